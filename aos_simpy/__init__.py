@@ -1,0 +1,1 @@
+"""Age of Synchronization scheduling for SimPy."""

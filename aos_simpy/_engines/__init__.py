@@ -1,0 +1,1 @@
+"""The SimPy processes, their compiled twin, and the metrics that both feed."""

@@ -1,0 +1,16 @@
+"""Limits of size. Input past one is refused before any work; docs/reference/limits.md lists them."""
+
+MAX_FILE_BYTES = 1024**3  # after unzipping
+MAX_SCENARIO_BYTES = 64 * 1024**2
+MAX_NESTING = 64
+MAX_SENSORS = 1_000_000
+MAX_STATES = 256
+MAX_SLOTS = 10**12
+MAX_REPLICATIONS = 100_000
+MAX_SWEEP_POINTS = 100_000
+MAX_TRACE_ROWS = 20_000_000
+MAX_DELAY = 100_000  # slots
+MAX_WEIGHT = 1e100
+MAX_TABLE_ENTRIES = 100_000_000
+MAX_LP_VARIABLES = 2_000_000
+MAX_OPTIMAL_STATES = 2_000_000

@@ -1,0 +1,1 @@
+"""Chains, sensors and cells: immutable and validated."""

@@ -1,0 +1,1 @@
+"""A networkx graph, wired into stations."""

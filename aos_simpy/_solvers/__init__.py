@@ -1,0 +1,1 @@
+"""Bounds, prices and indices."""

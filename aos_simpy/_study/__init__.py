@@ -1,0 +1,1 @@
+"""Scenarios, run into results; sweeps; fitting."""
