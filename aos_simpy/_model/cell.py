@@ -59,6 +59,14 @@ class Cell:
                 samples.append(sensor)
         return samples, kind_of
 
+    @cached_property
+    def _signature(self) -> Hashable:
+        """Equal for cells that call for the same plan."""
+        samples, kind_of = self._kinds
+        shared = {chain: place for place, chain in enumerate(self._shared)}
+        kinds = [(s.chain._law, shared.get(s.chain), s.arrival, s.weights, s.success) for s in samples]
+        return self.capacity, tuple(kinds), tuple(kind_of)
+
     def __repr__(self) -> str:
         return f"<Cell: {len(self.sensors)} sensors, capacity {self.capacity}>"
 

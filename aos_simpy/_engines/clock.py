@@ -1,0 +1,69 @@
+"""Slots on the host's clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import simpy
+from simpy.events import URGENT
+
+from aos_simpy._errors import InputError
+from aos_simpy._model import checks
+
+_MOST_FORGIVEN = 1e-3  # of a slot
+
+
+class SlotClock:
+    """Slot k covers [start + k * length, start + (k + 1) * length), where start is now."""
+
+    def __init__(self, env: simpy.Environment, length: float) -> None:
+        if not isinstance(env, simpy.Environment):
+            raise InputError(f"the first argument must be a simpy.Environment, not {env!r}")
+        checks.number(length, "slot")
+        if length * _MOST_FORGIVEN <= math.ulp(env.now):
+            raise InputError(f"slot must be above 0 and large beside the clock's rounding: {length}")
+        self.env, self.start, self.length = env, env.now, length
+
+    def boundary(self, slot: int) -> float:
+        """The time at which `slot` begins."""
+        return self.start + slot * self.length
+
+    def current(self) -> int:
+        """The slot that holds the present time."""
+        position, forgiven = self._position()
+        return math.floor(position + forgiven)
+
+    def next_boundary(self) -> int:
+        """The first slot that begins at or after the present time."""
+        position, forgiven = self._position()
+        return math.ceil(position - forgiven)
+
+    def _position(self) -> tuple[float, float]:
+        now = self.env.now
+        position = (now - self.start) / self.length
+        # A host that sums its timeouts can be off by one rounding for each of them.
+        drift = (position + 2) * math.ulp(max(abs(now), abs(self.start))) / self.length
+        return position, min(1e-9 + drift, _MOST_FORGIVEN)
+
+
+class Alarm(simpy.Event):
+    """A timeout that goes ahead of the host's own events at the same time."""
+
+    def __init__(self, env: simpy.Environment, delay: float, callbacks: list[Callable]) -> None:
+        # As in simpy.Timeout, the parent's initialiser is inlined for speed.
+        self.env, self.callbacks, self._ok, self._value = env, callbacks, True, None
+        env.schedule(self, URGENT, delay)
+
+
+class Bell:
+    """Where one process sleeps, by yielding `event`, until it has something to do."""
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self.event = env.event()
+        self.sleepers: list[Callable] = self.event.callbacks
+
+
+def ring(env: simpy.Environment, bells: list[Bell]) -> None:
+    """Resume the bells' processes now, in order, with one event for all."""
+    Alarm(env, 0, [bell.sleepers.pop() for bell in bells])

@@ -1,0 +1,193 @@
+"""One policy's results, from the tallies of its replications."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aos_simpy._engines.diagnostics import run_warnings
+from aos_simpy._engines.statistics import AgeCounts, half_width
+from aos_simpy._engines.tally import SUMS, Tally
+from aos_simpy._errors import AosWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TAIL_POINTS = 128
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Results:
+    """What one policy achieved. Ages are in slots, and in a network they are those at the sink.
+
+    Attributes
+    ----------
+    policy
+        The policy's name.
+    slots
+        The measured slots of each replication.
+    weighted_aos, ci95
+        The sum over sensors of weight * AoS, averaged over slots, and half its 95% interval.
+    channel_use
+        The share of the capacity that carried a transmission.
+    sensors
+        A row for each sensor: group, slots, weighted_aos, mean_aos, p95_aos, p99_aos, peak_aos,
+        over_deadline, mean_aoi, generated, delivered and replaced.
+    tail
+        By `aos`, the `share_above`: the share of all sensors' slots with a higher AoS.
+    trace
+        If asked for, a row for each slot and sensor of the first replication.
+    stations, links, bottleneck
+        For a network: a row for each receiver, a row for each link used, and a sentence that
+        names the one that adds the most.
+    warnings
+        Reasons to doubt these numbers.
+    """
+
+    policy: str
+    slots: int
+    weighted_aos: float
+    ci95: float
+    channel_use: float
+    sensors: pd.DataFrame
+    tail: pd.DataFrame
+    trace: pd.DataFrame | None = None
+    stations: pd.DataFrame | None = None
+    links: pd.DataFrame | None = None
+    bottleneck: str | None = None
+    warnings: tuple[str, ...] = field(default=())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results {self.policy}: weighted AoS {self.weighted_aos:.5g} ± {self.ci95:.2g} "
+            f"over {self.slots:,} slots>"
+        )
+
+    def _repr_html_(self) -> str:
+        import html
+
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.sensors.to_html(max_rows=20)}"
+
+
+def samples(tallies: Sequence[Tally]) -> tuple[np.ndarray, float]:
+    """Nearly independent means of weighted AoS, and the share of the slots that they cover."""
+    if len(tallies) > 1:
+        return np.array([tally.costs.mean for tally in tallies]), 1.0
+    costs = tallies[0].costs
+    return costs.means, len(costs.means) * costs.length / max(costs.count, 1)
+
+
+def summarise(policy: str, tallies: Sequence[Tally]) -> Results:
+    """Pool the replications of one policy."""
+    ages = AgeCounts()
+    for tally in tallies:
+        ages.add(tally.ages)
+    runs = ages.runs()
+    sensors = _sensor_table(tallies, *runs)
+    offered = sum(tally.offered for tally in tallies)
+    return Results(
+        policy=policy,
+        slots=tallies[0].costs.count,
+        weighted_aos=float(np.mean([tally.costs.mean for tally in tallies])),
+        ci95=half_width(*samples(tallies)),
+        channel_use=sum(t.transmissions for t in tallies) / offered if offered else math.nan,
+        sensors=sensors,
+        tail=_tail_table(*runs[1:]),
+        trace=trace_table(tallies[0]) if tallies[0].tracing else None,
+        warnings=tuple(run_warnings(tallies, sensors["mean_aos"].to_numpy())),
+    )
+
+
+def announce(notes: Sequence[str]) -> None:
+    """Issue each note as a warning, on the line that called the caller."""
+    for note in notes:
+        warnings.warn(note, AosWarning, stacklevel=3)
+
+
+def name_index(names: Sequence[Hashable], title: str) -> pd.Index:
+    """An index of users' names, in which tuples stay whole."""
+    import pandas as pd
+
+    return pd.Index(list(names), name=title, tupleize_cols=False)
+
+
+def _sensor_table(
+    tallies: Sequence[Tally],
+    sensor: np.ndarray,
+    first: np.ndarray,
+    length: np.ndarray,
+    count: np.ndarray,
+) -> pd.DataFrame:
+    import pandas as pd
+
+    specs = tallies[0].sensors
+    sums = {name: np.sum([tally.sums[name] for tally in tallies], axis=0) for name in SUMS}
+    slots = sums["slots"].astype(np.int64)
+    divisor = np.where(slots > 0, slots, np.nan)
+    reached = np.cumsum(length * count)
+
+    def total(per_run: np.ndarray) -> np.ndarray:
+        return np.bincount(sensor, per_run * count, minlength=len(specs))
+
+    def percentile(percent: int) -> np.ndarray:
+        """The least age that is not passed in this share of the sensor's slots."""
+        rank = (np.cumsum(slots) - slots - (-percent * slots // 100))[slots > 0]
+        run = reached.searchsorted(rank)
+        found = np.zeros(len(specs), dtype=np.int64)
+        found[slots > 0] = first[run] + length[run] - 1 - (reached[run] - rank) // count[run]
+        return found
+
+    deadline = np.array([math.nan if s.deadline is None else s.deadline for s in specs])
+    late = np.clip(first + length - 1 - np.floor(deadline[sensor]), 0, length)
+    columns = {
+        "group": [spec.group or "" for spec in specs],
+        "slots": slots,
+        "weighted_aos": sums["cost"] / (sum(tally.costs.count for tally in tallies) or math.nan),
+        "mean_aos": total(length * (first + (length - 1) / 2)) / divisor,
+        "p95_aos": percentile(95),
+        "p99_aos": percentile(99),
+        "peak_aos": percentile(100),
+        "over_deadline": total(late) / divisor,
+        "mean_aoi": sums["aoi"] / divisor,
+        **{name: sums[name].astype(np.int64) for name in ("generated", "delivered", "replaced")},
+    }
+    return pd.DataFrame(columns, index=name_index([spec.name for spec in specs], "sensor"))
+
+
+def _tail_table(first: np.ndarray, length: np.ndarray, count: np.ndarray) -> pd.DataFrame:
+    import pandas as pd
+
+    pooled = AgeCounts()
+    pooled.add_ramps(np.zeros_like(first), first, first + length - 1, count)
+    _, first, length, count = pooled.runs()
+    ends = int((first + length).max(initial=0))
+    ages = np.arange(ends)[:_TAIL_POINTS] if ends <= _TAIL_POINTS else _spread_ages(ends)
+    above = np.array([np.clip(first + length - 1 - age, 0, length) @ count for age in ages])
+    return pd.DataFrame({"aos": ages, "share_above": above / max(length @ count, 1)})
+
+
+def _spread_ages(ends: int) -> np.ndarray:
+    return np.unique(np.geomspace(1, ends, _TAIL_POINTS).round().astype(np.int64) - 1)
+
+
+def trace_table(tally: Tally) -> pd.DataFrame:
+    """A row for each traced slot and sensor."""
+    import pandas as pd
+
+    names = ("slot", "sensor", "aos", "state", "weight", "granted", "delivered", "generated")
+    if not tally.trace:
+        return pd.DataFrame(columns=names)
+    columns = {name: np.concatenate([part[name] for part in tally.trace]) for name in names}
+    rows = columns["sensor"]
+    labels = np.array([state for s in tally.sensors for state in s.chain.states], dtype=object)
+    widths = np.array([len(sensor.chain.states) for sensor in tally.sensors])
+    # A name that returned with a larger chain has states that its first chain cannot label.
+    state = np.minimum(columns["state"], widths[rows] - 1)
+    columns["state"] = labels[(np.cumsum(widths) - widths)[rows] + state]
+    columns["sensor"] = name_index([sensor.name for sensor in tally.sensors], "sensor")[rows]
+    return pd.DataFrame(columns)

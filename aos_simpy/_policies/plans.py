@@ -1,0 +1,62 @@
+"""The bundled policies' plans, remembered so that each is made once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._policies import baselines
+from aos_simpy._policies.rules import Exact, Ranked, Requested
+from aos_simpy._policies.view import CellView
+from aos_simpy._solvers.optimal import find_optimum
+from aos_simpy._solvers.plan_tables import index_table, request_table
+from aos_simpy._solvers.relaxation import Relaxation, relax
+from aos_simpy._solvers.whittle import whittle_table
+
+Rule = Callable[[CellView], Any]
+
+
+class Plans:
+    """Relaxations and rules by the content of their cell; `keep` limits them to the latest used."""
+
+    def __init__(self, keep: int | None = None) -> None:
+        self._keep = keep
+        self._made: dict[Hashable, Any] = {}
+
+    def relaxation(self, cell: Cell, purpose: str = "the lower bound") -> Relaxation:
+        require_arrivals(cell, purpose)
+        return self._remembered("relaxation", cell, lambda: relax(cell))
+
+    def rule(self, name: str, cell: Cell) -> Rule:
+        return self._remembered(name, cell, lambda: PLANNERS[name](cell, self))
+
+    def _remembered(self, what: str, cell: Cell, make: Callable[[], Any]) -> Any:
+        key = (what, cell._signature)
+        found = self._made[key] = self._made.pop(key, None) or make()
+        if self._keep is not None and len(self._made) > self._keep:
+            del self._made[next(iter(self._made))]
+        return found
+
+
+def _max_weight(weight_rule: baselines.WeightRule) -> Callable[[Cell, Plans], Rule]:
+    return lambda cell, _: Ranked(baselines.max_weight_table(cell, weight_rule))
+
+
+def _whittle(cell: Cell, _: Plans) -> Rule:
+    table, not_indexable = whittle_table(cell)
+    return Ranked(table, tuple(not_indexable))
+
+
+PLANNERS: dict[str, Callable[[Cell, Plans], Rule]] = {
+    "lp-index": lambda cell, plans: Ranked(index_table(plans.relaxation(cell, "lp-index"))),
+    "whittle": _whittle,
+    "near-stationary": lambda cell, plans: Requested(
+        request_table(plans.relaxation(cell, "near-stationary"))
+    ),
+    "max-weight": _max_weight(baselines.mean_weight),
+    "max-weight-current": _max_weight(baselines.current_weight),
+    "max-weight-predicted": _max_weight(baselines.predicted_weight),
+    "max-age": lambda cell, _: Ranked(baselines.max_age_table(cell)),
+    "optimal": lambda cell, _: Exact(find_optimum(cell)),
+}

@@ -1,0 +1,99 @@
+"""From whatever names a policy to a rule for a cell."""
+
+from __future__ import annotations
+
+import copy
+import importlib
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from aos_simpy._errors import InputError, PolicyError, did_you_mean
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.plans import PLANNERS, Plans, Rule
+from aos_simpy._policies.rules import Cycled
+
+_SKIPS = {"round-robin": False, "round-robin-pending": True}
+POLICIES: tuple[str, ...] = (*PLANNERS, *_SKIPS)
+_PLANS_KEPT = 256
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A bundled policy, or the user's function, object or class in `custom`."""
+
+    name: str
+    custom: Any = None
+    plans: Plans = field(default_factory=lambda: Plans(_PLANS_KEPT), compare=False)
+
+    def fresh(self, plans: Plans) -> Policy:
+        """A copy for one station in one run, so that no state passes between them."""
+        return replace(self, custom=copy.deepcopy(self.custom), plans=plans)
+
+    def start(self) -> Callable[[Cell], Rule]:
+        """A station's planner, to call again whenever its cell changes."""
+        if self.custom is None and self.name in _SKIPS:
+            turns = Cycled(_SKIPS[self.name])
+            return lambda _: turns
+        if self.custom is None:
+            return lambda cell: self.plans.rule(self.name, cell)
+        custom = self.custom() if isinstance(self.custom, type) else self.custom
+
+        def plan(cell: Cell) -> Rule:
+            rule = custom.plan(cell) if hasattr(custom, "plan") else None
+            rule = custom if rule is None else rule
+            if not callable(rule):
+                raise PolicyError(
+                    f"policy {self.name!r} cannot be called: give it a __call__(view) method, or "
+                    "let its plan(cell) return a function of the view"
+                )
+            return rule
+
+        return plan
+
+
+def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
+    """Accept a bundled name, `module:attribute` (looked for in `folders` too), or an object."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str):
+        if ":" in policy:
+            return replace(resolve_policy(_import(policy, folders)), name=policy)
+        if policy not in POLICIES:
+            raise InputError(
+                f"unknown policy {policy!r}; {did_you_mean(policy, POLICIES)} "
+                "(your own goes by module:attribute)"
+            )
+        return Policy(policy)
+    if not (callable(policy) or hasattr(policy, "plan")):
+        raise InputError(f"a policy is a name, a function or an object with plan(), not {policy!r}")
+    name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
+    return Policy(str(name), policy)
+
+
+def _import(reference: str, folders: Sequence[Path]) -> Any:
+    module_name, _, attribute = reference.partition(":")
+    added = [str(folder) for folder in (*folders, Path.cwd())]
+    sys.path[:0] = added
+    try:
+        importlib.invalidate_caches()
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"policy {reference!r}: cannot import {module_name!r} ({type(error).__name__}: {error})"
+            "; name a module in the scenario's folder, the current one, or the Python path"
+        ) from error
+    finally:
+        for folder in added:
+            sys.path.remove(folder)
+    try:
+        found = reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        hint = did_you_mean(attribute, (name for name in vars(module) if name[0] != "_"))
+        raise InputError(f"policy {reference!r}: the module has no {attribute!r}; {hint}") from None
+    if isinstance(found, str):
+        raise InputError(f"policy {reference!r} is text, not a function or an object")
+    return found

@@ -1,0 +1,75 @@
+"""The forms that planned policies take. They are plain data, so that either engine can run them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aos_simpy._policies.view import CellView, highest
+from aos_simpy._solvers.optimal import Optimum
+from aos_simpy._solvers.table import AgeTable
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """Grant the sensors with the highest entries. The row for age 0 is -inf."""
+
+    table: AgeTable
+    not_indexable: tuple[int, ...] = ()
+
+    def __call__(self, view: CellView) -> np.ndarray:
+        return highest(self.table.look_up(view.aos, view.state), view)
+
+
+@dataclass(frozen=True)
+class Requested:
+    """Each sensor asks with the probability in the table; the station draws among those who ask."""
+
+    table: AgeTable
+
+    def __call__(self, view: CellView) -> np.ndarray:
+        chance, draw = self.table.look_up(view.aos, view.state), view._fetch("uniform")
+        # Given a request, draw / chance is uniform again, so it also serves as the lottery ticket.
+        ticket = np.divide(draw, chance, out=np.full(len(draw), -np.inf), where=draw < chance)
+        return highest(ticket, view)
+
+
+@dataclass
+class Cycled:
+    """Take turns, passing over synchronized sensors if `skips`."""
+
+    skips: bool
+    _names: tuple[Hashable, ...] = ()
+    _next: int = 0
+
+    def __call__(self, view: CellView) -> np.ndarray:
+        if view.cell.names is not self._names:
+            self._follow(view.cell.names)
+        sensors = len(self._names)
+        if self.skips:
+            waiting = view.aos.nonzero()[0]
+            split = waiting.searchsorted(self._next)
+            chosen = np.concatenate((waiting[split:], waiting[:split]))[: view.capacity]
+        else:
+            chosen = np.arange(self._next, self._next + min(view.capacity, sensors)) % sensors
+        if len(chosen):
+            self._next = (int(chosen[-1]) + 1) % sensors
+        return chosen
+
+    def _follow(self, names: tuple[Hashable, ...]) -> None:
+        """Keep the turn with the same sensor when others come and go."""
+        position = {name: place for place, name in enumerate(names)}
+        queue = (position[name] for name in self._names[self._next :] if name in position)
+        self._names, self._next = names, next(queue, 0)
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Look up the best grants for the whole cell's state."""
+
+    optimum: Optimum
+
+    def __call__(self, view: CellView) -> np.ndarray:
+        return self.optimum.grants(view.aos, view.state)

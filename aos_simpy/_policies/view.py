@@ -1,0 +1,91 @@
+"""What a policy sees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aos_simpy._errors import PolicyError
+from aos_simpy._model.cell import Cell
+
+
+class CellView:
+    """The cell at the start of a slot. Arrays are read-only, with an entry for each sensor.
+
+    A policy takes this and returns whom to grant: positions, names, or a boolean mask.
+
+    Attributes
+    ----------
+    slot : int
+        The slot's number, from 0.
+    capacity : int
+        The most sensors that may be granted.
+    aos, state : numpy.ndarray
+        Each sensor's AoS, and the position of its chain's state.
+    cell : Cell
+        The sensors' parameters.
+    rng : numpy.random.Generator
+        For the policy's own random choices. Using it leaves the sample path as it is.
+    """
+
+    __slots__ = ("_fetch", "aos", "capacity", "cell", "rng", "slot", "state")
+    slot: int
+    aos: np.ndarray
+    state: np.ndarray
+
+    def __init__(
+        self, cell: Cell, rng: np.random.Generator, fetch: Callable[[str], np.ndarray]
+    ) -> None:
+        self.cell, self.capacity, self.rng, self._fetch = cell, cell.capacity, rng, fetch
+
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """The sensors' names."""
+        return self.cell.names
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The weights in the current states."""
+        return self._fetch("weight")
+
+    @property
+    def arrival(self) -> np.ndarray:
+        """The arrival probabilities in the current states; NaN where none is stated."""
+        return self._fetch("arrival")
+
+    @property
+    def success(self) -> np.ndarray:
+        """The chances of getting through in the current states."""
+        return self._fetch("success")
+
+    def top(self, scores: ArrayLike) -> np.ndarray:
+        """The positions of the `capacity` highest scores among sensors with AoS above 0.
+
+        Ties are drawn by lot, from the sample path, as in the bundled rankings.
+        """
+        scores = np.asarray(scores, dtype=float)
+        if scores.shape != self.aos.shape:
+            raise PolicyError(f"top() needs {len(self.aos)} scores, not the shape {scores.shape}")
+        scores = np.where(self.aos > 0, scores, -np.inf)
+        if np.isnan(scores).any():
+            name = self.names[int(np.isnan(scores).argmax())]
+            raise PolicyError(f"the score of sensor {name!r} is NaN; has it an arrival rate?")
+        return highest(scores, self)
+
+
+def highest(scores: np.ndarray, view: CellView) -> np.ndarray:
+    """The positions of the `capacity` highest scores above -inf; the slot's lottery breaks ties."""
+    count, cut = view.capacity, -np.inf
+    if count < len(scores):
+        ordered = scores.copy()
+        ordered.partition(-count)
+        cut = ordered[-count]
+    if cut == -np.inf:
+        return (scores > cut).nonzero()[0]
+    chosen = (scores >= cut).nonzero()[0]
+    if len(chosen) > count:
+        tickets = np.where(scores[chosen] > cut, -1.0, view._fetch("uniform")[chosen])
+        return chosen[tickets.argsort(kind="stable")[:count]]
+    return chosen

@@ -1,0 +1,158 @@
+"""A cell, relaxed into independent single-sensor problems ("arms") that only a price connects."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, fields
+from functools import reduce
+
+import numpy as np
+
+from aos_simpy._model import markov
+from aos_simpy._model.cell import Cell
+from aos_simpy._model.chain import Chain
+from aos_simpy._model.sensor import SensorSpec
+
+MAX_JOINT_STATES = 48  # past this, a shared chain goes without prices of its own
+_BATCH_ENTRIES = 200_000
+_CERTAIN = 1 - 1e-10  # with arrival exactly 1, a periodic chain's phases can stay apart for ever
+
+
+@dataclass(frozen=True)
+class Arms:
+    """Kinds of sensor with equally many states. Every array has a row for each kind."""
+
+    kind: np.ndarray  # position in the cell's kinds
+    count: np.ndarray  # sensors of this kind
+    transitions: np.ndarray
+    stationary: np.ndarray
+    weights: np.ndarray  # divided by the relaxation's scale
+    arrival: np.ndarray
+    success: np.ndarray
+    market: np.ndarray  # which price applies in each state
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> Arms:
+        return Arms(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def states(self) -> int:
+        return self.weights.shape[1]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a cell's sensors and chain states map onto arms' states.
+
+    Capacity binds in each joint state ("market") of the `priced` shared chains. A sensor may then
+    wait for a cheap market even if its own chain is another, so its arm follows both: the arm's
+    state is market * own_states + own state, where own_states is 1 on a priced chain.
+    """
+
+    priced: tuple[Chain, ...]
+    market_share: np.ndarray  # the long-run share of each market
+    own_states: np.ndarray  # for each kind
+
+    def market_names(self) -> list[str]:
+        """A label for each market."""
+        names = [""]
+        for chain in self.priced:
+            names = [f"{a} / {b}" if a else b for a in names for b in chain.states]
+        return names
+
+    def state_names(self, chain: Chain) -> list[str]:
+        """A label for each state of the arm of a sensor on `chain`."""
+        if not self.priced:
+            return list(chain.states)
+        if chain in self.priced or len(chain.states) == 1:
+            return self.market_names()
+        return [f"{market} / {own}" for market in self.market_names() for own in chain.states]
+
+
+def make_layout(cell: Cell, *, by_state: bool) -> Layout:
+    """Price the states of as many shared chains as stay tractable. Any choice gives a bound."""
+    samples = cell._kinds[0]
+    priced: tuple[Chain, ...] = ()
+    if by_state:
+        chains = {s.chain if s.chain.shared else s.chain._law: s.chain for s in samples}.values()
+        for chain in sorted(cell._shared, key=lambda c: -len(cell._shared[c])):
+            if len(chain.states) > 1 and all(_tractable((*priced, chain), own) for own in chains):
+                priced = (*priced, chain)
+    return Layout(
+        priced,
+        reduce(np.kron, (chain.stationary for chain in priced), np.ones(1)),
+        np.array([1 if s.chain in priced else len(s.chain.states) for s in samples]),
+    )
+
+
+def _factors(priced: tuple[Chain, ...], own: Chain) -> tuple[Chain, ...]:
+    return priced if own in priced else (*priced, own)
+
+
+def _tractable(priced: tuple[Chain, ...], own: Chain) -> bool:
+    factors = [chain for chain in _factors(priced, own) if len(chain.states) > 1]
+    if len(factors) == 1:
+        return True
+    if np.prod([float(len(chain.states)) for chain in factors]) > MAX_JOINT_STATES:
+        return False
+    return bool(markov.recurrent_states(reduce(np.kron, (c.transitions for c in factors))).any())
+
+
+def weight_scale(cell: Cell) -> float:
+    """The unit in which arms count cost, so that tolerances mean the same at any scale."""
+    return max(sample.mean_weight for sample in cell._kinds[0]) or 1.0
+
+
+def make_arms(cell: Cell, layout: Layout, scale: float) -> list[Arms]:
+    """Batches of arms for the kinds that have weight in the long run. The others cost nothing."""
+    samples, kind_of = cell._kinds
+    counts = np.bincount(kind_of)
+    by_chain: dict[Hashable, list[int]] = {}
+    for kind, sample in enumerate(samples):
+        if any(sample.weights[state] for state in sample.chain._recurrent):
+            key = sample.chain if sample.chain in layout.priced else sample.chain._law
+            by_chain.setdefault(key, []).append(kind)
+    by_size: dict[int, list[Arms]] = {}
+    for kinds in by_chain.values():
+        arms = _on_one_chain(np.array(kinds), counts, samples, layout, scale)
+        by_size.setdefault(arms.states, []).append(arms)
+    return [batch for parts in by_size.values() for batch in _batches(parts)]
+
+
+def _on_one_chain(
+    kinds: np.ndarray, counts: np.ndarray, samples: list[SensorSpec], layout: Layout, scale: float
+) -> Arms:
+    chain = samples[kinds[0]].chain
+    factors = _factors(layout.priced, chain)
+    sizes = [len(factor.states) for factor in factors]
+    joint = np.arange(np.prod(sizes))
+    own = np.unravel_index(joint, sizes)[factors.index(chain)]
+
+    def column(name: str) -> np.ndarray:
+        return np.array([getattr(samples[kind], name) for kind in kinds])[:, own]
+
+    def repeated(array: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(array, (len(kinds), *array.shape))
+
+    # Rounding makes the problem the very same when all weights are scaled.
+    mantissa, exponent = np.frexp(column("weights") / scale)
+    return Arms(
+        kind=kinds,
+        count=counts[kinds].astype(float),
+        transitions=repeated(reduce(np.kron, (factor.transitions for factor in factors))),
+        stationary=repeated(reduce(np.kron, (factor.stationary for factor in factors))),
+        weights=np.ldexp(np.round(np.ldexp(mantissa, 40)), exponent - 40),
+        arrival=np.minimum(column("arrival"), _CERTAIN if len(joint) > 1 else 1),
+        success=column("success"),
+        market=repeated(joint // layout.own_states[kinds[0]]),
+    )
+
+
+def _batches(parts: list[Arms]) -> Iterator[Arms]:
+    names = [field.name for field in fields(Arms)]
+    arms = Arms(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+    size = max(1, _BATCH_ENTRIES // (arms.states * (2 * arms.states + 3)))
+    for start in range(0, len(arms), size):
+        yield arms[start : start + size]

@@ -1,0 +1,189 @@
+"""The paper's occupation-measure LP, in PuLP, with a capacity row whose dual is the price.
+
+The paper lets age rest at S_max at a bounded cost, which can give a false bound. Here an update
+that reaches its sensor's cap is sent until it gets through, at that policy's exact cost, so a cap
+that is too small makes the value too high, never too low.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aos_simpy._errors import SolverError
+from aos_simpy._solvers import spans
+from aos_simpy._solvers.arms import Arms
+
+_RESIDUAL = 1e-6
+_Terms = dict[int, float]  # a coefficient for each variable
+
+
+@dataclass(frozen=True)
+class Occupation:
+    """The LP's verified answer."""
+
+    value: float
+    price: np.ndarray | None  # not every solver reports duals
+    idle: dict[int, np.ndarray]  # by kind: [age - 1, state], in proportion to the share of slots
+    send: dict[int, np.ndarray]
+
+
+def variable_count(batches: Sequence[Arms], caps: Sequence[np.ndarray]) -> int:
+    """The size of the LP with these caps on age."""
+    return sum(2 * arms.states * int(cap.sum()) for arms, cap in zip(batches, caps, strict=True))
+
+
+def solve_lp(
+    batches: Sequence[Arms],
+    caps: Sequence[np.ndarray],
+    supply: np.ndarray,
+    unit: float,
+    solver: Any,
+) -> Occupation | None:
+    """Solve the LP, counting cost in `unit`s. None means that the solver found no feasible point."""
+    program = _Program(supply, unit)
+    choices = {}
+    for arms, cap in zip(batches, caps, strict=True):
+        tail = spans.endless(arms)
+        for row in range(len(arms)):
+            choices[int(arms.kind[row])] = program.add_arm(arms, row, tail[row], int(cap[row]))
+    answer = program.solve(solver)
+    if answer is None:
+        return None
+    values, price = answer
+    return Occupation(
+        float(np.dot(program.costs, values)) * unit,
+        price,
+        {kind: values[idle] for kind, (idle, _) in choices.items()},
+        {kind: values[send] for kind, (_, send) in choices.items()},
+    )
+
+
+class _Program:
+    """The LP as plain numbers, so that its answer can be checked apart from the solver."""
+
+    def __init__(self, supply: np.ndarray, unit: float) -> None:
+        self.costs: list[float] = []
+        self._supply, self._unit = supply, unit
+        self._equalities: list[tuple[_Terms, float]] = []
+        self._loads: list[_Terms] = [{} for _ in supply]
+
+    def _variables(self, costs: np.ndarray) -> np.ndarray:
+        first = len(self.costs)
+        self.costs.extend((costs / self._unit).ravel().tolist())
+        return np.arange(first, len(self.costs)).reshape(costs.shape)
+
+    def add_arm(
+        self, arms: Arms, row: int, tail: np.ndarray, cap: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Add one kind of sensor; return its idle and send variables for ages 1 to cap - 1."""
+        move, arrival, success = arms.transitions[row], arms.arrival[row], arms.success[row]
+        # Waiting states are counted per arrival, or a rare source would drown in the tolerances.
+        rate = float(arms.stationary[row] @ arrival) or 1.0
+        mass = arms.count[row] * rate
+        age_cost = mass * np.outer(np.arange(1, cap), arms.weights[row])
+        idle, send = self._variables(age_cost), self._variables(age_cost)
+        capped = self._variables(mass * (cap * tail[:, spans.WEIGHT] + tail[:, spans.RAMP]))
+        # The share of slots that are synchronized or end with a delivery.
+        fresh = self._variables(np.zeros(arms.states))
+        tail_sends = tail[:, arms.states : 2 * arms.states]
+
+        for state in range(arms.states):
+            into = move[:, state]
+            inflow = _terms((fresh, -arrival * into / rate))
+            for age in range(cap - 1):
+                here = {int(idle[age, state]): 1.0, int(send[age, state]): 1.0}
+                self._equalities.append((inflow | here, 0))
+                inflow = _terms((idle[age], -into), (send[age], -(1 - success) * into))
+            self._equalities.append((inflow | {int(capped[state]): 1.0}, 0))
+            sends = _terms((send[:, state], np.ones(cap - 1)), (capped, tail_sends[:, state]))
+            balance = _terms((fresh, (np.arange(arms.states) == state) - (1 - arrival) * into))
+            if success[state] > 0:
+                balance |= {v: -rate * success[state] * n for v, n in sends.items()}
+            if state != np.argmax(arms.stationary[row]):  # one row follows from the others
+                self._equalities.append((balance, 0))
+            load = self._loads[arms.market[row, state]]
+            for variable, number in sends.items():
+                load[variable] = load.get(variable, 0) + mass * number
+        total = _terms(
+            (fresh, np.ones(arms.states)),
+            (idle.ravel(), np.full(idle.size, rate)),
+            (send.ravel(), np.tile(rate * (1 - success), cap - 1)),
+            (capped, rate * (tail[:, spans.SLOTS] - 1)),
+        )
+        self._equalities.append((total, 1))
+        return idle, send
+
+    def solve(self, solver: Any) -> tuple[np.ndarray, np.ndarray | None] | None:
+        import pulp
+
+        problem = pulp.LpProblem("aos", pulp.LpMinimize)
+        # Numbers for names: a sensor's own name might be read as part of the model.
+        variables = [problem.add_variable(f"x{n}", lowBound=0) for n in range(len(self.costs))]
+        # PuLP 4 builds expressions with from_list, and PuLP 3 with the constructor.
+        build = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
+
+        def expression(terms: _Terms) -> Any:
+            return build([(variables[n], float(value)) for n, value in terms.items()])
+
+        problem.setObjective(expression(dict(enumerate(self.costs))))
+        for terms, total in self._equalities:
+            problem.addConstraint(expression(terms) == total)
+        markets = np.flatnonzero(self._supply > 0)
+        for market in markets:
+            row = expression(self._loads[market]) <= float(self._supply[market])
+            problem.addConstraint(row, f"capacity{market}")
+        try:
+            outcome = problem.solve(solver or _default_solver())
+        except pulp.PulpSolverError as error:
+            raise SolverError(f"the LP solver failed: {error}") from None
+        if getattr(outcome, "status", outcome) != 1:  # "optimal", in both versions
+            return None
+        values = np.array([variable.varValue or 0.0 for variable in variables])
+        self._check_residuals(values)
+        duals = [problem.get_constraint_by_name(f"capacity{market}").pi for market in markets]
+        price = None
+        if None not in duals:
+            price = np.zeros(len(self._supply))
+            price[markets] = np.abs(duals) * self._unit
+        return np.maximum(values, 0), price
+
+    def _check_residuals(self, values: np.ndarray) -> None:
+        listed = values.tolist()
+
+        def total(terms: _Terms) -> float:
+            return sum(listed[variable] * value for variable, value in terms.items())
+
+        residuals = [abs(total(terms) - goal) for terms, goal in self._equalities]
+        for load, supply in zip(self._loads, self._supply, strict=True):
+            residuals.append((total(load) - supply) / self._supply.sum())
+        worst = np.max([*residuals, -values.min()])
+        if not worst <= _RESIDUAL:
+            raise SolverError(
+                f"the LP solver said 'Optimal', but its answer breaks a constraint by {worst:.2g}; "
+                "use another solver, or the dp method"
+            )
+
+
+def _terms(*parts: tuple[np.ndarray, np.ndarray]) -> _Terms:
+    return {
+        variable: value
+        for variables, values in parts
+        for variable, value in zip(variables.tolist(), values.tolist(), strict=True)
+        if value
+    }
+
+
+def _default_solver() -> Any:
+    import pulp
+
+    return pulp.HiGHS(
+        msg=False,
+        mip=False,
+        primal_feasibility_tolerance=1e-9,
+        dual_feasibility_tolerance=1e-9,
+        small_matrix_value=1e-12,
+    )

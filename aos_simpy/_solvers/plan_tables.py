@@ -1,0 +1,129 @@
+"""The relaxation's two tables: the LP index, and the paper's request probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aos_simpy._solvers import spans
+from aos_simpy._solvers.arms import Arms
+from aos_simpy._solvers.linear_program import Occupation
+from aos_simpy._solvers.relaxation import Relaxation
+from aos_simpy._solvers.spans import times
+from aos_simpy._solvers.table import AgeTable, Block, assemble, check_size, constant_blocks, new_block
+
+from aos_simpy._solvers.thresholds import NEVER, evaluate, span_value
+
+_SHORTEST = 16
+_UNREACHED = 1e-8  # a share of slots below the LP's own noise
+
+
+def index_table(relaxation: Relaxation) -> AgeTable:
+    """Q(idle) - Q(send) at the optimal price. Past the last threshold it is exactly linear."""
+    price = relaxation.response.price
+    blocks = []
+    for batch, thresholds in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
+        for rows, last in _by_length(batch, thresholds, thresholds):
+            arms = batch[rows]
+            block = _advantages(arms, thresholds[rows], price[arms.market], last)
+            blocks.append((arms.kind, block * relaxation.scale))
+    for kinds, block in _weightless(relaxation, -np.inf, 0.0):
+        block[:, 1] = -np.repeat(relaxation.price, block.shape[2] // len(price))
+        blocks.append((kinds, block))
+    return assemble(relaxation.cell, blocks, layout=relaxation.layout)
+
+
+def request_table(relaxation: Relaxation) -> AgeTable:
+    """The chance ξ that a sensor asks to send, under the mixed policy that attains the bound."""
+    cell, policy = relaxation.cell, relaxation.policy
+    # A sensor with no weight asks only where that can never crowd out another.
+    blocks = _weightless(relaxation, 0.0, float(cell.capacity >= len(cell.sensors)))
+    first = 0
+    for index, batch in enumerate(relaxation.batches):
+        best = relaxation.response.thresholds[index]
+        mix = []
+        if not isinstance(policy, Occupation):
+            mix = [(r.thresholds[index], s[first : first + len(batch)]) for r, s in policy.mix]
+        first += len(batch)
+        highest = np.max([best, *(np.where(s[:, None] > 0, t, 1) for t, s in mix)], axis=0)
+        for rows, last in _by_length(batch, best, highest):
+            arms = batch[rows]
+            block = new_block(len(arms), last, arms.states, 0.0)
+            chance = block[:, 1 : last + 1]
+            chance[:] = np.arange(1, last + 1)[:, None] >= best[rows][:, None, :]
+            if isinstance(policy, Occupation):
+                _from_occupation(chance, arms, policy)
+            else:
+                _from_mix(chance, arms, best[rows], [(t[rows], s[rows]) for t, s in mix])
+            chance *= arms.success[:, None, :] > 0
+            chance[:] = np.round(chance, 9)
+            blocks.append((arms.kind, block))
+    return assemble(cell, blocks, layout=relaxation.layout)
+
+
+def _weightless(relaxation: Relaxation, at_zero: float, value: float) -> list[Block]:
+    widths = relaxation.layout.own_states * len(relaxation.price)
+    unsolved = np.ones(len(widths), dtype=bool)
+    for arms in relaxation.batches:
+        unsolved[arms.kind] = False
+    return constant_blocks(np.flatnonzero(unsolved), widths, at_zero, value)
+
+
+def _by_length(
+    arms: Arms, thresholds: np.ndarray, highest: np.ndarray
+) -> Iterator[tuple[np.ndarray, int]]:
+    """Rows of `arms`, grouped by a table length that covers their thresholds."""
+    needed = np.where(highest < NEVER, highest, 1).max(axis=1) + 2
+    # A far threshold, in a state where sending hardly works, is all but never reached.
+    lowest = np.where(arms.stationary > 0, thresholds, NEVER).min(axis=1)
+    needed = np.maximum(np.minimum(needed, 8 * lowest + 4096), _SHORTEST)
+    check_size(float(needed.sum()) * arms.states)
+    group = np.ceil(2 * np.log2(needed))
+    for level in np.unique(group):
+        rows = np.flatnonzero(group == level)
+        yield rows, int(needed[rows].max())
+
+
+def _advantages(arms: Arms, thresholds: np.ndarray, price: np.ndarray, last: int) -> np.ndarray:
+    fresh, gain = evaluate(arms, thresholds).priced_values(price)
+    per_send = price + arms.success * fresh
+    beyond = spans.until_delivery(arms, spans.endless(arms), thresholds, last + 1)
+    value = span_value(beyond, last + 1, per_send, gain)
+    block = new_block(len(arms), last, arms.states, -np.inf)
+    for age in range(last, 0, -1):
+        waiting = times(arms.transitions, value)
+        advantage = block[:, age] = arms.success * waiting - per_send
+        value = arms.weights * age - gain[:, None] + waiting - (age >= thresholds) * advantage
+    block[:, last + 1] = np.maximum(block[:, last] - block[:, last - 1], 0)
+    return block
+
+
+def _from_occupation(chance: np.ndarray, arms: Arms, found: Occupation) -> None:
+    """Overwrite `chance` with the LP's ν / μ wherever its policy goes."""
+    for row, kind in enumerate(arms.kind.tolist()):
+        send, idle = found.send[kind][: chance.shape[1] - 1], found.idle[kind]
+        share = send + idle[: len(send)]
+        np.divide(send, share, out=chance[row, : len(send)], where=share > _UNREACHED)
+
+
+def _from_mix(
+    chance: np.ndarray, arms: Arms, best: np.ndarray, mix: list[tuple[np.ndarray, np.ndarray]]
+) -> None:
+    """Overwrite `chance` with ν / μ of the mixed occupation measure, for arms that mix."""
+    differs = [(t != best).any(axis=1) & (share > 0) for t, share in mix]
+    rows = np.flatnonzero(np.any(differs, axis=0))
+    if not len(rows):
+        return
+    arms = arms[rows]
+    send, total = np.zeros((2, *chance[rows].shape))
+    for thresholds, share in mix:
+        flow = share[rows, None] * evaluate(arms, thresholds[rows]).rate * arms.arrival
+        for age in range(1, chance.shape[1]):
+            waiting = np.einsum("ki,kij->kj", flow, arms.transitions)
+            sent = waiting * (age >= thresholds[rows])
+            total[:, age - 1] += waiting
+            send[:, age - 1] += sent
+            flow = waiting - sent * arms.success
+    reached = total > 1e-14 * total.sum(axis=(1, 2), keepdims=True)
+    chance[rows] = np.divide(send, total, out=chance[rows], where=reached)

@@ -1,0 +1,117 @@
+"""A number for every sensor, age and state: the form that plans take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_TABLE_ENTRIES
+from aos_simpy._model.cell import Cell
+from aos_simpy._solvers.arms import Layout
+
+Block = tuple[np.ndarray, np.ndarray]  # some kinds, and their [kind, row, column] values
+
+
+@dataclass(frozen=True)
+class AgeTable:
+    """Values by age and state, in one flat array; the other arrays have an entry for each sensor.
+
+    A sensor has `width` columns and a row for each age from 0 to `last`. Two more rows give the
+    slope and the curvature with which each column goes on past that age. Its column is
+    state * own_step + market * market_step, where the market is the joint state of the priced
+    chains: the states of the sensors `market_sensors`, weighted by `market_strides`.
+    """
+
+    values: np.ndarray
+    start: np.ndarray
+    last: np.ndarray
+    width: np.ndarray
+    own_step: np.ndarray
+    market_step: np.ndarray
+    market_sensors: np.ndarray
+    market_strides: np.ndarray
+
+    def look_up(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """Each sensor's value at its age and state."""
+        if len(self.market_sensors):
+            market = state[self.market_sensors] @ self.market_strides
+            state = state * self.own_step + market * self.market_step
+        listed = np.minimum(age, self.last)
+        position = listed * self.width
+        position += self.start
+        position += state
+        found = self.values.take(position)
+        if listed.tobytes() != age.tobytes():  # the quickest comparison of short arrays
+            beyond = np.flatnonzero(age > listed)
+            more, at, width = (age - listed)[beyond], position[beyond], self.width[beyond]
+            found[beyond] += more * (self.values[at + width] + more * self.values[at + 2 * width])
+        return found
+
+    def rows(self, sensor: int) -> np.ndarray:
+        """One sensor's listed values, as [age, column]."""
+        start, width = self.start[sensor], self.width[sensor]
+        return self.values[start : start + (self.last[sensor] + 1) * width].reshape(-1, width)
+
+
+def new_block(kinds: int, last: int, width: int, at_zero: float) -> np.ndarray:
+    """Zeros for ages 1 to `last`, the slope and the curvature, after a row for age 0."""
+    check_size(kinds * (last + 3) * width)
+    block = np.zeros((kinds, last + 3, width))
+    block[:, 0] = at_zero
+    return block
+
+
+def check_size(entries: float) -> None:
+    """Refuse a table past the limit."""
+    if entries > MAX_TABLE_ENTRIES:
+        raise InputError(
+            f"this policy's table would have {entries:,.0f} entries, past the limit of "
+            f"{MAX_TABLE_ENTRIES:,}; use a max-weight policy, or a higher capacity"
+        )
+
+
+def assemble(
+    cell: Cell,
+    blocks: Iterable[Block],
+    *,
+    layout: Layout | None = None,
+    kind_of: np.ndarray | None = None,
+) -> AgeTable:
+    """Join blocks, which between them cover every kind of sensor, into the cell's table."""
+    kind_of = np.array(cell._kinds[1]) if kind_of is None else kind_of
+    start, last, width = np.zeros((3, kind_of.max() + 1), dtype=np.int64)
+    parts, filled = [], 0
+    for kinds, block in blocks:
+        start[kinds] = filled + np.arange(len(kinds)) * block[0].size
+        last[kinds], width[kinds] = block.shape[1] - 3, block.shape[2]
+        parts.append(block.ravel())
+        filled += block.size
+    priced = layout.priced if layout else ()
+    own_states = layout.own_states[kind_of] if layout else width[kind_of]
+    sizes = [len(chain.states) for chain in priced]
+    return AgeTable(
+        values=np.concatenate(parts),
+        start=start[kind_of],
+        last=last[kind_of],
+        width=width[kind_of],
+        own_step=(own_states > 1).astype(np.int64),
+        market_step=own_states,
+        market_sensors=np.array([cell._shared[chain][0] for chain in priced], dtype=np.int64),
+        market_strides=np.array([np.prod(sizes[n + 1 :]) for n in range(len(sizes))], np.int64),
+    )
+
+
+def constant_blocks(
+    kinds: np.ndarray, widths: np.ndarray, at_zero: float, value: float
+) -> list[Block]:
+    """Blocks that hold one value at every age above 0."""
+    blocks = []
+    for width in np.unique(widths[kinds]):
+        chosen = kinds[widths[kinds] == width]
+        block = new_block(len(chosen), 1, width, at_zero)
+        block[:, 1] = value
+        blocks.append((chosen, block))
+    return blocks

@@ -1,0 +1,116 @@
+"""Whittle indices: the price at which a sensor is indifferent between sending and waiting.
+
+At price 0 a sensor always sends. As the price rises its thresholds step up one at a time, and the
+price of each step is the index of the age and state that it passes. Under fixed thresholds the
+advantage of sending is linear in the price, so each step is exact.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from aos_simpy._errors import SolverError
+from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._solvers import spans
+from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
+from aos_simpy._solvers.spans import RAMP, SLOTS, WEIGHT
+from aos_simpy._solvers.table import AgeTable, assemble, constant_blocks, new_block
+from aos_simpy._solvers.thresholds import NEVER, Renewal
+
+_RAREST = 1e-9  # the index grows as 1 / arrival
+_STRIDE = 8  # past the table, a threshold moves by this fraction of its distance from it
+_SHORTEST, _LONGEST, _ENTRIES = 32, 2048, 2_000_000
+
+
+def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[int]]:
+    """The indices up to age `last`, and the positions of the sensors that are not indexable."""
+    require_arrivals(cell, "the whittle policy")
+    layout, scale = make_layout(cell, by_state=False), weight_scale(cell)
+    if last is None:
+        affordable = min(_LONGEST, _ENTRIES // int(layout.own_states.sum()))
+        last = max(_SHORTEST, min(6 * len(cell.sensors) // cell.capacity, affordable))
+    unsolved, indexable = np.ones((2, len(layout.own_states)), dtype=bool)
+    blocks = []
+    for arms in make_arms(cell, layout, scale):
+        block = new_block(len(arms), last, arms.states, -np.inf)
+        indexable[arms.kind] = _raise_price(arms, block[:, : last + 1])
+        _continue_as_parabola(block, last)
+        blocks.append((arms.kind, block * scale))
+        unsolved[arms.kind] = False
+    blocks += constant_blocks(np.flatnonzero(unsolved), layout.own_states, -np.inf, 0.0)
+    return assemble(cell, blocks), np.flatnonzero(~indexable[cell._kinds[1]]).tolist()
+
+
+def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
+    """Fill `index[arm, age, state]`, and return which arms are indexable at those ages."""
+    last = index.shape[1] - 1
+    arms = replace(arms, arrival=np.maximum(arms.arrival, _RAREST))
+    indexable = np.ones(len(arms), dtype=bool)
+    rows = np.arange(len(arms))
+    tail = spans.endless(arms)
+    thresholds = np.where(arms.success > 0, 1, NEVER)
+    price = np.zeros(len(arms))
+    while len(rows):
+        stride = 1 + np.maximum(thresholds - last, 0) // _STRIDE
+        level, fall = _advantage_lines(arms, tail, thresholds, thresholds + (stride - 1) // 2)
+        movable = (fall[:, 0] > 0) & (thresholds < NEVER)
+        root = np.divide(level[:, 0], fall[:, 0], out=np.full(movable.shape, np.inf), where=movable)
+        each, state = np.arange(len(rows)), root.argmin(axis=1)
+        price = np.maximum(price, root[each, state])
+        if not np.isfinite(price).all():
+            raise SolverError("the Whittle index is not finite for this cell; use lp-index")
+        # Not indexable: an age that waited at a lower price would send again at this one.
+        wish = level[:, 1] - price[:, None] * fall[:, 1]
+        returns = (fall[:, 1] < 0) & (wish > 1e-7 * price[:, None] + 1e-12)
+        indexable[rows] &= ~(returns & (thresholds > 1) & (thresholds <= last + 1)).any(axis=1)
+
+        age = thresholds[each, state]
+        listed = age <= last
+        index[rows[listed], age[listed], state[listed]] = price[listed]
+        thresholds[each, state] = np.minimum(age + stride[each, state], NEVER)
+        going = (thresholds <= last).any(axis=1)
+        if not going.all():
+            arms, rows, tail = arms[going], rows[going], tail[going]
+            thresholds, price = thresholds[going], price[going]
+    return indexable
+
+
+def _advantage_lines(
+    arms: Arms, tail: np.ndarray, thresholds: np.ndarray, probe: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The advantage of sending, as level - price * fall, each [arm, which age, state].
+
+    The two ages are `probe`, and the last one that waits.
+    """
+    size, each = arms.states, np.arange(len(arms))
+    usable = arms.success > 0
+    ages = np.where(np.tile(usable, 2), np.concatenate([probe + 1, thresholds], axis=1), 1)
+    # One walk down in age passes every span that is needed.
+    ahead = np.empty((len(arms), 2 * size, tail.shape[2]))
+    span, above = tail, ages.max(axis=1)
+    for which in np.argsort(-ages, axis=1).T:
+        age = ages[each, which]
+        span = spans.prepend(arms, usable & (thresholds <= age[:, None]), above - age, span)
+        ahead[each, which] = (arms.transitions[each, which % size][:, None] @ span)[:, 0]
+        above = age
+    renewal = Renewal.of(arms, spans.prepend(arms, np.zeros_like(usable), above - 1, span))
+
+    # Values are linear in the price: column 0 is the part from age, column 1 that from the price.
+    costs = np.stack([renewal.age_cost, spans.sends(renewal.onward).sum(axis=2)], axis=2)
+    solution = renewal.inverse @ costs
+    per_send = arms.success[..., None] * solution[:, :size] + [0, 1]
+    value = ahead[..., size : 2 * size] @ per_send - ahead[..., SLOTS, None] * solution[:, size:]
+    value[..., 0] += ages * ahead[..., WEIGHT] + ahead[..., RAMP]
+    lines = arms.success[:, None, :, None] * value.reshape(-1, 2, size, 2) - per_send[:, None]
+    return lines[..., 0], -lines[..., 1]
+
+
+def _continue_as_parabola(block: np.ndarray, last: int) -> None:
+    """Fit the slope and curvature past the table to three ages; with one state that is exact."""
+    step = last // 4
+    far, middle, near = block[:, last - 2 * step], block[:, last - step], block[:, last]
+    curvature = np.maximum(near - 2 * middle + far, 0) / (2 * step**2)
+    block[:, last + 1] = (near - middle) / step + curvature * step
+    block[:, last + 2] = curvature
