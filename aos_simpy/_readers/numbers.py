@@ -94,6 +94,17 @@ def parse_numbers(text: str, decimal: str | None = None) -> float | list[float]:
     return [value] if bracketed else value
 
 
+def refuse_pair(text: str) -> None:
+    """Refuse 1,10 and 1 100 where a list of two is as likely as one number."""
+    if match := re.fullmatch(r"([0-9]+)(?:,([0-9]+)| ([0-9]{3}))", text):
+        whole, fraction, thousands = match.groups("")
+        one = f"{whole}.{fraction}" if fraction else whole + thousands
+        raise InputError(
+            f"{quoted(text)} is ambiguous; write {one} for one number, or "
+            f"[{whole}; {fraction or thousands}] for a list"
+        )
+
+
 def _tidy(text: str) -> tuple[str, bool]:
     body = (text if text.isascii() else text.translate(_SPELLINGS)).strip()
     return body.removesuffix("%").rstrip(), body.endswith("%")
