@@ -124,10 +124,10 @@ def _separator(lines: list[str]) -> str:
 
 def _spaced_width(line: str) -> int:
     """How many words a line has, or 0 if they hold another separator."""
-    words = [match[0] for match in _WORD.finditer(line)]
+    words = [match[0] for match in _WORD.finditer(line) if not re.match(r"#\s", match[0])]
     for word in words:
         whole = word[0] + word[-1] in ('""', "{}", "[]") and '",' not in word and '";' not in word
-        harmless = whole or word[0] == "#" or _DECIMAL.fullmatch(word)
+        harmless = whole or _DECIMAL.fullmatch(word)
         if re.search("[,;|]", word) and not (harmless or re.fullmatch(STAMP, word, re.IGNORECASE)):
             return 0
     return len(words)

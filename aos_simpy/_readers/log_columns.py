@@ -40,16 +40,13 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
     common = Counter(reversed([mark for mark in marks.values() if mark])).most_common(1)
     data = [at for at, mark in marks.items() if common and mark == common[0][0]]
     last = data[len(data) // 2] if data else len(rows)
-    dated = bool(common) and common[0][0][0] == "stamp"
     fitting = [
         row if len(row) >= width - 1 and not any(map(match_stamp, row[:50])) else []
         for row in rows[:last]
     ]
     fitting = [[] if remark[at] and len(row) > width + 1 else row for at, row in enumerate(fitting)]
     words = {*_TIME, *_SENSOR, *_VALUE, *named}
-    fitting = [
-        [] if not dated and at in data and is_number(r[0]) else r for at, r in enumerate(fitting)
-    ]
+    fitting = [[] if at in data else row for at, row in enumerate(fitting)]
     first = next((at for at in data if sum(map(bool, rows[at])) >= min(2, width)), last)
     fitting = [row if sum(map(bool, row)) >= min(2, width) else [] for row in fitting]
     at = best_header(fitting, words)

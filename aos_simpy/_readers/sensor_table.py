@@ -81,7 +81,7 @@ def read_sensor_table(
 
 def _rows(table: Table, found: dict[str, int]) -> list[dict[str, Any]]:
     numbers = set(table.cells[:, [c for m, c in found.items() if m not in _TEXT]].flat)
-    has_points = any("." in cell for cell in numbers)
+    has_points = any("." in cell and "," not in cell for cell in numbers)
     decimal = decimal_mark(numbers)
     rows: list[dict[str, Any]] = [{} for _ in table.lines]
     for meaning in (meaning for meaning in _WORDS if meaning in found):

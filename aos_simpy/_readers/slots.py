@@ -61,7 +61,7 @@ class SlottedLog:
 
     def updates(self, sensor: str) -> np.ndarray:
         """The sorted, distinct slots in which a sensor has an update."""
-        return np.unique(self.slots[self.log.events[sensor]])
+        return distinct(self.slots[self.log.events[sensor]])
 
     def state_rows(self, sensors: Iterable[str]) -> np.ndarray:
         """The rows that give the state of these sensors, in order."""
@@ -101,7 +101,7 @@ def read_slotted(path: FilePath, options: LogOptions) -> SlottedLog:
     if moved := int((slots != times // slot).sum()):
         log.notes.append(f"Took the jitter out of {counted(moved, 'time')} near a slot's edge.")
     slots -= slots.min()
-    occupied = np.unique(slots)
+    occupied = distinct(slots)
     limit = _longest_silence(np.diff(occupied), log.wide) if gap is None else gap
     spans = _spans(occupied, limit, int(occupied[-1]) + 1)
     own = {name: _own_spans(slots[rows], spans, gap) for name, rows in log.readings.items()}
@@ -139,9 +139,10 @@ def _steadied(times: np.ndarray, slot: int) -> np.ndarray:
     early, late = phase >= 0.8 * slot, phase <= 0.2 * slot
     if early.any() and late.any():
         tight = len(times) > 2 and (np.minimum(phase, slot - phase) <= slot / 25).all()
-        near = tight or (len(times) >= 10 and (early | late).mean() >= 0.9)
+        near = len(times) >= 10 and (early | late).mean() >= 0.9
         # Other events beside exact reports stay where they are, as moving them parts nothing.
-        if near and (tight or _distinct(slots + early) - _distinct(slots) > 0.05 * early.sum()):
+        parted = len(distinct(slots + early)) - len(distinct(slots))
+        if tight or (near and parted > 0.05 * early.sum()):
             return slots + early
     if len(times) >= 20:
         # A logger that waits for a slot's length each time wanders; count its steps.
@@ -154,8 +155,10 @@ def _steadied(times: np.ndarray, slot: int) -> np.ndarray:
     return slots
 
 
-def _distinct(slots: np.ndarray) -> int:
-    return len(np.unique(slots))
+def distinct(slots: np.ndarray) -> np.ndarray:
+    """As np.unique, which hashes and is many times slower on slots that are nearly in order."""
+    ordered = np.sort(slots, kind="stable")
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
 
 
 def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:
@@ -182,7 +185,7 @@ def _own_spans(slots: np.ndarray, spans: Spans, gap: float | None) -> Spans:
     """When one sensor was logging. Silence shows an outage only in one that reports regularly."""
     if len(slots) <= _FEWEST_STEPS or gap == np.inf:
         return spans
-    occupied = np.unique(slots)
+    occupied = distinct(slots)
     steps = np.diff(spans.rank(occupied))
     if len(steps) < _FEWEST_STEPS:
         return spans

@@ -108,7 +108,8 @@ def read_table(
     said = "no header" if at is None else f"the header on {source.unit} {header_line}"
     notes = [f"Read {source.description}, with {said}."]
     above = [row for row in head if row[0] < body[0][0] and row[0] != header_line]
-    _report(above, "above the data", source, path, notes, at is None or above[-1:] > [both[at]])
+    doubtful = any(line > header_line or _like(row, body[0][1]) for line, row in above)
+    _report(above, "above the data", source, path, notes, doubtful)
     comments = [row for row in source.comments if row[0] != header_line and any(row[1])]
     doubtful = any(line > header_line and _like(row, body[0][1]) for line, row in comments)
     _report(comments, "marked as comments", source, path, notes, doubtful)
@@ -130,10 +131,11 @@ def scaled(value: float, cell: str, name: str) -> float:
     return from_percent(value) if "%" in name and "%" not in cell else value
 
 
-def _like(comment: list[str], row: list[str]) -> bool:
-    """Whether a comment may be a row: it is as wide, and has digits where the row has."""
-    digits = [[bool(re.search("[0-9]", cell)) for cell in cells[1:]] for cells in (comment, row)]
-    return digits[0] == digits[1] and any(digits[0])
+def _like(skipped: list[str], row: list[str]) -> bool:
+    """Whether what is skipped may be a row: it is as wide, and has a number where the row has."""
+    pairs = zip(skipped, row, strict=False)
+    numeric = any(all(re.match(r"\s*[-.]?[0-9]", cell) for cell in pair) for pair in pairs)
+    return numeric and len(skipped) == len(row)
 
 
 def _report(

@@ -78,14 +78,14 @@ def _steps_back(times: np.ndarray) -> np.ndarray:
 def _warn_of_clock_change(times: np.ndarray, column: TimeColumn, rows: np.ndarray) -> None:
     """Look in ordered rows for a jump of an hour, early on a Sunday in spring or autumn."""
     steps = np.diff(times)
-    if not (steps > 0).any() or (steps < 0).sum() > max(1, len(steps) / 20):
+    if not (steps > 0).any() or (steps < 0).sum() > max(3, len(steps) / 10):
         return
     usual = 5 * np.median(steps[steps > 0])
     back = (steps < 0) & (steps >= -HOUR) & (steps <= -HOUR + usual)
     ahead = (steps > HOUR) & (steps <= HOUR + usual) & (usual < HOUR)
     jumps = np.flatnonzero(back | ahead) + 1
     after = pd.DatetimeIndex(times[jumps].view("datetime64[ns]"))
-    likely = (after.dayofweek == 6) & (after.hour <= 4) & after.month.isin([3, 4, 9, 10, 11])
+    likely = (after.day_of_week == 6) & (after.hour <= 4) & after.month.isin([3, 4, 9, 10, 11])
     for at in jumps[likely][:1]:
         warn(
             column.path,

@@ -9,7 +9,7 @@ import numpy as np
 
 from aos_simpy._errors import some
 from aos_simpy._readers.messages import option
-from aos_simpy._readers.slots import SlottedLog, own_gaps
+from aos_simpy._readers.slots import SlottedLog, distinct, own_gaps
 from aos_simpy._study.fit_estimates import SensorEstimate
 
 _FEW = 10  # a count this small is uncertain by a third
@@ -88,7 +88,7 @@ def _state_doubts(
         return
     rows = slotted.state_rows(slotted.log.readings)
     if shared:
-        rare = len(np.unique(slotted.slots[rows])) < slotted.spans.size / 2
+        rare = len(distinct(slotted.slots[rows])) < slotted.spans.size / 2
         sparse = [sensor.name for sensor in sensors] if rare else []
     else:
         sparse = [s.name for s in sensors if len(slotted.state_rows([s.name])) < s.slots / 2]
