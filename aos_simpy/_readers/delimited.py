@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_LINE_LENGTH
 from aos_simpy._readers.stamps import STAMP
 
 Row = tuple[int, list[str]]  # a line number and the line's fields
@@ -43,12 +44,14 @@ class Rows:
 def split_rows(text: str) -> Rows:
     """The rows of `text`, apart from comments and the lines that only draw a rule."""
     lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise InputError(f"a line is past the limit of {MAX_LINE_LENGTH:,} characters for a table")
     declared = _DECLARED.fullmatch(lines[0])
     if declared:
         lines[0] = ""
     remarks = {}
     for index, line in enumerate(lines):
-        if line[:1].isalnum():
+        if not line or line[0].isalnum():
             continue
         if _RULE.fullmatch(line):
             lines[index] = ""

@@ -11,7 +11,7 @@ from aos_simpy._readers.columns import Column, assign, key, mapping_option, posi
 from aos_simpy._readers.delimited import split_rows
 from aos_simpy._readers.graph_source import GraphSource, Link, check_size
 from aos_simpy._readers.messages import option, quoted, warn
-from aos_simpy._readers.numbers import is_number
+from aos_simpy._readers.numbers import is_number, loose_number
 from aos_simpy._readers.table import Table, best_header, read_table, usual_width
 
 _SOURCE = "source src from fromnode fromnodeid fromid sourceid sourcenode sender tx node1 nodea u"
@@ -118,6 +118,12 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
     coordinates = cells[:, 1:3] if len(table.names) > 2 else cells
     if not all(map(is_number, coordinates.flat)):
         return "edges"
+    is_square = len(cells) == len(table.names) > 2
+    if is_square and all(loose_number(cell) == 0 for cell in cells.diagonal()):
+        raise InputError(
+            "this looks like an adjacency matrix; write a row for each link, or if that is what "
+            f"it has, say {option('format', 'edges')}"
+        )
     fractional = any(re.search("[.,-]", cell) for cell in coordinates[:, 0])
     distinct = len(table.names) > 2 and len(set(cells[:, 0])) == len(cells)
     if fractional or (distinct and "success" not in chosen):
@@ -189,7 +195,11 @@ def _add_positions(
     source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
 ) -> None:
     check_size(nodes=len(table.cells))
-    if not any(table.names) and not found.keys() >= {"x", "y"}:
+    degrees = any(re.match("lat|lon|lng", key(name)) for name in table.names)
+    unknown = len(names) == 3 and not degrees and not found.keys() & {"x", "y"}
+    if any(table.names) and unknown:
+        warn(path, f"took the columns to be id, x and y; if not, pass {mapping_option('x')}")
+    if unknown or not any(table.names):
         free = [column for column in range(len(names)) if column not in found.values()]
         missing = [m for m in _PLACE if m not in found and (m != "id" or len(names) > 2)]
         found |= dict(zip(missing, free, strict=False))

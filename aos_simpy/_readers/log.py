@@ -172,7 +172,7 @@ def _wide(table: Table, free: list[int], order: np.ndarray, path: object) -> tup
     events: Rows = {}
     table.notes.append("The log is wide: each column is a sensor, and a changed value an update.")
     for column in free:
-        if log_columns.is_row_number(table, column) and any(table.names):
+        if log_columns.is_row_number(table, column) and (any(table.names) or column == 0):
             table.notes.append(f"Left out {table.title(column)}, which numbers the rows.")
             continue
         if key(table.names[column]) in log_columns.REMARKS:

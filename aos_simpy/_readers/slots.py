@@ -15,7 +15,7 @@ from aos_simpy._readers.log import Log, LogOptions, read_log
 from aos_simpy._readers.messages import counted, option, warn
 from aos_simpy._readers.text import FilePath
 
-_GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e20 times
+_GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e16 times
 _SHORTEST_GAP = 30  # slots
 _FEWEST_STEPS = 50  # to call a sensor regular
 
@@ -103,6 +103,8 @@ def read_slotted(path: FilePath, options: LogOptions) -> SlottedLog:
     slots -= slots.min()
     occupied = distinct(slots)
     limit = _longest_silence(np.diff(occupied), log.wide) if gap is None else gap
+    if gap is None and not log.wide:
+        limit = _past_the_tail(np.diff(occupied), limit)
     spans = _spans(occupied, limit, int(occupied[-1]) + 1)
     own = {name: _own_spans(slots[rows], spans, gap) for name, rows in log.readings.items()}
     slotted = SlottedLog(log, slot, slots, spans, own)
@@ -112,7 +114,7 @@ def read_slotted(path: FilePath, options: LogOptions) -> SlottedLog:
             f"cut out {counted(len(spans.starts) - 1, 'gap')} in logging, of "
             f"{spell_duration(float(spans.stops[-1] - spans.size) * slot)} in all, where the whole "
             f"log is silent for over {spell_duration(limit * slot)}; if the sensors were only "
-            f"quiet, raise {option('gap')} or set it to none",
+            f"quiet between bursts, raise {option('gap')} or set it to none",
         )
     return slotted
 
@@ -170,6 +172,14 @@ def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:
     return float(max(_GAP_FACTOR * np.sort(steps)[-1 - outliers], _SHORTEST_GAP))
 
 
+def _past_the_tail(steps: np.ndarray, limit: float) -> float:
+    """`limit`, raised past silences that come in every length: those are lulls, not outages."""
+    tail = np.sort(steps[(steps > limit / 2) & (steps <= _GAP_FACTOR * limit)])
+    if not len(tail) or tail[0] > limit:
+        return limit
+    return max(limit, float(tail[np.append(tail[1:] > 2 * tail[:-1], True).argmax()]))
+
+
 def _spans(occupied: np.ndarray, limit: float, end: int) -> Spans:
     """The stretches of [0, end) around `occupied`, without the silences longer than `limit`."""
     steps = np.diff(occupied)
@@ -192,8 +202,8 @@ def _own_spans(slots: np.ndarray, spans: Spans, gap: float | None) -> Spans:
     limit = _longest_silence(steps, heartbeat=False)
     if limit > max(_GAP_FACTOR**2 * np.median(steps), _SHORTEST_GAP):
         return spans
-    if gap is not None and gap > limit / 2:  # any shorter, and it would cut ordinary silences
-        limit = gap
+    # A much shorter `gap` is meant for the whole log; here it would cut ordinary silences.
+    limit = gap if gap is not None and gap > limit / 2 else _past_the_tail(steps, limit)
     # Silences are measured with the whole log's gaps cut out, then put back on the clock.
     own = _spans(spans.rank(occupied), limit, spans.size)
     if own.size == spans.size:

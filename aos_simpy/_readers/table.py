@@ -26,6 +26,7 @@ from aos_simpy._readers.text import FilePath, decode, read_bytes
 Locate = Callable[[list[list[str]], list[bool]], tuple[int | None, int]]
 
 _BLOCK = 1 << 18  # cells
+_TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -156,9 +157,15 @@ def _names(header: Row, body: list[Row], source: Rows) -> list[str]:
     width = usual_width(rows)
     if source.separator == SPACES and len(names) > width:
         # A date and its time are one field, and a name in aligned columns may hold a space.
-        joined = re.sub(r"(?i)\b(date|day)\0(time)\b", r"\1 \2", "\0".join(names)).split("\0")
-        options = (joined, _aligned(source.lines[line - 1]))
-        return next((option for option in options if len(option) == width), names)
+        joined = _TWO_WORDS.sub(r"\1 ", "\0".join(names)).split("\0")
+        for split in (_aligned(source.lines[line - 1]), joined):
+            if len(split) == width:
+                return split
+        if all(len(row) < len(names) for row in rows):
+            raise InputError(
+                f"line {line} has {len(names)} names for {width} fields; put quotes around a name "
+                "that holds a space"
+            )
     if len(names) == width - 1 and names[-1]:
         # R writes row numbers without a name above them.
         full = [(n, row) for n, row in body if len(row) == width]

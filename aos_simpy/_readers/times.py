@@ -199,8 +199,8 @@ def _days(fields: dict[str, np.ndarray], column: TimeColumn, day_first: bool | N
         month = np.where(numbered, other if day_first else first, month)
         if fields["short"][numbered].any():
             warn(column.path, f"took the year to come last in {quoted(column.cells[numbered][0])}")
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    start, stop = ((months + k).astype("datetime64[D]").astype(np.int64) for k in (0, 1))
+    months = (year - 1970) * 12 + month - 1
+    start, stop = ((months + k).astype("M8[M]").astype("M8[D]").astype(np.int64) for k in (0, 1))
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= stop - start)
     for row in np.flatnonzero(dated & ~(valid & (year >= 1900) & (year <= 2150)))[:1]:
         order = f", or check {option('day_first')}" if numbered[row] else ""

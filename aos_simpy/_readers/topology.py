@@ -120,7 +120,7 @@ def _detect(text: str) -> str | None:
         return "json"
     if re.search(r"(?im)^[ \t]*graph\s*\[|\bgraph\s*\[\s*(?:node|directed)\b", head):
         return "gml"
-    if re.match(r"(?i)\W?datetime\W+src\W+dst\W+channel", head):
+    if re.search(r"(?im)^\W?datetime\W+src\W+dst\W+channel", head):
         return "k7"
     if re.match(
         r"(?i)(?:strict\s+)?(?:di)?graph\b[^\n]{0,80}\s?\{|\*vertices|\*network|%%Matrix", head

@@ -65,6 +65,13 @@ def test_gaps_are_missing_and_not_quiet(write):
     assert fitted.sensors.arrival.tolist() == pytest.approx([0.5, 0.5, 3 / 2000], rel=0.01)
 
 
+def test_lulls_of_every_length_are_not_gaps(write):
+    busy = np.arange(40_000) // 500 % 2
+    fitted = fit(write(long_log(a=draws(0.01 + 0.8 * busy, 40_000))), slot=60)
+    assert fitted.sensors.arrival[0] == pytest.approx(0.41, abs=0.01)
+    assert fitted.sensors.pattern[0] == "bursty"
+
+
 def test_no_step_is_counted_across_a_gap(write):
     rows = [f"{k},a,{'xy'[k > 100]}\n" for k in [*range(10), *range(1000, 1030)]]
     fitted = fit(write("time_s,sensor,s\n" + "".join(rows)), slot=1, state_column="s")

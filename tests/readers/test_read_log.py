@@ -64,12 +64,13 @@ def test_spellings_of_time(write, spell, separator):
         ("# time sensor\n" + lines(row="{} {}"), {}),
         ("Date;Time;Device\n" + lines(lambda t: f"{t:%d/%m/%Y;%X}", "{};{}"), {}),
         ("date time sensor\n" + lines(lambda t: f"{t:%F %X}", "{} {}"), {}),
+        ("Start time Sensor ID\n" + lines(row="{} {}"), {}),
         ("wann,wer\n" + lines(), {"sensor_column": "wer"}),
         ("time,sensor\n" + lines() + "time,sensor\n" + lines(), {}),
         ("time_ms,sensor\n" + "".join(f"{s}000,{n}\n" for s, n in EVENTS), {}),
         ("t,sensor\n" + lines(lambda t: t.timestamp() / 86400 + 25569), {"time_unit": "d"}),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_shapes_of_table(write, text, options):
     assert updates(write(text), **options) == SLOTS
@@ -86,7 +87,7 @@ def test_a_workbook(tmp_path):
 
 def test_day_and_month(write):
     path = write("time,sensor\n01/02/2024 00:00,a\n02/02/2024 00:00,a\n")
-    with pytest.raises(InputError, match="line 2.*--day-first.*day_first"):
+    with pytest.raises(InputError, match=r"line 2.*--day-first.*day_first"):
         updates(path, "a")
     assert updates(path, "a", "1d", day_first=True) == {"a": [0, 1]}
     assert updates(path, "a", "1d", day_first=False) == {"a": [0, 31]}
@@ -101,7 +102,7 @@ def test_daylight_saving(write, day, by_sensor):
     path = write("time,sensor\n" + "".join(f"{time},{name}\n" for time, name in rows))
     every = list(range(30))
     assert updates(path, "ab", "10min", time_zone="Europe/Rome") == {"a": every, "b": every}
-    with pytest.warns(AosWarning, match="daylight saving.*time_zone"):
+    with pytest.warns(AosWarning, match=r"daylight saving.*time_zone"):
         updates(path, "ab", "10min")
 
 
@@ -144,7 +145,7 @@ def test_a_gap_is_cut_out(write):
 
 def test_one_sensors_gap_stays_and_is_named(write):
     rows = [f"{60 * k},{n}\n" for k in range(400) for n in "ab" if n == "a" or k < 100]
-    with pytest.warns(AosWarning, match="'b' alone.*75.0%"):
+    with pytest.warns(AosWarning, match=r"'b' alone.*75.0%"):
         assert updates(write("t,sensor\n" + "".join(rows)), "ab")["b"] == list(range(100))
 
 
@@ -165,7 +166,7 @@ def test_states_private_and_shared(write):
 
 def test_sensors_that_the_log_or_the_scenario_lacks(write):
     path = write("time,sensor\n" + lines())
-    with pytest.raises(InputError, match="no sensor '07'.*'007'"):
+    with pytest.raises(InputError, match=r"no sensor '07'.*'007'"):
         updates(path, ["07"])
     with pytest.warns(AosWarning, match="'NA'"):
         updates(path, ["007"])
@@ -184,13 +185,14 @@ def test_sensors_that_the_log_or_the_scenario_lacks(write):
         ("time,sensor\n1700000000,a\n1700000060,a\n1700000120000,a\n", {}, "line 4"),
         ("time,sensor\n45000.5,a\n45000.6,a\n", {}, "time_unit"),
         ("time,sensor\n23:59:00,a\n00:01:00,a\n", {}, "next day"),
+        ("time sensor at fault\n" + lines(row="{} {}"), {}, "4 names for 2 fields"),
         ("time,who\n" + lines(row="{},x{}"), {}, "--sensor-column.*--layout"),
         ("time,sensor\n" + lines(), {"sensor_column": "sensr"}, "did you mean 'sensor'"),
         ("time,sensor\n" + lines(), {"time_column": 0}, "counted from 1"),
         ("time,sensor\n" + lines(), {"dayfirst": True}, "did you mean 'day_first'"),
         ("t,a,s\n" + "".join(f"{k},1,{k}\n" for k in range(300)), {"state_column": "s"}, "256"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_refusals(write, text, options, message):
     with pytest.raises(InputError, match=message):

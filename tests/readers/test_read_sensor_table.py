@@ -50,7 +50,7 @@ def test_no_header(write):
 
 
 def test_a_misspelt_column_is_named(write):
-    with pytest.warns(AosWarning, match="weigths.*did you mean 'weights'"):
+    with pytest.warns(AosWarning, match=r"weigths.*did you mean 'weights'"):
         rows(write("name,arrival,weigths\na,0.5,3\n"))
 
 
@@ -101,7 +101,7 @@ def test_workbooks_that_are_refused(book, tmp_path, monkeypatch):
     path = tmp_path / "a.xlsx"
     book["Sensors"]["C5"] = "=C4*2"
     book.save(path)
-    with pytest.raises(InputError, match="C5.*never calculated"):
+    with pytest.raises(InputError, match=r"C5.*never calculated"):
         rows(path)
     with pytest.raises(InputError, match="did you mean 'Sensors'"):
         rows(path, sheet="Sensor")

@@ -21,7 +21,7 @@ def test_encodings_line_ends_and_gzip(write, encoding, end, pack):
 
 
 def test_a_code_page_is_guessed_aloud_or_named(write):
-    with pytest.warns(AosWarning, match="line 2.*encoding"):
+    with pytest.warns(AosWarning, match=r"line 2.*encoding"):
         assert read_text(write(TEXT.encode("cp1252"))) == TEXT
     assert read_text(write("дверь".encode("cp1251")), encoding="cp1251") == "дверь"
 

@@ -93,7 +93,7 @@ def test_no_link_is_taken_for_a_header(write, text, nodes, edges):
 
 def test_positions_or_links_is_asked(write):
     path = write("1 0 0\n2 3 4\n3 9 4\n")
-    with pytest.raises(InputError, match="ambiguous.*--format positions.*--format edges"):
+    with pytest.raises(InputError, match=r"ambiguous.*--format positions.*--format edges"):
         read_topology(path)
     assert set(links(read_topology(path, radio_range=5))) == {("1", "2")}
     with pytest.warns(AosWarning, match="column 3"):
@@ -188,6 +188,7 @@ def test_k7_means(write):
         ("<gexf/>", {}, "not GraphML"),
         ("graph [\nnode [ id 0 ]\nedge [ source 0 target 9 ] ]", {}, "undefined target"),
         ('{"nodes": [{"id": 1}, {"id": "1"}]}', {}, "repeated"),
+        ("0 1 0\n1 0 1\n0 1 0\n", {}, "adjacency"),
         ("digraph G {\na -> b\n}", {}, "DOT"),
         ("from,to,pdr\na,b,80\n", {}, "line 2.*80%"),
         ("from,to,etx\na,b,0.5\n", {}, "line 2.*ETX"),
@@ -198,7 +199,7 @@ def test_k7_means(write):
         ("id,lat,lon\na,1.5,2.5\nb,1.5,2.6\n", {"radio_range": 2}, "degrees"),
         ("from,to\na,b\n", {"format": "gexf"}, "format"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_refusals(write, text, options, message):
     path = write(text)
