@@ -1,1 +1,121 @@
-"""Age of Synchronization scheduling for SimPy."""
+"""Age of Synchronization scheduling for SimPy.
+
+The names in `__all__`, and those of `aos_simpy.plot`, are the public interface. Each is imported on
+first use, so `import aos_simpy` is quick.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from aos_simpy._version import __version__
+
+if TYPE_CHECKING:
+    from aos_simpy import plot
+    from aos_simpy._engines.monitor import AosMonitor
+    from aos_simpy._engines.packet import Packet
+    from aos_simpy._engines.results import Results
+    from aos_simpy._engines.sensor import Sensor
+    from aos_simpy._engines.station import BaseStation
+    from aos_simpy._errors import AosError, AosWarning, InputError, PolicyError, SolverError
+    from aos_simpy._model.cell import Cell
+    from aos_simpy._model.chain import Chain
+    from aos_simpy._model.sensor import SensorSpec
+    from aos_simpy._network.network import Network
+    from aos_simpy._policies.policy import POLICIES
+    from aos_simpy._policies.ranking_table import RankingTable
+    from aos_simpy._policies.view import CellView
+    from aos_simpy._readers.topology import read_topology
+    from aos_simpy._report.page import write_report
+    from aos_simpy._study.capacity import CapacityPlan, plan
+    from aos_simpy._study.compare import run
+    from aos_simpy._study.comparison import Comparison
+    from aos_simpy._study.fit import Fit, fit
+    from aos_simpy._study.solution import Solution, solve
+    from aos_simpy._study.storage import load_results, save_results
+    from aos_simpy._study.sweep import sweep
+    from aos_simpy._study.sweep_store import load_sweep
+
+__all__ = [
+    "POLICIES",
+    "AosError",
+    "AosMonitor",
+    "AosWarning",
+    "BaseStation",
+    "CapacityPlan",
+    "Cell",
+    "CellView",
+    "Chain",
+    "Comparison",
+    "Fit",
+    "InputError",
+    "Network",
+    "Packet",
+    "PolicyError",
+    "RankingTable",
+    "Results",
+    "Sensor",
+    "SensorSpec",
+    "Solution",
+    "SolverError",
+    "__version__",
+    "fit",
+    "load_results",
+    "load_sweep",
+    "plan",
+    "plot",
+    "read_topology",
+    "run",
+    "save_results",
+    "solve",
+    "sweep",
+    "write_report",
+]
+
+_HOMES = {
+    "AosError": "_errors",
+    "AosWarning": "_errors",
+    "InputError": "_errors",
+    "PolicyError": "_errors",
+    "SolverError": "_errors",
+    "Chain": "_model.chain",
+    "SensorSpec": "_model.sensor",
+    "Cell": "_model.cell",
+    "POLICIES": "_policies.policy",
+    "CellView": "_policies.view",
+    "RankingTable": "_policies.ranking_table",
+    "BaseStation": "_engines.station",
+    "Sensor": "_engines.sensor",
+    "Packet": "_engines.packet",
+    "AosMonitor": "_engines.monitor",
+    "Results": "_engines.results",
+    "Network": "_network.network",
+    "read_topology": "_readers.topology",
+    "run": "_study.compare",
+    "Comparison": "_study.comparison",
+    "solve": "_study.solution",
+    "Solution": "_study.solution",
+    "plan": "_study.capacity",
+    "CapacityPlan": "_study.capacity",
+    "sweep": "_study.sweep",
+    "load_sweep": "_study.sweep_store",
+    "save_results": "_study.storage",
+    "load_results": "_study.storage",
+    "fit": "_study.fit",
+    "Fit": "_study.fit",
+    "write_report": "_report.page",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return importlib.import_module("aos_simpy.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'aos_simpy' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"aos_simpy.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -46,9 +46,7 @@ class Node:
 def simulate(slots: int, sensors: int = 100, capacity: int = 30, stay: float = 0.1) -> float:
     """The weighted AoS over `slots` slots."""
     env, rng, costs = simpy.Environment(), random.Random(1), []
-    nodes = [
-        Node(env, rng, 0.9 - 0.8 * n / (sensors - 1), (n + 1) ** -0.7) for n in range(sensors)
-    ]
+    nodes = [Node(env, rng, 0.9 - 0.8 * n / (sensors - 1), (n + 1) ** -0.7) for n in range(sensors)]
 
     def scheduler() -> Process:
         while True:

@@ -22,7 +22,9 @@ class SlotClock:
             raise InputError(f"the first argument must be a simpy.Environment, not {env!r}")
         checks.number(length, "slot")
         if length * _MOST_FORGIVEN <= math.ulp(env.now):
-            raise InputError(f"slot must be above 0 and large beside the clock's rounding: {length}")
+            raise InputError(
+                f"slot must be above 0 and large beside the clock's rounding: {length}"
+            )
         self.env, self.start, self.length = env, env.now, length
 
     def boundary(self, slot: int) -> float:

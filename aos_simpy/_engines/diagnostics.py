@@ -15,11 +15,11 @@ _CHAIN_MARGIN, _AGE_MARGIN = 10, 5
 _BATCHES = 40
 
 
-def run_warnings(tallies: Sequence[Tally], mean_aos: np.ndarray) -> list[str]:
-    """Warnings for the replications `tallies`, in which the sensors averaged `mean_aos`."""
+def run_warnings(tallies: Sequence[Tally]) -> list[str]:
+    """Warnings for the replications `tallies` of one policy."""
     notes = [note for tally in tallies for note in tally.notes]
     if tallies[0].costs.count:
-        notes += _growing(tallies) or _too_short(tallies, mean_aos)
+        notes += _growing(tallies) or _too_short(tallies)
         notes += _locked_phases(tallies)
     return list(dict.fromkeys(notes))
 
@@ -36,12 +36,13 @@ def _growing(tallies: Sequence[Tally]) -> list[str]:
     ]
 
 
-def _too_short(tallies: Sequence[Tally], mean_aos: np.ndarray) -> list[str]:
+def _too_short(tallies: Sequence[Tally]) -> list[str]:
     first = tallies[0]
     chains = {s.chain._law: s.chain for s in first.sensors if not s.chain.external}.values()
     memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
     cost = first.sums["cost"]
-    age = float(np.nan_to_num(mean_aos) @ cost / cost.sum()) if cost.any() else 0
+    mean_aos = first.ages.totals(len(cost)) / np.maximum(first.sums["slots"], 1)
+    age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
     if len(tallies) == 1:
         # Batches are between a 20th and a 40th of the run.
         span, slots_per_span = first.costs.length, _BATCHES

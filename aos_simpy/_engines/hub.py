@@ -7,6 +7,7 @@ order of events at one instant never matters.
 
 from __future__ import annotations
 
+import math
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Mapping
@@ -41,11 +42,12 @@ class Hub(ABC):
         self.env = env
         self.out: Any = None
         self._seed = make_seed(seed)
-        self._tally = Tally(checks.whole(warmup, "warmup"), checks.flag(trace, "trace"))
+        self._tally = Tally(checks.whole(warmup, "warmup"))
+        self._tally.to_trace = math.inf if checks.flag(trace, "trace") else 0
         self._path = SamplePath(self._seed)
         self._sensors: dict[Hashable, Sensor] = {}
         self._present: list[Sensor] = []  # by column
-        self._slot = self._flows = 0
+        self._slot = self._sensors_made = 0
         self._stopped = False
         self._through: list[int] = []
         self._updates: dict[Sensor, Any] = {}
@@ -82,16 +84,13 @@ class Hub(ABC):
         self._catch_up()
         self._stopped = True
 
-    @abstractmethod
-    def _plan(self) -> None:
+    def _plan(self) -> None:  # noqa: B027
         """Make the plans that the first slot will need."""
 
-    @abstractmethod
-    def _begin(self) -> None:
+    def _begin(self) -> None:  # noqa: B027
         """Seat the sensors for slot 0."""
 
-    @abstractmethod
-    def _begin_block(self) -> None:
+    def _begin_block(self) -> None:  # noqa: B027
         """Make room to record the block that has just been drawn."""
 
     @abstractmethod
@@ -147,29 +146,29 @@ class Hub(ABC):
             self._begin()
             self._draw_block()
             self._open()
+        updates = self._slot_updates() if self._watchers else []
         self._close()
         for owner, state in self._states.items():
             self._path.set_state(owner, state)
         self._states.clear()
+        for watcher in self._watchers:
+            watcher(self, updates)
 
     def _step(self) -> None:
         """Move on to the next slot."""
-        if self._watchers:
-            self._tell_watchers()
         self._updates.clear()
         self._through.clear()
         self._path.row += 1
         self._slot += 1
 
-    def _tell_watchers(self) -> None:
+    def _slot_updates(self) -> list[tuple[Sensor, Any]]:
         drawn = (self._present[n] for n in self._path.arrived[self._path.row].nonzero()[0])
         updates = {sensor: sensor._packet(self._slot) for sensor in drawn} | self._updates
-        for watcher in self._watchers:
-            watcher(self, list(updates.items()))
+        return list(updates.items())
 
     def _new_sensor(self, spec: SensorSpec) -> Sensor:
-        sensor = self._sensors[spec.name] = Sensor(self, spec, self._flows)
-        self._flows += 1
+        sensor = self._sensors[spec.name] = Sensor(self, spec, self._sensors_made)
+        self._sensors_made += 1
         return sensor
 
     def _seat(self, left: list[Hashable]) -> None:

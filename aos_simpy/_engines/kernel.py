@@ -1,299 +1,253 @@
-"""The compiled engine's inner loop: the slots of one cell, in Numba.
+"""The compiled engine's inner loop: the slots of one cell.
 
-The loops are short and free of branches so that LLVM turns them into vector instructions; indices
-are unsigned so that Numba adds no test for negative ones. Change it with `make bench` at hand.
+Loops are free of branches so that they become vector instructions, and looked-up indices are made
+unsigned so that Numba adds no test for negative ones. Change it with `make bench` at hand.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from aos_simpy._engines import tiles as t
+from aos_simpy._engines.jit import compiled
+from aos_simpy._engines.kernel_select import find_cut
+from aos_simpy._engines.tiles import LANES, Tiles
+
 RANKED, REQUESTED, CYCLED, CYCLED_PENDING = range(4)
-_Function = TypeVar("_Function", bound=Callable)
 _u = np.uint64
-_LOW, _HALF = np.uint64(2**32 - 1), np.uint64(32)
-_UNIT = 2.0**-32
+_LOW, _HALF = _u(2**32 - 1), _u(32)
 _POSITIONS = 2**20  # above the limit on sensors
 
 
 class Model(NamedTuple):
-    """The roster's arrays."""
+    """The roster's arrays, and the policy's form and table."""
 
+    sensors: int
     capacity: int
+    form: int
     leader: np.ndarray
     first_entry: np.ndarray
     weight: np.ndarray
     arrival_cutoff: np.ndarray
     success_cutoff: np.ndarray
     first_row: np.ndarray
-    step_cutoff: np.ndarray  # transposed: [next state, row]
-
-
-class Table(NamedTuple):
-    """The fields of an AgeTable."""
-
+    step_cutoff: np.ndarray
     values: np.ndarray
-    start: np.ndarray
-    last: np.ndarray
-    width: np.ndarray
     own_step: np.ndarray
     market_step: np.ndarray
     market_sensors: np.ndarray
     market_strides: np.ndarray
 
 
-class Run(NamedTuple):
-    """What carries over from one call to the next."""
+class Work(NamedTuple):
+    """Scratch space, and the few values outside the tiles that last from slot to slot."""
 
-    generator: np.ndarray  # [4, column]: the words of each SFC64
-    state: np.ndarray
-    age: np.ndarray
-    newest: np.ndarray
-    held: np.ndarray
+    scores: np.ndarray  # padded with -inf
+    scratch: np.ndarray
+    score_guess: np.ndarray
+    ticket_guess: np.ndarray
+    counter: np.ndarray  # one entry: the generators' common counter
     turn: np.ndarray  # one entry: round-robin's next sensor
+    peaks: np.ndarray  # [age, sensor]: deliveries at that age; the last row takes all higher ones
+    high_peaks: np.ndarray  # [2, n]: the sensor and age of each of those
 
 
-class Sums(NamedTuple):
-    """What the slots add up to."""
-
-    cost: np.ndarray
-    held: np.ndarray
-    generated: np.ndarray
-    peaks: np.ndarray  # [age, sensor]: deliveries at that age
-    high_peaks: np.ndarray  # [2, n]: the sensor and age of deliveries past that array
-
-
-def _compile(function: _Function) -> _Function:
-    """Compile on first use, and cache the result if there is a folder to write it to."""
-    options = {"fastmath": {"reassoc"} if function.__name__ == "_charge" else False}
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:
-        return numba.njit(error_model="numpy", **options)(function)
-
-
-@_compile
-def _draw(generator: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
-    """Two steps of NumPy's SFC64 in every column."""
-    xs, ys, zs, counter = generator[0], generator[1], generator[2], generator[3, 0]
-    for i in range(len(first)):
-        x, y, z = xs[i], ys[i], zs[i]
-        first[i] = word = x + y + counter
+@compiled(forceinline=True)
+def _draw(words: np.ndarray, lanes: int, counter: np.uint64) -> None:
+    """Two steps of NumPy's SFC64 in each lane."""
+    for i in range(lanes):
+        x, y, z = words[t.X + i], words[t.Y + i], words[t.Z + i]
+        words[t.FIRST + i] = word = x + y + counter
         x, y, z = y ^ (y >> _u(11)), z + (z << _u(3)), ((z << _u(24)) | (z >> _u(40))) + word
-        second[i] = word = x + y + counter + _u(1)
-        xs[i], ys[i] = y ^ (y >> _u(11)), z + (z << _u(3))
-        zs[i] = ((z << _u(24)) | (z >> _u(40))) + word
-    generator[3, 0] = counter + _u(2)
+        words[t.SECOND + i] = word = x + y + counter + _u(1)
+        words[t.X + i], words[t.Y + i] = y ^ (y >> _u(11)), z + (z << _u(3))
+        words[t.Z + i] = ((z << _u(24)) | (z >> _u(40))) + word
 
 
-@_compile
-def _look_up(table: Table, age: np.ndarray, state: np.ndarray, at: np.ndarray, out: np.ndarray) -> None:
-    """As AgeTable.look_up."""
-    values, start, last, width = table.values, table.start, table.last, table.width
-    beyond = 0
-    for i in range(len(age)):
-        at[i] = start[i] + min(age[i], last[i]) * width[i] + state[i]
-        beyond |= last[i] - age[i]
-    if len(table.market_sensors):
-        market = 0
-        for n in range(len(table.market_sensors)):
-            market += state[table.market_sensors[n]] * table.market_strides[n]
-        for i in range(len(age)):
-            at[i] += state[i] * (table.own_step[i] - 1) + market * table.market_step[i]
-    for i in range(len(age)):
-        out[i] = values[_u(at[i])]
-    if beyond < 0:
-        for i in range(len(age)):
-            more = age[i] - last[i]
-            if more > 0:
-                out[i] += more * (values[at[i] + width[i]] + more * values[at[i] + 2 * width[i]])
-
-
-@_compile
-def _count_above(scores: np.ndarray, level: float) -> int:
-    count = 0
-    for i in range(len(scores)):
-        count += scores[i] > level
-    return count
-
-
-@_compile
-def _find_cut(scores: np.ndarray, wanted: int, guess: np.ndarray, scratch: np.ndarray) -> tuple[float, bool]:
-    """A level with at most `wanted` scores above it, and whether some at it must be added.
-
-    `guess` holds the usual level, and the usual distance between scores near it.
-    """
-    level, spacing = guess[0], guess[1]
-    low, high, above_low, above_high = -np.inf, np.inf, len(scores), 0
-    for attempt in range(10):
-        above = _count_above(scores, level)
-        if attempt == 0:
-            surplus = above - wanted
-        if above == wanted:
-            if surplus:
-                guess[1] += 0.05 * ((level - guess[0]) / surplus - guess[1])
-                guess[0] += 0.2 * (level - guess[0])
-            return level, False
-        if above > wanted:
-            if above == above_low and attempt > 2 and high < np.inf:
-                break
-            low, above_low = level, above
-        else:
-            if attempt == 0 and _count_above(scores, -np.inf) <= wanted:
-                return -np.inf, False
-            if above == above_high and attempt > 2 and low > -np.inf:
-                break
-            high, above_high = level, above
-        if low == -np.inf or high == np.inf:
-            level += (above - wanted) * spacing
-            spacing *= 2
-        else:
-            level = low + (high - low) * ((above_low - wanted) / (above_low - above_high))
-    return _select(scores, wanted, guess, scratch, low, high, above_high)
-
-
-@_compile
-def _select(
-    scores: np.ndarray, wanted: int, guess: np.ndarray, scratch: np.ndarray, low: float, high: float, above: int
-) -> tuple[float, bool]:
-    """Quickselect among the scores in (low, high], given that `above` are higher still."""
-    size = 0
-    for i in range(len(scores)):
-        scratch[_u(size)] = scores[i]
-        size += (scores[i] > low) & (scores[i] <= high)
-    if above + size <= wanted:
-        return low, False
-    while True:
-        pivot, greater, equal, total = scratch[size // 2], 0, 0, size
-        for i in range(total):
-            greater += scratch[i] > pivot
-            equal += scratch[i] == pivot
-        if above + greater <= wanted < above + greater + equal:
-            guess[1] += 0.2 * ((abs(pivot - guess[0]) + 1e-3 * abs(pivot)) / 4 - guess[1])
-            guess[0] = pivot
-            return pivot, above + greater < wanted
-        upward, size = above + greater > wanted, 0
-        for i in range(total):
-            value = scratch[_u(size)] = scratch[i]
-            size += (value > pivot) if upward else (value < pivot)
-        above += 0 if upward else greater + equal
-
-
-@_compile
-def _grant_highest(
-    scores: np.ndarray, lottery: np.ndarray, wanted: int, guesses: np.ndarray, scratch: np.ndarray, granted: np.ndarray
+@compiled(forceinline=True)
+def _look_up(
+    model: Model, whole: np.ndarray, first: int, lanes: int, market: int, scores: np.ndarray
 ) -> None:
-    """As `highest` in the policies' view module."""
-    cut, tied = _find_cut(scores, wanted, guesses[0], scratch)
-    if tied:
-        for i in range(len(scores)):
-            ticket = -float(np.int64(lottery[i] >> _HALF) * _POSITIONS + i)
-            scores[i] = np.inf if scores[i] > cut else (ticket if scores[i] == cut else -np.inf)
-        cut, _ = _find_cut(scores, wanted, guesses[1], scratch)
+    """As AgeTable.look_up, for one tile."""
+    values, beyond = model.values, 0
     for i in range(len(scores)):
-        granted[i] = scores[i] > cut
+        age, last = whole[t.AGE + i], whole[t.LAST + i]
+        listed = min(age, last) * whole[t.WIDTH + i]
+        whole[t.POSITION + i] = whole[t.START + i] + listed + whole[t.STATE + i]
+        beyond |= last - age
+    if len(model.market_sensors):
+        for i in range(lanes):
+            own = whole[t.STATE + i] * (model.own_step[first + i] - 1)
+            whole[t.POSITION + i] += own + market * model.market_step[first + i]
+    for i in range(0, lanes, 2):  # scalar loads beat the processor's gather
+        scores[i] = values[_u(whole[t.POSITION + i])]
+        scores[i + 1] = values[_u(whole[t.POSITION + i + 1])]
+    if lanes % 2:
+        scores[lanes] = -np.inf
+    if beyond < 0:
+        for i in range(lanes):
+            more, width = whole[t.AGE + i] - whole[t.LAST + i], whole[t.WIDTH + i]
+            if more > 0:
+                at = whole[t.POSITION + i]
+                scores[i] += more * (values[at + width] + more * values[at + 2 * width])
 
 
-@_compile
-def _grant_in_turn(age: np.ndarray, skips: bool, wanted: int, turn: np.ndarray, granted: np.ndarray) -> None:
-    granted[:] = 0
-    i = turn[0]
-    for _ in range(len(age)):
-        granted[_u(i)] = chosen = (age[_u(i)] > 0) | (not skips)
-        i = i + 1 if i + 1 < len(age) else 0
+@compiled(forceinline=True)
+def _rank(model: Model, tiles: Tiles, work: Work) -> float:
+    """Fill the scores, and return the level above which a sensor is granted."""
+    market = 0
+    for n in range(len(model.market_sensors)):
+        tile, lane = divmod(model.market_sensors[n], LANES)
+        market += tiles.whole[tile, t.STATE + lane] * model.market_strides[n]
+    for first in range(0, model.sensors, LANES):
+        scores, words = work.scores[first : first + LANES], tiles.words[first // LANES]
+        lanes = min(model.sensors - first, LANES)
+        _look_up(model, tiles.whole[first // LANES], first, lanes, market, scores)
+        if model.form == REQUESTED:
+            for i in range(len(scores)):
+                draw = np.int64(words[t.SECOND + i] >> _HALF) * 2.0**-32
+                scores[i] = draw / scores[i] if draw < scores[i] else -np.inf
+    cut, tied = find_cut(work.scores, model.capacity, work.score_guess, work.scratch)
+    if not tied:
+        return cut
+    for first in range(0, model.sensors, LANES):
+        scores, words = work.scores[first : first + LANES], tiles.words[first // LANES]
+        for i in range(len(scores)):
+            ticket = -float(np.int64(words[t.SECOND + i] >> _HALF) * _POSITIONS + first + i)
+            scores[i] = np.inf if scores[i] > cut else (ticket if scores[i] == cut else -np.inf)
+    return find_cut(work.scores, model.capacity, work.ticket_guess, work.scratch)[0]
+
+
+@compiled(forceinline=True)
+def _take_turns(model: Model, tiles: Tiles, work: Work) -> float:
+    """As `_rank`, for the round-robins."""
+    scores, wanted, column = work.scores, model.capacity, work.turn[0]
+    for i in range(len(scores)):
+        scores[i] = 0
+    turn = column
+    for _ in range(model.sensors):
+        age = tiles.whole[_u(column) // _u(LANES), _u(t.AGE) + _u(column) % _u(LANES)]
+        scores[_u(column)] = chosen = (age > 0) | (model.form == CYCLED)
+        column = column + 1 if column + 1 < model.sensors else 0
         wanted -= chosen
-        turn[0] = i if chosen else turn[0]
+        turn = column if chosen else turn
         if not wanted:
             break
+    work.turn[0] = turn
+    return 0.0
 
 
-@_compile
-def _charge(weight: np.ndarray, age: np.ndarray, cost: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(age)):
-        charge = weight[i] * age[i]
-        cost[i] += charge
-        total += charge
-    return total
+@compiled(forceinline=True)
+def _fetch_by_state(model: Model, tiles: Tiles, tile: int) -> None:
+    """With over two states: look up the present parameters, and the next state."""
+    words, whole, real, first = tiles.words[tile], tiles.whole[tile], tiles.real[tile], tile * LANES
+    for i in range(min(model.sensors - first, LANES)):
+        entry = _u(model.first_entry[first + i] + whole[t.STATE + i])
+        real[t.WEIGHT + i] = model.weight[entry]
+        whole[t.ARRIVAL + i] = model.arrival_cutoff[entry]
+        whole[t.SUCCESS + i] = model.success_cutoff[entry]
+    for i in range(min(len(model.leader) - first, LANES)):
+        cutoffs = model.step_cutoff[_u(model.first_row[first + i] + whole[t.STATE + i])]
+        draw, following = np.int64(words[t.FIRST + i] >> _HALF), 0
+        for state in range(len(cutoffs) - 1):
+            following += draw >= cutoffs[state]
+        whole[t.NEXT_STATE + i] = following
 
 
-@_compile
+@compiled(forceinline=True, fastmath={"reassoc"})
+def _advance(
+    tiles: Tiles, tile: int, scores: np.ndarray, cut: float, slot: int, two_states: bool
+) -> tuple[float, int]:
+    """The rest of a slot, for one tile. Returns its cost and its transmissions."""
+    words, whole, real = tiles.words[tile], tiles.whole[tile], tiles.real[tile]
+    total, transmissions = 0.0, 0
+    for i in range(len(scores)):
+        first, second, age = words[t.FIRST + i], words[t.SECOND + i], whole[t.AGE + i]
+        # Both values are loaded before the choice; a choice of address would need a gather.
+        other = -np.int64(two_states) & -whole[t.STATE + i]
+        arrival = (whole[t.ARRIVAL + i] & ~other) | (whole[t.ARRIVAL_1 + i] & other)
+        success = (whole[t.SUCCESS + i] & ~other) | (whole[t.SUCCESS_1 + i] & other)
+        step = (whole[t.STEP + i] & ~other) | (whole[t.STEP_1 + i] & other)
+        cost = real[t.WEIGHT + i] * (age & ~other) + real[t.WEIGHT_1 + i] * (age & other)
+        real[t.COST + i] += cost
+        total += cost
+
+        sent = (scores[i] > cut) & (age > 0)
+        transmissions += sent
+        delivered = -np.int64(sent & (np.int64(second & _LOW) < success))
+        arrived = -np.int64(np.int64(first & _LOW) < arrival)
+        newest, held = whole[t.NEWEST + i], whole[t.HELD + i]
+        whole[t.HELD_SUM + i] += held
+        whole[t.HELD + i] = held + ((newest - held) & delivered)
+        whole[t.NEWEST + i] = newest + ((slot - newest) & arrived)
+        whole[t.GENERATED + i] -= arrived
+        whole[t.PEAK + i] = age & delivered
+        age &= ~delivered
+        whole[t.AGE + i] = age + ((age | arrived) != 0)
+        stepped = np.int64(np.int64(first >> _HALF) >= step) & -np.int64(two_states)
+        whole[t.STATE + i] = whole[t.NEXT_STATE + i] | stepped
+    return total, transmissions
+
+
+@compiled(forceinline=True)
+def _count_peaks(whole: np.ndarray, first: int, lanes: int, work: Work, written: int) -> int:
+    """Count one tile's deliveries by age, and return the new length of `high_peaks`."""
+    found = 0
+    for i in range(lanes):
+        whole[_u(t.POSITION + found)] = i
+        found += whole[t.PEAK + i] != 0
+    for n in range(found):
+        lane = whole[t.POSITION + n]
+        peak = whole[_u(t.PEAK + lane)]
+        if peak < len(work.peaks):
+            work.peaks[_u(peak), _u(first + lane)] += 1
+        else:
+            work.high_peaks[0, written], work.high_peaks[1, written] = first + lane, peak
+            written += 1
+    return written
+
+
+@compiled()
 def run_slots(
-    model: Model, form: int, table: Table, run: Run, sums: Sums, first_slot: int, costs: np.ndarray, trace: np.ndarray
+    model: Model, tiles: Tiles, work: Work, first_slot: int, costs: np.ndarray, trace: np.ndarray
 ) -> tuple[int, int]:
-    """Run len(costs) slots; return the number of transmissions, and of `high_peaks` written.
+    """Run len(costs) slots. Returns the number of transmissions, and of `high_peaks` written.
 
     If `trace` is not empty, it receives [age, state, granted, delivered, generated][slot, sensor].
     """
-    state, age, newest, held = run.state, run.age, run.newest, run.held
-    sensors, columns = len(age), len(state)
-    first, second = np.empty(columns, np.uint64), np.empty(columns, np.uint64)
-    following = np.empty(columns, np.int64)
-    granted, at = np.empty(sensors, np.int64), np.empty(sensors, np.int64)
-    arrived, clear = np.empty(sensors, np.int64), np.empty(sensors, np.int64)
-    scores, weight, scratch = np.empty(sensors), np.empty(sensors), np.empty(sensors + 1)
-    guesses = np.ones((2, 2))
-    peaks, held_sum, generated = sums.peaks, sums.held, sums.generated
-    transmissions = high_peaks = 0
-
+    sensors, padded = model.sensors, len(work.scores)
+    two_states = model.step_cutoff.shape[1] <= 2
+    transmissions = written = 0
     for row in range(len(costs)):
-        slot = first_slot + row
-        _draw(run.generator, first, second)
-        if form >= CYCLED:
-            _grant_in_turn(age, form == CYCLED_PENDING, model.capacity, run.turn, granted)
-        else:
-            _look_up(table, age, state, at, scores)
-            if form == REQUESTED:
-                for i in range(sensors):
-                    draw = np.int64(second[i] >> _HALF) * _UNIT
-                    scores[i] = draw / scores[i] if draw < scores[i] else -np.inf
-            _grant_highest(scores, second, model.capacity, guesses, scratch, granted)
+        for tile in range(len(tiles.words)):
+            _draw(tiles.words[tile], min(padded - tile * LANES, LANES), work.counter[0])
+        work.counter[0] += _u(2)
+        if len(model.leader) > sensors:
+            for column in range(sensors):
+                tile, lane = divmod(_u(column), _u(LANES))
+                lead_tile, lead_lane = divmod(_u(model.leader[column]), _u(LANES))
+                own = tiles.words[tile, _u(t.FIRST) + lane] & _LOW
+                led = tiles.words[lead_tile, _u(t.FIRST) + lead_lane] & ~_LOW
+                tiles.words[tile, _u(t.FIRST) + lane] = own | led
+        cut = _take_turns(model, tiles, work) if model.form >= CYCLED else _rank(model, tiles, work)
 
-        for i in range(sensors):
-            entry = _u(model.first_entry[i] + state[i])
-            weight[i] = model.weight[entry]
-            arrived[i] = np.int64(first[i] & _LOW) < model.arrival_cutoff[entry]
-            clear[i] = np.int64(second[i] & _LOW) < model.success_cutoff[entry]
-        costs[row] = _charge(weight, age, sums.cost)
-        for i in range(sensors):
-            sent = granted[i] & (age[i] > 0)
+        costs[row] = 0
+        for tile in range(len(tiles.words)):
+            first, whole = tile * LANES, tiles.whole[tile]
+            scores, lanes = work.scores[first : first + LANES], min(sensors - first, LANES)
+            for i in range(lanes if len(trace) else 0):
+                trace[0, row, first + i] = whole[t.AGE + i]
+                trace[1, row, first + i] = whole[t.STATE + i]
+                trace[2, row, first + i] = scores[i] > cut
+            if not two_states:
+                _fetch_by_state(model, tiles, tile)
+            cost, sent = _advance(tiles, tile, scores, cut, first_slot + row, two_states)
+            costs[row] += cost
             transmissions += sent
-            clear[i] &= sent
-        if len(trace):
-            for i in range(sensors):
-                trace[0, row, i], trace[1, row, i], trace[2, row, i] = age[i], state[i], granted[i]
-                trace[3, row, i], trace[4, row, i] = clear[i], arrived[i]
-
-        deliveries = 0
-        for i in range(sensors):
-            at[_u(deliveries)] = i
-            deliveries += clear[i]
-        for n in range(deliveries):
-            j = _u(at[n])
-            if age[j] < len(peaks):
-                peaks[_u(age[j]), j] += 1
-            else:
-                sums.high_peaks[0, high_peaks], sums.high_peaks[1, high_peaks] = j, age[j]
-                high_peaks += 1
-            held_sum[j] += (newest[j] - held[j]) * (len(costs) - 1 - row)
-            held[j], age[j] = newest[j], 0
-        for i in range(sensors):
-            age[i] += (age[i] > 0) | arrived[i]
-            newest[i] = slot if arrived[i] else newest[i]
-            generated[i] += arrived[i]
-
-        if columns > sensors:
-            for i in range(sensors):
-                first[i] = first[_u(model.leader[i])]
-        following[:] = 0
-        for rung in range(len(model.step_cutoff) - 1):
-            for i in range(columns):
-                cutoff = model.step_cutoff[rung, _u(model.first_row[i] + state[i])]
-                following[i] += np.int64(first[i] >> _HALF) >= cutoff
-        for i in range(columns):
-            state[i] = following[i]
-    return transmissions, high_peaks
+            written = _count_peaks(whole, first, lanes, work, written)
+            for i in range(lanes if len(trace) else 0):
+                trace[3, row, first + i] = whole[t.PEAK + i] > 0
+                trace[4, row, first + i] = whole[t.NEWEST + i] == first_slot + row
+    return transmissions, written

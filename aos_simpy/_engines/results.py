@@ -43,8 +43,8 @@ class Results:
     trace
         If asked for, a row for each slot and sensor of the first replication.
     stations, links, bottleneck
-        For a network: a row for each receiver, a row for each link used, and a sentence that
-        names the one that adds the most.
+        For a network: a row for each receiver, a row for each link used, and the name of the
+        one that adds the most AoS.
     warnings
         Reasons to doubt these numbers.
     """
@@ -87,8 +87,6 @@ def summarise(policy: str, tallies: Sequence[Tally]) -> Results:
     ages = AgeCounts()
     for tally in tallies:
         ages.add(tally.ages)
-    runs = ages.runs()
-    sensors = _sensor_table(tallies, *runs)
     offered = sum(tally.offered for tally in tallies)
     return Results(
         policy=policy,
@@ -96,10 +94,10 @@ def summarise(policy: str, tallies: Sequence[Tally]) -> Results:
         weighted_aos=float(np.mean([tally.costs.mean for tally in tallies])),
         ci95=half_width(*samples(tallies)),
         channel_use=sum(t.transmissions for t in tallies) / offered if offered else math.nan,
-        sensors=sensors,
-        tail=_tail_table(*runs[1:]),
-        trace=trace_table(tallies[0]) if tallies[0].tracing else None,
-        warnings=tuple(run_warnings(tallies, sensors["mean_aos"].to_numpy())),
+        sensors=_sensor_table(tallies, ages),
+        tail=_tail_table(*ages.runs()[1:]),
+        trace=trace_table(tallies[0]) if tallies[0].to_trace == math.inf else None,
+        warnings=tuple(run_warnings(tallies)),
     )
 
 
@@ -116,23 +114,15 @@ def name_index(names: Sequence[Hashable], title: str) -> pd.Index:
     return pd.Index(list(names), name=title, tupleize_cols=False)
 
 
-def _sensor_table(
-    tallies: Sequence[Tally],
-    sensor: np.ndarray,
-    first: np.ndarray,
-    length: np.ndarray,
-    count: np.ndarray,
-) -> pd.DataFrame:
+def _sensor_table(tallies: Sequence[Tally], ages: AgeCounts) -> pd.DataFrame:
     import pandas as pd
 
     specs = tallies[0].sensors
+    sensor, first, length, count = ages.runs()
     sums = {name: np.sum([tally.sums[name] for tally in tallies], axis=0) for name in SUMS}
     slots = sums["slots"].astype(np.int64)
     divisor = np.where(slots > 0, slots, np.nan)
     reached = np.cumsum(length * count)
-
-    def total(per_run: np.ndarray) -> np.ndarray:
-        return np.bincount(sensor, per_run * count, minlength=len(specs))
 
     def percentile(percent: int) -> np.ndarray:
         """The least age that is not passed in this share of the sensor's slots."""
@@ -148,11 +138,11 @@ def _sensor_table(
         "group": [spec.group or "" for spec in specs],
         "slots": slots,
         "weighted_aos": sums["cost"] / (sum(tally.costs.count for tally in tallies) or math.nan),
-        "mean_aos": total(length * (first + (length - 1) / 2)) / divisor,
+        "mean_aos": ages.totals(len(specs)) / divisor,
         "p95_aos": percentile(95),
         "p99_aos": percentile(99),
         "peak_aos": percentile(100),
-        "over_deadline": total(late) / divisor,
+        "over_deadline": np.bincount(sensor, late * count, minlength=len(specs)) / divisor,
         "mean_aoi": sums["aoi"] / divisor,
         **{name: sums[name].astype(np.int64) for name in ("generated", "delivered", "replaced")},
     }

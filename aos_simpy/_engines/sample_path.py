@@ -76,6 +76,12 @@ class SamplePath:
         values.flags.writeable = False
         return values
 
+    def weights(self) -> np.ndarray:
+        """The present slot's weights, even if its block is yet to be drawn."""
+        roster = self.roster
+        states = self.state[self.row] if self.rows else [t.state for t in roster.own.values()]
+        return roster.weight[roster.first_entry + np.array(states, dtype=np.int64)]
+
     def link_draws(self) -> np.ndarray:
         """The present slot's draws, for links whose success is not the sensor's alone."""
         return self._draws[LINK, self.row]
@@ -94,7 +100,9 @@ class SamplePath:
     def _end_block(self) -> None:
         """Hand the block's unused draws, and the states reached, back to the tracks."""
         if self.rows:
-            for track, state in zip(self.roster.tracks, self._states[self.row].tolist(), strict=True):
+            for track, state in zip(
+                self.roster.tracks, self._states[self.row].tolist(), strict=True
+            ):
                 track.state = state
         if self.row < self.rows:
             for track, words in zip(self.roster.tracks, self._words, strict=True):

@@ -79,7 +79,9 @@ class Scheduler:
         return f"granted {len(positions)} sensors, but the capacity is {self._cell.capacity}"
 
     def _unknown(self, item: Any) -> str:
-        return f"granted the unknown sensor {item!r} (positions run from 0 to {len(self._known) - 1})"
+        return (
+            f"granted the unknown sensor {item!r} (positions run from 0 to {len(self._known) - 1})"
+        )
 
     def _refusal(self, fault: str) -> PolicyError:
         return PolicyError(f"in slot {self._view.slot}, policy {self.name!r} {fault}")

@@ -196,7 +196,9 @@ class BaseStation(Hub):
         log.capacity[row] = self._capacity
         senders = np.logical_and(log.granted[row], age).nonzero()[0].tolist()
         if senders:
-            self._gets_through = self._ask_host if self._link else path.clear[row].tobytes().__getitem__
+            self._gets_through = (
+                self._ask_host if self._link else path.clear[row].tobytes().__getitem__
+            )
             bells = self._bells
             ring(self.env, [bells[column] for column in senders])
 

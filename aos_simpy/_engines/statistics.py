@@ -87,6 +87,11 @@ class AgeCounts:
         steps = np.add.reduceat(steps[order], starts)
         self._keys, self._steps, self._unmerged = [keys[starts][steps != 0]], [steps[steps != 0]], 0
 
+    def totals(self, sensors: int) -> np.ndarray:
+        """The sum of each sensor's ages."""
+        sensor, first, length, count = self.runs()
+        return np.bincount(sensor, (first + (length - 1) / 2) * length * count, minlength=sensors)
+
     def runs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """(sensor, first age, number of ages, count of each), sorted by sensor and age."""
         self._merge()
@@ -110,7 +115,9 @@ def student_t95(degrees: int) -> float:
     """The t for which P(|T| < t) = 0.95. SciPy would double the size of the install for this."""
     # With t = sqrt(degrees) * tan(angle), the angle's density is cos^(degrees - 1).
     nodes, weights = np.polynomial.legendre.leggauss(64)
-    scale = 2 / math.sqrt(math.pi) * math.exp(math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2))
+    scale = (
+        2 / math.sqrt(math.pi) * math.exp(math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2))
+    )
     angle = math.atan(1.96 / math.sqrt(degrees))
     for _ in range(20):
         inside = scale * angle / 2 * weights @ np.cos(angle / 2 * (nodes + 1)) ** (degrees - 1)

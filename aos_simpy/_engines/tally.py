@@ -20,7 +20,7 @@ class Tally:
     """Sums over the measured slots. Arrays have an entry for every sensor that was ever present."""
 
     warmup: int = 0
-    tracing: bool = False
+    to_trace: float = 0  # slots that are yet to be traced; infinite for a whole trace
     sensors: list[SensorSpec] = field(default_factory=list)
     sums: dict[str, np.ndarray] = field(default_factory=lambda: {n: np.zeros(0) for n in SUMS})
     final_age: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
@@ -62,19 +62,20 @@ class Tally:
             self.sums[name][rows] += block[name].sum(axis=0)
         self.ages.add_block(rows, ages)
         self.final_age[rows] = ages[-1]
-        if self.tracing:
+        if self.to_trace:
             self.add_trace(first_slot + skipped, rows, block)
 
     def add_trace(self, first_slot: int, rows: np.ndarray, block: dict[str, np.ndarray]) -> None:
-        slots = len(block["aos"])
-        self._trace_rows += block["aos"].size
+        slots = int(min(len(block["aos"]), self.to_trace))
+        self.to_trace -= slots
+        self._trace_rows += slots * len(rows)
         check_trace_size(self._trace_rows)
         names = ("aos", "state", "weight", "granted", "delivered", "generated")
         self.trace.append(
             {
                 "slot": np.repeat(first_slot + np.arange(slots), len(rows)),
                 "sensor": np.tile(rows, slots),
-                **{name: block[name].flatten() for name in names},
+                **{name: block[name][:slots].flatten() for name in names},
             }
         )
 

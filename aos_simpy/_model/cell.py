@@ -64,7 +64,9 @@ class Cell:
         """Equal for cells that call for the same plan."""
         samples, kind_of = self._kinds
         shared = {chain: place for place, chain in enumerate(self._shared)}
-        kinds = [(s.chain._law, shared.get(s.chain), s.arrival, s.weights, s.success) for s in samples]
+        kinds = [
+            (s.chain._law, shared.get(s.chain), s.arrival, s.weights, s.success) for s in samples
+        ]
         return self.capacity, tuple(kinds), tuple(kind_of)
 
     def __repr__(self) -> str:

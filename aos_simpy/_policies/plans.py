@@ -20,16 +20,22 @@ Rule = Callable[[CellView], Any]
 class Plans:
     """Relaxations and rules by the content of their cell; `keep` limits them to the latest used."""
 
-    def __init__(self, keep: int | None = None) -> None:
-        self._keep = keep
-        self._made: dict[Hashable, Any] = {}
+    def __init__(self, keep: int | None = None, method: str = "auto") -> None:
+        self._keep, self._method = keep, method
+        self._made: dict[tuple[str, Hashable], Any] = {}
 
     def relaxation(self, cell: Cell, purpose: str = "the lower bound") -> Relaxation:
         require_arrivals(cell, purpose)
-        return self._remembered("relaxation", cell, lambda: relax(cell))
+        return self._remembered("relaxation", cell, lambda: relax(cell, self._method))
 
     def rule(self, name: str, cell: Cell) -> Rule:
         return self._remembered(name, cell, lambda: PLANNERS[name](cell, self))
+
+    def only(self, *names: str) -> Plans:
+        """The rules of these policies, to send to a worker."""
+        part = Plans()
+        part._made = {key: rule for key, rule in self._made.items() if key[0] in names}
+        return part
 
     def _remembered(self, what: str, cell: Cell, make: Callable[[], Any]) -> Any:
         key = (what, cell._signature)

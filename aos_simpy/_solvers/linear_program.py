@@ -1,8 +1,8 @@
 """The paper's occupation-measure LP, in PuLP, with a capacity row whose dual is the price.
 
 The paper lets age rest at S_max at a bounded cost, which can give a false bound. Here an update
-that reaches its sensor's cap is sent until it gets through, at that policy's exact cost, so a cap
-that is too small makes the value too high, never too low.
+that reaches its sensor's cap follows a fixed policy until it gets through, at that policy's exact
+cost, so a cap that is too small makes the value too high, never too low.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from aos_simpy._errors import SolverError
 from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms
 
-_RESIDUAL = 1e-6
+AGREEMENT = _RESIDUAL = 1e-6
 _Terms = dict[int, float]  # a coefficient for each variable
 
 
@@ -39,18 +39,23 @@ def variable_count(batches: Sequence[Arms], caps: Sequence[np.ndarray]) -> int:
 def solve_lp(
     batches: Sequence[Arms],
     caps: Sequence[np.ndarray],
+    beyond: Sequence[np.ndarray],
     supply: np.ndarray,
-    unit: float,
+    bound: float,
     solver: Any,
 ) -> Occupation | None:
-    """Solve the LP, counting cost in `unit`s. None means that the solver found no feasible point."""
+    """Solve the LP, with the thresholds `beyond` past the caps; None if the solver finds no optimum.
+
+    With large enough caps, its value must be the dual `bound`.
+    """
+    unit = bound / sum(arms.count.sum() for arms in batches)
     program = _Program(supply, unit)
     choices = {}
-    for arms, cap in zip(batches, caps, strict=True):
-        tail = spans.endless(arms)
+    for arms, cap, thresholds in zip(batches, caps, beyond, strict=True):
+        tail = spans.until_delivery(arms, spans.endless(arms), thresholds, cap)
         for row in range(len(arms)):
             choices[int(arms.kind[row])] = program.add_arm(arms, row, tail[row], int(cap[row]))
-    answer = program.solve(solver)
+    answer = program.solve(solver, bound / unit)
     if answer is None:
         return None
     values, price = answer
@@ -80,7 +85,8 @@ class _Program:
         self, arms: Arms, row: int, tail: np.ndarray, cap: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Add one kind of sensor; return its idle and send variables for ages 1 to cap - 1."""
-        move, arrival, success = arms.transitions[row], arms.arrival[row], arms.success[row]
+        move, success = arms.transitions[row], arms.success[row]
+        arrival = np.where(arms.arrival[row] > 1 - 1e-9, 1, arms.arrival[row])  # no tiny entries
         # Waiting states are counted per arrival, or a rare source would drown in the tolerances.
         rate = float(arms.stationary[row] @ arrival) or 1.0
         mass = arms.count[row] * rate
@@ -117,7 +123,7 @@ class _Program:
         self._equalities.append((total, 1))
         return idle, send
 
-    def solve(self, solver: Any) -> tuple[np.ndarray, np.ndarray | None] | None:
+    def solve(self, solver: Any, goal: float) -> tuple[np.ndarray, np.ndarray | None] | None:
         import pulp
 
         problem = pulp.LpProblem("aos", pulp.LpMinimize)
@@ -136,14 +142,10 @@ class _Program:
         for market in markets:
             row = expression(self._loads[market]) <= float(self._supply[market])
             problem.addConstraint(row, f"capacity{market}")
-        try:
-            outcome = problem.solve(solver or _default_solver())
-        except pulp.PulpSolverError as error:
-            raise SolverError(f"the LP solver failed: {error}") from None
-        if getattr(outcome, "status", outcome) != 1:  # "optimal", in both versions
+        solvers = [solver] if solver else _highs_solvers(len(variables))
+        values = self._verified_values(problem, variables, solvers, goal)
+        if values is None:
             return None
-        values = np.array([variable.varValue or 0.0 for variable in variables])
-        self._check_residuals(values)
         duals = [problem.get_constraint_by_name(f"capacity{market}").pi for market in markets]
         price = None
         if None not in duals:
@@ -151,7 +153,32 @@ class _Program:
             price[markets] = np.abs(duals) * self._unit
         return np.maximum(values, 0), price
 
-    def _check_residuals(self, values: np.ndarray) -> None:
+    def _verified_values(
+        self, problem: Any, variables: list, solvers: list, goal: float
+    ) -> np.ndarray | None:
+        """An optimum that really meets the constraints; solvers are tried until one meets `goal`."""
+        import pulp
+
+        broken_by, verified = None, None
+        for solver in solvers:
+            try:
+                outcome = problem.solve(solver)
+            except pulp.PulpSolverError as error:
+                raise SolverError(f"the LP solver failed: {error}") from None
+            if getattr(outcome, "status", outcome) == 1:  # "optimal", in both versions of PuLP
+                values = np.array([variable.varValue or 0.0 for variable in variables])
+                broken_by = self._worst_residual(values)
+                verified = values if broken_by <= _RESIDUAL else verified
+                if verified is values and abs(values @ self.costs - goal) <= AGREEMENT * goal:
+                    break
+        if verified is not None or broken_by is None:
+            return verified
+        raise SolverError(
+            f"the LP solver said 'Optimal', but its answer breaks a constraint by {broken_by:.2g}; "
+            "use another solver, or the dp method"
+        )
+
+    def _worst_residual(self, values: np.ndarray) -> float:
         listed = values.tolist()
 
         def total(terms: _Terms) -> float:
@@ -160,12 +187,7 @@ class _Program:
         residuals = [abs(total(terms) - goal) for terms, goal in self._equalities]
         for load, supply in zip(self._loads, self._supply, strict=True):
             residuals.append((total(load) - supply) / self._supply.sum())
-        worst = np.max([*residuals, -values.min()])
-        if not worst <= _RESIDUAL:
-            raise SolverError(
-                f"the LP solver said 'Optimal', but its answer breaks a constraint by {worst:.2g}; "
-                "use another solver, or the dp method"
-            )
+        return float(np.max([*residuals, -values.min()]))
 
 
 def _terms(*parts: tuple[np.ndarray, np.ndarray]) -> _Terms:
@@ -177,13 +199,18 @@ def _terms(*parts: tuple[np.ndarray, np.ndarray]) -> _Terms:
     }
 
 
-def _default_solver() -> Any:
+def _highs_solvers(variables: int) -> list:
+    """HiGHS's two algorithms. The shares of old ages are tiny, and either can stumble on them."""
     import pulp
 
-    return pulp.HiGHS(
-        msg=False,
-        mip=False,
-        primal_feasibility_tolerance=1e-9,
-        dual_feasibility_tolerance=1e-9,
-        small_matrix_value=1e-12,
-    )
+    common = {
+        "msg": False,
+        "mip": False,
+        "primal_feasibility_tolerance": 1e-10,
+        "dual_feasibility_tolerance": 1e-9,
+        "simplex_iteration_limit": 5000 + variables,
+    }
+    return [
+        pulp.HiGHS(solver="ipm", ipm_iteration_limit=300, **common),
+        pulp.HiGHS(solver="simplex", presolve="off", small_matrix_value=1e-12, **common),
+    ]

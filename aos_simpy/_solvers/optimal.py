@@ -38,7 +38,9 @@ class Optimum:
 
     def grants(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
         """The positions to grant."""
-        chosen = self.actions[self.choice[(*np.minimum(age, self.caps), *state[self.chain_sensors])]]
+        chosen = self.actions[
+            self.choice[(*np.minimum(age, self.caps), *state[self.chain_sensors])]
+        ]
         return chosen[age[chosen] > 0]
 
 

@@ -11,8 +11,14 @@ from aos_simpy._solvers.arms import Arms
 from aos_simpy._solvers.linear_program import Occupation
 from aos_simpy._solvers.relaxation import Relaxation
 from aos_simpy._solvers.spans import times
-from aos_simpy._solvers.table import AgeTable, Block, assemble, check_size, constant_blocks, new_block
-
+from aos_simpy._solvers.table import (
+    AgeTable,
+    Block,
+    assemble,
+    check_size,
+    constant_blocks,
+    new_block,
+)
 from aos_simpy._solvers.thresholds import NEVER, evaluate, span_value
 
 _SHORTEST = 16
@@ -39,14 +45,10 @@ def request_table(relaxation: Relaxation) -> AgeTable:
     cell, policy = relaxation.cell, relaxation.policy
     # A sensor with no weight asks only where that can never crowd out another.
     blocks = _weightless(relaxation, 0.0, float(cell.capacity >= len(cell.sensors)))
-    first = 0
     for index, batch in enumerate(relaxation.batches):
         best = relaxation.response.thresholds[index]
-        mix = []
-        if not isinstance(policy, Occupation):
-            mix = [(r.thresholds[index], s[first : first + len(batch)]) for r, s in policy.mix]
-        first += len(batch)
-        highest = np.max([best, *(np.where(s[:, None] > 0, t, 1) for t, s in mix)], axis=0)
+        mix = [] if isinstance(policy, Occupation) else policy.mix_of(index)
+        highest = np.max([best, *(thresholds for thresholds, _ in mix)], axis=0)
         for rows, last in _by_length(batch, best, highest):
             arms = batch[rows]
             block = new_block(len(arms), last, arms.states, 0.0)
@@ -111,7 +113,7 @@ def _from_mix(
     chance: np.ndarray, arms: Arms, best: np.ndarray, mix: list[tuple[np.ndarray, np.ndarray]]
 ) -> None:
     """Overwrite `chance` with ν / μ of the mixed occupation measure, for arms that mix."""
-    differs = [(t != best).any(axis=1) & (share > 0) for t, share in mix]
+    differs = [(thresholds != best).any(axis=1) for thresholds, _ in mix]
     rows = np.flatnonzero(np.any(differs, axis=0))
     if not len(rows):
         return

@@ -38,6 +38,16 @@ class Equilibrium:
     best: Response
     mix: list[tuple[Response, np.ndarray]]  # with each arm's share in it
 
+    def mix_of(self, batch: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """One batch's thresholds and shares in the mix. With no share, thresholds are the best."""
+        best = self.best.thresholds[batch]
+        first = sum(map(len, self.best.thresholds[:batch]))
+        shares = [share[first : first + len(best)] for _, share in self.mix]
+        return [
+            (np.where(share[:, None] > 0, response.thresholds[batch], best), share)
+            for (response, _), share in zip(self.mix, shares, strict=True)
+        ]
+
 
 def respond(batches: Sequence[Arms], price: np.ndarray, *near: Response) -> Response:
     """Solve every arm at `price`. Given a response on each side, skip the arms where they agree."""
@@ -150,8 +160,6 @@ class _Master:
         self._lp = highspy.Highs()
         self._lp.setOptionValue("output_flag", False)
         self._lp.setOptionValue("small_matrix_value", 1e-12)
-        for tolerance in ("primal", "dual"):
-            self._lp.setOptionValue(f"{tolerance}_feasibility_tolerance", 1e-10)
         for _ in self._live:
             self._lp.addRow(-np.inf, 1, 0, [], [])
         for _ in range(self._blocks):
@@ -174,12 +182,22 @@ class _Master:
         markets, supply = len(self._live), self._supply[self._live]
         for column in range(markets):
             self._lp.changeColCost(column, fine * supply[column] / self._unit)
-        self._lp.run()
+        self._run()
         solution = self._lp.getSolution()
         price = np.zeros(len(self._supply))
         price[self._live] = np.maximum(-np.array(solution.row_dual[:markets]), 0) / supply
         cost = self._lp.getObjectiveValue() * self._unit
         return cost, price * self._unit, sum(solution.col_value[:markets])
+
+    def _run(self) -> None:
+        for tolerance in (1e-10, 1e-10, 1e-9, 1e-8, 1e-7):
+            for side in ("primal", "dual"):
+                self._lp.setOptionValue(f"{side}_feasibility_tolerance", tolerance)
+            self._lp.run()
+            if self._lp.modelStatusToString(self._lp.getModelStatus()) == "Optimal":
+                return
+            self._lp.clearSolver()  # the last round's basis may be what led it astray
+        raise SolverError("the LP that mixes policies for the shared chain's states failed")
 
     def mix(self) -> list[tuple[Response, np.ndarray]]:
         values = np.maximum(self._lp.getSolution().col_value[len(self._live) :], 0)

@@ -11,13 +11,12 @@ from aos_simpy._errors import InputError, SolverError, did_you_mean
 from aos_simpy._limits import MAX_LP_VARIABLES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._solvers.arms import Arms, Layout, make_arms, make_layout, weight_scale
-from aos_simpy._solvers.linear_program import Occupation, solve_lp, variable_count
+from aos_simpy._solvers.linear_program import AGREEMENT, Occupation, solve_lp, variable_count
 from aos_simpy._solvers.pricing import Equilibrium, Response, find_equilibrium, respond
 from aos_simpy._solvers.thresholds import NEVER
 
 METHODS = ("auto", "pulp", "dp")
 _AUTO_KINDS, _AUTO_VARIABLES = 150, 40_000
-_AGREEMENT = 2e-7
 
 
 @dataclass(frozen=True)
@@ -57,13 +56,15 @@ def relax(
     best = equilibrium.best
     bound = max(best.bound(supply), 0.0)
 
-    is_small = sum(map(len, batches)) <= _AUTO_KINDS and (
-        variable_count(batches, _first_caps(best)) <= _AUTO_VARIABLES
+    caps, needed = _caps(equilibrium)
+    is_small = (
+        sum(map(len, batches)) <= _AUTO_KINDS
+        and variable_count(batches, needed) <= _AUTO_VARIABLES
+        and all(map(np.array_equal, caps, needed))
     )
     if bound > 0 and (method == "pulp" or (method == "auto" and is_small)):
-        most = MAX_LP_VARIABLES if method == "pulp" else _AUTO_VARIABLES
         try:
-            found = _grow_lp(batches, supply, best, solver, max_age, most)
+            found = _grow_lp(batches, supply, equilibrium, solver, max_age)
         except SolverError:
             if method == "pulp":
                 raise
@@ -71,57 +72,52 @@ def relax(
             if found.price is not None:
                 at_duals = respond(batches, found.price)
                 best = at_duals if at_duals.bound(supply) >= bound * (1 - 1e-9) else best
-            return Relaxation(cell, "pulp", layout, scale, batches, found.value * scale, best, found)
+            # Of two values that agree, the lower is sure to be a bound.
+            bound = min(bound, found.value) * scale
+            return Relaxation(cell, "pulp", layout, scale, batches, bound, best, found)
     return Relaxation(cell, "dp", layout, scale, batches, bound * scale, best, equilibrium)
 
 
-def _needed_caps(best: Response) -> list[np.ndarray]:
-    return [np.where(t < NEVER, t, 1).max(axis=1) + 2 for t in best.thresholds]
-
-
-def _first_caps(best: Response) -> list[np.ndarray]:
-    """Just past each sensor's thresholds, leaving out those too high for it to reach often."""
-    return [
-        np.minimum(needed, 2 * t.min(axis=1) + 32)
-        for needed, t in zip(_needed_caps(best), best.thresholds, strict=True)
-    ]
+def _caps(equilibrium: Equilibrium) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The caps to try first, and those that cover every threshold, even seldom reached ones."""
+    first, needed = [], []
+    for index, best in enumerate(equilibrium.best.thresholds):
+        used = np.array([best, *(thresholds for thresholds, _ in equilibrium.mix_of(index))])
+        needed.append(np.where(used < NEVER, used, 1).max(axis=(0, 2)) + 2)
+        first.append(np.minimum(needed[-1], 2 * best.min(axis=1) + 32))
+    return first, needed
 
 
 def _grow_lp(
     batches: list[Arms],
     supply: np.ndarray,
-    best: Response,
+    equilibrium: Equilibrium,
     solver: Any,
     max_age: int | None,
-    most_variables: int,
 ) -> Occupation:
     """Solve the LP, growing the caps until its value meets the Lagrangian, which has no cap."""
-    bound = best.bound(supply)
-    unit = bound / sum(arms.count.sum() for arms in batches)
-    caps = _first_caps(best)
+    bound, beyond = equilibrium.best.bound(supply), equilibrium.best.thresholds
+    caps, needed = _caps(equilibrium)
+    enough = max(int(need.max()) for need in needed)
     if max_age is not None:
         caps = [np.full(len(arms), max_age) for arms in batches]
-    spare_rounds = 3
-    while variable_count(batches, caps) <= most_variables:
-        found = solve_lp(batches, caps, supply, unit, solver)
-        if found is not None and abs(found.value - bound) <= _AGREEMENT * bound:
+        beyond = [np.ones_like(thresholds) for thresholds in beyond]
+    while variable_count(batches, caps) <= MAX_LP_VARIABLES:
+        found = solve_lp(batches, caps, beyond, supply, bound, solver)
+        if found is not None and abs(found.value - bound) <= AGREEMENT * bound:
             return found
-        needed = _needed_caps(best)
-        enough = max(int(need.max()) for need in needed)
-        if max_age is not None and max_age < enough:
+        too_high = found is None or found.value > bound
+        if max_age is not None and too_high:
             raise InputError(
                 f"max_age = {max_age} is too small for this cell, so the bound would be false; "
-                f"use {enough} or more, or leave it out"
+                f"try {max(enough, 2 * max_age)}, or leave it out"
             )
-        short = [cap < need for cap, need in zip(caps, needed, strict=True)]
-        if not any(mask.any() for mask in short):
-            spare_rounds -= 1
-            if max_age is not None or spare_rounds < 0:
-                got = "no solution" if found is None else f"{found.value / bound:.9g} times that"
-                raise SolverError(
-                    f"the LP's optimum must equal its dual bound, but the solver gave {got}; "
-                    "use another solver, or the dp method"
-                )
-            short = [np.ones(len(cap), dtype=bool) for cap in caps]
-        caps = [np.where(mask, 2 * cap, cap) for cap, mask in zip(caps, short, strict=True)]
-    raise SolverError(f"the LP would have over {most_variables:,} variables; use the dp method")
+        grown = [np.minimum(4 * cap, need) for cap, need in zip(caps, needed, strict=True)]
+        if not too_high or all(map(np.array_equal, caps, grown)):
+            got = "no solution" if found is None else f"{found.value / bound:.9g} times that"
+            raise SolverError(
+                f"the LP's optimum must equal its dual bound, but the solver gave {got}; "
+                "use another solver, or the dp method"
+            )
+        caps = grown
+    raise SolverError(f"the LP would have over {MAX_LP_VARIABLES:,} variables; use the dp method")

@@ -19,7 +19,7 @@ from aos_simpy._solvers.spans import RAMP, SLOTS, WEIGHT, times
 
 NEVER = 2**30
 _TIE = 1e-11  # sending wins a tie, whatever the rounding
-_MAX_ROUNDS = 200
+_MAX_ROUNDS, _STALLED_ROUNDS = 300, 8
 
 
 @dataclass(frozen=True)
@@ -102,31 +102,30 @@ def first_guess(arms: Arms, price: np.ndarray) -> np.ndarray:
 
 def best_thresholds(arms: Arms, price: np.ndarray, guess: np.ndarray) -> np.ndarray:
     """The thresholds that minimise weighted AoS plus `price[arm, state]` a transmission."""
-    best = guess.copy()
-    open_rows = np.arange(len(arms))
-    tail = spans.endless(arms)
-    for round_ in range(_MAX_ROUNDS):
-        part, current, cost = arms[open_rows], best[open_rows], price[open_rows]
-        renewal = Renewal.of(part, spans.until_delivery(part, tail[open_rows], current, 1))
+    policy, best = guess.copy(), guess.copy()
+    lowest, stalled = np.full(len(arms), np.inf), np.zeros(len(arms), dtype=int)
+    rows, tail = np.arange(len(arms)), spans.endless(arms)
+    for _ in range(_MAX_ROUNDS):
+        part, current, cost = arms[rows], policy[rows], price[rows]
+        renewal = Renewal.of(part, spans.until_delivery(part, tail[rows], current, 1))
         fresh, gain = renewal.priced_values(cost)
-        improved, value = _stop_optimally(part, tail[open_rows], cost, fresh, gain)
-        best[open_rows] = improved
-        # No policy's gain is lower by more than the Bellman residual.
-        held = span_value(renewal.first, 1, cost + part.success * fresh, gain)
-        residual = (part.arrival * times(part.transitions, held - value)).max(axis=1)
-        settled = residual <= (1e-7 if round_ > _MAX_ROUNDS // 4 else 1e-12) * gain
-        # A policy tied with the evaluated one need not be as good in states that it alone visits.
-        best[open_rows[settled & (round_ > 0)]] = current[settled & (round_ > 0)]
-        open_rows = open_rows[(improved != current).any(axis=1) & ~(settled & (round_ > 0))]
-        if not len(open_rows):
+        policy[rows] = _stop_optimally(part, tail[rows], cost, fresh, gain)
+        stable = (policy[rows] == current).all(axis=1)
+        # Rounding can swap policies of equal gain for ever; then the best one seen is the answer.
+        better = gain < lowest[rows] * (1 - 1e-13)
+        stalled[rows] = np.where(better, 0, stalled[rows] + 1)
+        lowest[rows[better]] = gain[better]
+        best[rows[better | stable]] = current[better | stable]
+        rows = rows[~stable & (stalled[rows] < _STALLED_ROUNDS)]
+        if not len(rows):
             return best
     raise SolverError("the thresholds did not settle; the cell's probabilities are too extreme")
 
 
 def _stop_optimally(
     arms: Arms, tail: np.ndarray, price: np.ndarray, fresh: np.ndarray, gain: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The best thresholds given (fresh, gain), and the value at age 1, working down in age."""
+) -> np.ndarray:
+    """The best thresholds given (fresh, gain), found by working down in age."""
     size = arms.states
     per_send = price + arms.success * fresh
     needed = per_send - _TIE * (price + np.abs(fresh) + gain[:, None])
@@ -150,7 +149,7 @@ def _stop_optimally(
         thresholds = np.where(stopping, age[:, None], thresholds)
         sending = sending & ~stopping
         if (age == 1).all():
-            return thresholds, value
+            return thresholds
         powers = spans.doublings(spans.one_slot(arms, sending), int(age.max()) - 1)
         # Descend as far as all of them still send; then one more step, which is known to be right.
         for level in [*reversed(range(len(powers))), None]:

@@ -1,0 +1,34 @@
+"""Find the least capacity that meets a target weighted AoS."""
+
+from __future__ import annotations
+
+import argparse
+
+from aos_simpy._cli import options
+from aos_simpy._cli.output import Output, printable, table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument("--target", type=float, required=True, metavar="J", help="a weighted AoS")
+    parser.add_argument("--policy", default="lp-index", metavar="P", help="default: lp-index")
+    options.add_engine(parser)
+
+
+def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._study.capacity import plan
+    from aos_simpy._study.tables import plain, records
+
+    found = plan(
+        args.scenario,
+        options.overrides(args),
+        target=args.target,
+        policy=args.policy,
+        engine=args.engine,
+    )
+    fields = ("capacity", "least_possible", "floor", "policy", "target", "finding", "warnings")
+    document = plain({name: getattr(found, name) for name in fields})
+    curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), found.curve.itertuples())
+    return Output(
+        document | {"curve": records(found.curve)}, f"{printable(found.finding)}\n\n{curve}"
+    )

@@ -1,0 +1,149 @@
+"""Simulate a scenario and compare its policies."""
+
+from __future__ import annotations
+
+import argparse
+import textwrap
+from typing import TYPE_CHECKING
+
+from aos_simpy._cli import options
+from aos_simpy._cli.output import Output, printable, table
+
+if TYPE_CHECKING:
+    from aos_simpy._engines.results import Results
+    from aos_simpy._study.comparison import Comparison
+
+_MOST_ROWS = 8
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_policies(parser)
+    options.add_engine(parser)
+    parser.add_argument("--out", metavar="DIR", help="write CSV, results.json and report.html here")
+    parser.add_argument("--trace", action="store_true", help="also write every slot to trace.csv")
+
+
+def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._errors import InputError
+    from aos_simpy._report.page import write_report
+    from aos_simpy._study.compare import run
+    from aos_simpy._study.folder import Folder
+    from aos_simpy._study.storage import RESULT_FILES, save_results
+    from aos_simpy._study.tables import plain, records
+
+    if args.out:
+        Folder(args.out).check(RESULT_FILES)
+    elif args.trace:
+        raise InputError("--trace needs --out, the folder for trace.csv")
+    found = run(
+        args.scenario,
+        options.overrides(args),
+        policies=args.policy,
+        engine=args.engine,
+        trace=args.trace,
+    )
+    rows = records(found.summary)
+    document = {
+        "name": found.scenario["name"],
+        "seed": found.scenario["seed"],
+        "lower_bound": found.lower_bound,
+        "optimum": found.optimum,
+        "engine": found.engine,
+        "results": [row | {"bottleneck": found.results[row["policy"]].bottleneck} for row in rows],
+        "differences": records(found.differences),
+        "warnings": found.warnings,
+    }
+    best = found.results[found.best]
+    parts = [_heading(found), _policies(found), _verdict(found), _groups(best), _stations(best)]
+    if args.out:
+        save_results(found, args.out)
+        document["report"] = str(write_report(found, args.out))
+        parts.append(f"Report: {printable(document['report'])}")
+    return Output(plain(document), "\n\n".join(part for part in parts if part))
+
+
+def _heading(found: Comparison) -> str:
+    settings, best = found.scenario, found.results[found.best]
+    repeats = f" x {settings['replications']} replications" if settings["replications"] > 1 else ""
+    cells = f"capacity {settings['capacity']}"
+    if best.stations is not None:
+        cells = f"{len(best.stations):,} stations"
+    return (
+        f"{printable(settings['name'])}: {len(best.sensors):,} sensors, {cells}, "
+        f"{best.slots:,} slots{repeats}, seed {settings['seed']}, {found.engine} engine"
+    )
+
+
+def _policies(found: Comparison) -> str:
+    from aos_simpy._study.comparison import percent
+
+    pairs = found.differences[found.differences["policy"] == found.best]
+    behind = {p.versus: f"{0 - p.difference:+.4g} ± {p.ci95:.2g}" for p in pairs.itertuples()}
+    rows = [
+        (
+            row.Index,
+            row.weighted_aos,
+            f"{row.ci95:.2g}".replace("nan", "-"),
+            percent(row.above_bound),
+            percent(row.channel_use),
+            behind.get(row.Index, "").replace(" ± nan", ""),
+        )
+        for row in found.summary.sort_values("weighted_aos", kind="stable").itertuples()
+    ]
+    limits = (("(optimum)", found.optimum), ("(lower bound)", found.lower_bound))
+    rows += [(label, value, "", "", "", "") for label, value in limits if value is not None]
+    header = ("policy", "weighted AoS", "± 95%", "above bound", "channel use", "behind the best")
+    return table(header, rows)
+
+
+def _verdict(found: Comparison) -> str:
+    from aos_simpy._study.comparison import percent
+
+    text = found.finding
+    if found.optimum is not None and found.lower_bound:
+        slack = found.optimum / found.lower_bound - 1
+        shares = (
+            f"{name} {percent((results.weighted_aos - found.optimum) / found.lower_bound)}"
+            for name, results in found.results.items()
+            if name != "optimal"
+        )
+        text += f" Of each gap, {percent(slack)} is the bound's slack"
+        text += (
+            f"; the policy's own part is: {', '.join(shares)}." if len(found.results) > 1 else "."
+        )
+    return textwrap.fill(printable(text), 88, break_on_hyphens=False)
+
+
+def _groups(best: Results) -> str:
+    from aos_simpy._study.comparison import percent
+
+    groups = best.sensors.groupby("group", sort=False).agg(
+        sensors=("slots", "size"),
+        weighted=("weighted_aos", "sum"),
+        mean=("mean_aos", "mean"),
+        p99=("p99_aos", "max"),
+        peak=("peak_aos", "max"),
+        late=("over_deadline", "mean"),
+    )
+    shown = groups.sort_values("weighted", ascending=False, kind="stable").head(_MOST_ROWS)
+    title = f"{best.policy}, by group"
+    if len(shown) < len(groups):
+        title += f" (costliest {len(shown)} of {len(groups)})"
+    header = (title, "sensors", "weighted AoS", "mean AoS", "worst p99", "peak", "over deadline")
+    return table(header, [(*row[:-1], percent(row[-1])) for row in shown.itertuples()])
+
+
+def _stations(best: Results) -> str:
+    from aos_simpy._study.comparison import percent
+
+    if best.stations is None:
+        return ""
+    shown = best.stations.sort_values("added_aos", ascending=False, kind="stable").head(_MOST_ROWS)
+    title = "station" if len(shown) == len(best.stations) else f"station (top {len(shown)})"
+    rows = [
+        (r.Index, r.capacity, r.flows, r.weighted_aos, r.added_aos, percent(r.channel_use))
+        for r in shown.itertuples()
+    ]
+    header = (title, "capacity", "flows", "own weighted AoS", "added by waiting", "channel use")
+    return f"{table(header, rows)}\n\nBottleneck: {printable(best.bottleneck or 'none')}"

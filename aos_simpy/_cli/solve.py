@@ -1,0 +1,88 @@
+"""Find a scenario's lower bound, and each sensor's thresholds."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from aos_simpy._cli import options
+from aos_simpy._cli.output import Output, figure, printable, table
+
+if TYPE_CHECKING:
+    from aos_simpy._study.solution import Solution
+
+_TABLES = ("thresholds", "requests", "indices")
+_MOST_ROWS = 120
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument("--method", default="auto", help="auto (default), pulp or dp")
+    parser.add_argument("--max-age", type=int, metavar="S", help="the LP's cap on age; optional")
+    parser.add_argument("--optimum", action="store_true", help="also solve a tiny cell exactly")
+    parser.add_argument("--out", metavar="DIR", help=f"write {', '.join(_TABLES)} as CSV here")
+
+
+def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._study.comparison import percent
+    from aos_simpy._study.folder import Folder
+    from aos_simpy._study.solution import solve
+    from aos_simpy._study.tables import plain, records, to_csv
+
+    if args.out:
+        Folder(args.out).check(f"{name}.csv" for name in _TABLES)
+    found = solve(
+        args.scenario,
+        options.overrides(args),
+        method=args.method,
+        max_age=args.max_age,
+        optimum=args.optimum,
+    )
+    fields = ("lower_bound", "price", "price_states", "method", "optimum")
+    document = plain({name: getattr(found, name) for name in fields})
+    document["thresholds"] = records(found.thresholds)
+    bound = "none" if found.lower_bound is None else f"{found.lower_bound:.8g}"
+    lines = [f"Lower bound: {bound} (by {found.method})"]
+    if found.optimum is not None and found.lower_bound:
+        slack = percent(found.optimum / found.lower_bound - 1)
+        lines.append(f"Exact optimum: {found.optimum:.8g} ({slack} above the bound)")
+    if isinstance(found.price, dict) and isinstance(found.price_states, dict):
+        for name, price in found.price.items():
+            lines.append(f"Price at {printable(name)}: {_price(price, found.price_states[name])}")
+    else:
+        lines.append(f"Price of a transmission: {_price(found.price, found.price_states)}")
+    lines += _thresholds(found)
+    if args.out:
+        Folder(args.out).write({f"{name}.csv": to_csv(getattr(found, name)) for name in _TABLES})
+        lines += ["", f"Tables: {printable(args.out)}"]
+    return Output(document, "\n".join(lines))
+
+
+def _price(price: Any, states: Any) -> str:
+    if states is None:
+        return figure(price)
+    return ", ".join(f"{figure(p)} in {printable(s)}" for p, s in zip(price, states, strict=True))
+
+
+def _thresholds(found: Solution) -> list[str]:
+    """A table for each set of states, in which neighbours with equal thresholds share a row."""
+    by_sensor: dict[str, dict[str, str]] = {}
+    for row in found.thresholds.itertuples():
+        name = f"{row.sensor} at {row.station}" if hasattr(row, "station") else str(row.sensor)
+        text = "never" if row.threshold == float("inf") else f"{row.threshold:.0f}"
+        chance = f" ({row.probability:.0%})" if 0 < row.probability < 1 else ""
+        by_sensor.setdefault(name, {})[row.state] = text + chance
+    tables: dict[tuple[str, ...], list[list[str]]] = {}
+    for name, ages in by_sensor.items():
+        rows = tables.setdefault(tuple(ages), [])
+        if rows and rows[-1][2:] == [*ages.values()]:
+            rows[-1][1] = name
+        else:
+            rows.append([name, name, *ages.values()])
+    lines = ["", "A sensor asks to send from this AoS on (at that AoS, with the chance shown):"]
+    room = _MOST_ROWS
+    for states, rows in tables.items():
+        shown = [(a if a == b else f"{a} .. {b}", *ages) for a, b, *ages in rows[: max(room, 0)]]
+        lines += ["", table(("sensor", *states), shown)] if shown else []
+        room -= len(rows)
+    return lines + ([f"... and {-room:,} more rows; --out writes them all"] if room < 0 else [])

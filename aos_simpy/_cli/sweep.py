@@ -1,0 +1,60 @@
+"""Run the grid in a scenario's [sweep]; the same command resumes it."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from aos_simpy._cli import options
+from aos_simpy._cli.output import Output, figure, printable, table
+
+_MOST_ROWS = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument("--out", required=True, metavar="DIR", help="the sweep's folder")
+    options.add_policies(parser)
+    options.add_engine(parser)
+    parser.add_argument("--jobs", type=int, metavar="J", help="local processes; default: all cores")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._report.page import write_report
+    from aos_simpy._study.sweep import sweep
+    from aos_simpy._study.sweep_store import combine, swept_keys
+    from aos_simpy._study.tables import records
+
+    runs = sweep(
+        args.scenario,
+        options.overrides(args),
+        policies=args.policy,
+        engine=args.engine,
+        out=args.out,
+        jobs=args.jobs,
+        scheduler=args.scheduler,
+    )
+    rows, keys = records(combine(runs)), swept_keys(runs)
+    report = write_report(runs, args.out)
+    failed = [row for row in rows if row["error"]]
+    lines = [_weighted_aos(rows, keys), ""]
+    for row in failed[:_MOST_ROWS]:
+        where = ", ".join(f"{key} = {row[key]}" for key in keys)
+        lines.append(printable(f"Failed: {row['policy']} at {where}: {row['error']}"))
+    lines.append(f"Report: {printable(report)}")
+    return Output({"results": rows, "report": str(report)}, "\n".join(lines), 1 if failed else 0)
+
+
+def _weighted_aos(rows: list[dict[str, Any]], keys: list[str]) -> str:
+    """A line for each point, and a column for each policy."""
+    points: dict[tuple, dict[str, str]] = {}
+    for row in rows:
+        line = points.setdefault(tuple(row[key] for key in keys), {"lower bound": "-"})
+        line[row["policy"]] = "failed" if row["error"] else figure(row["weighted_aos"])
+        if row["lower_bound"] is not None:
+            line["lower bound"] = figure(row["lower_bound"])
+    lines = [(*point, *line.values()) for point, line in points.items()]
+    text = table((*keys, *next(iter(points.values()))), lines[:_MOST_ROWS])
+    more = len(lines) - _MOST_ROWS
+    return f"{text}\n... and {more:,} more points in sweep.csv" if more > 0 else text

@@ -1,0 +1,172 @@
+"""A scenario's [topology]."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+
+from aos_simpy._errors import InputError, did_you_mean, located
+from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
+from aos_simpy._model import checks
+from aos_simpy._model.chain import Chain
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._network.routing import connected
+from aos_simpy._network.topology import Outage, Topology, read_graph
+from aos_simpy._readers.scenario_files import Files
+from aos_simpy._readers.scenario_keys import list_of, numbers_in, table_of, text_of
+from aos_simpy._readers.scenario_sensors import Group, chain_named
+from aos_simpy._readers.topology import read_topology
+
+_FILE_KEYS = ("format", "names", "columns", "radio_range", "directed", "encoding")
+_KEYS = (
+    "file",
+    *_FILE_KEYS,
+    "nodes",
+    "edges",
+    "sink",
+    "success",
+    "delay",
+    "wired",
+    "unreachable",
+    "outages",
+)
+_NODE_NUMBERS = ("capacity", "arrival", "weights", "importance", "success", "deadline", "x", "y")
+_NODE_KEYS = ("role", "policy", "station", "relay", "chain", "group", *_NODE_NUMBERS)
+_EDGE_KEYS = ("source", "target", "success", "delay", "wired")
+
+
+def read_scenario_topology(
+    table: Any, groups: list[Group], chains: Mapping[str, Chain], deadline: Any, files: Files
+) -> Topology:
+    table_of(table, _KEYS, "[topology]")
+    with located("[topology]"):
+        graph = _graph(table, files)
+        sinks = _nodes(table["sink"], graph, "sink") if "sink" in table else []
+        for name, attributes in graph.nodes(data=True):
+            if "chain" in attributes:
+                with located(f"node {name!r}"):
+                    attributes["chain"] = chain_named(attributes["chain"], chains)
+            if deadline is not None and "arrival" in attributes:
+                attributes.setdefault("deadline", deadline)
+    attach = _place_groups(groups, graph, sinks)
+    with located("[topology]"):
+        wired = checks.flag(table["wired"], "wired") if "wired" in table else None
+        topology = read_graph(graph, sinks, None, attach or None, wired)
+        topology = connected(topology, table.get("unreachable", "error"))
+        outages = [
+            _outage(entry, topology) for entry in list_of(table.get("outages", []), "outages")
+        ]
+    return replace(topology, outages=tuple(outages))
+
+
+def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
+    options = {key: table[key] for key in _FILE_KEYS if key in table}
+    if "file" in table:
+        graph = files.read(table, lambda path: read_topology(path, **options))
+    elif set(options) - {"directed"}:
+        raise InputError(f"{min(set(options) - {'directed'})} needs file, the topology to read")
+    else:
+        graph = (
+            nx.DiGraph() if checks.flag(table.get("directed", False), "directed") else nx.Graph()
+        )
+    # A copy, with room for parallel edges.
+    graph = nx.MultiDiGraph(graph) if graph.is_directed() else nx.MultiGraph(graph)
+    edges = [_edge(entry) for entry in list_of(table.get("edges", []), "edges")]
+    linked = {end for u, v, _ in edges for end in (u, v)}
+    nodes = table.get("nodes", {})
+    for name, entry in table_of(nodes, nodes if isinstance(nodes, dict) else (), "nodes").items():
+        if "file" in table and name not in graph and name not in linked:
+            raise InputError(f"the file has no node {name!r}; {did_you_mean(name, graph)}")
+        attributes = table_of(entry, _NODE_KEYS, f"node {name!r}")
+        attributes |= {k: numbers_in(attributes[k], k) for k in _NODE_NUMBERS if k in attributes}
+        if "station" in attributes:
+            attributes["station"] = text_of(attributes["station"], "station")
+        graph.add_node(name, **attributes)
+    graph.add_edges_from(edges)
+    for *_, attributes in graph.edges(data=True):
+        for key in {"success", "delay"} & set(table):
+            attributes.setdefault(key, numbers_in(table[key], key))
+    return graph
+
+
+def _edge(entry: Any) -> tuple[str, str, dict[str, Any]]:
+    if isinstance(entry, list) and len(entry) == 2:
+        entry = {"source": entry[0], "target": entry[1]}
+    attributes = table_of(entry, _EDGE_KEYS, "an edge")
+    ends = [text_of(attributes.pop(key, None), f"an edge's {key}") for key in ("source", "target")]
+    return ends[0], ends[1], {key: numbers_in(value, key) for key, value in attributes.items()}
+
+
+def _nodes(value: Any, graph: nx.Graph, what: str) -> list[str]:
+    names = [text_of(name, what) for name in (value if isinstance(value, list) else [value])]
+    for name in names:
+        if name not in graph:
+            raise InputError(f"{what} names the unknown node {name!r}; {did_you_mean(name, graph)}")
+    if not names:
+        raise InputError(f"{what} is an empty list; name at least one node")
+    return names
+
+
+def _place_groups(
+    groups: list[Group], graph: nx.Graph, sinks: list[str]
+) -> dict[Any, list[SensorSpec]]:
+    """Write groups onto the nodes that they describe, and return those that attach to nodes."""
+    attach: dict[Any, list[SensorSpec]] = {}
+    described: set[str] = set()
+    # "all" means the nodes that no other group names, so those groups go last.
+    for group in sorted(groups, key=lambda group: _described_nodes(group, graph) == "all"):
+        others = [name for name in graph if name not in sinks and name not in described]
+        with located(group.place):
+            if group.at is not None:
+                hosts = others if group.at == "all" else _nodes(group.at, graph, "at")
+                total = len(hosts) * (group.count or 1) + sum(map(len, attach.values()))
+                checks.whole(total, "the number of sensors", high=MAX_SENSORS)
+                for host in hosts:
+                    prefix = f"{host}/" if len(hosts) > 1 else ""
+                    attach.setdefault(host, []).extend(group.sensors(prefix))
+                continue
+            wanted = _described_nodes(group, graph)
+            if wanted == "all":
+                roles = graph.nodes(data="role", default="sensor")
+                names = [name for name in others if roles[name] == "sensor" and name not in attach]
+            else:
+                names = _nodes(wanted, graph, "nodes")
+            if not names:
+                raise InputError("no node is left for it; attach it with at, or list its nodes")
+            if group.count not in (None, len(names)):
+                raise InputError(f"count is {group.count}, but it describes {len(names)} nodes")
+            for name, parameters in zip(names, group.parameters(len(names)), strict=True):
+                if name in described or name in sinks:
+                    raise InputError(f"node {name!r} is already the sink, or in another group")
+                described.add(name)
+                graph.nodes[name].update({"role": "sensor"} | parameters | graph.nodes[name])
+    return attach
+
+
+def _described_nodes(group: Group, graph: nx.Graph) -> Any:
+    if group.at is not None and group.nodes is not None:
+        raise InputError(f"{group.place}: give at or nodes, not both")
+    if group.at is not None or group.nodes is not None:
+        return group.nodes
+    if group.count is None and group.name in graph:
+        return group.name
+    if group.count is None and group.place.startswith("[["):
+        return "all"
+    raise InputError(
+        f"{group.place}: with a topology, say where these sensors are: at (the node that they "
+        "attach to) or nodes (the nodes that they are)"
+    )
+
+
+def _outage(entry: Any, topology: Topology) -> Outage:
+    outage = table_of(entry, ("link", "start", "end"), "an outage")
+    ends = [text_of(end, "link") for end in list_of(outage.get("link"), "an outage's link")]
+    if len(ends) != 2:
+        raise InputError("an outage's link is a pair of nodes")
+    topology.links_between(*ends)
+    start = checks.whole(outage.get("start"), "an outage's start")
+    end = checks.whole(outage.get("end", 3 * MAX_SLOTS), "an outage's end", low=start + 1)
+    return Outage(ends[0], ends[1], start, end)

@@ -1,0 +1,153 @@
+"""The least capacity that meets a target."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from aos_simpy._engines.results import Results, announce
+from aos_simpy._errors import located
+from aos_simpy._model import checks
+from aos_simpy._policies.plans import Plans
+from aos_simpy._progress import progress_bar
+from aos_simpy._readers.scenario import ScenarioSource, load_scenario
+from aos_simpy._study.compare import with_choices
+from aos_simpy._study.runs import lower_bound, pool, prepare, run_once
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_AROUND = 2  # capacities on each side of the answer, for the curve
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class CapacityPlan:
+    """What `plan` found.
+
+    Attributes
+    ----------
+    capacity
+        The least at which `policy`'s simulated weighted AoS is at most `target`, or None.
+    least_possible
+        The least at which the lower bound is at most `target`, so no policy can do with less.
+        None if there is no such capacity, or no bound.
+    floor
+        The weighted AoS with room for every sensor.
+    curve
+        By capacity, around the answer: weighted_aos, ci95 and lower_bound.
+    """
+
+    policy: str
+    target: float
+    capacity: int | None
+    least_possible: int | None
+    floor: float
+    curve: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    @property
+    def finding(self) -> str:
+        """The outcome in a sentence."""
+        goal = f"a weighted AoS of {self.target:g}"
+        if self.capacity is None:
+            who = "No capacity meets" if self.floor > self.target else f"{self.policy} never meets"
+            return f"{who} {goal}: with room for every sensor, the floor is {self.floor:.5g}."
+        text = f"{self.policy} meets {goal} at capacity {self.capacity}"
+        if self.least_possible is None:
+            return f"{text}."
+        return f"{text}; no policy can with less than {self.least_possible}."
+
+    def __repr__(self) -> str:
+        return f"{self.finding}\n\n{self.curve}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self.finding)}</p>{self.curve.to_html()}"
+
+
+def plan(
+    scenario: ScenarioSource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    target: float,
+    policy: Any = "lp-index",
+    engine: str | None = None,
+    progress: bool = True,
+) -> CapacityPlan:
+    """Find the least capacity at which `policy` reaches a weighted AoS of `target`.
+
+    The other arguments are as for `run`. In a topology, the capacity is that of every station that
+    has none of its own. The search assumes that more capacity never does harm.
+
+    Examples
+    --------
+    >>> plan("paper", {"slots": 2000}, target=100, engine="simpy").finding
+    'lp-index meets a weighted AoS of 100 at capacity 19; no policy can with less than 19.'
+    """
+    import pandas as pd
+
+    target = checks.number(target, "target")
+    study = load_scenario(scenario, with_choices(overrides, policies=[policy], engine=engine))
+    chosen, most = study.policies[0], len(study.sensors)
+    quick_plans = Plans(method="dp")
+
+    @cache
+    def bound(capacity: int) -> float | None:
+        return lower_bound(study.at_capacity(capacity), quick_plans)
+
+    @cache
+    def simulated(capacity: int) -> Results:
+        point, plans = study.at_capacity(capacity), Plans()
+        runner = prepare(point, chosen, plans)
+        runs = [
+            run_once(point, chosen, n, plans, runner, 0, advance) for n in range(point.replications)
+        ]
+        return pool(chosen, runs)
+
+    with located(study.label), progress_bar(None, "slot", progress) as advance:
+        floor, least_possible, start = bound(most), None, 1
+        if floor is not None:
+            least_possible = _least(1, most, lambda n: (bound(n) or 0) <= target * (1 + 1e-9))
+            start = least_possible or most + 1
+        capacity = _least(start, most, lambda n: simulated(n).weighted_aos <= target)
+        centre = capacity or most
+        shown = range(max(centre - _AROUND, 1), min(centre + _AROUND, most) + 1)
+        rows = [(simulated(n).weighted_aos, simulated(n).ci95, bound(n)) for n in shown]
+        # The bound is the floor itself for a cell, but may be below it in a network.
+        if floor is None or study.topology:
+            floor = simulated(most).weighted_aos
+
+    notes = list(simulated(centre).warnings)
+    for n in shown:
+        if (
+            centre - 1 <= n <= centre
+            and abs(simulated(n).weighted_aos - target) < simulated(n).ci95
+        ):
+            notes.append(f"at capacity {n} the target is within the 95% interval; run more slots")
+    announce(notes)
+    columns, index = ["weighted_aos", "ci95", "lower_bound"], pd.Index(list(shown), name="capacity")
+    return CapacityPlan(
+        policy=chosen.name,
+        target=target,
+        capacity=capacity,
+        least_possible=least_possible,
+        floor=floor,
+        curve=pd.DataFrame(rows, index, columns, dtype=float),
+        warnings=tuple(notes),
+    )
+
+
+def _least(low: int, high: int, meets: Callable[[int], bool]) -> int | None:
+    """The least n from `low` to `high` that `meets`, looking near `low` first."""
+    failed, step = low - 1, 1
+    while failed < high:
+        met = min(failed + step, high)
+        if meets(met):
+            while met - failed > 1:
+                middle = (failed + met) // 2
+                failed, met = (failed, middle) if meets(middle) else (middle, met)
+            return met
+        failed, step = met, 2 * step
+    return None

@@ -1,0 +1,209 @@
+"""A cell's bound and the policy that attains it, in the tables that an engineer would deploy."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aos_simpy._engines.results import announce, name_index
+from aos_simpy._errors import InputError, located
+from aos_simpy._model import checks
+from aos_simpy._model.cell import Cell
+from aos_simpy._network import routing
+from aos_simpy._network.bound import network_bound
+from aos_simpy._readers.scenario import ScenarioSource, load_scenario
+from aos_simpy._solvers.optimal import find_optimum
+from aos_simpy._solvers.plan_tables import index_table, request_table
+from aos_simpy._solvers.relaxation import Relaxation, relax
+from aos_simpy._solvers.table import AgeTable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Price = float | list[float]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Solution:
+    """What `solve` found. For a topology, each table also has a `station` column.
+
+    Attributes
+    ----------
+    lower_bound
+        No policy has a lower long-run weighted AoS. None for a replay, or with outages.
+    price
+        The price η of a transmission: a list, by `price_states`, where shared chains are priced by
+        state. For a topology, a dict with each station's.
+    price_states
+        The states that a list of prices refers to, or None; for a topology, a dict of those.
+    method
+        "pulp" or "dp"; "mixed" for a topology whose cells took both.
+    optimum
+        The exact least weighted AoS, if asked for.
+    """
+
+    lower_bound: float | None
+    price: Price | dict[Hashable, Price]
+    price_states: list[str] | dict[Hashable, list[str] | None] | None
+    method: str
+    optimum: float | None
+    _relaxations: dict[Hashable, Relaxation] = field(default_factory=dict)
+
+    @cached_property
+    def thresholds(self) -> pd.DataFrame:
+        """By sensor and state: the least age at which it asks to send, and how likely it is to then.
+
+        The threshold is infinite in a state in which the sensor never asks.
+        """
+        return self._gather(threshold_table)
+
+    @cached_property
+    def requests(self) -> pd.DataFrame:
+        """By sensor, state and `aos`: near-stationary's `probability` of asking to send.
+
+        The last age's value holds at all higher ages.
+        """
+        return self._gather(lambda r: _by_age(r, request_table(r), "probability"))
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        """By sensor, state and `aos`: lp-index's `index`. Past the last age it goes on by its last step."""
+        return self._gather(lambda r: _by_age(r, index_table(r), "index"))
+
+    def _gather(self, tabulate: Callable[[Relaxation], pd.DataFrame]) -> pd.DataFrame:
+        import pandas as pd
+
+        tables = []
+        for station, relaxation in self._relaxations.items():
+            tables.append(tabulate(relaxation))
+            if isinstance(self.price, dict):
+                tables[-1].insert(0, "station", station)
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+    def __repr__(self) -> str:
+        return f"<Solution: lower bound {self.lower_bound}, price {self.price}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.thresholds.to_html(max_rows=20)}"
+
+
+def solve(
+    scenario: ScenarioSource | Cell,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    method: str = "auto",
+    solver: Any = None,
+    max_age: int | None = None,
+    optimum: bool = False,
+) -> Solution:
+    """Find the lower bound, the price of a transmission, and each sensor's thresholds.
+
+    Parameters
+    ----------
+    scenario, overrides
+        As for `run`; or a `Cell`.
+    method
+        "pulp" (the paper's LP), "dp" (the structured solver) or "auto" (PuLP for small cells).
+    solver
+        A PuLP solver to use in place of HiGHS.
+    max_age
+        The LP's cap on age, the paper's S_max. It is never needed, and refused if too small.
+    optimum
+        Whether to find the exact optimum too, which is possible for very small cells only.
+
+    Examples
+    --------
+    >>> solution = solve("paper")
+    >>> round(solution.lower_bound, 4), round(solution.price, 5)
+    (54.7236, 2.14418)
+    """
+    max_age = None if max_age is None else checks.whole(max_age, "max_age", low=1)
+
+    def relaxed(cell: Cell) -> Relaxation:
+        return relax(cell, method, solver, max_age)
+
+    if isinstance(scenario, Cell):
+        if overrides:
+            raise InputError("overrides apply to a scenario, not to a Cell")
+        return _of_cell(relaxed(scenario), optimum, holds=True)
+    study = load_scenario(scenario, overrides)
+    holds = not (study.replay or (study.topology and study.topology.outages))
+    if not holds:
+        announce(["the model's bound does not hold for a replay or with outages, so none is given"])
+    with located(study.label):
+        if study.cell:
+            return _of_cell(relaxed(study.cell), optimum, holds)
+        if optimum:
+            raise InputError("the exact optimum is for a single cell, and this is a topology")
+        topology = study.topology
+        assert topology
+        hops = routing.find_hops(topology, routing.find_uplinks(topology))
+        cells = routing.station_cells(topology, hops, study.capacity)
+        found = {name: relaxed(cell) for name, (cell, _) in cells.items()}
+        bounds = {r.cell._signature: r.bound for r in found.values()}
+        bound = network_bound(topology, study.capacity, lambda cell: bounds[cell._signature])
+    methods = {relaxation.method for relaxation in found.values()} or {"dp"}
+    return Solution(
+        lower_bound=bound if holds else None,
+        price={name: _price(r) for name, r in found.items()},
+        price_states={name: _price_states(r) for name, r in found.items()},
+        method=methods.pop() if len(methods) == 1 else "mixed",
+        optimum=None,
+        _relaxations=found,
+    )
+
+
+def _of_cell(relaxation: Relaxation, optimum: bool, holds: bool) -> Solution:
+    return Solution(
+        lower_bound=relaxation.bound if holds else None,
+        price=_price(relaxation),
+        price_states=_price_states(relaxation),
+        method=relaxation.method,
+        optimum=find_optimum(relaxation.cell).value if optimum and holds else None,
+        _relaxations={None: relaxation},
+    )
+
+
+def _price(relaxation: Relaxation) -> Price:
+    return relaxation.price.tolist() if relaxation.layout.priced else float(relaxation.price[0])
+
+
+def _price_states(relaxation: Relaxation) -> list[str] | None:
+    return relaxation.layout.market_names() if relaxation.layout.priced else None
+
+
+def threshold_table(relaxation: Relaxation) -> pd.DataFrame:
+    """The table that `Solution.thresholds` describes, for one cell."""
+    import pandas as pd
+
+    table, rows = request_table(relaxation), []
+    for position, sensor in enumerate(relaxation.cell.sensors):
+        chances = table.rows(position)
+        ages = (chances > 0).argmax(axis=0).tolist()
+        for column, state in enumerate(relaxation.layout.state_names(sensor.chain)):
+            age = ages[column]
+            rows.append(
+                (sensor.name, sensor.group or "", state, float(age or np.inf), chances[age, column])
+            )
+    return pd.DataFrame(rows, columns=["sensor", "group", "state", "threshold", "probability"])
+
+
+def _by_age(relaxation: Relaxation, table: AgeTable, title: str) -> pd.DataFrame:
+    import pandas as pd
+
+    sensors = relaxation.cell.sensors
+    states = [state for s in sensors for state in relaxation.layout.state_names(s.chain)]
+    lengths = np.repeat(table.last, table.width)
+    return pd.DataFrame(
+        {
+            "sensor": name_index(relaxation.cell.names, "sensor").repeat(table.last * table.width),
+            "state": np.repeat(np.array(states, dtype=object), lengths),
+            "aos": np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths) + 1,
+            title: np.concatenate([table.rows(n)[1:].T.ravel() for n in range(len(sensors))]),
+        }
+    )

@@ -1,0 +1,172 @@
+"""Where a sweep's tasks run: in this process, on the local cores, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import signal
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from aos_simpy._engines.results import announce
+from aos_simpy._errors import InputError
+from aos_simpy._extras import require
+from aos_simpy._model import checks
+
+_CONNECT_SECONDS, _IDLE_SECONDS = 10, 10
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass
+class Task:
+    """`done` gets `function(payload)`, or the exception with which its worker was lost."""
+
+    function: Callable[[bytes], Any]
+    payload: bytes
+    done: Callable[[Any], None]
+    is_suspect: bool = False  # it was running when a local worker died
+
+
+class Workers:
+    """Runs tasks in this process. Subclasses send them elsewhere."""
+
+    def width(self) -> int:
+        """How many tasks to have under way."""
+        return 1
+
+    def submit(self, task: Task) -> Future:
+        future: Future = Future()
+        future.set_result(task.function(task.payload))
+        return future
+
+    def close(self) -> None:
+        """Stop whatever is still running."""
+
+    def run(self, urgent: deque[Task], fresh: Iterator[Task]) -> None:
+        """Run all tasks, first those in `urgent`, to which `done` callbacks may add."""
+        running: dict[Future, Task] = {}
+        suspects: deque[Task] = deque()
+        while True:
+            # A dying worker takes the whole pool's tasks along; run alone, only the culprit fails.
+            if suspects and not running:
+                running[self.submit(suspects[0])] = suspects.popleft()
+            elif not suspects and not any(task.is_suspect for task in running.values()):
+                while len(running) < self.width():
+                    task = urgent.popleft() if urgent else next(fresh, None)
+                    if task is None:
+                        break
+                    running[self.submit(task)] = task
+            if not running:
+                return
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                task = running.pop(future)
+                try:
+                    outcome = future.result()
+                except (Exception, CancelledError) as error:
+                    outcome = error
+                if isinstance(outcome, BrokenExecutor) and not task.is_suspect:
+                    task.is_suspect = True
+                    suspects.append(task)
+                else:
+                    task.done(outcome)
+
+
+class _LocalWorkers(Workers):
+    """Processes from loky, which needs no `if __name__ == "__main__"` in the user's script."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._pool: Any = None
+
+    def width(self) -> int:
+        return 2 * self._jobs
+
+    def submit(self, task: Task) -> Future:
+        import loky
+
+        if self._pool is None:
+            self._pool = loky.ProcessPoolExecutor(
+                self._jobs, timeout=_IDLE_SECONDS, initializer=_follow_parent, env=_ONE_THREAD
+            )
+        try:
+            return self._pool.submit(task.function, task.payload)
+        except BrokenExecutor:
+            self.close()
+            return self.submit(task)
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    import threading
+    import time
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+
+
+class _DaskWorkers(Workers):
+    def __init__(self, client: Any, is_ours: bool) -> None:
+        self._client, self._is_ours = client, is_ours
+        self._executor = client.get_executor(pure=False)
+        threads = sum(client.nthreads().values())
+        if not threads:
+            announce(["the Dask cluster has no workers yet; the sweep waits for one"])
+        self._width = max(64, 4 * threads)
+
+    def width(self) -> int:
+        return self._width
+
+    def submit(self, task: Task) -> Future:
+        if self._client.status != "running":
+            raise OSError("the Dask scheduler was lost; finished runs are stored, so run it again")
+        return self._executor.submit(task.function, task.payload)
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            self._executor.shutdown(wait=False)
+        if self._is_ours:
+            self._client.close()
+
+
+@contextmanager
+def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
+    """`scheduler` is the address of a Dask scheduler, a Dask client, or None for local `jobs`."""
+    if scheduler is not None:
+        if jobs is not None:
+            raise InputError("give jobs or a scheduler, not both")
+        is_address = isinstance(scheduler, str)
+        workers: Workers = _DaskWorkers(
+            _connect(scheduler) if is_address else scheduler, is_address
+        )
+    else:
+        import loky
+
+        jobs = loky.cpu_count() if jobs is None else checks.whole(jobs, "jobs", low=1, high=1024)
+        workers = Workers() if jobs == 1 else _LocalWorkers(jobs)
+    try:
+        yield workers
+    finally:
+        workers.close()
+
+
+def _connect(address: str) -> Any:
+    distributed = require("distributed", "cluster", "a sweep on Dask")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address} ({error}); start one with `dask scheduler`"
+        ) from None
