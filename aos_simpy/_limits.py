@@ -1,4 +1,4 @@
-"""Limits of size. Input past one is refused before any work; docs/reference/limits.md lists them."""
+"""Limits of size, past which input is refused at once. docs/reference/limits.md lists them."""
 
 MAX_FILE_BYTES = 1024**3  # after unzipping
 MAX_SCENARIO_BYTES = 64 * 1024**2

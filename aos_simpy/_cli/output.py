@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -29,7 +28,7 @@ def figure(value: Any) -> str:
         return "-"
     if isinstance(value, bool) or not isinstance(value, Real):
         return printable(value)
-    if isinstance(value, Integral) or (1e5 <= abs(value) < 1e15 and math.isfinite(value)):
+    if isinstance(value, Integral) or 1e5 <= abs(float(value)) < 1e15:
         return f"{float(value):,.0f}"
     return f"{float(value):.5g}"
 

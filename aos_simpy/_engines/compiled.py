@@ -84,7 +84,7 @@ class _Machine:
             roster.first_row,
             roster.step_cutoff,
             # Arrays from another process may be read-only, which would be a new type to compile.
-            *(np.require(array, requirements="CW") for array in lookup),
+            *(np.require(array, requirements=["C", "W"]) for array in lookup),
         )
         self._stretch = min(max(_ENTRIES_A_CALL // sensors, 1), 2**16)
         scores = t.aligned(-(-columns // t.VECTOR) * t.VECTOR, np.float64)

@@ -45,7 +45,7 @@ def _too_short(tallies: Sequence[Tally]) -> list[str]:
     age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
     if len(tallies) == 1:
         # Batches are between a 20th and a 40th of the run.
-        span, slots_per_span = first.costs.length, _BATCHES
+        span, slots_per_span = float(first.costs.length), _BATCHES
     else:
         span, slots_per_span = first.costs.count / 4, 4
     for needed, cause in ((_CHAIN_MARGIN * memory, "chains"), (_AGE_MARGIN * age, "ages")):

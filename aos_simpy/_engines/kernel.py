@@ -226,11 +226,11 @@ def run_slots(
         work.counter[0] += _u(2)
         if len(model.leader) > sensors:
             for column in range(sensors):
-                tile, lane = divmod(_u(column), _u(LANES))
+                home, lane = divmod(_u(column), _u(LANES))
                 lead_tile, lead_lane = divmod(_u(model.leader[column]), _u(LANES))
-                own = tiles.words[tile, _u(t.FIRST) + lane] & _LOW
+                own = tiles.words[home, _u(t.FIRST) + lane] & _LOW
                 led = tiles.words[lead_tile, _u(t.FIRST) + lead_lane] & ~_LOW
-                tiles.words[tile, _u(t.FIRST) + lane] = own | led
+                tiles.words[home, _u(t.FIRST) + lane] = own | led
         cut = _take_turns(model, tiles, work) if model.form >= CYCLED else _rank(model, tiles, work)
 
         costs[row] = 0

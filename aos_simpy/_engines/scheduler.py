@@ -24,17 +24,21 @@ class Scheduler:
         self, policy: Policy, bits: np.random.BitGenerator, fetch: Callable[[str], np.ndarray]
     ) -> None:
         self.name, self._planner = policy.name, policy.start()
-        self._remembers = policy.custom is None
+        self._remembers, self._has_cell = policy.custom is None, False
         self._rng, self._fetch = np.random.Generator(bits), fetch
 
     def prepare(self, cell: Cell) -> None:
-        """Plan ahead for `cell`. A user's plan() may change its object, so it is not called early."""
+        """Plan ahead for `cell`; but not a user's policy, whose plan() may change its object."""
         if self._remembers:
             self._planner(cell)
 
     def set_cell(self, cell: Cell) -> list[str]:
         """Plan for `cell`, and return any warnings about the plan."""
-        self._cell, self._rule = cell, self._planner(cell)
+        if self._has_cell and cell == self._cell:
+            return []
+        self._rule = self._planner(cell)
+        self._cell: Cell = cell
+        self._has_cell = True
         self._view = CellView(cell, self._rng, self._fetch)
         self._known = frozenset(range(len(cell.sensors)))
         return plan_warnings(self._rule, cell)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -171,7 +171,8 @@ class BaseStation(Hub):
         return self._tally
 
     def _plan(self) -> None:
-        self.prepare(self._capacity)
+        if self._sensors and self._capacity:
+            self._plan_for(sensor.spec for sensor in self._sensors.values())
 
     def _begin(self) -> None:
         self._seat([])
@@ -188,7 +189,8 @@ class BaseStation(Hub):
         if not (self._capacity and self._present):
             return
         if not self._planned:
-            self._replan()
+            self._plan_for(self._path.roster.sensors)
+            self._planned = True
         path, log, age = self._path, self._log, self._age
         row = path.row
         granted = self._scheduler.grant(self._slot, age, path.state[row])
@@ -202,10 +204,9 @@ class BaseStation(Hub):
             bells = self._bells
             ring(self.env, [bells[column] for column in senders])
 
-    def _replan(self) -> None:
-        for note in self._scheduler.set_cell(Cell(self._path.roster.sensors, self._capacity)):
+    def _plan_for(self, sensors: Iterable[SensorSpec]) -> None:
+        for note in self._scheduler.set_cell(Cell(sensors, self._capacity)):
             self._tally.note(note)
-        self._planned = True
 
     def _ask_host(self, column: int) -> bool:
         assert self._link

@@ -102,7 +102,7 @@ class AgeCounts:
 
 
 def half_width(samples: np.ndarray, covered: float = 1.0) -> float:
-    """Half the 95% interval of a mean, from independent `samples` that cover a share of the data."""
+    """Half the 95% interval of a mean, from independent `samples` of a share of the data."""
     if len(samples) < 2:
         return math.nan
     unit = float(np.abs(samples).max()) or 1.0  # squares of extreme weights would overflow

@@ -48,7 +48,7 @@ def make_tiles(columns: int) -> Tiles:
 
 def aligned(size: int, dtype: type) -> np.ndarray:
     """Eight-byte zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(size + VECTOR, dtype=dtype)
+    spare: np.ndarray = np.zeros(size + VECTOR, dtype=dtype)
     skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + size]
 

@@ -50,7 +50,8 @@ class Cell:
     def _kinds(self) -> tuple[list[SensorSpec], list[int]]:
         """One of each set of sensors that differ in name alone, and which each sensor is."""
         found: dict[Hashable, int] = {}
-        samples, kind_of = [], []
+        samples: list[SensorSpec] = []
+        kind_of = []
         for sensor in self.sensors:
             chain = sensor.chain if sensor.chain.shared else sensor.chain._law
             key = (chain, sensor.arrival, sensor.weights, sensor.success)

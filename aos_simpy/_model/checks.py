@@ -12,9 +12,13 @@ import numpy as np
 from aos_simpy._errors import InputError
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def number(value: Any, name: str, low: float = 0.0, high: float = math.inf) -> float:
     """`value` as a finite float within [low, high]."""
-    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+    if type(value) is not float and not _is_number(value):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not (low <= value <= high and abs(value) < 1e308):
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
@@ -24,8 +28,7 @@ def number(value: Any, name: str, low: float = 0.0, high: float = math.inf) -> f
 
 def whole(value: Any, name: str, low: int = 0, high: float = math.inf) -> int:
     """`value` as an int within [low, high]. 1e5 counts as whole; 2.5 does not."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or abs(value) == math.inf or value != value or value != int(value):
+    if not _is_number(value) or abs(value) == math.inf or value != value or value != int(value):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if value < low:
         raise InputError(f"{name} must be at least {low}, not {value}")

@@ -12,7 +12,7 @@ def recurrent_states(matrix: np.ndarray) -> np.ndarray:
     reach = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     for _ in range(len(matrix).bit_length()):
         reach = reach.astype(float) @ reach > 0
-    return reach.all(axis=0)
+    return np.asarray(reach.all(axis=0))
 
 
 def stationary_distribution(matrix: np.ndarray) -> np.ndarray:

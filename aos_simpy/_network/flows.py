@@ -14,7 +14,7 @@ _SINK = object()
 
 
 class Flows:
-    """A buffer for each origin, for each relayed hop, and for each origin at the sink, in that order.
+    """Buffers: one for each origin, then each relayed hop, then each origin at the sink.
 
     An update's stamp is the slot in which it arrived at its origin. A buffer has the `stamp` of the
     update that it holds, and `lacks`, the stamp of the oldest one that it lacks. The buffers before
@@ -40,13 +40,13 @@ class Flows:
         self.delay = np.zeros(self.senders, dtype=np.int64)
         self.success, self.wired = np.zeros(self.senders), np.zeros(self.senders, dtype=bool)
         depths = np.zeros(self.senders, dtype=np.int64)
-        for sender, hop in enumerate(self.hops):
-            if hop:
-                link, depths[sender] = hop.link, hop.depth
+        for sender, routed in enumerate(self.hops):
+            if routed:
+                link, depths[sender] = routed.link, routed.depth
                 self.delay[sender], self.success[sender] = link.delay, link.success
                 self.wired[sender] = link.wired
                 self.target[sender] = self._buffer.get(
-                    (hop.origin, link.receiver), self.target[sender]
+                    (routed.origin, link.receiver), self.target[sender]
                 )
         relayed_wires = self.wired & (depths > 0)
         self._wires = [
@@ -120,7 +120,7 @@ class Flows:
         self.lacks[buffers[newest]], fed[buffers[newest]] = landing[_LACKS, newest], True
 
     def _take_over(self, old: Flows, slot: int) -> None:
-        """Carry the updates over to new routes. Those off the routes are dropped, and sent again."""
+        """Carry the updates over to new routes. Those off them are dropped, and sent again."""
         source = np.array([old._buffer.get(key, -1) for key in self._keys])
         # A node that is new on a route has nothing that the sink lacks.
         like = np.where(source >= 0, source, old.senders + self.origin)

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,11 +23,11 @@ _PER_HOP = ("own", "waiting", "link", "sent", "age")
 
 @dataclass
 class Ledger:
-    """Sums over the measured slots."""
+    """Sums over the measured slots; those of a station or a link are a Counter."""
 
-    stations: dict[Hashable, Counter] = field(default_factory=lambda: defaultdict(Counter))
-    links: dict[Link, Counter] = field(default_factory=lambda: defaultdict(Counter))
-    first_hop_age: Counter = field(default_factory=Counter)  # by origin
+    stations: dict[Hashable, Any] = field(default_factory=lambda: defaultdict(Counter))
+    links: dict[Link, Any] = field(default_factory=lambda: defaultdict(Counter))
+    first_hop_age: dict[int, float] = field(default_factory=lambda: defaultdict(float))  # by origin
     settings: dict[Hashable, dict] = field(default_factory=dict)  # each station's, as last seen
     routes: list[tuple[Hashable, int]] = field(default_factory=list)  # first receiver, and length
 

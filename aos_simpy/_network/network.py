@@ -37,7 +37,7 @@ class Network(Hub):
         The host's environment.
     graph
         Any networkx graph; it is read once and never changed. Nodes may have `role`, `capacity`,
-        `policy`, `station`, `relay` and a sensor's parameters; edges `success`, `delay` and `wired`.
+        `policy`, `station`, `relay` and a sensor's parameters; edges, `success`, `delay`, `wired`.
     sink
         The node that collects the updates, or a list of nodes of which any will do.
     capacity, policy
@@ -62,7 +62,8 @@ class Network(Hub):
     --------
     >>> import networkx as nx
     >>> env = simpy.Environment()
-    >>> network = Network(env, nx.path_graph(3), sink=0, capacity=2, sensors={"arrival": 1}, warmup=5)
+    >>> line = nx.path_graph(3)
+    >>> network = Network(env, line, sink=0, capacity=2, sensors={"arrival": 1}, warmup=5)
     >>> env.run(until=1000)
     >>> network.results().sensors["mean_aos"].to_dict()
     {1: 1.0, 2: 2.0}
@@ -112,7 +113,7 @@ class Network(Hub):
         return path if self._topology.node(path[-1]).role == "sink" else []
 
     def fail_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
-        """Take an edge down from the next slot; routes follow. `key` picks one of parallel edges."""
+        """Take an edge down from the next slot; routes follow. `key` picks a parallel edge."""
         self._catch_up()
         self._down.update(self._topology.links_between(u, v, key))
 

@@ -27,14 +27,13 @@ class Receiver:
     ) -> None:
         self._fetch_all, self._granted = fetch, granted
         self.scheduler = Scheduler(policy, bits, self._fetch)
-        self.cell: Cell | None = None
         self.bell = Bell(env)
         env.process(self._schedule_when_rung())
 
     def hear(self, cell: Cell, buffers: np.ndarray) -> list[str]:
         """Schedule these flows from now on. Returns any warnings about the plan."""
-        self._buffers, unchanged, self.cell = buffers, cell == self.cell, cell
-        return [] if unchanged else self.scheduler.set_cell(cell)
+        self._buffers = buffers
+        return self.scheduler.set_cell(cell)
 
     def schedule(self) -> None:
         slot = int(self._fetch_all("slot"))

@@ -80,7 +80,7 @@ def _shortest(topology: Topology, links: Iterable[Link]) -> dict[Hashable, Link]
 
 
 def connected(topology: Topology, unreachable: str) -> Topology:
-    """`topology`, once every node is known to have a route; on request, those without are dropped."""
+    """`topology`, if every node has a route; on request, those without one are dropped."""
     if unreachable not in _UNREACHABLE:
         hint = did_you_mean(unreachable, _UNREACHABLE)
         raise InputError(f"unreachable cannot be {unreachable!r}; {hint}")

@@ -88,7 +88,7 @@ class Scenario:
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a file, a bundled name or a dict with the file's keys, and set the dotted `overrides`."""
+    """Read a file, a bundled name or a dict with the file's keys; then set the `overrides`."""
     if isinstance(source, Mapping):
         label, folder, name, settings = "scenario", Path.cwd(), "scenario", source
     elif isinstance(source, str | os.PathLike):

@@ -91,7 +91,7 @@ def set_key(settings: dict[str, Any], dotted: str, value: Any) -> None:
         if not parts:
             break
         if isinstance(holder, dict) and key not in holder:
-            if named and holder is settings.get("chains"):
+            if named and holder is settings.get("chains", {}):
                 raise InputError(f"there is no chain {key!r}; {did_you_mean(key, holder)}")
             holder[key] = {}
         if not isinstance(holder[key], dict | list):

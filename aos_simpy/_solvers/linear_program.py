@@ -44,7 +44,7 @@ def solve_lp(
     bound: float,
     solver: Any,
 ) -> Occupation | None:
-    """Solve the LP, with the thresholds `beyond` past the caps; None if the solver finds no optimum.
+    """Solve the LP, with the thresholds `beyond` past the caps; None if no optimum is found.
 
     With large enough caps, its value must be the dual `bound`.
     """
@@ -156,7 +156,7 @@ class _Program:
     def _verified_values(
         self, problem: Any, variables: list, solvers: list, goal: float
     ) -> np.ndarray | None:
-        """An optimum that really meets the constraints; solvers are tried until one meets `goal`."""
+        """An optimum that really meets the constraints. Solvers are tried until one is at goal."""
         import pulp
 
         broken_by, verified = None, None

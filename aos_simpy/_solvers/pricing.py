@@ -123,7 +123,7 @@ def _single_price(batches: Sequence[Arms], supply: np.ndarray, free: Response) -
 def _price_per_market(
     batches: Sequence[Arms], supply: np.ndarray, start: Equilibrium
 ) -> Equilibrium:
-    """Column generation: a small LP mixes the responses so far, and its duals are the next prices."""
+    """Column generation: a small LP mixes the responses so far; its duals are the next prices."""
     best = start.best
     master = _Master(supply, len(best.cost), unit=best.cost.sum())
     for response, _ in start.mix:

@@ -32,7 +32,12 @@ def one_slot(arms: Arms, sending: np.ndarray) -> np.ndarray:
     return span
 
 
-def join(first: np.ndarray, length: int, second: np.ndarray) -> np.ndarray:
+def empty(arms: Arms) -> np.ndarray:
+    """The span of no slots."""
+    return np.tile(np.eye(arms.states, 2 * arms.states + 3), (len(arms), 1, 1))
+
+
+def join(first: np.ndarray, length: np.ndarray | int, second: np.ndarray) -> np.ndarray:
     """The span `first`, of `length` slots, followed by `second`."""
     size = first.shape[1]
     joined = first[..., :size] @ second

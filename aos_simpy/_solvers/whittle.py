@@ -49,12 +49,13 @@ def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
     arms = replace(arms, arrival=np.maximum(arms.arrival, _RAREST))
     indexable = np.ones(len(arms), dtype=bool)
     rows = np.arange(len(arms))
-    tail = spans.endless(arms)
+    tail, wait = spans.endless(arms), spans.empty(arms)  # `wait` ends at the lowest threshold
     thresholds = np.where(arms.success > 0, 1, NEVER)
     price = np.zeros(len(arms))
     while len(rows):
         stride = 1 + np.maximum(thresholds - last, 0) // _STRIDE
-        level, fall = _advantage_lines(arms, tail, thresholds, thresholds + (stride - 1) // 2)
+        probe = thresholds + (stride - 1) // 2
+        level, fall = _advantage_lines(arms, wait, tail, thresholds, probe)
         movable = (fall[:, 0] > 0) & (thresholds < NEVER)
         root = np.divide(level[:, 0], fall[:, 0], out=np.full(movable.shape, np.inf), where=movable)
         each, state = np.arange(len(rows)), root.argmin(axis=1)
@@ -69,16 +70,18 @@ def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
         age = thresholds[each, state]
         listed = age <= last
         index[rows[listed], age[listed], state[listed]] = price[listed]
+        lowest = thresholds.min(axis=1)
         thresholds[each, state] = np.minimum(age + stride[each, state], NEVER)
+        wait = spans.prepend(arms, np.zeros_like(movable), thresholds.min(axis=1) - lowest, wait)
         going = (thresholds <= last).any(axis=1)
         if not going.all():
             arms, rows, tail = arms[going], rows[going], tail[going]
-            thresholds, price = thresholds[going], price[going]
+            thresholds, price, wait = thresholds[going], price[going], wait[going]
     return indexable
 
 
 def _advantage_lines(
-    arms: Arms, tail: np.ndarray, thresholds: np.ndarray, probe: np.ndarray
+    arms: Arms, wait: np.ndarray, tail: np.ndarray, thresholds: np.ndarray, probe: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The advantage of sending, as level - price * fall, each [arm, which age, state].
 
@@ -86,7 +89,8 @@ def _advantage_lines(
     """
     size, each = arms.states, np.arange(len(arms))
     usable = arms.success > 0
-    ages = np.where(np.tile(usable, 2), np.concatenate([probe + 1, thresholds], axis=1), 1)
+    lowest = thresholds.min(axis=1, keepdims=True)
+    ages = np.where(np.tile(usable, 2), np.concatenate([probe + 1, thresholds], axis=1), lowest)
     # One walk down in age passes every span that is needed.
     ahead = np.empty((len(arms), 2 * size, tail.shape[2]))
     span, above = tail, ages.max(axis=1)
@@ -95,7 +99,7 @@ def _advantage_lines(
         span = spans.prepend(arms, usable & (thresholds <= age[:, None]), above - age, span)
         ahead[each, which] = (arms.transitions[each, which % size][:, None] @ span)[:, 0]
         above = age
-    renewal = Renewal.of(arms, spans.prepend(arms, np.zeros_like(usable), above - 1, span))
+    renewal = Renewal.of(arms, spans.join(wait, lowest - 1, span))
 
     # Values are linear in the price: column 0 is the part from age, column 1 that from the price.
     costs = np.stack([renewal.age_cost, spans.sends(renewal.onward).sum(axis=2)], axis=2)

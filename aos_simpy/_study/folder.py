@@ -15,7 +15,7 @@ _MANIFEST, _KIND = "aos-simpy-files.json", "aos_simpy files"
 
 
 class Folder:
-    """A manifest holds the digest of each file written, so a file edited since counts as the user's."""
+    """A manifest holds each file's digest, so that a file edited since counts as the user's."""
 
     def __init__(self, path: str | os.PathLike) -> None:
         self.path = Path(path)

@@ -56,7 +56,7 @@ class Solution:
 
     @cached_property
     def thresholds(self) -> pd.DataFrame:
-        """By sensor and state: the least age at which it asks to send, and how likely it is to then.
+        """By sensor and state: the `threshold` age from which it asks, and its `probability` then.
 
         The threshold is infinite in a state in which the sensor never asks.
         """
@@ -72,7 +72,7 @@ class Solution:
 
     @cached_property
     def indices(self) -> pd.DataFrame:
-        """By sensor, state and `aos`: lp-index's `index`. Past the last age it goes on by its last step."""
+        """By sensor, state and `aos`: lp-index's `index`, which goes on by its last step."""
         return self._gather(lambda r: _by_age(r, index_table(r), "index"))
 
     def _gather(self, tabulate: Callable[[Relaxation], pd.DataFrame]) -> pd.DataFrame:

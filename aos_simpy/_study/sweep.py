@@ -216,7 +216,7 @@ def _warnings(rows: list[_Row], keys: list[str]) -> list[str]:
             first = concerned[0]
             where = ", ".join(f"{key} = {first[key]}" for key in keys)
             notes.append(
-                f"{len(concerned)} of {len(rows)} runs {verb} (see the {column} column); the first, "
-                f"{first['policy']} at {where}: {first[column]}"
+                f"{len(concerned)} of {len(rows)} runs {verb} (see the {column} column); "
+                f"the first, {first['policy']} at {where}: {first[column]}"
             )
     return notes

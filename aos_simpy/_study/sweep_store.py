@@ -74,7 +74,7 @@ def swept_keys(runs: pd.DataFrame) -> list[str]:
 
 
 def combine(runs: pd.DataFrame) -> pd.DataFrame:
-    """A sweep's table with a row for each point and policy, as `run` would pool the replications."""
+    """A sweep's table with a row for each point and policy, pooled as `run` would."""
     import pandas as pd
 
     labels, rows = [*swept_keys(runs), "policy"], []
