@@ -1,0 +1,152 @@
+"""What the report says of a comparison."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+from aos_simpy._engines.results import Results
+from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
+from aos_simpy._report.text import counted, number, spelled, with_interval
+from aos_simpy._study.comparison import Comparison, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WORST = 10
+_SENSORS: dict[str, Column] = {
+    "sensor": ("sensor", spelled),
+    "group": ("group", spelled),
+    "weighted_aos": ("weighted AoS", number),
+    "mean_aos": ("mean AoS", number),
+    "p99_aos": ("99th percentile", number),
+    "peak_aos": ("peak", number),
+    "over_deadline": ("over deadline", percent),
+    "station": ("sends to", spelled),
+    "hops": ("hops", number),
+}
+_STATIONS: dict[str, Column] = {
+    "station": ("station", spelled),
+    "added_aos": ("added AoS", number),
+    "policy": ("policy", spelled),
+    "capacity": ("capacity", number),
+    "flows": ("flows", number),
+    "channel_use": ("channel use", percent),
+}
+_LINKS: dict[str, Column] = {
+    "sender": ("from", spelled),
+    "receiver": ("to", spelled),
+    "added_aos": ("added AoS", number),
+    "wired": ("kind", lambda wired: "wired" if wired else "radio"),
+    "success": ("success", number),
+    "delay": ("delay (slots)", number),
+    "transmissions": ("transmissions", number),
+}
+
+
+def describe(comparison: Comparison, with_pictures: bool) -> Page:
+    scenario, best = comparison.scenario, comparison.results[comparison.best]
+    facts = [
+        counted(len(best.sensors), "sensor"),
+        f"capacity {scenario['capacity']}"
+        if best.stations is None
+        else counted(len(best.stations), "station"),
+        counted(best.slots, "slot"),
+        counted(scenario["replications"], "replication"),
+        f"{comparison.engine} engine",
+    ]
+    return Page(
+        name=scenario["name"],
+        facts=facts,
+        finding=comparison.finding,
+        warnings=comparison.warnings,
+        above=[_policies(comparison)],
+        pictures=_pictures(comparison, best) if with_pictures else [],
+        below=_worst(best),
+        rerun='aos.run(aos.load_results("DIR").scenario)',
+        command=comparison.provenance["command"],
+        seed=scenario["seed"],
+        provenance=comparison.provenance,
+    )
+
+
+def _policies(comparison: Comparison) -> Table:
+    rows = comparison.summary.sort_values("weighted_aos", kind="stable").reset_index()
+    pairs = comparison.differences
+    behind, verdicts = {}, {}
+    for pair in pairs[pairs["policy"] == comparison.best].itertuples():
+        behind[pair.versus] = f"+{with_interval(abs(pair.difference), pair.ci95)}"
+        verdict = "yes" if pair.significant else "no"
+        verdicts[pair.versus] = "unknown" if math.isnan(pair.ci95) else verdict
+    rows = rows.assign(
+        value=list(map(with_interval, rows["weighted_aos"], rows["ci95"])),
+        behind=[behind.get(name, "") for name in rows["policy"]],
+        verdict=[verdicts.get(name, "") for name in rows["policy"]],
+    )
+    note = "Weighted AoS is the sum over sensors of weight × AoS, averaged over slots; lower is "
+    note += "better. ± gives a 95% interval."
+    if behind:
+        note += " Differences are paired on the same sample path, so one can be significant where "
+        note += "the policies' own intervals overlap."
+    for name, limit in (("lower bound", comparison.lower_bound), ("optimum", comparison.optimum)):
+        note += "" if limit is None else f" The {name} is {number(limit)}."
+    columns: dict[str, Column] = {
+        "policy": ("policy", spelled),
+        "value": ("weighted AoS", str),
+        "above_bound": ("above bound", percent),
+        "behind": ("behind the best", str),
+        "verdict": ("significant", str),
+        "channel_use": ("channel use", percent),
+    }
+    return table("Policies", note, rows, columns)
+
+
+def _worst(best: Results) -> list[Table]:
+    def ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:
+        return rows.sort_values(by, ascending=False, kind="stable").reset_index()
+
+    under = f"Under {spelled(best.policy)}"
+    note = f"{under}, by their part of the weighted AoS. Ages are in slots."
+    tables = [table("Worst sensors", note, ranked(best.sensors, "weighted_aos"), _SENSORS, _WORST)]
+    for title, rows, columns, cause in (
+        ("Stations", best.stations, _STATIONS, "waiting for a grant"),
+        ("Links", best.links, _LINKS, "loss, delay and relaying"),
+    ):
+        if rows is not None:
+            note = f"{under}, by the weighted AoS that {cause} adds."
+            if best.bottleneck and best.bottleneck.startswith(title[:-1].lower()):
+                note += f" The bottleneck is {spelled(best.bottleneck)}."
+            tables.append(table(title, note, ranked(rows, "added_aos"), columns, _WORST))
+    return tables
+
+
+def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
+    from aos_simpy._report.plots import policies, sawtooth, tail, thresholds, topology
+
+    figures, name = comparison._figures, spelled(best.policy)
+    pictures = [
+        picture(
+            "Weighted AoS of each policy",
+            "Lower is better. The axis need not start at zero.",
+            partial(policies.draw, comparison),
+        ),
+        picture(
+            "The tail of AoS",
+            "How often a sensor's AoS is above each value, over all sensors and without weights.",
+            partial(tail.draw, list(comparison.results.values())),
+        ),
+    ]
+    if "nodes" in figures:
+        note = f"Under {name}. The bottleneck is the station or link that adds most weighted AoS."
+        draw = partial(topology.draw, figures["nodes"], best)
+        pictures.append(picture("The network", note, draw))
+    if len(figures.get("excerpt", ())):
+        note = f"The first measured slots under {name}, shaded by each sensor's own state."
+        draw = partial(sawtooth.draw, sawtooth.costliest(figures["excerpt"], best), best.policy)
+        pictures.append(picture("The costliest sensors, slot by slot", note, draw))
+    if len(figures.get("thresholds", ())):
+        note = "The least AoS at which a sensor may ask to send under the near-stationary policy."
+        draw = partial(thresholds.draw, figures["thresholds"])
+        pictures.append(picture("Thresholds", note, draw))
+    return pictures

@@ -1,0 +1,1 @@
+"""A module for each plot. They import matplotlib, so import them only after `require`."""

@@ -1,0 +1,37 @@
+"""Places for the nodes of a routing forest, in linear time and with no random start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_MOST_LEAVES_IN_A_COLUMN = 20
+
+
+def tree_layout(parents: Sequence[int | None]) -> np.ndarray:
+    """An (x, y) for each node, given its parent: in columns by depth, or in rings if crowded."""
+    children: dict[int | None, list[int]] = {}
+    for node, parent in enumerate(parents):
+        children.setdefault(parent, []).append(node)
+    depth, across = np.zeros(len(parents)), np.zeros(len(parents))
+    order, stack, leaves = [], children[None][::-1], 0
+    while stack:  # not recursion, which a long route would exhaust
+        node = stack.pop()
+        order.append(node)
+        if below := children.get(node):
+            depth[below] = depth[node] + 1
+            stack += below[::-1]
+        else:
+            across[node], leaves = leaves, leaves + 1
+    for node in reversed(order):
+        if below := children.get(node):
+            across[node] = (across[below[0]] + across[below[-1]]) / 2
+    if leaves <= _MOST_LEAVES_IN_A_COLUMN:
+        return np.column_stack([depth, -across])
+    radius, angle = depth + (len(children[None]) > 1), 2 * np.pi * across / leaves
+    # Leaves take turns among a few rings, where one ring could not hold them all.
+    is_leaf = np.array([node not in children for node in range(len(parents))])
+    rings = min(-(-leaves // 120), 8)
+    radius += is_leaf * (across % rings) * 0.7 / rings
+    return np.column_stack([radius * np.sin(angle), radius * np.cos(angle)])

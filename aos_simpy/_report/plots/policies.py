@@ -1,0 +1,53 @@
+"""Policies against the bound."""
+
+from __future__ import annotations
+
+import math
+
+from matplotlib.axes import Axes
+
+from aos_simpy._report.plots import frame, style
+from aos_simpy._report.text import number, short_names, with_interval
+from aos_simpy._study.comparison import Comparison
+
+
+def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
+    ranked = sorted(comparison.results.items(), key=lambda item: item[1].weighted_aos)
+    ax = canvas(1.3 + 0.4 * len(ranked))
+    values, entries = [results.weighted_aos for _, results in ranked], []
+    for name, limit, line in (
+        ("lower bound", comparison.lower_bound, style.BOUND),
+        ("optimum", comparison.optimum, style.LANDMARK),
+    ):
+        if limit is not None:
+            values.append(limit)
+            entries.append((ax.axvline(limit, label=name, **line), f"{name}, {number(limit)}"))
+    if frame.is_wide(values):
+        ax.set_xscale("log")
+    for row, (name, results) in enumerate(ranked):
+        error = results.ci95 if math.isfinite(results.ci95) else None
+        ax.errorbar(
+            results.weighted_aos, row, xerr=error, capsize=3, label=name, **style.look(name)
+        )
+    if any(math.isfinite(results.ci95) for _, results in ranked):
+        bar = frame.key_line(color=style.FAINT)
+        entries.append((bar, "95% interval"))
+    ax.set_ylim(len(ranked) - 0.5, -0.8)
+    ax.set_xlim(left=max(ax.get_xlim()[0], 0))
+
+    # An interval is often narrower than its marker, so it is given in figures too.
+    for row, (_, results) in enumerate(ranked):
+        share = (ax.transScale + ax.transLimits).transform((results.weighted_aos, row))[0]
+        ax.annotate(
+            with_interval(results.weighted_aos, results.ci95),
+            (results.weighted_aos, row),
+            (3 if share < 0.7 else -3, 6),
+            textcoords="offset points",
+            ha="left" if share < 0.7 else "right",
+            fontsize="small",
+            **frame.literal(),
+        )
+    frame.name_ticks(ax.yaxis, range(len(ranked)), short_names(name for name, _ in ranked))
+    frame.label(ax, style.WEIGHTED_AOS, "", grid="y")
+    frame.legend(ax, entries)
+    return ax

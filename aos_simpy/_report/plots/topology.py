@@ -1,0 +1,140 @@
+"""A network's routes, coloured by AoS, with the bottleneck marked."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+
+from aos_simpy._engines.results import Results
+from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots.layout import tree_layout
+from aos_simpy._report.text import hashable, short, short_names
+
+_MARKERS = {"sensor": "o", "relay": "D", "station": "^", "sink": "s"}
+_MOST_NAMES, _MOST_SHAPES = 30, 1500
+
+
+def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
+    names = [hashable(name) for name in nodes["node"]]
+    number = {name: n for n, name in enumerate(names)}
+    parents = [number.get(hashable(parent)) for parent in nodes["parent"]]
+    places = nodes[["x", "y"]].to_numpy(float)
+    is_map = np.isfinite(places).all() and np.ptp(places, axis=0).any()
+    if not is_map:
+        places = tree_layout(parents)
+
+    ax = canvas(5.0)
+    entries = _nodes(ax, places, names, nodes["role"].to_numpy(), results)
+    entries += _links(ax, places, parents, number, results)
+    worst = [number[name] for name in _bottleneck(results)]
+    if worst:
+        look: dict[str, Any] = {"linewidth": 4, "zorder": 1.5}
+        if len(worst) == 1:
+            look = {"marker": "o", "markersize": 19, "fillstyle": "none", "mew": 2, "ls": ""}
+            look["zorder"] = 4
+        ax.plot(*places[worst].T, color=style.ALERT, label="bottleneck", **look)
+        key = frame.key_line(color=style.ALERT, **look | {"markersize": 10})
+        entries.append((key, f"bottleneck: {short(results.bottleneck, 34)}"))
+
+    hubs = np.flatnonzero(nodes["role"].isin(["station", "sink"])).tolist()
+    named = range(len(names)) if len(names) <= _MOST_NAMES else hubs * (len(hubs) <= 12)
+    _name(ax, places, {n: names[n] for n in [*named, *worst]}, worst)
+    ax.margins(0.1)
+    if is_map:
+        ax.set_aspect("equal", adjustable="datalim")
+        frame.label(ax, "x (the topology's units)", "y (the topology's units)", grid=None)
+    else:
+        ax.set_axis_off()
+    frame.legend(ax, entries)
+    return ax
+
+
+def _nodes(
+    ax: Axes, places: np.ndarray, names: list[Hashable], roles: np.ndarray, results: Results
+) -> list[frame.Entry]:
+    mean = dict(zip(map(hashable, results.sensors.index), results.sensors["mean_aos"], strict=True))
+    ages = np.array([mean.get(name, np.nan) for name in names], dtype=float)
+    known = np.isfinite(ages)
+    # From zero, so that a small difference does not look like a large one.
+    scale: dict[str, Any] = {
+        "cmap": style.SCALE,
+        "norm": Normalize(0, ages[known].max(initial=0) or 1),
+    }
+    entries = []
+    for role, marker in _MARKERS.items():
+        if not (chosen := roles == role).any():
+            continue
+        area = np.clip(4000 / (len(names) if role in ("sensor", "relay") else chosen.sum()), 6, 90)
+        look: dict[str, Any] = {
+            "s": area,
+            "marker": marker,
+            "edgecolors": style.INK,
+            "linewidths": 0.7 if area > 20 else 0.15,
+            "zorder": 2 if role == "sensor" else 3,
+            "rasterized": chosen.sum() > _MOST_SHAPES,
+        }
+        # The oldest go on top, so that a crowd cannot hide them.
+        order = np.flatnonzero(chosen & known)[np.argsort(ages[chosen & known], kind="stable")]
+        dots = ax.scatter(*places[order].T, c=ages[order], label=role, **look, **scale)
+        ax.scatter(*places[chosen & ~known].T, c="white", **look)
+        key = frame.key_line(marker=marker, color=style.INK, fillstyle="none", linestyle="")
+        entries.append((key, role))
+    bar = ax.figure.colorbar(dots, ax=ax, aspect=30, shrink=0.9)
+    bar.set_label(f"mean AoS at the sink (slots)\nunder {short(results.policy)}", **frame.literal())
+    return entries
+
+
+def _links(
+    ax: Axes,
+    places: np.ndarray,
+    parents: list[int | None],
+    number: dict[Hashable, int],
+    results: Results,
+) -> list[frame.Entry]:
+    assert results.links is not None
+    routes = [(node, parent) for node, parent in enumerate(parents) if parent is not None]
+    used = results.links[results.links["transmissions"] > 0]
+    pairs = zip(map(hashable, used["sender"]), map(hashable, used["receiver"]), strict=True)
+    detours = sorted({(number[u], number[v]) for u, v in pairs} - set(routes))
+    entries, thickness = [], 0.9 if len(routes) < 200 else 0.3
+    for links, line, text in ((routes, "-", "route"), (detours, ":", "route during an outage")):
+        if links:
+            look: dict[str, Any] = {"color": style.FAINT, "linestyle": line}
+            lines = LineCollection(list(places[links]), linewidth=thickness, zorder=1, **look)
+            lines.set(label=text, rasterized=len(links) > _MOST_SHAPES)
+            ax.add_collection(lines)
+            entries.append((frame.key_line(**look), text))
+    return entries
+
+
+def _bottleneck(results: Results) -> list[Hashable]:
+    """Its one node or two, from the tables: the text in `bottleneck` cannot give names back."""
+    stations, links = results.stations, results.links
+    if results.bottleneck is None or stations is None or links is None:
+        return []
+    suspects = [
+        *((added, [name]) for name, added in stations["added_aos"].items()),
+        *((link.added_aos, [link.sender, link.receiver]) for link in links.itertuples()),
+    ]
+    return [hashable(name) for name in max(suspects, key=lambda suspect: suspect[0])[1]]
+
+
+def _name(ax: Axes, places: np.ndarray, names: dict[int, Hashable], worst: list[int]) -> None:
+    for node, text in zip(names, short_names(names.values(), 18), strict=True):
+        ax.annotate(
+            text,
+            places[node],
+            (0, 13 if worst == [node] else 8),
+            textcoords="offset points",
+            ha="center",
+            fontsize="small",
+            zorder=5,
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
+            **frame.literal(),
+        )

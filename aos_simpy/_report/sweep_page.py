@@ -1,0 +1,127 @@
+"""What the report says of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+
+from aos_simpy._report.grid import Grid, read_grid
+from aos_simpy._report.parts import Column, Page, Picture, picture, table
+from aos_simpy._report.text import counted, number, setting, settings, spelled, with_interval
+from aos_simpy._study.comparison import percent
+
+_MOST_PICTURES, _MOST_WARNINGS, _MOST_FAILURES = 8, 5, 50
+
+
+def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
+    grid, scenario = read_grid(runs), runs.attrs.get("scenario", {})
+    points, failed = grid.points, runs[runs["error"].fillna("") != ""]
+    labels: dict[str, Column] = {
+        **{key: (spelled(key), setting if grid.is_scale(key) else spelled) for key in grid.keys},
+        "policy": ("policy", spelled),
+    }
+    figures: dict[str, Column] = {
+        "value": ("weighted AoS", str),
+        "lower_bound": ("lower bound", number),
+        "above_bound": ("above bound", percent),
+        "channel_use": ("channel use", percent),
+        "replications": ("replications", number),
+    }
+    values = [
+        with_interval(row.weighted_aos, row.ci95) if row.replications else "failed"
+        for row in points.itertuples()
+    ]
+    note = "Lower is better, and ± gives a 95% interval. The sweep's sweep.csv has every row."
+    tables = [table("Results", note, points.assign(value=values), labels | figures)]
+    finding = _finding(grid)
+    if len(failed):
+        finding += f"; {len(failed):,} of {counted(len(runs), 'run')} failed"
+        columns = labels | {"replication": ("replication", number), "error": ("error", spelled)}
+        note = "These are left out of the curves and the results."
+        tables.append(table("Failed runs", note, failed, columns, _MOST_FAILURES))
+    command = runs.attrs.get("command")
+    return Page(
+        name=scenario.get("name", "sweep"),
+        facts=[
+            f"a sweep of {', '.join(map(spelled, grid.keys))}",
+            counted(len(points.drop_duplicates(grid.keys)), "point"),
+            counted(len(runs), "run"),
+        ],
+        finding=f"{finding}.",
+        warnings=_warnings(runs, grid),
+        above=[],
+        pictures=_pictures(grid) if with_pictures else [],
+        below=tables,
+        rerun='aos.sweep(aos.load_sweep("DIR").attrs["scenario"])',
+        command=command and f"{command} --out DIR",
+        seed=None if "seed" in grid.keys else scenario.get("seed"),
+        provenance=runs.attrs,
+    )
+
+
+def _finding(grid: Grid) -> str:
+    """Policies are ranked only at points where each has a result, so none wins by default."""
+    rows = grid.points.dropna(subset="weighted_aos")
+    if rows.empty:
+        return "There is no result"
+    rows = rows.assign(point=rows.groupby(grid.keys, sort=False, dropna=False).ngroup())
+    names = rows["policy"].unique().tolist()
+    means, errors = (
+        rows.pivot(index="point", columns="policy", values=name)[names]
+        for name in ("weighted_aos", "ci95")
+    )
+    complete = means.dropna()
+    if complete.empty:
+        return "No point has a result for every policy"
+    wins = complete.eq(complete.min(axis=1), axis=0)
+    best = wins.sum().idxmax()
+    where = counted(len(complete), "point")
+    if len(names) == 1:
+        text = f"{best} gives weighted AoS {_extent(means[best], number)} over {where}"
+    else:
+        text = f"{best} has the lowest weighted AoS at {wins[best].sum():,} of {where}"
+        if len(complete) < len(grid.points.drop_duplicates(grid.keys)):
+            text += " with results to compare"
+        rivals = (means - errors).drop(columns=best).min(axis=1, skipna=False)
+        clear = (means[best] + errors[best] < rivals).sum()
+        ties = (wins[best] & (wins.sum(axis=1) > 1)).sum()
+        text += f" (level with another at {ties:,}; " if ties else " ("
+        text += f"its 95% interval is below all the others at {clear:,})"
+    gaps = rows.loc[rows["policy"] == best, "above_bound"].dropna()
+    return f"{text}, and is {_extent(gaps, percent)} above the lower bound" if len(gaps) else text
+
+
+def _extent(values: pd.Series, text: Callable[[float], str]) -> str:
+    low, high = text(values.min()), text(values.max())
+    return low if low == high else f"from {low} to {high}"
+
+
+def _warnings(runs: pd.DataFrame, grid: Grid) -> list[str]:
+    warned = runs[runs["warnings"].fillna("") != ""]
+    notes = []
+    for row in warned.head(_MOST_WARNINGS).to_dict("records"):
+        where = settings({key: row[key] for key in grid.keys})
+        notes.append(f"{row['policy']} at {where}: {row['warnings']}")
+    if more := len(warned) - len(notes):
+        notes.append(f"{counted(more, 'more run')} came with warnings; see runs.csv")
+    return list(dict.fromkeys(notes))
+
+
+def _pictures(grid: Grid) -> list[Picture]:
+    """A picture for each combination of the other keys, which reads better than dash patterns."""
+    from aos_simpy._report.plots.sweep import draw
+
+    x = grid.main_key()
+    parts = grid.split([key for key in grid.keys if key != x])
+    parts = [(point, part) for point, part in parts if part.points["weighted_aos"].notna().any()]
+    pictures = []
+    for n, (point, part) in enumerate(parts[:_MOST_PICTURES], 1):
+        note = "Lower is better. The axis need not start at zero."
+        if point:
+            note = f"At {settings(point)}: combination {n} of {len(parts):,}, on its own scale."
+        if n == _MOST_PICTURES < len(parts):
+            note += " Draw the rest with aos_simpy.plot.sweep."
+        pictures.append(picture(f"Weighted AoS by {spelled(x)}", note, partial(draw, part, x=x)))
+    return pictures

@@ -1,0 +1,76 @@
+"""Names and numbers as the plots and the page show them."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+
+def hashable(name: Any) -> Any:
+    """A name as it was before it was stored: JSON turns a tuple into a list."""
+    return tuple(map(hashable, name)) if isinstance(name, list) else name
+
+
+def spelled(name: Any) -> str:
+    """A name with its control characters spelled out, since SVG cannot hold them."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(hashable(name)))
+
+
+def width(text: str) -> int:
+    """In Latin letters; an East Asian character takes the room of two."""
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+
+
+def short(name: Any, most: int = 28) -> str:
+    """A name cut in the middle, because names tend to differ at their ends."""
+    text = spelled(name)
+    if width(text) <= most:
+        return text
+    half = max((most - 1) * len(text) // width(text) // 2, 1)
+    return f"{text[:half]}…{text[-half:]}"
+
+
+def short_names(names: Iterable[Any], most: int = 28) -> list[str]:
+    """Short names, numbered where cutting has made different names alike."""
+    listed = [spelled(name) for name in names]
+    cut = {name: short(name, most) for name in listed}
+    alike, seen = Counter(cut.values()), Counter[str]()
+    for name, text in cut.items():
+        seen[text] += 1
+        if alike[text] > 1:
+            cut[name] = f"{text} ({seen[text]})"
+    return [cut[name] for name in listed]
+
+
+def number(value: Any) -> str:
+    """A measured value to five significant digits, or a dash for none."""
+    if value is None or math.isnan(value):
+        return "-"
+    whole = isinstance(value, Integral) or 1e5 <= abs(value) < 1e15
+    return f"{value:,.0f}" if whole else f"{value:.5g}"
+
+
+def with_interval(value: float, ci95: float) -> str:
+    """A value, and half its 95% interval if that is known."""
+    if not math.isfinite(ci95):
+        return number(value)
+    return f"{number(value)} ± {number(float(f'{ci95:.2g}'))}"
+
+
+def setting(value: Any) -> str:
+    """A swept value, with enough digits to tell close ones apart."""
+    is_fraction = isinstance(value, Real) and not isinstance(value, Integral)
+    return f"{value:.12g}" if is_fraction else spelled(value)
+
+
+def settings(point: Mapping[str, Any]) -> str:
+    """Swept keys with their values."""
+    return ", ".join(f"{spelled(key)} = {setting(value)}" for key, value in point.items())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
