@@ -39,7 +39,7 @@ _LINKS: dict[str, Column] = {
     "receiver": ("to", spelled),
     "added_aos": ("added AoS", number),
     "wired": ("kind", lambda wired: "wired" if wired else "radio"),
-    "success": ("success", number),
+    "success": ("link success", number),
     "delay": ("delay (slots)", number),
     "transmissions": ("transmissions", number),
 }
@@ -110,11 +110,11 @@ def _worst(best: Results) -> list[Table]:
     note = f"{under}, by their part of the weighted AoS. Ages are in slots."
     tables = [table("Worst sensors", note, ranked(best.sensors, "weighted_aos"), _SENSORS, _WORST)]
     for title, rows, columns, cause in (
-        ("Stations", best.stations, _STATIONS, "waiting for a grant"),
-        ("Links", best.links, _LINKS, "loss, delay and relaying"),
+        ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),
+        ("Links", best.links, _LINKS, "loss (a sensor's own too), delay and relaying add"),
     ):
         if rows is not None:
-            note = f"{under}, by the weighted AoS that {cause} adds."
+            note = f"{under}, by the weighted AoS that {cause}."
             if best.bottleneck and best.bottleneck.startswith(title[:-1].lower()):
                 note += f" The bottleneck is {spelled(best.bottleneck)}."
             tables.append(table(title, note, ranked(rows, "added_aos"), columns, _WORST))
@@ -133,12 +133,12 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         ),
         picture(
             "The tail of AoS",
-            "How often a sensor's AoS is above each value, over all sensors and without weights.",
+            "How often AoS is above each value: all sensors, unweighted.",
             partial(tail.draw, list(comparison.results.values())),
         ),
     ]
     if "nodes" in figures:
-        note = f"Under {name}. The bottleneck is the station or link that adds most weighted AoS."
+        note = f"Under {name}. The bottleneck adds the most weighted AoS."
         draw = partial(topology.draw, figures["nodes"], best)
         pictures.append(picture("The network", note, draw))
     if len(figures.get("excerpt", ())):
@@ -146,7 +146,7 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         draw = partial(sawtooth.draw, sawtooth.costliest(figures["excerpt"], best), best.policy)
         pictures.append(picture("The costliest sensors, slot by slot", note, draw))
     if len(figures.get("thresholds", ())):
-        note = "The least AoS at which a sensor may ask to send under the near-stationary policy."
+        note = "The least AoS at which near-stationary may ask to send."
         draw = partial(thresholds.draw, figures["thresholds"])
         pictures.append(picture("Thresholds", note, draw))
     return pictures

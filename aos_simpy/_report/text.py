@@ -21,8 +21,9 @@ def spelled(name: Any) -> str:
 
 
 def width(text: str) -> int:
-    """In Latin letters; an East Asian character takes the room of two."""
-    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+    """Roughly, in ordinary letters: a few letters, and East Asian characters, take more room."""
+    broad = sum(c in "MWm@%" or unicodedata.east_asian_width(c) in "WF" for c in text)
+    return round(len(text) + 0.7 * broad + 0.25 * sum(map(str.isupper, text)))
 
 
 def short(name: Any, most: int = 28) -> str:

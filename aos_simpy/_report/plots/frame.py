@@ -71,7 +71,9 @@ def is_wide(values: Iterable[float]) -> bool:
 
 
 def whole_ticks(axis: Axis) -> None:
-    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axis.set_major_locator(
+        ticker.MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
 
 
 def key_line(**style: Any) -> Line2D:
@@ -88,13 +90,12 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
     if figure.figure.get_layout_engine():
         box = ax.xaxis.get_tightbbox() if ax.axison else None
         drop = max(ax.bbox.y0 - box.y0, 0) / figure.dpi if box else 0
-        letters = 15 * ax.bbox.width / figure.dpi
-        columns = max(int(letters // (max(width(text) for _, text in entries) + 6)), 1)
+        letters = 14.5 * ax.bbox.width / figure.dpi
         place = {
             "loc": "upper center",
             "bbox_to_anchor": (0.5, 0),
             "bbox_transform": ax.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans),
-            "ncols": columns,
+            "ncols": _columns([width(text) + 6 for _, text in entries], letters),
             "frameon": False,
         }
     # The texts are set afterwards, as matplotlib would drop one that starts with an underscore.
@@ -102,3 +103,12 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
     made = ax.legend(handles, ["-"] * len(entries), fontsize="small", columnspacing=1.2, **place)
     for shown, (_, text) in zip(made.get_texts(), entries, strict=True):
         shown.set(text=text, **literal())
+
+
+def _columns(widths: list[int], room: float) -> int:
+    """The number of a legend's columns that gives the fewest rows within `room`."""
+    for rows in range(1, len(widths)):
+        count = -(-len(widths) // rows)
+        if sum(column.max() for column in np.array_split(widths, count)) <= room:
+            return count
+    return 1

@@ -41,7 +41,7 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
         ax.annotate(
             with_interval(results.weighted_aos, results.ci95),
             (results.weighted_aos, row),
-            (3 if share < 0.7 else -3, 6),
+            (3 if share < 0.7 else -3, 7),
             textcoords="offset points",
             ha="left" if share < 0.7 else "right",
             fontsize="small",

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from aos_simpy._engines.results import Results
 from aos_simpy._errors import InputError, did_you_mean
-from aos_simpy._model.chain import Chain
+from aos_simpy._model.chain import ONE_STATE
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import hashable, short, short_names
 
@@ -22,7 +22,6 @@ _LANE = 1.55  # the distance between lanes, in peaks: the rest holds the sensor'
 _SHADES = ("#E4E4E4", "#FBDDA6", "#BFDFF5", "#C5E8D0", "#F2CCE0", "#F4F1B0")
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx", "|||", "---")
 _DELIVERY: dict[str, Any] = {"color": style.INK, "marker": "v", "markersize": 3.5, "linestyle": ""}
-_NO_CHAIN = Chain([[1]]).states[0]
 
 Lane = tuple[Hashable, pd.DataFrame]
 
@@ -86,10 +85,8 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
         raise InputError("none of these sensors was present in these slots")
     start, stop = int(everything["slot"].min()), int(everything["slot"].max()) + 1
     peak = max(int(everything["aos"].max()), 1)  # one scale, so that the lanes can be compared
-    states = sorted(set(everything["state"]), key=str)
+    states = sorted(set(everything["state"]) - set(ONE_STATE.states), key=str)
     shades = {state: _shade(n) for n, state in enumerate(states)}
-    if states == [_NO_CHAIN]:
-        shades = {}
 
     ax = canvas(1.5 + 0.85 * len(lanes) + 0.06 * len(shades))
     colour, slots = style.look(policy)["color"], np.arange(start, stop + 1)
@@ -105,12 +102,12 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
             if state in shades:
                 band = (floor - 0.05 * peak, 1.15 * peak)
                 ax.broken_barh(spans, band, label=str(state), zorder=0, **shades[state])
-        ax.text(start, floor + 1.14 * peak, f" {title}", fontsize="small", **frame.literal())
+        ax.text(start, floor + 1.19 * peak, f"  {title}", fontsize="small", **frame.literal())
 
     ticks = [0, peak // 2, peak] if peak % 2 == 0 else [0, peak]
     places = [floor + tick for floor in floors for tick in ticks]
     frame.name_ticks(ax.yaxis, places, [f"{tick:,}" for tick in ticks] * len(lanes))
-    ax.set(xlim=(start, stop), ylim=(-0.1 * peak, floors[0] + 1.4 * peak))
+    ax.set(xlim=(start, stop), ylim=(-0.1 * peak, floors[0] + 1.45 * peak))
     frame.whole_ticks(ax.xaxis)
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
     frame.label(ax, "time (slots)", "AoS (slots)", grid=None)
@@ -119,7 +116,7 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
         (frame.key_line(**_DELIVERY), "delivery"),
     ]
     for shade, text in zip(shades.values(), short_names(shades), strict=True):
-        entries.append((Patch(**shade), f"state {text}"))
+        entries.append((Patch(**shade), f"state: {text}"))
     frame.legend(ax, entries)
     return ax
 

@@ -73,7 +73,7 @@ def _curves(
             _series(ax, places, rows, policy, label=f"{policy}{suffix}", linewidth=1.3, **line)
         bounds = part.points.groupby(x)["lower_bound"].first().reindex(places)
         if bounds.notna().any():
-            dots = {"marker": "_"} if bounds.isna().any() else {}
+            dots: dict[str, Any] = {"marker": "_"} if bounds.isna().any() else {}
             ax.plot(places, bounds, label=f"lower bound{suffix}", **(bound | line | dots))
         if point:
             entries.append((frame.key_line(color=style.FAINT, **line), text))

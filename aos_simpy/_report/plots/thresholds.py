@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from matplotlib.patches import Patch
 
 from aos_simpy._errors import InputError
 from aos_simpy._report.plots import frame, style
-from aos_simpy._report.text import counted, hashable, number, short, short_names, spelled
+from aos_simpy._report.text import counted, hashable, number, short, short_names, spelled, width
 
 _NEVER: dict[str, Any] = {"facecolor": "#CCCCCC", "hatch": "////", "edgecolor": "white"}
 _CORNERS = ((-0.48, 0), (0.48, 0), (0.48, 1), (-0.48, 1))
-_MOST_NAMES, _MOST_SHAPES, _MOST_STATES_IN_FIGURES = 30, 1500, 12
+_MOST_NAMES, _MOST_SHAPES, _MOST_STATES_IN_FIGURES, _LINEAR_UP_TO = 30, 150, 12, 100
 
 # A state's column, the first of some neighbouring sensors, their number, and their threshold.
 Block = tuple[int, int, int, float]
@@ -35,13 +35,16 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     ages = np.full((len(rows), len(states)), np.nan)
     ages[[rows[key] for key in keys], columns] = table["threshold"]
 
-    ax = canvas(1.7 + 0.13 * np.clip(len(rows), 6, _MOST_NAMES))
-    _paint(ax, ages)
-    ax.set(xlim=(-0.5, len(states) - 0.5), ylim=(len(rows) - 0.5, -0.5))
     shown = frame.spread(len(states), _MOST_NAMES)
-    frame.name_ticks(ax.xaxis, shown, short_names(states[shown], 22), room=55)
-    groups = dict(zip(keys, table["station" if "station" in table else "group"], strict=True))
-    _name_rows(ax, list(rows), [spelled(group) for group in groups.values()], "station" in table)
+    names = short_names(states[shown], 22)
+    slant = 0.06 * max(map(width, names)) * (len(names) > 2)
+    ax = canvas(1.7 + slant + 0.13 * np.clip(len(rows), 8, _MOST_NAMES))
+    by = table["station" if "station" in table else "group"]
+    groups = [spelled(group) for group in dict(zip(keys, by, strict=True)).values()]
+    _paint(ax, ages, groups)
+    ax.set(xlim=(-0.5, len(states) - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    frame.name_ticks(ax.xaxis, shown, names, room=55)
+    _name_rows(ax, list(rows), groups, "station" in table)
     frame.label(ax, "state", "station: sensor" if "station" in table else "sensor", grid=None)
     entries = []
     if np.isinf(ages).any():
@@ -52,12 +55,12 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     return ax
 
 
-def _paint(ax: Axes, ages: np.ndarray) -> None:
-    blocks = _blocks(ages)
+def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
+    blocks = _blocks(ages, groups)
     finite = [block for block in blocks if np.isfinite(block[3])]
     values = [block[3] for block in finite]
     top = max([*values, 2])
-    wide = frame.is_wide([1, *values])
+    wide = top > _LINEAR_UP_TO
     norm = colors.LogNorm(1, top) if wide else colors.Normalize(1, top)
     shapes = _shapes(finite, array=values, cmap=style.SCALE, norm=norm, label="threshold")
     ax.add_collection(shapes)
@@ -84,10 +87,12 @@ def _paint(ax: Axes, ages: np.ndarray) -> None:
             )
 
 
-def _blocks(ages: np.ndarray) -> list[Block]:
+def _blocks(ages: np.ndarray, groups: list[str]) -> list[Block]:
+    """Where rows are too thin for a figure each, a group's equal neighbours share one."""
     blocks = []
+    apart = np.array([len(ages) <= _MOST_NAMES or a != b for a, b in pairwise(groups)], dtype=bool)
     for column, values in enumerate(ages.T):
-        starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+        starts = np.flatnonzero(np.r_[True, apart | (values[1:] != values[:-1])])
         counts = np.diff(starts, append=len(values))
         for first, count in zip(starts.tolist(), counts.tolist(), strict=True):
             if not np.isnan(values[first]):
@@ -100,7 +105,7 @@ def _shapes(blocks: list[Block], **look: Any) -> PolyCollection:
         [(column + dx, first - 0.5 + dy * count) for dx, dy in _CORNERS]
         for column, first, count, _ in blocks
     ]
-    many = len(blocks) > _MOST_SHAPES
+    many = len(blocks) > _MOST_SHAPES  # a viewer would show seams between thin vector shapes
     return PolyCollection(corners, antialiased=False, rasterized=many, linewidth=0, **look)
 
 

@@ -66,7 +66,7 @@ def _nodes(
         "cmap": style.SCALE,
         "norm": Normalize(0, ages[known].max(initial=0) or 1),
     }
-    entries = []
+    (x, y), entries = places.T, []
     for role, marker in _MARKERS.items():
         if not (chosen := roles == role).any():
             continue
@@ -81,8 +81,8 @@ def _nodes(
         }
         # The oldest go on top, so that a crowd cannot hide them.
         order = np.flatnonzero(chosen & known)[np.argsort(ages[chosen & known], kind="stable")]
-        dots = ax.scatter(*places[order].T, c=ages[order], label=role, **look, **scale)
-        ax.scatter(*places[chosen & ~known].T, c="white", **look)
+        dots = ax.scatter(x[order], y[order], c=ages[order], label=role, **look, **scale)
+        ax.scatter(x[chosen & ~known], y[chosen & ~known], c="white", **look)
         key = frame.key_line(marker=marker, color=style.INK, fillstyle="none", linestyle="")
         entries.append((key, role))
     bar = ax.figure.colorbar(dots, ax=ax, aspect=30, shrink=0.9)
@@ -126,13 +126,18 @@ def _bottleneck(results: Results) -> list[Hashable]:
 
 
 def _name(ax: Axes, places: np.ndarray, names: dict[int, Hashable], worst: list[int]) -> None:
+    scaled = places / np.maximum(np.ptp(places, axis=0), 1e-12)
     for node, text in zip(names, short_names(names.values(), 18), strict=True):
+        # Under the node, if another name is just over it.
+        dx, dy = (scaled[list(names)] - scaled[node]).T
+        side = -1 if ((abs(dx) < 0.1) & (dy > 0) & (dy < 0.045)).any() else 1
         ax.annotate(
             text,
             places[node],
-            (0, 13 if worst == [node] else 8),
+            (0, side * (17 if worst == [node] else 11)),
             textcoords="offset points",
             ha="center",
+            va="center",
             fontsize="small",
             zorder=5,
             bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
