@@ -80,6 +80,8 @@ def _finding(grid: Grid) -> str:
     where = counted(len(complete), "point")
     if len(names) == 1:
         text = f"{best} gives weighted AoS {_extent(means[best], number)} over {where}"
+    elif len(level := [name for name in names if wins[name].all()]) > 1:
+        text = f"{' and '.join(level)} are level, with the lowest weighted AoS over {where}"
     else:
         text = f"{best} has the lowest weighted AoS at {wins[best].sum():,} of {where}"
         if len(complete) < len(grid.points.drop_duplicates(grid.keys)):
@@ -90,7 +92,7 @@ def _finding(grid: Grid) -> str:
         text += f" (level with another at {ties:,}; " if ties else " ("
         text += f"its 95% interval is below all the others at {clear:,})"
     gaps = rows.loc[rows["policy"] == best, "above_bound"].dropna()
-    return f"{text}, and is {_extent(gaps, percent)} above the lower bound" if len(gaps) else text
+    return f"{text}, {_extent(gaps, percent)} above the lower bound" if len(gaps) else text
 
 
 def _extent(values: pd.Series, text: Callable[[float], str]) -> str:

@@ -90,6 +90,11 @@ def test_no_policy_wins_where_its_rival_failed(swept, tmp_path, no_plots):
     )
 
 
+def test_policies_that_tie_everywhere_are_called_level(swept, tmp_path, no_plots):
+    swept.loc[swept["error"] == "", "weighted_aos"] = 50.0
+    assert heading(page(swept, tmp_path)).startswith("lp-index and round-robin are level")
+
+
 def test_a_sweep_in_which_everything_failed_has_a_page(swept, tmp_path):
     text = page(swept[swept["error"] != ""], tmp_path)
     assert heading(text) == "There is no result; 16 of 16 runs failed."

@@ -102,7 +102,8 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
             if state in shades:
                 band = (floor - 0.05 * peak, 1.15 * peak)
                 ax.broken_barh(spans, band, label=str(state), zorder=0, **shades[state])
-        ax.text(start, floor + 1.19 * peak, f"  {title}", fontsize="small", **frame.literal())
+        corner, text = (start, floor + 1.1 * peak), frame.literal()
+        ax.annotate(title, corner, (4, 3), textcoords="offset points", fontsize="small", **text)
 
     ticks = [0, peak // 2, peak] if peak % 2 == 0 else [0, peak]
     places = [floor + tick for floor in floors for tick in ticks]
@@ -115,8 +116,8 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
         (frame.key_line(color=colour), short(policy)),
         (frame.key_line(**_DELIVERY), "delivery"),
     ]
-    for shade, text in zip(shades.values(), short_names(shades), strict=True):
-        entries.append((Patch(**shade), f"state: {text}"))
+    for shade, state in zip(shades.values(), short_names(shades), strict=True):
+        entries.append((Patch(**shade), f"state: {state}"))
     frame.legend(ax, entries)
     return ax
 

@@ -50,7 +50,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     if np.isinf(ages).any():
         entries.append((Patch(**_NEVER), "never asks"))
     if np.isnan(ages).any():
-        entries.append((Patch(facecolor="white", edgecolor=style.FAINT), "no such state"))
+        entries.append((Patch(facecolor="white", edgecolor=style.FAINT), "does not apply"))
     frame.legend(ax, entries)
     return ax
 

@@ -130,7 +130,7 @@ def _name(ax: Axes, places: np.ndarray, names: dict[int, Hashable], worst: list[
     for node, text in zip(names, short_names(names.values(), 18), strict=True):
         # Under the node, if another name is just over it.
         dx, dy = (scaled[list(names)] - scaled[node]).T
-        side = -1 if ((abs(dx) < 0.1) & (dy > 0) & (dy < 0.045)).any() else 1
+        side = -1 if ((abs(dx) < 0.1) & (dy > 0) & (dy < 0.08)).any() else 1
         ax.annotate(
             text,
             places[node],
