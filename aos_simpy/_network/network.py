@@ -198,11 +198,13 @@ class Network(Hub):
         self._gets_through = (self._path.link_draws() < own).tobytes().__getitem__
         self._granted = np.zeros(flows.senders, dtype=bool)
         self._wake_senders(np.flatnonzero(flows.wired[: flows.origins]))
-        if self._slot:
-            ring(self.env, [receiver.bell for receiver in self._active])
-        else:  # slot 0 closes at once, before any process could run
-            for receiver in self._active:
+        bells = []
+        for receiver in self._active:
+            if self._slot and receiver.bell.sleepers:
+                bells.append(receiver.bell)
+            else:  # slot 0 closes at once, and a new receiver's process has yet to start
                 receiver.schedule()
+        ring(self.env, bells)
 
     def _wake_senders(self, buffers: np.ndarray) -> None:
         self._granted[buffers] = True

@@ -48,7 +48,7 @@ def solve_lp(
 
     With large enough caps, its value must be the dual `bound`.
     """
-    unit = bound / sum(arms.count.sum() for arms in batches)
+    unit = bound / float(sum(arms.count.sum() for arms in batches))
     program = _Program(supply, unit)
     choices = {}
     for arms, cap, thresholds in zip(batches, caps, beyond, strict=True):

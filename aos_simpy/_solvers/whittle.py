@@ -20,7 +20,8 @@ from aos_simpy._solvers.table import AgeTable, assemble, constant_blocks, new_bl
 from aos_simpy._solvers.thresholds import NEVER, Renewal
 
 _RAREST = 1e-9  # the index grows as 1 / arrival
-_STRIDE = 8  # past the table, a threshold moves by this fraction of its distance from it
+# A threshold that is this many tables away hardly affects the others, and moves in longer strides.
+_FAR, _STRIDE = 4, 8
 _SHORTEST, _LONGEST, _ENTRIES = 32, 2048, 2_000_000
 
 
@@ -53,7 +54,7 @@ def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
     thresholds = np.where(arms.success > 0, 1, NEVER)
     price = np.zeros(len(arms))
     while len(rows):
-        stride = 1 + np.maximum(thresholds - last, 0) // _STRIDE
+        stride = 1 + np.maximum(thresholds - _FAR * last, 0) // _STRIDE
         probe = thresholds + (stride - 1) // 2
         level, fall = _advantage_lines(arms, wait, tail, thresholds, probe)
         movable = (fall[:, 0] > 0) & (thresholds < NEVER)

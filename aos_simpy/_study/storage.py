@@ -42,7 +42,8 @@ def load_results(folder: str | os.PathLike) -> Comparison:
     try:
         trace = None
         if document["has_trace"] and trace_file.exists():
-            trace = tables.from_csv(trace_file, ("policy", "sensor", "state"))
+            trace = tables.from_csv(trace_file, ("policy", "sensor", "state", "weight"))
+            trace["weight"] = trace["weight"].map(float)  # exact, which not every parser is
         return Comparison(
             results={entry["policy"]: _results(entry, trace) for entry in document["results"]},
             differences=tables.decode(document["differences"]),

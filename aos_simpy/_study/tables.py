@@ -71,9 +71,7 @@ def to_csv(table: pd.DataFrame) -> str:
 def from_csv(path: Path, text_columns: tuple[str, ...]) -> pd.DataFrame:
     import pandas as pd
 
-    table = pd.read_csv(
-        path, dtype=dict.fromkeys(text_columns, str), na_filter=False, float_precision="round_trip"
-    )
+    table = pd.read_csv(path, dtype=dict.fromkeys(text_columns, str), na_filter=False)
     return table.assign(**{name: table[name].str.removeprefix("'") for name in text_columns})
 
 

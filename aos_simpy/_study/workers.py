@@ -52,7 +52,8 @@ class Workers:
         while True:
             # A dying worker takes the whole pool's tasks along; run alone, only the culprit fails.
             if suspects and not running:
-                running[self.submit(suspects[0])] = suspects.popleft()
+                suspect = suspects.popleft()
+                running[self.submit(suspect)] = suspect
             elif not suspects and not any(task.is_suspect for task in running.values()):
                 while len(running) < self.width():
                     task = urgent.popleft() if urgent else next(fresh, None)

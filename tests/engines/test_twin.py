@@ -1,0 +1,82 @@
+"""The compiled engine gives the SimPy engine's answer."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from cells import alike, as_scenario, paper_cell, random_cell, seeds
+from hypothesis import given, settings
+
+import aos_simpy as aos
+
+pytest.importorskip("numba")
+SHORT_TABLE = aos.RankingTable(lambda s: np.outer([1, 3, 4], s.weights), name="mine")
+POLICIES = [*(name for name in aos.POLICIES if name != "optimal"), SHORT_TABLE]
+
+
+def assert_twins(scenario, policies=POLICIES, trace=True):
+    slow, fast = (
+        aos.run(scenario, policies=policies, engine=e, trace=trace) for e in ("simpy", "compiled")
+    )
+    assert (slow.engine, fast.engine) == ("simpy", "compiled")
+    for name, ours in fast.results.items():
+        theirs = slow.results[name]
+        if trace:
+            pd.testing.assert_frame_equal(ours.trace, theirs.trace, check_exact=True)
+        pd.testing.assert_frame_equal(ours.sensors, theirs.sensors, rtol=1e-9, atol=0)
+        pd.testing.assert_frame_equal(ours.tail, theirs.tail)
+        for figure in ("weighted_aos", "ci95", "channel_use"):
+            assert getattr(ours, figure) == pytest.approx(
+                getattr(theirs, figure), rel=1e-9, nan_ok=True
+            )
+        assert ours.warnings == theirs.warnings
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_random_cells_under_all_policies(seed):
+    cell = random_cell(seed, most_sensors=12)
+    assert_twins(
+        as_scenario(cell, slots=300, warmup=seed % 40, seed=seed, replications=1 + seed % 2)
+    )
+
+
+@pytest.mark.parametrize("count", [1, 127, 128, 129, 300])
+@pytest.mark.parametrize("states", [2, 3])
+def test_sizes_around_a_tile_with_many_ties(count, states):
+    chain = aos.Chain(stay=0.7, states=list("abc"[:states]), shared=True, name="stage")
+    cell = alike(
+        count, count // 9 + 1, arrival=0.4, weights=[1, 4, 0][:states], success=0.8, chain=chain
+    )
+    assert_twins(as_scenario(cell, slots=150, warmup=7))
+
+
+@pytest.mark.parametrize("slots", [1, 2, 4000])
+def test_ages_beyond_every_table(slots):
+    sensors = [
+        aos.SensorSpec(f"w{w}", arrival=1, weights=w, deadline=50) for w in (1, 2, 3, 1e-5, 0)
+    ]
+    assert_twins(as_scenario(aos.Cell(sensors, 1), slots=slots, warmup=600), trace=False)
+
+
+def test_auto_says_which_ran():
+    scenario = as_scenario(paper_cell(5, 2), slots=50)
+    assert aos.run(scenario).engine == "compiled"
+    mixed = aos.run(scenario, policies=["max-age", lambda view: []])
+    assert (mixed.engine, mixed.engines) == ("mixed", {"max-age": "compiled", "<lambda>": "simpy"})
+
+
+def test_compiled_says_why_it_cannot_run():
+    with pytest.raises(aos.InputError, match="not 'optimal'"):
+        aos.run(as_scenario(paper_cell(2, 1)), policies=["optimal"], engine="compiled")
+    with pytest.raises(aos.InputError, match="has a topology"):
+        aos.run("mesh", engine="compiled")
+
+
+def test_without_numba(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    scenario = as_scenario(paper_cell(5, 2), slots=50)
+    assert aos.run(scenario).engine == "simpy"
+    with pytest.raises(ImportError, match="pip install numba"):
+        aos.run(scenario, engine="compiled")

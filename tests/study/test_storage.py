@@ -1,0 +1,82 @@
+import csv
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import aos_simpy as aos
+
+NAMES = ["<script>", "$x_1$", "=1+1", "007", "NA", "'quoted", '-a,b\n"c"', "温度"]
+SCENARIO = {"slots": 60, "capacity": 2, "sensors": [{"name": n, "arrival": 0.5} for n in NAMES]}
+FORMAT_1 = Path(__file__).parent / "format_1"
+
+
+@pytest.mark.parametrize("scenario", [SCENARIO, "factory"])
+def test_results_load_back_and_run_again(tmp_path, scenario):
+    found = aos.run(scenario, {"slots": 60}, trace=True)
+    aos.save_results(found, tmp_path)
+    loaded = aos.load_results(tmp_path)
+    assert (loaded.finding, loaded.warnings, loaded.provenance) == (
+        found.finding,
+        found.warnings,
+        found.provenance,
+    )
+    pd.testing.assert_frame_equal(loaded.summary, found.summary, check_exact=True)
+    pd.testing.assert_frame_equal(loaded.differences, found.differences, check_exact=True)
+    for name, results in found.results.items():
+        for table in ("sensors", "tail", "trace", "stations", "links"):
+            if getattr(results, table) is not None:
+                pd.testing.assert_frame_equal(
+                    getattr(loaded.results[name], table), getattr(results, table), check_exact=True
+                )
+    pd.testing.assert_frame_equal(aos.run(loaded.scenario).summary, found.summary)
+
+
+def test_json_is_strict_and_csv_holds_no_formula(tmp_path):
+    aos.save_results(aos.run(SCENARIO), tmp_path)
+    document = json.loads((tmp_path / "results.json").read_text(), parse_constant=pytest.fail)
+    assert (document["format"], document["seed"], document["scenario"]["warmup"]) == (1, 0, 0)
+    assert document["versions"]["aos_simpy"] == aos.__version__
+    with (tmp_path / "sensors.csv").open(newline="", encoding="utf-8-sig") as file:
+        names = [row["sensor"] for row in csv.DictReader(file)][: len(NAMES)]
+    assert "'=1+1" in names
+    assert [name.removeprefix("'") for name in names] == NAMES
+
+
+def test_only_our_own_files_are_replaced(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    aos.save_results(aos.run(SCENARIO, trace=True), tmp_path)
+    aos.save_results(found := aos.run(SCENARIO, {"seed": 5}), tmp_path)
+    assert not (tmp_path / "trace.csv").exists()
+    (tmp_path / "summary.csv").write_text("edited")
+    with pytest.raises(aos.InputError, match=r"summary\.csv.*will not be replaced"):
+        aos.save_results(found, tmp_path)
+    assert [(tmp_path / name).read_text() for name in ("notes.txt", "summary.csv")] == [
+        "mine",
+        "edited",
+    ]
+
+
+def test_files_that_cannot_be_loaded(tmp_path):
+    for text, message in [
+        ("{", "not valid JSON"),
+        ("[]", "does not hold"),
+        ('{"kind": "aos_simpy results", "format": 2}', "upgrade"),
+        ('{"kind": "aos_simpy results", "format": 1}', "damaged"),
+    ]:
+        (tmp_path / "results.json").write_text(text)
+        with pytest.raises(aos.InputError, match=message):
+            aos.load_results(tmp_path)
+
+
+def test_format_1_still_opens():
+    """These files were stored by version 1.0.0. Never write them again; add a folder for a new format."""
+    # Four always-updated sensors take turns at AoS (4 / N + 1) / 2 each, plus a delay of one slot.
+    assert aos.run(FORMAT_1 / "scenario.toml").results["round-robin"].weighted_aos == 10
+    found = aos.load_results(FORMAT_1 / "run")
+    results = found.results["round-robin"]
+    assert (results.weighted_aos, results.sensors["mean_aos"].tolist()) == (10, [2.5] * 4)
+    assert (len(results.trace), results.stations.loc["bs", "weighted_aos"]) == (4 * 8, 6)
+    assert aos.run(found.scenario).results["round-robin"].weighted_aos == 10
+    assert aos.load_sweep(FORMAT_1 / "sweep")["weighted_aos"].tolist() == [14, 10]

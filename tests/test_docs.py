@@ -1,0 +1,155 @@
+"""Every snippet in the manual runs, and prints what the manual says."""
+
+import contextlib
+import doctest
+import io
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import aos_simpy as aos
+from aos_simpy import _limits
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch):
+    """Runs a command in an empty folder, where `make` uses the environment of the tests."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    inherited = {k: v for k, v in os.environ.items() if k not in ("MAKEFLAGS", "MAKELEVEL", "ARGS")}
+
+    def run(command):
+        command = re.sub("^make ", f"make VENV={sys.prefix} -o {sys.prefix}/.run ", command)
+        done = subprocess.run(
+            command, shell=True, text=True, capture_output=True, env=inherited | {"PATH": path}
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def assert_shows(expected, printed):
+    assert doctest.OutputChecker().check_output(expected, printed, LOOSELY), (
+        f"It printed:\n{printed}"
+    )
+
+
+@each_page
+def test_snippets(page, shell):
+    """A block with a title is saved as that file. `sh` blocks install or start things, and are not run."""
+    namespace, printed = {"__name__": "__main__"}, None
+    for language, title, body in BLOCK.findall(page.read_text("utf-8")):
+        if title:
+            Path(title).write_text(body, "utf-8")
+            if language == "toml":
+                assert aos.solve(title, method="dp").method == "dp"
+        elif language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as output:
+                exec(compile(body, str(page), "exec"), namespace)
+            printed = output.getvalue()
+            continue
+        elif language == "text" and printed is not None:
+            assert_shows(body, printed)
+        elif language == "console":
+            for command, expected in re.findall(
+                r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE
+            ):
+                assert_shows(expected or "...", shell(command))
+        else:
+            assert language == "sh"
+        printed = None
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_covers_the_public_names_and_the_limits():
+    api = (ROOT / "docs/reference/api.md").read_text("utf-8")
+    assert [name for name in aos.__all__ if f"`{name}" not in api] == []
+    assert all(getattr(aos, name) for name in aos.__all__)
+    limits = (ROOT / "docs/reference/limits.md").read_text("utf-8")
+    counts = {
+        k: v
+        for k, v in vars(_limits).items()
+        if k.startswith("MAX_") and "BYTES" not in k and v < 1e10
+    }
+    assert [name for name, value in counts.items() if f"{value:,}" not in limits] == []
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"(?<![\w-])\d+(?:\.\d+)?", text)]
+
+
+def test_first_cell(shell):
+    found, error, bound = numbers(shell("make scenario NAME=first_cell"))[:3]
+    with_room_for_all = 10 * 0.8 + 4 * 0.6 + 4 * 0.3
+    assert with_room_for_all < bound < found - error < 1.1 * bound
+
+
+def test_changing_importance(shell):
+    rows = {
+        stay: gaps
+        for stay, *gaps in map(
+            numbers, shell("make scenario NAME=changing_importance").splitlines()
+        )
+    }
+    assert all(gaps[2] == min(gaps) for gaps in rows.values())  # lp-index leads
+    assert rows[0.5][0] == pytest.approx(
+        rows[0.5][2], abs=1
+    )  # with nothing to predict, so does the mean
+    assert rows[0.1][1] > rows[0.1][0] and rows[0.9][1] < rows[0.9][0]
+
+
+def test_own_policy(shell):
+    printed = shell("make scenario NAME=own_policy")
+    assert all(
+        name in printed for name in ("weighted_age", "LeastServed", "squared", "lp-index is best")
+    )
+
+
+def test_machine_shop(shell):
+    blind_broken, blind_working, broken, working = numbers(shell("make scenario NAME=machine_shop"))
+    # A turn every 8 slots: the mean of (slots since the first arrival after a turn), over a cycle.
+    for found, arrival in ((blind_broken, 0.6), (blind_working, 0.2)):
+        expected = sum(1 - (1 - arrival) ** n for k in range(1, 9) for n in range(1, k + 1)) / 8
+        assert found == pytest.approx(expected, abs=0.3)
+    assert broken < blind_broken / 2 and working > blind_working
+
+
+def test_ns_backhaul(shell):
+    fast, slow = (
+        numbers(line.split(":")[1]) for line in shell("make scenario NAME=ns_backhaul").splitlines()
+    )
+    assert fast[0] == slow[0] < fast[1] < slow[1]
+    assert fast[2] == 0 < slow[2]
+
+
+def test_topology(shell):
+    summary, by_hops, before, after = shell("make scenario NAME=topology").splitlines()
+    assert summary.endswith("station (0, 0)")
+    assert numbers(by_hops)[1::2] == sorted(numbers(by_hops)[1::2])
+    assert (before.count("("), after.count("(")) == (3, 5)
+
+
+def test_log_to_capacity(shell):
+    *_, first, _, _, answer, replayed = shell("make scenario NAME=log_to_capacity").splitlines()
+    assert numbers(first)[-1] == pytest.approx((0.6 + 0.25) / 2, abs=0.03)
+    assert "at capacity 3" in answer  # two a slot would leave each of 12 sensors 6 slots apart
+    assert numbers(replayed)[0] < 15
