@@ -43,5 +43,5 @@ def main() -> None:
     for engine, slots in (("simpy", 5000), ("compiled", 200_000)):
         short, long = (peak_bytes(job(engine, "max-weight", n)) for n in (slots, 10 * slots))
         print(
-            f"{engine}: peak memory at {10 * slots:,} slots is {long / short:.2f} times that at {slots:,}"
+            f"{engine}: {10 * slots:,} slots take {long / short:.2f} times the memory of {slots:,}"
         )

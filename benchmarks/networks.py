@@ -26,7 +26,7 @@ def simulate(cells: int, slots: int) -> None:
 def main() -> None:
     small, large = (seconds(lambda n=n: simulate(n, 1000), 2) for n in (10, 100))
     print(
-        f"10,000 sensors in 100 cells: {large:.1f} s for 1,000 slots, {large / small:.1f} times 10 cells"
+        f"100 cells: {large:.1f} s for 1,000 slots, {large / small:.1f} times as long as 10 cells"
     )
     short, long = (peak_bytes(lambda n=n: simulate(100, n)) for n in (300, 1500))
     print(f"100 cells: peak memory at 1,500 slots is {long / short:.2f} times that at 300")

@@ -50,7 +50,7 @@ def assert_shows(expected, printed):
 
 @each_page
 def test_snippets(page, shell):
-    """A block with a title is saved as that file. `sh` blocks install or start things, and are not run."""
+    """A titled block is saved as that file. `sh` blocks install or start things, so are not run."""
     namespace, printed = {"__name__": "__main__"}, None
     for language, title, body in BLOCK.findall(page.read_text("utf-8")):
         if title:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from aos_simpy._cli.output import Output, printable, table
+from aos_simpy._cli.output import Output, table
+from aos_simpy._report.text import spelled
 
 _OPTIONS = {
     "time_column": ("C", "the times, by name or by position from 1"),
@@ -51,7 +52,7 @@ def execute(args: argparse.Namespace) -> Output:
         "out": args.out,
     }
     parts = [
-        "\n".join(map(printable, fitted.notes)),
+        "\n".join(map(spelled, fitted.notes)),
         table(_SHOWN, ([sensor[name] for name in _SHOWN] for sensor in sensors)),
     ]
     by_state = [
@@ -61,7 +62,5 @@ def execute(args: argparse.Namespace) -> Output:
     ]
     if by_state:
         parts.append(table(["name", "state", "updates", "slots", "arrival"], by_state))
-    parts.append(
-        f"Wrote {printable(args.out)}." if args.out else "Add --out FILE for the scenario."
-    )
+    parts.append(f"Wrote {spelled(args.out)}." if args.out else "Add --out FILE for the scenario.")
     return Output(document, "\n\n".join(parts))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 
-from aos_simpy._cli.output import Output, printable, table
+from aos_simpy._cli.output import Output, table
 from aos_simpy._errors import InputError, some
+from aos_simpy._report.text import spelled
 
 _MOST_COMPONENTS = 10
 
@@ -73,7 +74,7 @@ def execute(args: argparse.Namespace) -> Output:
     )
     if len(components) > _MOST_COMPONENTS:
         parts += f"\nand {len(components) - _MOST_COMPONENTS:,} more, none larger"
-    notes = "\n".join(map(printable, graph.graph["notes"]))
+    notes = "\n".join(map(spelled, graph.graph["notes"]))
     return Output(document, "\n\n".join(["\n".join(facts), parts, notes]))
 
 

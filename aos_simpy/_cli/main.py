@@ -12,8 +12,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from aos_simpy._cli.output import printable
 from aos_simpy._errors import AosError, AosWarning, SolverError
+from aos_simpy._report.text import spelled
 from aos_simpy._version import __version__
 
 _COMMANDS = ("run", "solve", "plan", "sweep", "report", "list", "inspect", "fit")
@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _FAILED
     except (AosError, OSError) as error:
-        print(f"aos-simpy: error: {printable(error)}", file=sys.stderr)
+        print(f"aos-simpy: error: {spelled(error)}", file=sys.stderr)
         return _FAILED if isinstance(error, SolverError | OSError) else _BAD_INPUT
     return output.status
 
@@ -68,4 +68,4 @@ def _print(text: str) -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)
+    print(f"warning: {spelled(message)}", file=sys.stderr)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, printable, table
+from aos_simpy._cli.output import Output, table
+from aos_simpy._report.text import spelled
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,5 +31,5 @@ def execute(args: argparse.Namespace) -> Output:
     document = plain({name: getattr(found, name) for name in fields})
     curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), found.curve.itertuples())
     return Output(
-        document | {"curve": records(found.curve)}, f"{printable(found.finding)}\n\n{curve}"
+        document | {"curve": records(found.curve)}, f"{spelled(found.finding)}\n\n{curve}"
     )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from aos_simpy._cli.output import Output, printable
+from aos_simpy._cli.output import Output
+from aos_simpy._report.text import spelled
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,4 +24,4 @@ def execute(args: argparse.Namespace) -> Output:
     latest = max(stored, key=lambda path: path.stat().st_mtime, default=folder / RESULTS)
     found = load_sweep(latest) if latest.name == SWEEP else load_results(latest)
     report = write_report(found, folder)
-    return Output({"report": str(report)}, f"Report: {printable(report)}")
+    return Output({"report": str(report)}, f"Report: {spelled(report)}")

@@ -7,7 +7,8 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, printable, table
+from aos_simpy._cli.output import Output, table
+from aos_simpy._report.text import spelled
 
 if TYPE_CHECKING:
     from aos_simpy._engines.results import Results
@@ -59,7 +60,7 @@ def execute(args: argparse.Namespace) -> Output:
     if args.out:
         save_results(found, args.out)
         document["report"] = str(write_report(found, args.out))
-        parts.append(f"Report: {printable(document['report'])}")
+        parts.append(f"Report: {spelled(document['report'])}")
     return Output(plain(document), "\n\n".join(part for part in parts if part))
 
 
@@ -70,7 +71,7 @@ def _heading(found: Comparison) -> str:
     if best.stations is not None:
         cells = f"{len(best.stations):,} stations"
     return (
-        f"{printable(settings['name'])}: {len(best.sensors):,} sensors, {cells}, "
+        f"{spelled(settings['name'])}: {len(best.sensors):,} sensors, {cells}, "
         f"{best.slots:,} slots{repeats}, seed {settings['seed']}, {found.engine} engine"
     )
 
@@ -112,7 +113,7 @@ def _verdict(found: Comparison) -> str:
         text += (
             f"; the policy's own part is: {', '.join(shares)}." if len(found.results) > 1 else "."
         )
-    return textwrap.fill(printable(text), 88, break_on_hyphens=False)
+    return textwrap.fill(spelled(text), 88, break_on_hyphens=False)
 
 
 def _groups(best: Results) -> str:
@@ -146,4 +147,4 @@ def _stations(best: Results) -> str:
         for r in shown.itertuples()
     ]
     header = (title, "capacity", "flows", "own weighted AoS", "added by waiting", "channel use")
-    return f"{table(header, rows)}\n\nBottleneck: {printable(best.bottleneck or 'none')}"
+    return f"{table(header, rows)}\n\nBottleneck: {spelled(best.bottleneck or 'none')}"

@@ -6,7 +6,8 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, figure, printable, table
+from aos_simpy._cli.output import Output, figure, table
+from aos_simpy._report.text import spelled
 
 if TYPE_CHECKING:
     from aos_simpy._study.solution import Solution
@@ -48,20 +49,20 @@ def execute(args: argparse.Namespace) -> Output:
         lines.append(f"Exact optimum: {found.optimum:.8g} ({slack} above the bound)")
     if isinstance(found.price, dict) and isinstance(found.price_states, dict):
         for name, price in found.price.items():
-            lines.append(f"Price at {printable(name)}: {_price(price, found.price_states[name])}")
+            lines.append(f"Price at {spelled(name)}: {_price(price, found.price_states[name])}")
     else:
         lines.append(f"Price of a transmission: {_price(found.price, found.price_states)}")
     lines += _thresholds(found)
     if args.out:
         Folder(args.out).write({f"{name}.csv": to_csv(getattr(found, name)) for name in _TABLES})
-        lines += ["", f"Tables: {printable(args.out)}"]
+        lines += ["", f"Tables: {spelled(args.out)}"]
     return Output(document, "\n".join(lines))
 
 
 def _price(price: Any, states: Any) -> str:
     if states is None:
         return figure(price)
-    return ", ".join(f"{figure(p)} in {printable(s)}" for p, s in zip(price, states, strict=True))
+    return ", ".join(f"{figure(p)} in {spelled(s)}" for p, s in zip(price, states, strict=True))
 
 
 def _thresholds(found: Solution) -> list[str]:

@@ -6,7 +6,8 @@ import argparse
 from typing import Any
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, figure, printable, table
+from aos_simpy._cli.output import Output, figure, table
+from aos_simpy._report.text import spelled
 
 _MOST_ROWS = 60
 
@@ -41,8 +42,8 @@ def execute(args: argparse.Namespace) -> Output:
     lines = [_weighted_aos(rows, keys), ""]
     for row in failed[:_MOST_ROWS]:
         where = ", ".join(f"{key} = {row[key]}" for key in keys)
-        lines.append(printable(f"Failed: {row['policy']} at {where}: {row['error']}"))
-    lines.append(f"Report: {printable(report)}")
+        lines.append(spelled(f"Failed: {row['policy']} at {where}: {row['error']}"))
+    lines.append(f"Report: {spelled(report)}")
     return Output({"results": rows, "report": str(report)}, "\n".join(lines), 1 if failed else 0)
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 
 import simpy
 from simpy.events import URGENT
@@ -58,14 +59,13 @@ class Alarm(simpy.Event):
         env.schedule(self, URGENT, delay)
 
 
-class Bell:
-    """Where one process sleeps, by yielding `event`, until it has something to do."""
+class Sleep(simpy.Event):
+    """What a process yields until it has something to do. It never fires; `wake` ends the wait."""
 
     def __init__(self, env: simpy.Environment) -> None:
-        self.event = env.event()
-        self.sleepers: list[Callable] = self.event.callbacks
+        super().__init__(env)
+        self.callbacks = deque(maxlen=0)  # type: ignore[assignment]  # so sleepers leave no trace
 
-
-def ring(env: simpy.Environment, bells: list[Bell]) -> None:
-    """Resume the bells' processes now, in order, with one event for all."""
-    Alarm(env, 0, [bell.sleepers.pop() for bell in bells])
+    def wake(self, processes: Iterable[simpy.Process]) -> None:
+        """Resume these sleeping processes now, in order, with one event for all."""
+        Alarm(self.env, 0, [process._resume for process in processes])

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from aos_simpy._engines.clock import Alarm, Bell, SlotClock, ring
+from aos_simpy._engines.clock import Alarm, Sleep, SlotClock
 from aos_simpy._engines.sample_path import SamplePath
 from aos_simpy._engines.sensor import Sensor
 from aos_simpy._engines.streams import make_seed
@@ -39,7 +39,7 @@ class Hub(ABC):
         self, env: simpy.Environment, slot: float, seed: Any, warmup: int, trace: bool
     ) -> None:
         self._clock = SlotClock(env, slot)
-        self.env = env
+        self.env, self._sleep = env, Sleep(env)
         self.out: Any = None
         self._seed = make_seed(seed)
         self._tally = Tally(checks.whole(warmup, "warmup"))
@@ -102,8 +102,7 @@ class Hub(ABC):
         """Deliver, take arrivals, call `_step`, and apply the host's changes."""
 
     def _start(self) -> None:
-        self._source_bell, self._block_ready = Bell(self.env), Bell(self.env)
-        self.env.process(self._arrival_source())
+        self._source = self.env.process(self._arrival_source())
         self.process = self.env.process(self._slot_loop())
         _hubs_by_env.setdefault(self.env, weakref.WeakSet()).add(self)
 
@@ -121,16 +120,16 @@ class Hub(ABC):
             if self._outbox:
                 self._hand_over()
             if path.row == path.rows and not self._stopped:
-                ring(env, [self._source_bell])
-                yield self._block_ready.event
+                self._sleep.wake([self._source])
+                yield self._sleep
             if not self._stopped:
                 self._open()
 
     def _arrival_source(self) -> Process:
         while True:
-            yield self._source_bell.event
+            yield self._sleep
             self._draw_block()
-            ring(self.env, [self._block_ready])
+            self._sleep.wake([self.process])
 
     def _draw_block(self) -> None:
         self._path.draw_block()
@@ -178,6 +177,7 @@ class Hub(ABC):
         self._present = list(self._sensors.values())
         for column, sensor in enumerate(self._present):
             sensor._column = column
+        self._processes = [sensor.process for sensor in self._present]
         specs = [sensor.spec for sensor in self._present]
         self._path.set_sensors(specs, left)
         self._rows = self._tally.rows_for(specs)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import simpy
 
-from aos_simpy._engines.clock import Bell
 from aos_simpy._engines.packet import DEFAULT_SIZE, Packet
 from aos_simpy._errors import InputError
 from aos_simpy._model.sensor import SensorSpec
@@ -34,7 +33,6 @@ class Sensor:
         self.spec, self._hub, self._flow_id = spec, hub, flow_id
         self._column = -1  # in the hub's arrays, once it has joined
         self._removed = False
-        self._bell = Bell(hub.env)
         self._delivery: simpy.Event | None = None
         self._given: dict[int, Any] = {}  # the host's packets that may yet be delivered, by slot
         self.process = hub.env.process(self._transmit_when_granted())
@@ -93,7 +91,7 @@ class Sensor:
         return self._new_packet(slot, self._hub._clock.boundary(slot))
 
     def _transmit_when_granted(self) -> Generator[simpy.Event, Any, None]:
-        hub, granted, through = self._hub, self._bell.event, self._hub._through
+        hub, granted, through = self._hub, self._hub._sleep, self._hub._through
         while True:
             yield granted
             if hub._gets_through(self._column):

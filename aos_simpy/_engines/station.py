@@ -9,7 +9,6 @@ import numpy as np
 import simpy
 
 from aos_simpy._engines.cell_log import CellLog
-from aos_simpy._engines.clock import ring
 from aos_simpy._engines.hub import Hub
 from aos_simpy._engines.results import Results, announce, summarise
 from aos_simpy._engines.scheduler import Scheduler
@@ -183,7 +182,6 @@ class BaseStation(Hub):
     def _begin_block(self) -> None:
         self._log = CellLog(self._path, self._age, *self._carried)
         self._age = self._log.read_only_ages[0]
-        self._bells = [sensor._bell for sensor in self._present]
 
     def _open(self) -> None:
         if not (self._capacity and self._present):
@@ -201,8 +199,7 @@ class BaseStation(Hub):
             self._gets_through = (
                 self._ask_host if self._link else path.clear[row].tobytes().__getitem__
             )
-            bells = self._bells
-            ring(self.env, [bells[column] for column in senders])
+            self._sleep.wake(map(self._processes.__getitem__, senders))
 
     def _plan_for(self, sensors: Iterable[SensorSpec]) -> None:
         for note in self._scheduler.set_cell(Cell(sensors, self._capacity)):

@@ -9,7 +9,6 @@ import numpy as np
 import simpy
 
 from aos_simpy._engines import streams
-from aos_simpy._engines.clock import ring
 from aos_simpy._engines.hub import Hub
 from aos_simpy._engines.results import Results, announce, summarise
 from aos_simpy._engines.tally import Tally
@@ -172,7 +171,7 @@ class Network(Hub):
         is_alone = only and not self._receivers
         label = "policy" if is_alone else f"policy {streams.label(name, len(self._receivers))}"
         return Receiver(
-            self.env, policy, self._seed.stream(label), self._by_hop, self._wake_senders
+            self._sleep, policy, self._seed.stream(label), self._by_hop, self._wake_senders
         )
 
     def _by_hop(self, what: str) -> np.ndarray:
@@ -196,22 +195,22 @@ class Network(Hub):
         self._relay_draws = self._relay_rng.random((2, flows.senders - flows.origins))
         own = streams.cutoffs(self._by_hop("success")[: flows.origins])
         self._gets_through = (self._path.link_draws() < own).tobytes().__getitem__
-        self._granted = np.zeros(flows.senders, dtype=bool)
+        self._granted, self._origin_waits = np.zeros((2, flows.senders), dtype=bool)
+        self._origin_waits[: flows.origins] = flows.age[: flows.origins]
         self._wake_senders(np.flatnonzero(flows.wired[: flows.origins]))
-        bells = []
+        asleep = []
         for receiver in self._active:
-            if self._slot and receiver.bell.sleepers:
-                bells.append(receiver.bell)
+            if self._slot and receiver.process.target is self._sleep:
+                asleep.append(receiver.process)
             else:  # slot 0 closes at once, and a new receiver's process has yet to start
                 receiver.schedule()
-        ring(self.env, bells)
+        self._sleep.wake(asleep)
 
     def _wake_senders(self, buffers: np.ndarray) -> None:
         self._granted[buffers] = True
-        age, present = self._flows.age, self._present
-        bells = [present[n]._bell for n in buffers.tolist() if n < len(present) and age[n]]
-        if bells:
-            ring(self.env, bells)
+        senders = buffers[self._origin_waits[buffers]].tolist()
+        if senders:
+            self._sleep.wake(map(self._processes.__getitem__, senders))
 
     def _close(self) -> None:
         flows, path, slot = self._flows, self._path, self._slot

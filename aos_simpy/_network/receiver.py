@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from aos_simpy._engines.clock import Bell
+from aos_simpy._engines.clock import Sleep
 from aos_simpy._engines.scheduler import Scheduler
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.policy import Policy
@@ -19,7 +19,7 @@ class Receiver:
 
     def __init__(
         self,
-        env: simpy.Environment,
+        sleep: Sleep,
         policy: Policy,
         bits: np.random.BitGenerator,
         fetch: Callable[[str], np.ndarray],
@@ -27,8 +27,7 @@ class Receiver:
     ) -> None:
         self._fetch_all, self._granted = fetch, granted
         self.scheduler = Scheduler(policy, bits, self._fetch)
-        self.bell = Bell(env)
-        env.process(self._schedule_when_rung())
+        self.process = sleep.env.process(self._schedule_when_woken(sleep))
 
     def hear(self, cell: Cell, buffers: np.ndarray) -> list[str]:
         """Schedule these flows from now on. Returns any warnings about the plan."""
@@ -45,7 +44,7 @@ class Receiver:
         values.flags.writeable = False
         return values
 
-    def _schedule_when_rung(self) -> Generator[simpy.Event, Any, None]:
+    def _schedule_when_woken(self, sleep: Sleep) -> Generator[simpy.Event, Any, None]:
         while True:
-            yield self.bell.event
+            yield sleep
             self.schedule()

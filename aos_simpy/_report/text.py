@@ -1,4 +1,4 @@
-"""Names and numbers as the plots and the page show them."""
+"""Names and numbers as the plots, the page and the terminal show them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def hashable(name: Any) -> Any:
 
 
 def spelled(name: Any) -> str:
-    """A name with its control characters spelled out, since SVG cannot hold them."""
+    """A name with its control characters spelled out: SVG refuses them, and terminals obey."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(hashable(name)))
 
 

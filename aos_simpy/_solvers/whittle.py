@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from aos_simpy._errors import SolverError
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
@@ -22,6 +21,7 @@ from aos_simpy._solvers.thresholds import NEVER, Renewal
 _RAREST = 1e-9  # the index grows as 1 / arrival
 # A threshold that is this many tables away hardly affects the others, and moves in longer strides.
 _FAR, _STRIDE = 4, 8
+_UNUSED = 1e-10  # so does one past the table with fewer transmissions a delivery than this
 _SHORTEST, _LONGEST, _ENTRIES = 32, 2048, 2_000_000
 
 
@@ -52,17 +52,18 @@ def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
     rows = np.arange(len(arms))
     tail, wait = spans.endless(arms), spans.empty(arms)  # `wait` ends at the lowest threshold
     thresholds = np.where(arms.success > 0, 1, NEVER)
-    price = np.zeros(len(arms))
+    price, sends = np.zeros(len(arms)), np.ones(thresholds.shape)
     while len(rows):
         stride = 1 + np.maximum(thresholds - _FAR * last, 0) // _STRIDE
+        stride = np.where((thresholds > last) & (sends < _UNUSED), thresholds // 2, stride)
         probe = thresholds + (stride - 1) // 2
-        level, fall = _advantage_lines(arms, wait, tail, thresholds, probe)
+        level, fall, sends = _advantage_lines(arms, wait, tail, thresholds, probe)
         movable = (fall[:, 0] > 0) & (thresholds < NEVER)
         root = np.divide(level[:, 0], fall[:, 0], out=np.full(movable.shape, np.inf), where=movable)
-        each, state = np.arange(len(rows)), root.argmin(axis=1)
-        price = np.maximum(price, root[each, state])
-        if not np.isfinite(price).all():
-            raise SolverError("the Whittle index is not finite for this cell; use lp-index")
+        # With next to no arrivals, no price may be high enough; the highest so far then stands in.
+        each, has_root = np.arange(len(rows)), movable.any(axis=1)
+        state = np.where(has_root, root.argmin(axis=1), thresholds.argmin(axis=1))
+        price = np.maximum(price, np.where(has_root, root[each, state], 0))
         # Not indexable: an age that waited at a lower price would send again at this one.
         wish = level[:, 1] - price[:, None] * fall[:, 1]
         returns = (fall[:, 1] < 0) & (wish > 1e-7 * price[:, None] + 1e-12)
@@ -78,15 +79,17 @@ def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
         if not going.all():
             arms, rows, tail = arms[going], rows[going], tail[going]
             thresholds, price, wait = thresholds[going], price[going], wait[going]
+            sends = sends[going]
     return indexable
 
 
 def _advantage_lines(
     arms: Arms, wait: np.ndarray, tail: np.ndarray, thresholds: np.ndarray, probe: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The advantage of sending, as level - price * fall, each [arm, which age, state].
 
-    The two ages are `probe`, and the last one that waits.
+    The two ages are `probe`, and the last one that waits. Also returns the most transmissions
+    that a delivery is expected to take in each state.
     """
     size, each = arms.states, np.arange(len(arms))
     usable = arms.success > 0
@@ -109,7 +112,7 @@ def _advantage_lines(
     value = ahead[..., size : 2 * size] @ per_send - ahead[..., SLOTS, None] * solution[:, size:]
     value[..., 0] += ages * ahead[..., WEIGHT] + ahead[..., RAMP]
     lines = arms.success[:, None, :, None] * value.reshape(-1, 2, size, 2) - per_send[:, None]
-    return lines[..., 0], -lines[..., 1]
+    return lines[..., 0], -lines[..., 1], spans.sends(renewal.first).max(axis=1)
 
 
 def _continue_as_parabola(block: np.ndarray, last: int) -> None:

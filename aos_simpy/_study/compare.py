@@ -17,7 +17,7 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import progress_bar
 from aos_simpy._readers.scenario import Scenario, ScenarioSource, load_scenario
-from aos_simpy._study.comparison import Comparison
+from aos_simpy._study.comparison import Comparison, bound_warnings
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.runs import Run, lower_bound, pool, prepare, run_once
 from aos_simpy._study.solution import threshold_table
@@ -137,13 +137,7 @@ def _warnings(results: dict[str, Results], bound: float | None) -> list[str]:
     """Each warning once, with the policies that it concerns unless it concerns all."""
     concerned: dict[str, list[str]] = {}
     for name, found in results.items():
-        notes = list(found.warnings)
-        if bound and found.weighted_aos + 2 * found.ci95 < bound * (1 - 1e-6):
-            notes.append(
-                "the result is below the long-run bound, as a short run that starts synchronized "
-                "can be; raise warmup and slots"
-            )
-        for note in notes:
+        for note in (*found.warnings, *bound_warnings(found.weighted_aos, found.ci95, bound)):
             concerned.setdefault(note, []).append(name)
     return [
         note if len(names) == len(results) else f"{', '.join(names)}: {note}"

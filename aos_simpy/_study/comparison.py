@@ -97,13 +97,15 @@ class Comparison:
         else:
             pair = self.differences.iloc[0]
             lead = -pair["difference"] / (self.results[pair["versus"]].weighted_aos or 1)
-            verdict = "significant" if pair["significant"] else "not significant"
+            verdict = "significant at 95%" if pair["significant"] else "not significant at 95%"
+            verdict = "too few slots to tell" if math.isnan(pair["ci95"]) else verdict
             if lead == 0:
                 text = f"{best.policy} and {pair['versus']} are level, with {text}"
             else:
+                rank = "is best" if pair["significant"] else "comes out lowest"
                 text = (
-                    f"{best.policy} is best, with {text}: {percent(lead)} lower than "
-                    f"{pair['versus']} ({verdict} at 95%)"
+                    f"{best.policy} {rank}, with {text}: {percent(lead)} lower than "
+                    f"{pair['versus']} ({verdict})"
                 )
         if self.lower_bound is None:
             return f"{text}; no lower bound is known to hold for this scenario."
@@ -122,6 +124,16 @@ class Comparison:
 def above_bound(value: float, bound: float | None) -> float:
     """How far `value` is above `bound`, as a share of it."""
     return value / bound - 1 if bound else math.nan
+
+
+def bound_warnings(value: float, ci95: float, bound: float | None) -> list[str]:
+    """A warning if `value` is further below `bound` than chance explains."""
+    if bound and value + 2 * ci95 < bound * (1 - 1e-6):
+        return [
+            "the result is below the long-run bound, as a short run that starts synchronized can "
+            "be; raise warmup and slots"
+        ]
+    return []
 
 
 def percent(share: float) -> str:

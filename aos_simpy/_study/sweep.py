@@ -20,7 +20,7 @@ from aos_simpy._progress import Advance, progress_bar
 from aos_simpy._readers.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study import sweep_tasks
 from aos_simpy._study.compare import with_choices
-from aos_simpy._study.comparison import above_bound
+from aos_simpy._study.comparison import above_bound, bound_warnings
 from aos_simpy._study.fingerprint import Description, digest, point_digest, policy_digest
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.sweep_store import SweepStore
@@ -183,7 +183,10 @@ class _Sweep:
 
     def _finished(self, row: _Row, key: str, bound: float | None, outcome: Any) -> None:
         if isinstance(outcome, dict):
-            outcome["lower_bound"] = bound
+            notes = outcome["warnings"] + bound_warnings(
+                outcome["weighted_aos"], outcome["ci95"], bound
+            )
+            outcome.update(lower_bound=bound, warnings="; ".join(notes))
             self._store.write(key, row, outcome)
         self._record(row, outcome)
 

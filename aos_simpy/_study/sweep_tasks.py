@@ -97,5 +97,5 @@ def _simulate(
         "ci95": half_width(*samples([tally])),
         "channel_use": tally.transmissions / (tally.offered or np.nan),
         "engine": engine,
-        "warnings": "; ".join(run_warnings([tally])),
+        "warnings": run_warnings([tally]),
     }

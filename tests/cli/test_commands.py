@@ -74,7 +74,8 @@ def test_the_stored_command_repeats_the_run(cli, tmp_path):
 
 def test_a_users_policy_may_print_without_spoiling_the_json(cli, tmp_path, monkeypatch):
     (tmp_path / "chatty.py").write_text(
-        "print('hello')\nclass Rule:\n    def __call__(self, view):\n        print(view.slot)\n        return []\n"
+        "print('hello')\nclass Rule:\n"
+        "    def __call__(self, view):\n        print(view.slot)\n        return []\n"
     )
     monkeypatch.chdir(tmp_path)
     document = cli("run", "paper", "--set", "slots=1", "--policy", "chatty:Rule", "--json")

@@ -258,7 +258,7 @@ def test_a_sensor_with_no_arrival_rate(policy):
         env.run(until=4)
         assert station.results().weighted_aos == 1 / 4
     else:
-        with pytest.raises(aos.InputError, match="arrival probability.*'door'"):
+        with pytest.raises(aos.InputError, match=r"arrival probability.*'door'"):
             env.run(until=4)
 
 

@@ -126,7 +126,8 @@ def test_files_and_policies_are_found_beside_the_scenario(tmp_path, monkeypatch)
     (plant / "beside_rules.py").write_text("def everyone(view):\n    return view.aos > 0\n")
     (plant / "s.toml").write_text(
         'slots = 50\nwarmup = 5\ncapacity = 2\npolicies = ["beside_rules:everyone"]\n'
-        '[topology]\nfile = "links.csv"\nsink = "gw"\n[[sensors]]\nfile = "sensors.csv"\narrival = 1\n'
+        '[topology]\nfile = "links.csv"\nsink = "gw"\n'
+        '[[sensors]]\nfile = "sensors.csv"\narrival = 1\n'
     )
     monkeypatch.chdir(tmp_path)
     found = aos.run("plant/s.toml")

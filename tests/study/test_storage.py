@@ -71,7 +71,7 @@ def test_files_that_cannot_be_loaded(tmp_path):
 
 
 def test_format_1_still_opens():
-    """These files were stored by version 1.0.0. Never write them again; add a folder for a new format."""
+    """Version 1.0.0 stored these files. Never write them again; a new format gets a new folder."""
     # Four always-updated sensors take turns at AoS (4 / N + 1) / 2 each, plus a delay of one slot.
     assert aos.run(FORMAT_1 / "scenario.toml").results["round-robin"].weighted_aos == 10
     found = aos.load_results(FORMAT_1 / "run")
