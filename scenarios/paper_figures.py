@@ -27,6 +27,8 @@ for name, (key, values, label) in EXPERIMENTS.items():
     axes.set_xlabel(label)
     if name == "capacity":
         axes.set_yscale("log")
+        axes.set_yticks([40, 60, 100, 200, 400], labels=[40, 60, 100, 200, 400])
+        axes.minorticks_off()
     for extension in ("png", "pdf"):
         axes.figure.savefig(FOLDER / f"{name}.{extension}", dpi=130)
     plt.close(axes.figure)
