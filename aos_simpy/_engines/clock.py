@@ -42,6 +42,11 @@ class SlotClock:
         position, forgiven = self._position()
         return math.ceil(position - forgiven)
 
+    def excuse_setup(self) -> None:
+        """If a real-time clock has yet to run, do not count the time spent so far."""
+        if isinstance(self.env, simpy.RealtimeEnvironment) and self.env.now == self.env.env_start:
+            self.env.sync()
+
     def _position(self) -> tuple[float, float]:
         now = self.env.now
         position = (now - self.start) / self.length

@@ -11,7 +11,7 @@ from aos_simpy._errors import some
 from aos_simpy._model import markov
 
 # Batches this many times longer than the run's memory are close to independent.
-_CHAIN_MARGIN, _AGE_MARGIN = 10, 5
+_CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
 
 

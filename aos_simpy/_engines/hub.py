@@ -105,12 +105,12 @@ class Hub(ABC):
         self._source = self.env.process(self._arrival_source())
         self.process = self.env.process(self._slot_loop())
         _hubs_by_env.setdefault(self.env, weakref.WeakSet()).add(self)
+        self._clock.excuse_setup()
 
     def _slot_loop(self) -> Process:
         env, clock, path = self.env, self._clock, self._path
         self._plan()
-        if getattr(env, "env_start", None) == env.now and hasattr(env, "sync"):
-            env.sync()  # a real-time clock has not run yet, so planning must not count against it
+        clock.excuse_setup()
         ending = 0
         while not self._stopped:
             ending += 1

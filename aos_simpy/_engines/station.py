@@ -144,6 +144,7 @@ class BaseStation(Hub):
         capacity = self._next_capacity if capacity is None else capacity
         if self._sensors and capacity:
             self._scheduler.prepare(Cell((s.spec for s in self._sensors.values()), capacity))
+        self._clock.excuse_setup()
 
     def results(self) -> Results:
         """The results over all whole slots so far."""
@@ -158,6 +159,7 @@ class BaseStation(Hub):
             raise InputError("the station has been stopped")
         checks.whole(len(self._sensors) + 1, "the number of sensors", high=MAX_SENSORS)
         self._catch_up()
+        self._clock.excuse_setup()
         self._sensors_changed = True
         return self._new_sensor(spec)
 

@@ -83,6 +83,7 @@ def sweep(
     base = load_scenario(scenario, overrides)
     with located(base.label):
         total = _checked_size(base)
+    announce([f"{key} is set, but [sweep] varies it" for key in overrides if key in base.sweep])
     with open_workers(jobs, scheduler) as workers, progress_bar(total, "run", progress) as advance:
         store = SweepStore(out)
         job = _Sweep(base, store, advance)

@@ -168,8 +168,9 @@ def test_real_time_does_not_count_planning(monkeypatch):
     env = simpy.RealtimeEnvironment(factor=1, strict=True)
     station = aos.BaseStation(env, 2, "lp-index", seed=1)
     add_cell(station, CELL)
+    station.prepare(capacity=3)
     env.run(until=20)
-    assert (station.results().slots, clock[0]) == (20, 80)
+    assert (station.results().slots, clock[0]) == (20, 60 + 60 + 20)
 
 
 def test_plans_are_remade_and_remembered(monkeypatch):
