@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._study.capacity import plan
+    from aos_simpy._study.comparison import two_digits
     from aos_simpy._study.tables import plain, records
 
     found = plan(
@@ -29,7 +30,8 @@ def execute(args: argparse.Namespace) -> Output:
     )
     fields = ("capacity", "least_possible", "floor", "policy", "target", "finding", "warnings")
     document = plain({name: getattr(found, name) for name in fields})
-    curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), found.curve.itertuples())
+    rows = [(n, aos, two_digits(ci95), bound) for n, aos, ci95, bound in found.curve.itertuples()]
+    curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), rows)
     return Output(
         document | {"curve": records(found.curve)}, f"{spelled(found.finding)}\n\n{curve}"
     )

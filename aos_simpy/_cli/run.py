@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
-from aos_simpy._report.text import spelled
+from aos_simpy._report.text import counted, number, spelled
 
 if TYPE_CHECKING:
     from aos_simpy._engines.results import Results
@@ -69,26 +69,29 @@ def _heading(found: Comparison) -> str:
     repeats = f" x {settings['replications']} replications" if settings["replications"] > 1 else ""
     cells = f"capacity {settings['capacity']}"
     if best.stations is not None:
-        cells = f"{len(best.stations):,} stations"
+        cells = counted(len(best.stations), "station")
     return (
-        f"{spelled(settings['name'])}: {len(best.sensors):,} sensors, {cells}, "
-        f"{best.slots:,} slots{repeats}, seed {settings['seed']}, {found.engine} engine"
+        f"{spelled(settings['name'])}: {counted(len(best.sensors), 'sensor')}, {cells}, "
+        f"{counted(best.slots, 'slot')}{repeats}, seed {settings['seed']}, {found.engine} engine"
     )
 
 
 def _policies(found: Comparison) -> str:
-    from aos_simpy._study.comparison import percent
+    from aos_simpy._study.comparison import percent, two_digits
 
     pairs = found.differences[found.differences["policy"] == found.best]
-    behind = {p.versus: f"{0 - p.difference:+.4g} ± {p.ci95:.2g}" for p in pairs.itertuples()}
+    behind = {
+        p.versus: f"+{number(float(f'{0 - p.difference:.4g}'))} ± {two_digits(p.ci95)}"
+        for p in pairs.itertuples()
+    }
     rows = [
         (
             row.Index,
             row.weighted_aos,
-            f"{row.ci95:.2g}".replace("nan", "-"),
+            two_digits(row.ci95),
             percent(row.above_bound),
             percent(row.channel_use),
-            behind.get(row.Index, "").replace(" ± nan", ""),
+            behind.get(row.Index, "").replace(" ± -", ""),
         )
         for row in found.summary.sort_values("weighted_aos", kind="stable").itertuples()
     ]

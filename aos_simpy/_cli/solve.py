@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._cli import options
@@ -42,8 +43,9 @@ def execute(args: argparse.Namespace) -> Output:
     fields = ("lower_bound", "price", "price_states", "method", "optimum")
     document = plain({name: getattr(found, name) for name in fields})
     document["thresholds"] = records(found.thresholds)
-    bound = "none" if found.lower_bound is None else f"{found.lower_bound:.8g}"
-    lines = [f"Lower bound: {bound} (by {found.method})"]
+    lines = []
+    if found.lower_bound is not None:
+        lines.append(f"Lower bound: {found.lower_bound:.8g} (by {found.method})")
     if found.optimum is not None and found.lower_bound:
         slack = percent(found.optimum / found.lower_bound - 1)
         lines.append(f"Exact optimum: {found.optimum:.8g} ({slack} above the bound)")
@@ -65,8 +67,13 @@ def _price(price: Any, states: Any) -> str:
     return ", ".join(f"{figure(p)} in {spelled(s)}" for p, s in zip(price, states, strict=True))
 
 
+def _follows(previous: str, name: str) -> bool:
+    """Whether `name` is `previous` with its last number raised by one."""
+    return name == re.sub(r"[0-9]{1,9}(?=[^0-9]*$)", lambda n: str(int(n[0]) + 1), previous)
+
+
 def _thresholds(found: Solution) -> list[str]:
-    """A table for each set of states, in which neighbours with equal thresholds share a row."""
+    """A table for each set of states. Numbered sensors with equal thresholds share a row."""
     by_sensor: dict[str, dict[str, str]] = {}
     for row in found.thresholds.itertuples():
         name = f"{row.sensor} at {row.station}" if hasattr(row, "station") else str(row.sensor)
@@ -76,7 +83,7 @@ def _thresholds(found: Solution) -> list[str]:
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     for name, ages in by_sensor.items():
         rows = tables.setdefault(tuple(ages), [])
-        if rows and rows[-1][2:] == [*ages.values()]:
+        if rows and rows[-1][2:] == [*ages.values()] and _follows(rows[-1][1], name):
             rows[-1][1] = name
         else:
             rows.append([name, name, *ages.values()])

@@ -53,7 +53,7 @@ def _too_short(tallies: Sequence[Tally]) -> list[str]:
             enough = float(f"{1.06 * needed * slots_per_span:.2g}")
             return [
                 f"the run is too short for its {cause}, so its interval may be too narrow; "
-                f"use {enough:,.0f} slots or more"
+                f"it takes about {enough:,.0f} slots"
             ]
     return []
 

@@ -26,6 +26,7 @@ from aos_simpy._errors import InputError
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._policies.policy import resolve_policy
 
 Process = Generator[simpy.Event, Any, None]
 _hubs_by_env: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
@@ -36,11 +37,12 @@ class Hub(ABC):
     _gets_through: Callable[[int], Any]  # asked by a transmitting sensor, with its column
 
     def __init__(
-        self, env: simpy.Environment, slot: float, seed: Any, warmup: int, trace: bool
+        self, env: simpy.Environment, policy: Any, slot: float, seed: Any, warmup: int, trace: bool
     ) -> None:
         self._clock = SlotClock(env, slot)
         self.env, self._sleep = env, Sleep(env)
-        self.out: Any = None
+        self._policy = resolve_policy(policy)
+        self._out: Any = None
         self._seed = make_seed(seed)
         self._tally = Tally(checks.whole(warmup, "warmup"))
         self._tally.to_trace = math.inf if checks.flag(trace, "trace") else 0
@@ -56,6 +58,22 @@ class Hub(ABC):
         self._awaited = False
         self._delivery: simpy.Event | None = None
         self._watchers: list[Callable[[Hub, list[tuple[Sensor, Any]]], None]] = []
+
+    @property
+    def out(self) -> Any:
+        """If set, `out.put(packet)` gets each delivery, at the end of its slot."""
+        return self._out
+
+    @out.setter
+    def out(self, receiver: Any) -> None:
+        if receiver is not None and not hasattr(receiver, "put"):
+            raise InputError(f"out must have a put(packet) method, and {receiver!r} has none")
+        self._out = receiver
+
+    @property
+    def policy(self) -> str:
+        """The policy's name."""
+        return self._policy.name
 
     @property
     def seed(self) -> int:

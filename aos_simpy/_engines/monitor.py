@@ -29,6 +29,7 @@ class _Flow:
     spec: SensorSpec
     lacking: deque[tuple[float, int]] = field(default_factory=deque)  # (stamp, slot), oldest first
     newest_stamp: float = -np.inf
+    has_left: bool = False
 
 
 class AosMonitor:
@@ -67,7 +68,7 @@ class AosMonitor:
         self.env = env
         self.out: Any = None
         self._tally = Tally(checks.whole(warmup, "warmup"))
-        self._hubs: dict[Hub, set[Hashable]] = {}  # with the names of their sensors
+        self._hubs: dict[Hub, list[Sensor]] = {}  # with their sensors, as last seen
         self._flows: list[_Flow] = []
         self._column: dict[Hashable, int] = {}
         self._weight = np.zeros(0)
@@ -96,7 +97,7 @@ class AosMonitor:
                 "and call watch() before the clock runs"
             )
         if station not in self._hubs:
-            self._hubs[station] = set()
+            self._hubs[station] = []
             station._watchers.append(self._observe)
 
     def set_weight(self, name: Hashable, weight: float) -> None:
@@ -167,21 +168,31 @@ class AosMonitor:
         return self._column[name]
 
     def _add(self, spec: SensorSpec, slot: int) -> None:
-        if spec.name in self._column:
+        column = self._column.setdefault(spec.name, len(self._flows))
+        if column < len(self._flows) and not self._flows[column].has_left:
             raise InputError(f"the monitor already has a sensor named {spec.name!r}")
         self._sample_until(slot)
         if self._samples:
             self._measure(slot)
-        self._column[spec.name] = len(self._flows)
-        self._flows.append(_Flow(spec))
-        self._weight = np.append(self._weight, spec.weights[0])
-        self._lacks_since = np.append(self._lacks_since, _SYNCHRONIZED)
-        self._held = np.append(self._held, slot - 1)
+        if column == len(self._flows):
+            self._flows.append(_Flow(spec))
+            self._weight = np.append(self._weight, 0)
+            self._lacks_since, self._held = (
+                np.append(self._lacks_since, 0),
+                np.append(self._held, 0),
+            )
+        self._flows[column].has_left = False
+        self._flows[column].lacking.clear()
+        self._weight[column], self._lacks_since[column] = spec.weights[0], _SYNCHRONIZED
+        self._held[column] = slot - 1
 
     def _generated(self, column: int, stamp: float, slot: int) -> None:
         flow = self._flows[column]
         if not stamp >= flow.newest_stamp:
-            raise InputError(f"the stamps of {flow.spec.name!r} must rise, and {stamp!r} does not")
+            raise InputError(
+                f"at its source, each update of {flow.spec.name!r} needs a stamp (a packet's time) "
+                "no lower than the last one's; only on the way to the monitor may they be reordered"
+            )
         flow.newest_stamp = stamp
         flow.lacking.append((stamp, slot))
         self._lacks_since[column] = flow.lacking[0][1]
@@ -189,20 +200,31 @@ class AosMonitor:
 
     def _observe(self, hub: Hub, updates: list[tuple[Sensor, Any]]) -> None:
         """Take in the slot that `hub` has just closed."""
-        closed = hub._slot - 1
-        # A sensor that has left weighs nothing from now on.
-        weights = dict.fromkeys(self._hubs[hub], 0.0)
-        for sensor, weight in zip(hub._present, hub._path.weights().tolist(), strict=True):
-            if sensor.name not in self._hubs[hub]:
-                self._add(sensor.spec, closed + 1 if closed else 0)
-                self._hubs[hub].add(sensor.name)
-            weights[sensor.name] = weight
-        changes = self._reweighings.setdefault(closed + 1, {})
-        changes.update((self._column[name], weight) for name, weight in weights.items())
+        closed, known = hub._slot - 1, self._hubs[hub]
+        earlier = set(known)
         for sensor, packet in updates:
-            if sensor.name in self._hubs[hub]:
+            if sensor in earlier:
+                self._generated(self._column[sensor.name], packet.time, closed)
+        if known != hub._present:
+            self._follow_roster(known, hub._present, closed + 1 if closed else 0)
+            self._hubs[hub] = hub._present
+        columns = (self._column[sensor.name] for sensor in hub._present)
+        changes = self._reweighings.setdefault(closed + 1, {})
+        changes.update(zip(columns, hub._path.weights().tolist(), strict=True))
+        for sensor, packet in updates:
+            if sensor not in earlier and sensor._column >= 0:
                 self._generated(self._column[sensor.name], packet.time, closed)
         self._sample_until(closed)
+
+    def _follow_roster(self, before: list[Sensor], after: list[Sensor], slot: int) -> None:
+        self._sample_until(slot)
+        self._measure(slot)
+        for sensor in set(before) - set(after):
+            self._flows[self._column[sensor.name]].has_left = True
+        stayed = set(before)
+        for sensor in after:
+            if sensor not in stayed:
+                self._add(sensor.spec, slot)
 
     def _sample_until(self, end: int) -> None:
         while self._sampled < end:
@@ -222,7 +244,9 @@ class AosMonitor:
         """Pass the samples and counts of the slots before `end` to the tally."""
         rows = self._tally.rows_for([flow.spec for flow in self._flows])
         if self._samples:
-            ages, aoi, weights = (np.concatenate(part) for part in zip(*self._samples, strict=True))
+            rows = rows[[not flow.has_left for flow in self._flows]]
+            parts = zip(*self._samples, strict=True)
+            ages, aoi, weights = (np.concatenate(part)[:, rows] for part in parts)
             first, nothing = self._sampled - len(ages), np.zeros(ages.shape, dtype=bool)
             counts = dict.fromkeys(_COUNTS, nothing)
             self._tally.add_block(first, rows, aos=ages, aoi=aoi, weight=weights, **counts)

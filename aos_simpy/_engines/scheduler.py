@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from numbers import Integral
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from aos_simpy._errors import PolicyError, some
+from aos_simpy._errors import AosWarning, PolicyError, some
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.plans import Rule
 from aos_simpy._policies.policy import Policy
@@ -41,6 +42,9 @@ class Scheduler:
         self._has_cell = True
         self._view = CellView(cell, self._rng, self._fetch)
         self._known = frozenset(range(len(cell.sensors)))
+        self._numbers_mislead = any(
+            isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
+        )
         return plan_warnings(self._rule, cell)
 
     def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
@@ -64,6 +68,14 @@ class Scheduler:
             if len(items) != len(names):
                 raise self._refusal(f"returned a mask of {len(items)} for {len(names)} sensors")
             return np.flatnonzero(items)
+        if self._numbers_mislead and any(isinstance(item, Integral) for item in items):
+            self._numbers_mislead = False
+            warnings.warn(
+                f"policy {self.name!r} returned integers, which count as positions, though the "
+                "sensors' names are other integers; if positions are meant, return an array",
+                AosWarning,
+                stacklevel=1,
+            )
         positions = []
         for item in items:
             if isinstance(item, Integral) and int(item) in self._known:

@@ -20,7 +20,6 @@ from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import PerState, SensorSpec
-from aos_simpy._policies.policy import resolve_policy
 
 
 class BaseStation(Hub):
@@ -48,8 +47,6 @@ class BaseStation(Hub):
 
     Attributes
     ----------
-    out
-        If set, `out.put(packet)` gets each delivery, at the end of its slot.
     process : simpy.Process
         The scheduler.
 
@@ -76,13 +73,13 @@ class BaseStation(Hub):
         trace: bool = False,
         link: Callable[[Any], bool] | None = None,
     ) -> None:
-        super().__init__(env, slot, seed, warmup, trace)
+        super().__init__(env, policy, slot, seed, warmup, trace)
         if link is not None and not callable(link):
             raise InputError(f"link must be a function of the packet, not {link!r}")
         self._capacity = self._next_capacity = checks.whole(capacity, "capacity")
         self._link = link
         bits = self._seed.stream("policy")
-        self._scheduler = Scheduler(resolve_policy(policy), bits, self._path.now)
+        self._scheduler = Scheduler(self._policy, bits, self._path.now)
         self._left: list[Hashable] = []
         self._sensors_changed = self._planned = False
         self._start()
@@ -97,6 +94,11 @@ class BaseStation(Hub):
         capacity = checks.whole(capacity, "capacity")
         self._catch_up()
         self._next_capacity = capacity
+
+    @property
+    def link(self) -> Callable[[Any], bool] | None:
+        """The function given as `link`."""
+        return self._link
 
     @property
     def cell(self) -> Cell:
@@ -148,7 +150,7 @@ class BaseStation(Hub):
 
     def results(self) -> Results:
         """The results over all whole slots so far."""
-        results = summarise(self._scheduler.name, [self._measured()])
+        results = summarise(self.policy, [self._measured()])
         announce(results.warnings)
         return results
 
@@ -210,8 +212,8 @@ class BaseStation(Hub):
     def _ask_host(self, column: int) -> bool:
         assert self._link
         answer = self._link(self._newest_packet(column))
-        if answer is None:
-            raise InputError("the link function returned None; return True or False")
+        if answer not in (True, False):
+            raise InputError(f"link must be a plain function that returns a bool, not {answer!r}")
         return answer
 
     def _newest_packet(self, column: int) -> Any:
@@ -226,7 +228,7 @@ class BaseStation(Hub):
             through = np.array(self._through)
             log.delivered[row][through] = True
             following[through] = 0
-            if self._awaited or self.out is not None:
+            if self._awaited or self._out is not None:
                 self._outbox += [(self._present[n], self._newest_packet(n)) for n in self._through]
         for sensor, packet in self._updates.items():
             sensor._given = {self._slot: packet}

@@ -2,7 +2,8 @@
 
 Along a route, AoS counted from the origin rises hop by hop to its value at the sink. A hop's rise
 is put down to its receiver if the flow was just denied a grant, and otherwise to its link (loss,
-delay, or the slot that relaying takes). The one slot that an origin needs is nobody's fault.
+delay, or the slot that relaying takes). The one slot that an origin needs is nobody's fault. While
+an origin is cut off, its AoS is put down to the link that failed.
 """
 
 from __future__ import annotations
@@ -35,8 +36,11 @@ class Ledger:
 class HopSums:
     """The ledger's running sums while the routes stay the same, as arrays."""
 
-    def __init__(self, flows: Flows, capacities: dict[Hashable, int]) -> None:
+    def __init__(
+        self, flows: Flows, capacities: dict[Hashable, int], cut_by: dict[int, Link]
+    ) -> None:
         self._flows, self._capacities = flows, capacities
+        self._cut_by = cut_by  # for each origin with no route, the failed link on its first one
         self._sums = np.zeros((len(_PER_HOP), flows.senders))
         self._slots = 0
         self.denied = np.zeros(flows.senders, dtype=bool)
@@ -58,16 +62,16 @@ class HopSums:
 
     def post(self, ledger: Ledger) -> None:
         """Move the sums into `ledger`."""
-        for hop, (own, waiting, link, sent, age) in zip(
-            self._flows.hops, self._sums.T.tolist(), strict=True
-        ):
+        for buffer, (own, waiting, link, sent, age) in enumerate(self._sums.T.tolist()):
+            if buffer < self._flows.origins:
+                ledger.first_hop_age[buffer] += age
+            hop = self._flows.hops[buffer]
             if hop is None:
+                ledger.links[self._cut_by[buffer]].update(added=waiting + link)
                 continue
             ledger.links[hop.link].update(added=link, sent=sent)
             if not hop.link.wired:
                 ledger.stations[hop.link.receiver].update(own=own, added=waiting, sent=sent)
-            if not hop.depth:
-                ledger.first_hop_age[hop.origin] += age
         for name, capacity in self._capacities.items():
             ledger.stations[name]["offered"] += capacity * self._slots
         self._sums[:], self._slots = 0, 0

@@ -19,8 +19,7 @@ from aos_simpy._network import routing
 from aos_simpy._network.flows import Flows
 from aos_simpy._network.ledger import HopSums, Ledger, with_network_tables
 from aos_simpy._network.receiver import Receiver
-from aos_simpy._network.topology import Link, Topology, read_graph
-from aos_simpy._policies.policy import resolve_policy
+from aos_simpy._network.topology import Link, Topology, read_graph, warn_of_unused
 
 _RECORDED = ("aos", "aoi", "weight", "state", "granted", "generated", "delivered", "replaced")
 
@@ -52,11 +51,6 @@ class Network(Hub):
     slot, seed, warmup, trace
         As for `BaseStation`.
 
-    Attributes
-    ----------
-    out
-        If set, `out.put(packet)` gets each update that reaches the sink.
-
     Examples
     --------
     >>> import networkx as nx
@@ -85,17 +79,17 @@ class Network(Hub):
         warmup: int = 0,
         trace: bool = False,
     ) -> None:
-        super().__init__(env, slot, seed, warmup, trace)
+        super().__init__(env, policy, slot, seed, warmup, trace)
         if not isinstance(graph, Topology):
-            graph = routing.connected(read_graph(graph, sink, sensors, attach, wired), unreachable)
+            topology = read_graph(graph, sink, sensors, attach, wired)
+            warn_of_unused(graph)
+            graph = routing.connected(topology, unreachable)
         self._topology: Topology = graph.with_policies()
         self._capacity = checks.whole(capacity, "capacity", low=1)
-        self._policy = resolve_policy(policy)
         if graph.left_out:
             self._tally.note(f"left out, having no route to the sink: {some(graph.left_out)}")
         self._receivers: dict[Hashable, Receiver] = {}
         self._down: set[Link] = set()
-        self._routed_without: set[Link] = set()
         self._ledger = Ledger()
         self._relay_rng = np.random.Generator(self._seed.stream("relays"))
         self._records: list[tuple[np.ndarray, ...]] = []
@@ -104,6 +98,17 @@ class Network(Hub):
         self._seat([])
         self._route(None)
         self._start()
+
+    @property
+    def capacity(self) -> int:
+        """That of each receiver that has none of its own. A new value holds from the next slot."""
+        return self._capacity
+
+    @capacity.setter
+    def capacity(self, capacity: int) -> None:
+        capacity = checks.whole(capacity, "capacity", low=1)
+        self._catch_up()
+        self._capacity = capacity
 
     def route(self, node: Hashable) -> list[Hashable]:
         """The nodes from `node` to the sink in the present slot; empty while it is cut off."""
@@ -142,7 +147,7 @@ class Network(Hub):
     def _route(self, before: Flows | None) -> None:
         topology = self._topology
         self._uplinks = routing.find_uplinks(topology, self._down)
-        self._routed_without = set(self._down)
+        self._routed_for = (set(self._down), self._capacity)
         hops = routing.find_hops(topology, self._uplinks)
         self._flows = flows = Flows(len(self._present), hops, self._slot, before)
         cells = routing.station_cells(topology, hops, self._capacity)
@@ -160,10 +165,17 @@ class Network(Hub):
                 "flows": len(heard),
             }
         self._active = [self._receivers[name] for name in cells]
-        self._hop_sums = HopSums(flows, {name: cell.capacity for name, (cell, _) in cells.items()})
         if before is None:
+            self._first_uplinks = self._uplinks
             routes = (routing.route(self._uplinks, sensor.name) for sensor in self._present)
             self._ledger.routes = [(links[0].receiver, len(links)) for links in routes]
+        cut_by = {
+            origin: next(k for k in routing.route(self._first_uplinks, s.name) if k in self._down)
+            for origin, s in enumerate(self._present)
+            if s.name not in self._uplinks
+        }
+        capacities = {name: cell.capacity for name, (cell, _) in cells.items()}
+        self._hop_sums = HopSums(flows, capacities, cut_by)
         self._age = flows.ages_from_origin(self._slot)[flows.senders :]
 
     def _new_receiver(self, name: Hashable, only: bool) -> Receiver:
@@ -229,7 +241,7 @@ class Network(Hub):
             arrived[sensor._column] = True
             sensor._given[slot] = packet
         delivered, replaced = flows.close_slot(slot, sent, clear, arrived)
-        if self._awaited or self.out is not None:
+        if self._awaited or self._out is not None:
             for origin in np.flatnonzero(delivered):
                 sensor = self._present[origin]
                 self._outbox.append(
@@ -247,7 +259,7 @@ class Network(Hub):
         self._age = flows.ages_from_origin(self._slot)[flows.senders :]
         if path.row == path.rows:
             self._measure_records()
-        if self._down != self._routed_without:
+        if (self._down, self._capacity) != self._routed_for:
             self._hop_sums.post(self._ledger)
             self._route(flows)
 

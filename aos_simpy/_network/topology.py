@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import difflib
+import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from aos_simpy._errors import InputError, did_you_mean, located, some
+from aos_simpy._errors import AosWarning, InputError, did_you_mean, located, some
 from aos_simpy._limits import MAX_DELAY
 from aos_simpy._model import checks
 from aos_simpy._model.cell import check_sensors
@@ -163,6 +165,20 @@ def read_graph(
     check_sensors(topology.sensors)
     _check_named_stations(topology)
     return topology
+
+
+def warn_of_unused(graph: Any) -> None:
+    """Warn of attributes that look as if they were meant for the model, but are not read."""
+    node_keys = (*SENSOR_KEYS, "weight", "role", "capacity", "policy", "station", "relay")
+    edge_keys = ("success", "delay", "wired")
+    for kind, items, known, traps in (
+        ("node", graph.nodes(data=True), node_keys, ()),
+        ("edge", graph.edges(data=True), edge_keys, ("loss", "pdr", "etx", "latency", "capacity")),
+    ):
+        for key in sorted({str(key) for *_, attributes in items for key in attributes} - {*known}):
+            if key in traps or difflib.get_close_matches(key.lower(), known, cutoff=0.82):
+                message = f"the {kind} attribute {key!r} is ignored; {did_you_mean(key, known)}"
+                warnings.warn(message, AosWarning, stacklevel=3)
 
 
 def _role(name: Hashable, attributes: Mapping, sensors: Any, attach: Any) -> str:

@@ -13,7 +13,7 @@ from aos_simpy._model import checks
 from aos_simpy._readers.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.messages import quoted, warn
 from aos_simpy._readers.numbers import PLAIN, decimal_mark, parse_number, parse_numbers, refuse_pair
-from aos_simpy._readers.table import scaled
+from aos_simpy._readers.table import refuse_unclear_unit, scaled
 
 _PER_STATE = ("arrival", "weights", "success")
 _TEXT = ("chain", "station", "policy", "group", "label")
@@ -32,6 +32,7 @@ LINK_WORDS = {
 _ROLES = {role: role for role in ("sensor", "station", "relay", "sink")} | {
     "basestation": "station"
 }
+_LOSS = re.compile("loss|error|quality|reliab|^(per|plr|lq)$")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -66,6 +67,14 @@ def normalise(
             warn(
                 path,
                 f"ignored {name!r} of {kind}s; for {meaning}, pass {mapping_option(meaning, name)}",
+            )
+        if (
+            kind == "link"
+            and _LOSS.search(key(name))
+            and not {"success", "etx"} & {*sources, *chosen}
+        ):
+            warn(
+                path, f"ignored {name!r} of links; for lossy links give success, which is 1 - loss"
             )
     if "etx" in sources:
         notes.append(f"A link's success is 1 / ETX, with ETX from {some(sources['etx'])}.")
@@ -130,6 +139,7 @@ def _column(
             for index, item in enumerate(items)
             if index not in values and (value := item.get(name)) is not None
         }
+        refuse_unclear_unit(name, raw.values(), meaning)
         texts = {value for value in raw.values() if isinstance(value, str)}
         decimal = None if meaning in _TEXT else decimal_mark(texts)
         for index, value in raw.items():
@@ -156,8 +166,6 @@ def _convert(value: Any, meaning: str, name: str, kind: str, decimal: str | None
         return flag
     if meaning == "etx" and str(value).lower() in ("inf", "infinite", "infinity"):
         return 0.0
-    if meaning == "delay" and re.search(r"[(\[]\s*[mµun]?s(?:ec\w*)?\s*[)\]]", name):
-        raise InputError("a delay is counted in slots; convert it, and drop the unit from its name")
     per_state = kind == "node" and meaning in _PER_STATE
     written = str(value)
     if isinstance(value, str):

@@ -101,7 +101,7 @@ def refuse_pair(text: str) -> None:
         one = f"{whole}.{fraction}" if fraction else whole + thousands
         raise InputError(
             f"{quoted(text)} is ambiguous; write {one} for one number, or "
-            f"[{whole}; {fraction or thousands}] for a list"
+            f"[{whole}, {fraction or thousands}] for a list"
         )
 
 

@@ -18,6 +18,7 @@ from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._network.topology import Topology
 from aos_simpy._policies.policy import Policy, resolve_policy
+from aos_simpy._readers.messages import warn
 from aos_simpy._readers.scenario_files import Files, find_scenario, read_toml
 from aos_simpy._readers.scenario_keys import list_of, numbers_in, set_key, table_of, text_of, tidy
 from aos_simpy._readers.scenario_sensors import read_chains, read_groups
@@ -204,4 +205,9 @@ def _with_replay(scenario: Scenario) -> Scenario:
         replay = scenario.files.read(table, lambda p: read_replay(p, sensors, **options), wanted)
         if scenario.warmup >= replay.slots:
             raise InputError(f"the log has only {replay.slots:,} slots; lower warmup")
+        if scenario.warmup > replay.slots / 100:
+            warn(
+                "[replay]",
+                f"warmup leaves {scenario.warmup / replay.slots:.0%} of the log unmeasured",
+            )
     return replace(scenario, replay=replay, slots=replay.slots - scenario.warmup)

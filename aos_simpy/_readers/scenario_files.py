@@ -48,6 +48,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         remedy = "correct the TOML there"
         if _DECIMAL_COMMA.search(line):
             remedy = 'write a number as 0.8, or in quotes as "0,8" or "80%"'
+        if hidden := [c for c in line if not c.isprintable() and c != "\t"]:
+            remedy = f"remove the invisible character U+{ord(hidden[0]):04X}"
         raise InputError(f"not valid TOML: {error}; {remedy}") from None
 
 

@@ -14,6 +14,8 @@ from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._network.topology import weighted_sensor
+from aos_simpy._readers.messages import warn
+from aos_simpy._readers.numbers import refuse_pair
 from aos_simpy._readers.scenario_files import Files
 from aos_simpy._readers.scenario_keys import list_of, numbers_in, table_of, text_of
 
@@ -47,6 +49,8 @@ def read_chains(tables: Any) -> dict[str, Chain]:
 
 
 def chain_named(name: Any, chains: Mapping[str, Chain]) -> Chain:
+    if isinstance(name, Chain):
+        raise InputError("in a scenario a chain goes by name; describe it under chains")
     if text_of(name, "chain") not in chains:
         raise InputError(f"there is no chain {name!r}; {did_you_mean(name, chains)}")
     return chains[str(name)]
@@ -115,6 +119,8 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
     defaults = {key: value for key, value in table.items() if key != "name"}
     if any(isinstance(value, dict) for key, value in defaults.items() if key in _NUMBER_KEYS):
         raise InputError(f"{place}: linspace and zipf do not apply to a file; give it a column")
+    for key in (key for key in defaults if all(key in row for _, row in rows)):
+        warn(place, f"{key} has no effect, since every row of the file has its own")
     if "name" in table:
         defaults.setdefault("group", table["name"])
     return [(f"{table['file']}, {line}", defaults | row) for line, row in rows]
@@ -123,6 +129,8 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
 def _group(place: str, row: dict[str, Any], chains: Mapping[str, Chain]) -> Group:
     name = text_of(row["name"], "name")
     values = {k: numbers_in(row[k], k) for k in _NUMBER_KEYS if row.get(k) is not None}
+    if "chain" in row and isinstance(row.get("weights"), str):
+        refuse_pair(row["weights"])
     values["group"] = text_of(row.get("group", name), "group")
     if "chain" in row:
         values["chain"] = chain_named(row["chain"], chains)

@@ -14,15 +14,17 @@ from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._network.routing import connected
-from aos_simpy._network.topology import Outage, Topology, read_graph
+from aos_simpy._network.topology import Outage, Topology, read_graph, warn_of_unused
+from aos_simpy._readers.messages import warn
 from aos_simpy._readers.scenario_files import Files
-from aos_simpy._readers.scenario_keys import list_of, numbers_in, table_of, text_of
+from aos_simpy._readers.scenario_keys import list_of, numbers_in, table_of, text_of, tidy
 from aos_simpy._readers.scenario_sensors import Group, chain_named
 from aos_simpy._readers.topology import read_topology
 
 _FILE_KEYS = ("format", "names", "columns", "radio_range", "directed", "encoding")
 _KEYS = (
     "file",
+    "graph",
     *_FILE_KEYS,
     "nodes",
     "edges",
@@ -41,17 +43,21 @@ _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 def read_scenario_topology(
     table: Any, groups: list[Group], chains: Mapping[str, Chain], deadline: Any, files: Files
 ) -> Topology:
+    if isinstance(table, nx.Graph):
+        raise InputError('give a graph as topology = {"graph": graph, "sink": ...}')
     table_of(table, _KEYS, "[topology]")
     with located("[topology]"):
+        if "graph" in table:
+            _spell_out(table)
         graph = _graph(table, files)
         sinks = _nodes(table["sink"], graph, "sink") if "sink" in table else []
         for name, attributes in graph.nodes(data=True):
             if "chain" in attributes:
                 with located(f"node {name!r}"):
                     attributes["chain"] = chain_named(attributes["chain"], chains)
-            if deadline is not None and "arrival" in attributes:
-                attributes.setdefault("deadline", deadline)
     attach = _place_groups(groups, graph, sinks)
+    for _, attributes in graph.nodes(data=True) if deadline is not None else ():
+        attributes.setdefault("deadline", deadline)
     with located("[topology]"):
         wired = checks.flag(table["wired"], "wired") if "wired" in table else None
         topology = read_graph(graph, sinks, None, attach or None, wired)
@@ -60,6 +66,37 @@ def read_scenario_topology(
             _outage(entry, topology) for entry in list_of(table.get("outages", []), "outages")
         ]
     return replace(topology, outages=tuple(outages))
+
+
+def _spell_out(table: dict[str, Any]) -> None:
+    """Replace a networkx graph by nodes and edges, which can be stored. Its ids become text."""
+    graph = table.pop("graph")
+    if not isinstance(graph, nx.Graph) or {"file", "nodes", "edges"} & set(table):
+        raise InputError("graph is a networkx graph, in place of file, nodes and edges")
+    if len({str(name) for name in graph}) < len(graph):
+        raise InputError("two of the graph's nodes read the same as text; rename one")
+    warn_of_unused(graph)
+
+    def known(attributes: Mapping, keys: tuple[str, ...]) -> dict[str, Any]:
+        found = {key: attributes[key] for key in keys if key in attributes}
+        return tidy(found | ({"station": str(found["station"])} if "station" in found else {}))
+
+    if table.get("sink") in list(graph):
+        table["sink"] = str(table["sink"])
+    elif isinstance(table.get("sink"), list):  # several, or a tuple that was tidied into a list
+        ids = [tuple(end) if isinstance(end, list) else end for end in table["sink"]]
+        table["sink"] = str(tuple(ids)) if tuple(ids) in graph else [str(end) for end in ids]
+    table.setdefault("directed", graph.is_directed())
+    table["nodes"] = {
+        str(name): known(
+            {"weights": data["weight"]} | data if "weight" in data else data, _NODE_KEYS
+        )
+        for name, data in graph.nodes(data=True)
+    }
+    table["edges"] = [
+        known(data, _EDGE_KEYS) | {"source": str(u), "target": str(v)}
+        for u, v, data in graph.edges(data=True)
+    ]
 
 
 def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
@@ -86,9 +123,12 @@ def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
             attributes["station"] = text_of(attributes["station"], "station")
         graph.add_node(name, **attributes)
     graph.add_edges_from(edges)
-    for *_, attributes in graph.edges(data=True):
-        for key in {"success", "delay"} & set(table):
-            attributes.setdefault(key, numbers_in(table[key], key))
+    for key in {"success", "delay"} & set(table):
+        lacking = [attributes for *_, attributes in graph.edges(data=True) if key not in attributes]
+        for attributes in lacking:
+            attributes[key] = numbers_in(table[key], key)
+        if not lacking:
+            warn("[topology]", f"{key} has no effect, since every edge has its own")
     return graph
 
 
@@ -138,6 +178,9 @@ def _place_groups(
                 raise InputError("no node is left for it; attach it with at, or list its nodes")
             if group.count not in (None, len(names)):
                 raise InputError(f"count is {group.count}, but it describes {len(names)} nodes")
+            for key in group.values.keys() - {"group"}:
+                if all(key in graph.nodes[name] for name in names):
+                    warn(group.place, f"{key} has no effect, since each of its nodes has its own")
             for name, parameters in zip(names, group.parameters(len(names)), strict=True):
                 if name in described or name in sinks:
                     raise InputError(f"node {name!r} is already the sink, or in another group")

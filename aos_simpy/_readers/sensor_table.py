@@ -25,7 +25,15 @@ from aos_simpy._readers.numbers import (
     parse_numbers,
     refuse_pair,
 )
-from aos_simpy._readers.table import Table, best_header, file_rows, read_table, scaled, usual_width
+from aos_simpy._readers.table import (
+    Table,
+    best_header,
+    file_rows,
+    read_table,
+    refuse_unclear_unit,
+    scaled,
+    usual_width,
+)
 from aos_simpy._readers.text import FilePath
 
 _WORDS = {
@@ -74,6 +82,12 @@ def read_sensor_table(
         found = assign(table.names, _WORDS, chosen)
         _warn_unused(table, found, chosen, path)
         rows = _rows(table, found)
+        unnamed = [at for at, row in enumerate(rows) if "name" not in row]
+        if 0 < len(unnamed) < len(rows):
+            raise InputError(
+                f"{table.place(unnamed[0])}: the name is missing; give one, or remove the row if "
+                "it holds totals"
+            )
         for meaning in ("name", "group"):
             warn_of_twins({row[meaning]: 0 for row in rows if meaning in row}, f"{meaning}s", path)
         return [(table.place(row), values) for row, values in enumerate(rows)]
@@ -86,6 +100,7 @@ def _rows(table: Table, found: dict[str, int]) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in table.lines]
     for meaning in (meaning for meaning in _WORDS if meaning in found):
         column = found[meaning]
+        refuse_unclear_unit(table.names[column], table.cells[:, column], meaning)
         for row, cell in enumerate(table.cells[:, column]):
             if not cell:
                 continue

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from aos_simpy._readers.columns import key
 from aos_simpy._readers.delimited import HEAD, SPACES, Row, Rows, split_rows
 from aos_simpy._readers.margins import footer_length, is_units
 from aos_simpy._readers.messages import counted, option, quoted, warn
-from aos_simpy._readers.numbers import from_percent
+from aos_simpy._readers.numbers import from_percent, loose_number
 from aos_simpy._readers.stamps import match_stamp
 from aos_simpy._readers.text import FilePath, decode, read_bytes
 
@@ -27,6 +27,10 @@ Locate = Callable[[list[list[str]], list[bool]], tuple[int | None, int]]
 
 _BLOCK = 1 << 18  # cells
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
+_TIME_UNIT = re.compile(
+    r"[(\[]\s*(?:per |1?/|in )?\s*(?:[mµun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|hz)\s*[)\]]",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,22 @@ def read_table(
 def scaled(value: float, cell: str, name: str) -> float:
     """`value` as a fraction, where the column's name and not the cell has the percent sign."""
     return from_percent(value) if "%" in name and "%" not in cell else value
+
+
+def refuse_unclear_unit(name: str, cells: Iterable[object], meaning: str) -> None:
+    """Refuse a column whose name gives a unit that its numbers may not be read in."""
+    if meaning in ("arrival", "deadline", "delay") and _TIME_UNIT.search(name):
+        raise InputError(
+            f"{name!r}: {meaning} goes by slots, whose length is not known here; convert it, and "
+            "drop the unit from its name"
+        )
+    if "%" in name and meaning in ("arrival", "success"):
+        bare = [loose_number(str(cell)) for cell in cells if "%" not in str(cell)]
+        if 0 < max((number for number in bare if number is not None), default=0) <= 1:
+            raise InputError(
+                f"{name!r} has no number above 1, so they may be fractions; drop the % from its "
+                "name if they are, and write it after each number if not"
+            )
 
 
 def _like(skipped: list[str], row: list[str]) -> bool:

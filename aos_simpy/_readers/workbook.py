@@ -120,6 +120,8 @@ def _text(cell: Any) -> str:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, float | int) and not isinstance(value, bool):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):  # 0.8 shown as 80%
+            return f"{value * 100:.15g}%"
         if value % 1 == 0:
             padded = re.fullmatch("0+", cell.number_format)  # 7 shown as 007
             return str(int(value)).zfill(len(padded[0]) if padded else 1)

@@ -145,7 +145,7 @@ class _Joint:
             step = cost + best - values
             low, high = step.min(), step.max()  # the optimum lies between these
             if high - low <= _SPAN * high + 1e-13:
-                return max(float(low + high) / 2, 0.0), values
+                return (float(low + high) / 2 if high > 1e-12 else 0.0), values
             values = values + _DAMPING * (step - step.flat[0])
         raise SolverError("the optimal policy did not settle: the cell's chains change too slowly")
 

@@ -125,7 +125,9 @@ def plan(
             centre - 1 <= n <= centre
             and abs(simulated(n).weighted_aos - target) < simulated(n).ci95
         ):
-            notes.append(f"at capacity {n} the target is within the 95% interval; run more slots")
+            notes.append(
+                f"the answer is in doubt: at capacity {n} the target is within the interval"
+            )
     announce(notes)
     columns, index = ["weighted_aos", "ci95", "lower_bound"], pd.Index(list(shown), name="capacity")
     return CapacityPlan(

@@ -91,7 +91,7 @@ class Comparison:
         best = self.results[self.best]
         text = f"weighted AoS {best.weighted_aos:.5g}"
         if math.isfinite(best.ci95):
-            text += f" ± {best.ci95:.2g}"
+            text += f" ± {two_digits(best.ci95)}"
         if len(self.results) == 1:
             text = f"{best.policy} gives {text}"
         else:
@@ -134,6 +134,11 @@ def bound_warnings(value: float, ci95: float, bound: float | None) -> list[str]:
             "be; raise warmup and slots"
         ]
     return []
+
+
+def two_digits(value: float) -> str:
+    """Two significant digits, with no exponent for hundreds and thousands."""
+    return "-" if value != value else f"{float(f'{value:.2g}'):.6g}"
 
 
 def percent(share: float) -> str:

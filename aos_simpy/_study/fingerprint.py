@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import dis
 import functools
 import hashlib
 import json
@@ -52,7 +54,11 @@ def point_digest(scenario: Scenario) -> str:
 
 def policy_digest(policy: Policy) -> str:
     """Of a policy's name; and for the user's own, of its code and the values that it refers to."""
-    return digest(policy.name, Description(policy.custom).parts)
+    described = [policy.custom]
+    if isinstance(policy.custom, type):
+        with contextlib.suppress(Exception):  # each run will report it
+            described.append(policy.custom())  # for whatever its initialiser reads
+    return digest(policy.name, Description(described).parts)
 
 
 def is_users(module: ModuleType | None) -> bool:
@@ -103,8 +109,11 @@ class Description:
             return [value.func, value.args, value.keywords]
         if isinstance(value, property):
             return [value.fget]
-        if hasattr(value, "__wrapped__") or hasattr(value, "py_func"):
-            return [getattr(value, "py_func", None) or value.__wrapped__]
+        if isinstance(value, functools.cached_property):
+            return [value.func]
+        wrapped = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
+        if wrapped and not is_users(sys.modules.get(type(value).__module__)):
+            return [wrapped]  # by a library's decorator, such as lru_cache or njit
         if hasattr(value, "__dict__") and (
             callable(value)
             or hasattr(value, "plan")
@@ -129,13 +138,28 @@ class Description:
                 n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__
             }
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, cells, used]
+            defaults = [value.__defaults__, value.__kwdefaults__]
+            return [value.__code__, defaults, vars(value), cells, used, _imported(value)]
         members = {
             key: member
             for key, member in vars(value).items()
             if (key[:2] != "__" or isinstance(member, FunctionType)) and key != "_abc_impl"
         }
         return [name, members, getattr(value, "__bases__", None)]
+
+
+def _imported(function: FunctionType) -> list[ModuleType]:
+    """The user's modules that `function` imports as it runs."""
+    found, codes = [], [function.__code__]
+    for code in codes:
+        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                with contextlib.suppress(Exception):  # each run will report it
+                    scope = function.__globals__
+                    found.append(__import__(step.argval, scope, {}, names.argval, level.argval))
+    return [module for module in found if is_users(module)]
 
 
 def _names(code: CodeType) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from aos_simpy._errors import AosWarning, InputError, located
+from aos_simpy._limits import MAX_SCENARIO_BYTES
 from aos_simpy._model import checks
 from aos_simpy._readers.log import LogOptions
 from aos_simpy._readers.messages import counted, option, warn
@@ -19,7 +20,7 @@ from aos_simpy._readers.slots import read_slotted
 from aos_simpy._readers.text import FilePath
 from aos_simpy._study.fit_checks import doubts, pattern
 from aos_simpy._study.fit_estimates import SensorEstimate, estimate
-from aos_simpy._study.fit_scenario import SIGNATURE, scenario_text
+from aos_simpy._study.fit_scenario import is_as_written, scenario_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,12 +173,12 @@ def _check_target(out: Path) -> None:
     if out.is_dir():
         raise InputError(f"{out}: this is a folder; give {option('out')} a file's name")
     if out.is_file() and out.stat().st_size:
-        with out.open("rb") as file:
-            if SIGNATURE.encode() not in file.read(len(SIGNATURE) + 3):
-                raise InputError(
-                    f"{out}: this file was not written by fit, so it is left alone; "
-                    f"remove it, or give {option('out')} another name"
-                )
+        is_small = out.stat().st_size <= MAX_SCENARIO_BYTES
+        if not (is_small and is_as_written(out.read_text("utf-8", "replace"))):
+            raise InputError(
+                f"{out}: this file was not written by fit, or has been edited, so it is left "
+                f"alone; remove it, or give {option('out')} another name"
+            )
 
 
 def _relative(log: FilePath, out: FilePath | None) -> str:

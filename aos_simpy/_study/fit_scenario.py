@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import textwrap
+import zlib
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -14,7 +15,6 @@ from aos_simpy._readers.log import LogOptions
 from aos_simpy._study.fit_checks import pattern
 from aos_simpy._study.fit_estimates import ChainEstimate, SensorEstimate
 
-SIGNATURE = "# Fitted by aos-simpy from the log"
 _POLICIES = ["lp-index", "max-weight", "round-robin"]
 
 
@@ -30,13 +30,13 @@ def scenario_text(
     load = sum(sensor.arrival for sensor in sensors)
     slots = _slots(sensors)
     lines = [
-        f"{SIGNATURE} {_value(file)}, with slots of {_value(options.slot)}.",
+        f"# Fitted by aos-simpy from the log {_value(file)}, with slots of {_value(options.slot)}.",
         *_comment(notes),
         *_comment(f"Warning: {warning}." for warning in warnings),
         "",
         "format = 1",
         f"slots = {slots}",
-        f"warmup = {slots // 20}",
+        "warmup = 0",
         "seed = 1",
         f"# A starting point: half of the {load:.3g} updates in an average slot, rounded up.",
         f"capacity = {max(1, math.ceil(load / 2))}",
@@ -57,7 +57,19 @@ def scenario_text(
         "# [replay]",
         *(f"# {name} = {_value(value)}" for name, value in ({"file": file} | given).items()),
     ]
-    return "\n".join(lines) + "\n"
+    text = "\n".join(lines) + "\n"
+    return text + _seal(text)
+
+
+def is_as_written(text: str) -> bool:
+    """Whether `text` is a scenario from `scenario_text` that nobody has edited."""
+    body = text[: text.rfind("\n## Checksum")]
+    return text == body + _seal(body)
+
+
+def _seal(body: str) -> str:
+    checksum = zlib.crc32(body.encode("utf-8", "replace"))
+    return f"\n## Checksum {checksum:08x}: once this file is edited, fit will not replace it.\n"
 
 
 def _slots(sensors: list[SensorEstimate]) -> int:

@@ -16,6 +16,8 @@ from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
 from aos_simpy._network import routing
 from aos_simpy._network.bound import network_bound
+from aos_simpy._network.network import Network
+from aos_simpy._network.topology import Topology
 from aos_simpy._readers.scenario import ScenarioSource, load_scenario
 from aos_simpy._solvers.optimal import find_optimum
 from aos_simpy._solvers.plan_tables import index_table, request_table
@@ -82,7 +84,7 @@ class Solution:
         for station, relaxation in self._relaxations.items():
             tables.append(tabulate(relaxation))
             if isinstance(self.price, dict):
-                tables[-1].insert(0, "station", station)
+                tables[-1].insert(0, "station", [station] * len(tables[-1]))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
     def __repr__(self) -> str:
@@ -93,7 +95,7 @@ class Solution:
 
 
 def solve(
-    scenario: ScenarioSource | Cell,
+    scenario: ScenarioSource | Cell | Network,
     overrides: Mapping[str, Any] | None = None,
     *,
     method: str = "auto",
@@ -106,7 +108,7 @@ def solve(
     Parameters
     ----------
     scenario, overrides
-        As for `run`; or a `Cell`.
+        As for `run`; or a `Cell`; or a `Network`, taken with all its links up.
     method
         "pulp" (the paper's LP), "dp" (the structured solver) or "auto" (PuLP for small cells).
     solver
@@ -127,9 +129,11 @@ def solve(
     def relaxed(cell: Cell) -> Relaxation:
         return relax(cell, method, solver, max_age)
 
+    if overrides and isinstance(scenario, Cell | Network):
+        raise InputError("overrides apply to a scenario, not to a Cell or a Network")
+    if isinstance(scenario, Network):
+        return _of_topology(scenario._topology, scenario.capacity, relaxed, optimum, holds=True)
     if isinstance(scenario, Cell):
-        if overrides:
-            raise InputError("overrides apply to a scenario, not to a Cell")
         return _of_cell(relaxed(scenario), optimum, holds=True)
     study = load_scenario(scenario, overrides)
     holds = not (study.replay or (study.topology and study.topology.outages))
@@ -138,15 +142,24 @@ def solve(
     with located(study.label):
         if study.cell:
             return _of_cell(relaxed(study.cell), optimum, holds)
-        if optimum:
-            raise InputError("the exact optimum is for a single cell, and this is a topology")
-        topology = study.topology
-        assert topology
-        hops = routing.find_hops(topology, routing.find_uplinks(topology))
-        cells = routing.station_cells(topology, hops, study.capacity)
-        found = {name: relaxed(cell) for name, (cell, _) in cells.items()}
-        bounds = {r.cell._signature: r.bound for r in found.values()}
-        bound = network_bound(topology, study.capacity, lambda cell: bounds[cell._signature])
+        assert study.topology
+        return _of_topology(study.topology, study.capacity, relaxed, optimum, holds)
+
+
+def _of_topology(
+    topology: Topology,
+    capacity: int,
+    relaxed: Callable[[Cell], Relaxation],
+    optimum: bool,
+    holds: bool,
+) -> Solution:
+    if optimum:
+        raise InputError("the exact optimum is for a single cell, and this is a topology")
+    hops = routing.find_hops(topology, routing.find_uplinks(topology))
+    cells = routing.station_cells(topology, hops, capacity)
+    found = {name: relaxed(cell) for name, (cell, _) in cells.items()}
+    bounds = {r.cell._signature: r.bound for r in found.values()}
+    bound = network_bound(topology, capacity, lambda cell: bounds[cell._signature])
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
     return Solution(
         lower_bound=bound if holds else None,

@@ -138,6 +138,7 @@ class _Sweep:
         self.urgent: deque[Task] = deque()
         self._base, self._store, self._advance = base, store, advance
         self._digests = {policy.name: policy_digest(policy) for policy in base.policies}
+        self._unsendable = {policy.name: _why_unsendable(policy) for policy in base.policies}
 
     def planning_tasks(self) -> Iterator[Task]:
         base = self._base
@@ -158,7 +159,7 @@ class _Sweep:
             missing, inputs = [], point_digest(scenario)
             for policy, row in runs:
                 key = digest(inputs, self._digests[policy.name], row["replication"])
-                if stored := self._store.read(key):
+                if stored := self._unsendable[policy.name] or self._store.read(key):
                     self._record(row, stored)
                 else:
                     missing.append((policy, row, key))
@@ -199,6 +200,14 @@ class _Sweep:
         else:
             row["error"] = str(outcome if isinstance(outcome, Failure) else Failure.of(outcome))
         self._advance(1)
+
+
+def _why_unsendable(policy: Policy) -> Failure | None:
+    try:
+        sweep_tasks.pack(Description(policy.custom).modules, policy)
+    except Exception as error:
+        return Failure(f"the policy cannot be copied to a worker ({error})")
+    return None
 
 
 def _pack(scenario: Scenario, policies: list[Policy], *arguments: Any) -> bytes:

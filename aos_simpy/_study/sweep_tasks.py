@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import io
 import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -33,6 +35,13 @@ class Failure(str):
         return cls(f"{kind}{error}".strip().partition("\n")[0])
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, functools.cached_property):  # it holds a lock before Python 3.12
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        return super().reducer_override(value)
+
+
 def portable(scenario: Scenario) -> Scenario:
     """`scenario` without what a worker has no use for."""
     return replace(scenario, settings={}, sweep={}, policies=(), files=Files(Path()))
@@ -45,7 +54,10 @@ def pack(modules: Iterable[ModuleType], *arguments: Any) -> bytes:
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return code_digest().encode() + b" " + cloudpickle.dumps(arguments)
+        payload = io.BytesIO()
+        payload.write(code_digest().encode() + b" ")
+        _Pickler(payload).dump(arguments)
+        return payload.getvalue()
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)

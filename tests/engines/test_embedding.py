@@ -251,6 +251,16 @@ def test_the_host_decides_what_gets_through():
     assert station.results().trace["aos"].tolist() == [0, 1, 2, 3, 4, 5, 6, 7, 1, 1]
 
 
+def test_a_link_function_must_answer_at_once():
+    def process(packet):
+        yield env.timeout(0.1)
+
+    env, station = new_station(link=process)
+    station.add_sensor("a", arrival=1)
+    with pytest.raises(aos.InputError, match="plain function"):
+        env.run(until=5)
+
+
 @pytest.mark.parametrize("policy", aos.POLICIES)
 def test_a_sensor_with_no_arrival_rate(policy):
     env, station = new_station(policy=policy)
@@ -268,6 +278,7 @@ def test_misuse_is_explained():
     sensor = station.add_sensor("a", arrival=1, chain=aos.Chain(stay=0.5, states=["x", "y"]))
     for action, message in [
         (sensor.update, "external=True"),
+        (lambda: setattr(station, "out", print), "put"),
         (lambda: sensor.set_state("y"), "external=True"),
         (lambda: station.add_sensor("a", arrival=1), "already has"),
         (lambda: station.remove_sensor("b"), "no sensor 'b'"),
@@ -375,6 +386,9 @@ def test_a_monitor_at_the_station_agrees_with_it():
     station.out = monitor = aos.AosMonitor(env, slot=0.1)
     monitor.watch(station)
     at(env, 5.05, lambda: station.add_sensor("late", arrival=0.5, weights=3))
+    at(env, 20, lambda: station.remove_sensor("node-1"))
+    at(env, 30.01, lambda: station.remove_sensor("node-2"))
+    at(env, 90, lambda: station.add_sensor("node-1", arrival=1))
     env.run(until=150.05)
     columns = ["weighted_aos", "mean_aos", "p99_aos", "mean_aoi", "generated", "delivered"]
     pd.testing.assert_frame_equal(

@@ -296,3 +296,50 @@ def test_bad_graphs(node, edge, options, message):
     graph.nodes["s"].update(node)
     with pytest.raises(aos.InputError, match=message):
         run(graph, 1, **{"sink": "gw", "sensors": ALWAYS, **options})
+
+
+@pytest.mark.parametrize("edge", [("a", "bs"), ("bs", "sink")])
+def test_an_outage_is_put_down_to_the_link_that_failed(edge):
+    graph = nx.Graph([("a", "bs"), ("bs", "sink"), ("b", "sink", {"delay": 3})])
+    graph.nodes["bs"]["role"] = "station"
+    env = simpy.Environment()
+    network = aos.Network(env, graph, sink="sink", sensors=ALWAYS, policy="max-age")
+    env.run(until=100)
+    network.fail_link(*edge)
+    env.run(until=300)
+    results = network.results()
+    assert results.bottleneck == f"link {edge[0]} -> {edge[1]}"
+    assert results.links["added_aos"].max() == pytest.approx(sum(range(2, 200)) / 300)
+
+
+def test_capacity_can_change():
+    env = simpy.Environment()
+    network = aos.Network(env, nx.star_graph(3), sink=0, sensors=ALWAYS, trace=True)
+    env.run(until=10)
+    network.capacity = 3
+    env.run(until=13)
+    assert by_slot(network.results().trace, "granted").sum(axis=1)[9:].tolist() == [1, 1, 3, 3]
+
+
+def test_a_graph_has_a_bound_and_can_be_a_scenario():
+    grid = nx.grid_2d_graph(2, 2)
+    nx.set_node_attributes(grid, 1, "arrival")
+    network = aos.Network(simpy.Environment(), grid, sink=(0, 0), capacity=3)
+    topology = {"graph": grid, "sink": (0, 0)}
+    found = aos.run({"slots": 50, "warmup": 5, "capacity": 3, "topology": topology})
+    assert aos.solve(network).lower_bound == found.lower_bound == 1 + 1 + 2
+    assert len(aos.solve(network).thresholds) == 3 + 1
+    assert found.results["lp-index"].sensors.loc["(1, 1)", "mean_aos"] == 2
+    assert aos.run(found.scenario).summary.equals(found.summary)
+
+
+@pytest.mark.parametrize("attribute", ["sucess", "loss"])
+def test_an_attribute_that_looks_meant_is_not_ignored_in_silence(attribute):
+    with pytest.warns(aos.AosWarning, match=f"'{attribute}' is ignored"):
+        run(nx.Graph([("s", "gw", {attribute: 0.5})]), 1, sink="gw", sensors=ALWAYS)
+
+
+def test_integer_names_that_are_taken_for_positions_get_a_warning():
+    graph = nx.Graph([(9, 1), (9, 0)])
+    with pytest.warns(aos.AosWarning, match="count as positions"):
+        run(graph, 5, sink=9, sensors=ALWAYS, policy=lambda view: [view.names[0]])

@@ -4,6 +4,7 @@ import copy
 import tomllib
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from cells import GRID
@@ -77,6 +78,7 @@ def test_however_it_was_saved(tmp_path, text, encoding):
         ({"sensors.0.chain": "d"}, "no chain 'd'"),
         ({"sensors.0.weights": [1, 2, 3]}, "3 values"),
         ({"sensors.0.arrival": float("nan")}, "arrival"),
+        ({"sensors.0.weights": "1,10"}, "ambiguous"),
         ({"sensors.0.success": 0}, "never get through"),
         ({"sensors.0.arrival": {"zipf": 1}}, "unknown key 'zipf'"),
         ({"sensors.0.count": 10**9}, "past the limit"),
@@ -181,3 +183,49 @@ def test_plan_tells_a_policys_need_from_the_bounds():
     assert found.capacity == 30
     assert found.least_possible < 20  # the bound there is 89.5
     assert found.curve.loc[30, "lower_bound"] == pytest.approx(bound)
+
+
+def test_a_replay_measures_the_whole_log_or_says_so_and_fit_keeps_edits(tmp_path):
+    log, fitted = tmp_path / "log.csv", tmp_path / "fitted.toml"
+    log.write_text("time,sensor\n" + "".join(f"{1_700_000_040 + 60 * n},a\n" for n in range(20)))
+    for _ in range(2):
+        aos.fit(log, slot="60s", out=fitted)
+    head, tail = fitted.read_text().split("# [replay]")
+    fitted.write_text(f"{head}[replay]" + tail.replace("\n# ", "\n"))
+    assert aos.run(fitted).results["lp-index"].sensors.loc["a", "generated"] == 20
+    with pytest.warns(aos.AosWarning, match="25% of the log unmeasured"):
+        aos.run(fitted, {"warmup": 5})
+    with pytest.raises(aos.InputError, match="has been edited"):
+        aos.fit(log, slot="60s", out=fitted)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("name,arrival (per hour)\na,0.2\n", "goes by slots"),
+        ("name,arrival,deadline [ms]\na,0.2,5\n", "goes by slots"),
+        ("name,arrival,Success (%)\na,0.2,0.8\nb,0.2,1\n", "may be fractions"),
+        ("name,arrival\na,0.2\nb,0.3\n,0.5\n", "line 4: the name is missing"),
+    ],
+)
+def test_tables_that_could_be_misread_are_refused(tmp_path, table, message):
+    (tmp_path / "t.csv").write_text(table)
+    with pytest.raises(aos.InputError, match=message):
+        aos.solve({"capacity": 1, "sensors": [{"file": str(tmp_path / "t.csv")}]})
+
+
+def test_a_percent_cell_under_a_percent_header(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "arrival", "success (%)"], ["a", 1, 0.8]):
+        book.active.append(row)
+    book.active["C2"].number_format = "0%"
+    book.save(tmp_path / "t.xlsx")
+    group = {"file": str(tmp_path / "t.xlsx"), "arrival": 0.5}
+    with pytest.warns(aos.AosWarning, match="arrival has no effect"):
+        assert aos.solve({"capacity": 1, "sensors": [group]}).lower_bound == pytest.approx(1 / 0.8)
+
+
+def test_a_column_of_losses_is_not_ignored_in_silence(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,loss\na,g,0.5\nb,a,0.3\n")
+    with pytest.warns(aos.AosWarning, match="1 - loss"):
+        aos.read_topology(tmp_path / "links.csv")

@@ -1,9 +1,11 @@
 import errno
+import functools
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import pandas as pd
@@ -234,3 +236,43 @@ def test_on_dask_with_no_shared_disk_and_a_lost_worker(tmp_path, cluster, expect
         == expected.query("policy == 'max-age'")["weighted_aos"].tolist()
     )
     assert client.status == "running"
+
+
+def test_state_that_hides_in_a_policy_is_part_of_its_key(tmp_path, monkeypatch):
+    def by_attribute(view):
+        return view.top(by_attribute.sign * view.aos)
+
+    def by_import(view):
+        import late_helper
+
+        return view.top(late_helper.SIGN * view.aos)
+
+    class Wrapper:
+        def __init__(self, sign):
+            functools.update_wrapper(self, lambda view: view.aos)
+            self.sign = sign
+
+        @functools.cached_property
+        def factor(self):
+            return self.sign
+
+        def __call__(self, view):
+            return view.top(self.factor * self.__wrapped__(view))
+
+    monkeypatch.syspath_prepend(tmp_path)
+    tables = []
+    for by_attribute.sign in (1, -1):
+        (tmp_path / "late_helper.py").write_text(f"SIGN = {by_attribute.sign}\n")
+        monkeypatch.delitem(sys.modules, "late_helper", raising=False)
+        policies = [by_attribute, by_import, Wrapper(by_attribute.sign)]
+        options = {"grid": {"seed": [0]}, "policies": policies, "out": tmp_path / "o", "jobs": 1}
+        tables.append(aos.sweep(SCENARIO, {"replications": 1}, **options)["weighted_aos"])
+    assert (tables[1] > 2 * tables[0]).all()
+
+
+def test_a_policy_that_cannot_be_sent_fails_alone():
+    lock = threading.Lock()
+    policies = ["max-age", lambda view: [lock.locked()]]
+    table = aos.sweep(SCENARIO, {"replications": 1}, grid={"seed": [0]}, policies=policies, jobs=1)
+    assert table["weighted_aos"].notna().tolist() == [True, False]
+    assert "cannot be copied" in table.loc[1, "error"]
