@@ -11,7 +11,7 @@ from typing import Any
 from aos_simpy._errors import InputError, did_you_mean, some
 from aos_simpy._model import checks
 from aos_simpy._readers.columns import Column, key, mapping_option, matching
-from aos_simpy._readers.messages import quoted, warn
+from aos_simpy._readers.messages import counted, quoted, warn
 from aos_simpy._readers.numbers import PLAIN, decimal_mark, parse_number, parse_numbers, refuse_pair
 from aos_simpy._readers.table import refuse_unclear_unit, scaled
 
@@ -79,6 +79,15 @@ def normalise(
     if "etx" in sources:
         notes.append(f"A link's success is 1 / ETX, with ETX from {some(sources['etx'])}.")
         columns["success"] = columns.pop("etx") | columns.get("success", {})
+    if kind == "link" and "success" in columns:
+        wired = columns.get("wired", {})
+        blank = [n for n in range(len(items)) if n not in columns["success"] and not wired.get(n)]
+        if blank:
+            warn(
+                path,
+                f"{counted(len(blank), 'link')} with no success, the first at {place(blank[0])}; "
+                "they never fail, unless the scenario's [topology] gives a success",
+            )
     if "role" in columns:
         _settle_roles(columns["role"], path)
     for item in items:

@@ -98,9 +98,11 @@ def read_groups(
         )
         place = f"[[sensors]] {label}"
         table_of(table, _GROUP_KEYS, place)
-        for where, row in _rows(table, place, files):
+        default_name = f"group{position + 1}"
+        for number, (where, row) in enumerate(_rows(table, place, files), 1):
             with located(where):
-                name = row.get("name", f"group{position + 1}")
+                numbered = f"{table.get('name', default_name)}-{number}"
+                name = row.get("name", numbered if "file" in table else default_name)
                 groups.append(_group(where, {"deadline": deadline, **row, "name": name}, chains))
     checks.whole(sum(g.count or 1 for g in groups), "the number of sensors", high=MAX_SENSORS)
     return groups

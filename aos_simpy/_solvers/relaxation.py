@@ -16,7 +16,7 @@ from aos_simpy._solvers.pricing import Equilibrium, Response, find_equilibrium, 
 from aos_simpy._solvers.thresholds import NEVER
 
 METHODS = ("auto", "pulp", "dp")
-_AUTO_KINDS, _AUTO_VARIABLES = 150, 40_000
+_AUTO_KINDS, _AUTO_STATES, _AUTO_VARIABLES = 150, 8, 40_000
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ def relax(
     caps, needed = _caps(equilibrium)
     is_small = (
         sum(map(len, batches)) <= _AUTO_KINDS
+        and all(arms.states <= _AUTO_STATES for arms in batches)
         and variable_count(batches, needed) <= _AUTO_VARIABLES
         and all(map(np.array_equal, caps, needed))
     )

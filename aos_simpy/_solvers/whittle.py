@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_WHITTLE_STATES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
@@ -29,6 +31,10 @@ def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[i
     """The indices up to age `last`, and the positions of the sensors that are not indexable."""
     require_arrivals(cell, "the whittle policy")
     layout, scale = make_layout(cell, by_state=False), weight_scale(cell)
+    if layout.own_states.max() > MAX_WHITTLE_STATES:
+        raise InputError(
+            f"the whittle policy is limited to chains of {MAX_WHITTLE_STATES} states; use lp-index"
+        )
     if last is None:
         affordable = min(_LONGEST, _ENTRIES // int(layout.own_states.sum()))
         last = max(_SHORTEST, min(6 * len(cell.sensors) // cell.capacity, affordable))

@@ -91,6 +91,11 @@ def test_whittle_matches_markovianbandit(sensor):
     assert table.rows(0)[1:21] == pytest.approx(expected[1:21], rel=1e-6)
 
 
+def test_whittle_refuses_a_chain_that_would_take_too_long():
+    with pytest.raises(aos.InputError, match="32 states"):
+        whittle_table(alike(1, 1, arrival=1, chain=aos.Chain(stay=0.5, states=range(33))))
+
+
 def test_a_sensor_that_is_not_indexable_is_reported():
     chain = aos.Chain([[0.8, 0.1, 0.1], [0.3, 0, 0.7], [1, 0, 0]])
     sensor = aos.SensorSpec(

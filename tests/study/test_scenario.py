@@ -229,3 +229,15 @@ def test_a_column_of_losses_is_not_ignored_in_silence(tmp_path):
     (tmp_path / "links.csv").write_text("from,to,loss\na,g,0.5\nb,a,0.3\n")
     with pytest.warns(aos.AosWarning, match="1 - loss"):
         aos.read_topology(tmp_path / "links.csv")
+
+
+def test_a_link_with_a_blank_success_gets_a_warning(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,pdr\na,g,0.5\nb,a,\n")
+    with pytest.warns(aos.AosWarning, match="1 link with no success, the first at line 3"):
+        aos.read_topology(tmp_path / "links.csv")
+
+
+def test_rows_with_no_names_are_numbered(tmp_path):
+    (tmp_path / "t.csv").write_text("arrival,weights\n0.2,1\n0.3,2\n")
+    scenario = {"capacity": 1, "sensors": [{"name": "tank", "file": str(tmp_path / "t.csv")}]}
+    assert aos.solve(scenario).thresholds["sensor"].tolist() == ["tank-1", "tank-2"]
