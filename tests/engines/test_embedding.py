@@ -317,7 +317,7 @@ def test_between_ns_py_elements():
     port, wire, sink = Port(env, rate=8000, element_id="p"), Wire(env, lambda: 2), PacketSink(env)
     station.out, port.out, wire.out, monitor.out = port, wire, monitor, sink
     env.run(until=110)
-    assert (sink.packets_received[7], sink.packets_received[1]) == (21, 106)
+    assert (sink.packets_received[7], sink.packets_received[1]) == (source.packets_sent, 106)
     assert sink.perhop_times[1][0] == {"p": 2}
     # One slot in the cell, then 2.1 or 2.2 on the way, which the next sample rounds up to 3.
     assert monitor.results().sensors["mean_aos"].to_dict() == {
