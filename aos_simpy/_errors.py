@@ -45,6 +45,11 @@ def some(names: Iterable[object], most: int = 5) -> str:
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most} more"
 
 
+def counted(number: int, noun: str) -> str:
+    """A number and its noun, such as 1 line or 2 lines."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` (a file, a key, a sensor) in front of any InputError raised inside."""

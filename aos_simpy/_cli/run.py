@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
-from aos_simpy._report.text import counted, number, spelled
+from aos_simpy._errors import InputError, counted
+from aos_simpy._report.text import number, spelled
 
 if TYPE_CHECKING:
     from aos_simpy._engines.results import Results
@@ -26,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
-    from aos_simpy._errors import InputError
     from aos_simpy._report.page import write_report
     from aos_simpy._study.compare import run
     from aos_simpy._study.folder import Folder

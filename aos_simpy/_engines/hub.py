@@ -132,7 +132,7 @@ class Hub(ABC):
         ending = 0
         while not self._stopped:
             ending += 1
-            yield Alarm(env, max(clock.start + ending * clock.length - env.now, 0), [])
+            yield Alarm(env, max(clock.boundary(ending) - env.now, 0), [])
             if self._slot < ending and not self._stopped:
                 self._finish_slot()
             if self._outbox:

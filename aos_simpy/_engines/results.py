@@ -82,18 +82,23 @@ def samples(tallies: Sequence[Tally]) -> tuple[np.ndarray, float]:
     return costs.means, len(costs.means) * costs.length / max(costs.count, 1)
 
 
+def channel_use(tallies: Sequence[Tally]) -> float:
+    """The share of the capacity offered that carried a transmission."""
+    offered = sum(tally.offered for tally in tallies)
+    return sum(tally.transmissions for tally in tallies) / offered if offered else math.nan
+
+
 def summarise(policy: str, tallies: Sequence[Tally]) -> Results:
     """Pool the replications of one policy."""
     ages = AgeCounts()
     for tally in tallies:
         ages.add(tally.ages)
-    offered = sum(tally.offered for tally in tallies)
     return Results(
         policy=policy,
         slots=tallies[0].costs.count,
         weighted_aos=float(np.mean([tally.costs.mean for tally in tallies])),
         ci95=half_width(*samples(tallies)),
-        channel_use=sum(t.transmissions for t in tallies) / offered if offered else math.nan,
+        channel_use=channel_use(tallies),
         sensors=_sensor_table(tallies, ages),
         tail=_tail_table(*ages.runs()[1:]),
         trace=trace_table(tallies[0]) if tallies[0].to_trace == math.inf else None,

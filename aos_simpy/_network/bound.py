@@ -8,29 +8,26 @@ lost and nothing waits. Going from the leaves to the sink, each subtree keeps th
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._network.routing import find_hops, find_uplinks, route, station_cells
+from aos_simpy._network.routing import find_uplinks, route
 from aos_simpy._network.topology import Link, Topology
 
 
-def network_bound(topology: Topology, capacity: int, cell_bound: Callable[[Cell], float]) -> float:
-    """No policies on the topology's routes give a lower weighted AoS."""
-    require_arrivals(Cell(topology.sensors, capacity), "the lower bound")
+def network_bound(topology: Topology, cell_bounds: Mapping[Hashable, float]) -> float:
+    """No policies on the topology's routes do better, given the bound of each receiver's cell."""
+    require_arrivals(Cell(topology.sensors, 1), "the lower bound")
     uplinks = find_uplinks(topology)
-    cells = station_cells(topology, find_hops(topology, uplinks), capacity)
     routes = {name: route(uplinks, name) for name in topology.nodes}
     wired: dict[Hashable, float] = defaultdict(float)
     wireless: dict[Hashable, float] = defaultdict(float)
     total = 0.0
     for name in sorted(topology.nodes, key=lambda name: -len(routes[name])):
-        bound = wired[name] + max(
-            wireless[name], cell_bound(cells[name][0]) if name in cells else 0
-        )
+        bound = wired[name] + max(wireless[name], cell_bounds.get(name, 0))
         if sensor := topology.nodes[name].sensor:
             bound += _unhindered(sensor, _latency(routes[name]))
         if name in uplinks:

@@ -11,13 +11,16 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aos_simpy._engines.results import Results, name_index
 from aos_simpy._network.flows import Flows
 from aos_simpy._network.topology import Link
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PER_HOP = ("own", "waiting", "link", "sent", "age")
 
@@ -119,15 +122,22 @@ def with_network_tables(results: Results, ledgers: Sequence[Ledger]) -> Results:
             for origin in range(len(results.sensors))
         ],
     )
-    suspects = [
-        *((added, f"station {name}") for name, added in stations["added_aos"].items()),
-        *((row.added_aos, f"link {row.sender} -> {row.receiver}") for row in links.itertuples()),
-    ]
-    added, bottleneck = max(suspects, key=lambda suspect: suspect[0], default=(0, None))
+    worst = bottleneck_nodes(stations, links)
+    kind = "station" if len(worst) == 1 else "link"
     return replace(
         results,
         sensors=sensors,
         stations=stations,
         links=links,
-        bottleneck=bottleneck if added > 0 else None,
+        bottleneck=f"{kind} {' -> '.join(map(format, worst))}" if worst else None,
     )
+
+
+def bottleneck_nodes(stations: pd.DataFrame, links: pd.DataFrame) -> list[Hashable]:
+    """The station, or the two ends of the link, that adds the most AoS; empty if none adds any."""
+    suspects = [
+        *((added, [name]) for name, added in stations["added_aos"].items()),
+        *((link.added_aos, [link.sender, link.receiver]) for link in links.itertuples()),
+    ]
+    added, nodes = max(suspects, key=lambda suspect: suspect[0], default=(0, []))
+    return nodes if added > 0 else []

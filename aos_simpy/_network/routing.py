@@ -138,6 +138,12 @@ def station_cells(
     }
 
 
+def starting_cells(topology: Topology, capacity: int) -> dict[Hashable, Cell]:
+    """Each receiver's cell while every link is up."""
+    hops = find_hops(topology, find_uplinks(topology))
+    return {name: cell for name, (cell, _) in station_cells(topology, hops, capacity).items()}
+
+
 def hop_success(sensor: SensorSpec, hop: Hop) -> tuple[float, ...]:
     """A hop's success by state. The sensor's own applies to its own transmission alone."""
     return tuple(hop.link.success * (1.0 if hop.depth else own) for own in sensor.success)

@@ -8,10 +8,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from aos_simpy._errors import InputError, did_you_mean, some
+from aos_simpy._errors import InputError, counted, did_you_mean, some
 from aos_simpy._model import checks
 from aos_simpy._readers.columns import Column, key, mapping_option, matching
-from aos_simpy._readers.messages import counted, quoted, warn
+from aos_simpy._readers.messages import quoted, warn
 from aos_simpy._readers.numbers import PLAIN, decimal_mark, parse_number, parse_numbers, refuse_pair
 from aos_simpy._readers.table import refuse_unclear_unit, scaled
 

@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 from unicodedata import normalize
 
-from aos_simpy._errors import InputError, did_you_mean, some
-from aos_simpy._readers.messages import counted, quoted, warn
+from aos_simpy._errors import InputError, counted, did_you_mean, some
+from aos_simpy._readers.messages import quoted, warn
 from aos_simpy._readers.numbers import PLAIN
 
 Column = str | int

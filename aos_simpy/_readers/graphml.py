@@ -12,9 +12,8 @@ import networkx as nx
 from defusedxml import DefusedXmlException, ElementTree
 from networkx.readwrite.graphml import GraphMLReader
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, counted
 from aos_simpy._readers.graph_source import ARROWS_NOTE, GraphSource, Link, check_size, drawn_link
-from aos_simpy._readers.messages import counted
 
 _NS = "{http://graphml.graphdrawing.org/xmlns}"
 _YED = "{http://www.yworks.com/xml/graphml}"

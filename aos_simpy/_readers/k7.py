@@ -7,13 +7,13 @@ import json
 import numpy as np
 import pandas as pd
 
-from aos_simpy._errors import InputError, located
+from aos_simpy._errors import InputError, counted, located
 from aos_simpy._model import checks
 from aos_simpy._readers.columns import Column, assign, mapping_option
 from aos_simpy._readers.delimited import split_rows
 from aos_simpy._readers.graph_source import GraphSource, Link, check_size
 from aos_simpy._readers.graph_tables import ENDS, locate
-from aos_simpy._readers.messages import counted, warn
+from aos_simpy._readers.messages import warn
 from aos_simpy._readers.numbers import decimal_mark, parse_number
 from aos_simpy._readers.table import Table, read_table, scaled
 

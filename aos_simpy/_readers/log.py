@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from aos_simpy._errors import InputError, some
+from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_LOG_SENSORS, MAX_STATES
 from aos_simpy._model import checks
 from aos_simpy._readers import log_columns
 from aos_simpy._readers.columns import Column, key, position, warn_of_twins
-from aos_simpy._readers.messages import counted, option, quoted, warn
+from aos_simpy._readers.messages import option, quoted, warn
 from aos_simpy._readers.numbers import PLAIN, loose_number
 from aos_simpy._readers.table import Table, file_rows, read_table
 from aos_simpy._readers.text import FilePath

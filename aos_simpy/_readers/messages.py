@@ -22,8 +22,3 @@ def quoted(text: object) -> str:
     """A file's text in a message, cut short if it is long."""
     whole = str(text)
     return repr(whole if len(whole) <= 60 else whole[:57] + "...")
-
-
-def counted(number: int, noun: str) -> str:
-    """A number and its noun, such as 1 line or 2 lines."""
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")

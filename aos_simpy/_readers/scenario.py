@@ -75,6 +75,11 @@ class Scenario:
         )
 
     @property
+    def has_bound(self) -> bool:
+        """Whether the model's bound holds, which it does not for a replay or with outages."""
+        return not (self.replay or (self.topology and self.topology.outages))
+
+    @property
     def resolved(self) -> dict[str, Any]:
         """The settings as plain data, from which the same run can be made again."""
         return self.settings | {"policies": [policy.name for policy in self.policies]}
@@ -164,7 +169,7 @@ def _policies(given: Any, files: Files) -> tuple[Policy, ...]:
 
 
 def _sweep(table: Any) -> dict[str, list]:
-    grid = table_of(table, table if isinstance(table, dict) else (), "[sweep]")
+    grid = table_of(table, None, "[sweep]")
     for key, values in grid.items():
         if not list_of(values, f"[sweep] {key}"):
             raise InputError(f"[sweep] {key} has no values")

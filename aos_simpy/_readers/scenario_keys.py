@@ -16,12 +16,12 @@ _NAMED = ("chains", "nodes", "columns", "sweep")
 _ALTERNATIVES = {"stay": "transitions", "transitions": "stay"}
 
 
-def table_of(value: Any, allowed: Collection[str], what: str) -> dict[str, Any]:
-    """A copy of the table `value`, if all its keys are `allowed`."""
+def table_of(value: Any, allowed: Collection[str] | None, what: str) -> dict[str, Any]:
+    """A copy of the table `value`, if all its keys are `allowed`. None allows any."""
     if not isinstance(value, Mapping):
         raise InputError(f"{what} must be a table of keys and values, not {_brief(value)}")
     for key in value:
-        if key not in allowed:
+        if allowed is not None and key not in allowed:
             raise InputError(f"unknown key {key!r} in {what}; {did_you_mean(key, allowed)}")
     return dict(value)
 

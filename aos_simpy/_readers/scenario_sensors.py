@@ -37,9 +37,7 @@ _GROUP_KEYS = (
 
 def read_chains(tables: Any) -> dict[str, Chain]:
     chains = {}
-    for name, table in table_of(
-        tables, tables if isinstance(tables, dict) else (), "chains"
-    ).items():
+    for name, table in table_of(tables, None, "chains").items():
         options = table_of(table, _CHAIN_KEYS, f"[chains.{name}]")
         with located(f"[chains.{name}]"):
             for key in {"transitions", "stay"} & set(options):

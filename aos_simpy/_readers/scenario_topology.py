@@ -113,8 +113,7 @@ def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
     graph = nx.MultiDiGraph(graph) if graph.is_directed() else nx.MultiGraph(graph)
     edges = [_edge(entry) for entry in list_of(table.get("edges", []), "edges")]
     linked = {end for u, v, _ in edges for end in (u, v)}
-    nodes = table.get("nodes", {})
-    for name, entry in table_of(nodes, nodes if isinstance(nodes, dict) else (), "nodes").items():
+    for name, entry in table_of(table.get("nodes", {}), None, "nodes").items():
         if "file" in table and name not in graph and name not in linked:
             raise InputError(f"the file has no node {name!r}; {did_you_mean(name, graph)}")
         attributes = table_of(entry, _NODE_KEYS, f"node {name!r}")
@@ -156,12 +155,15 @@ def _place_groups(
     """Write groups onto the nodes that they describe, and return those that attach to nodes."""
     attach: dict[Any, list[SensorSpec]] = {}
     described: set[str] = set()
+
+    def others() -> list[str]:
+        return [name for name in graph if name not in sinks and name not in described]
+
     # "all" means the nodes that no other group names, so those groups go last.
     for group in sorted(groups, key=lambda group: _described_nodes(group, graph) == "all"):
-        others = [name for name in graph if name not in sinks and name not in described]
         with located(group.place):
             if group.at is not None:
-                hosts = others if group.at == "all" else _nodes(group.at, graph, "at")
+                hosts = others() if group.at == "all" else _nodes(group.at, graph, "at")
                 total = len(hosts) * (group.count or 1) + sum(map(len, attach.values()))
                 checks.whole(total, "the number of sensors", high=MAX_SENSORS)
                 for host in hosts:
@@ -171,7 +173,7 @@ def _place_groups(
             wanted = _described_nodes(group, graph)
             if wanted == "all":
                 roles = graph.nodes(data="role", default="sensor")
-                names = [name for name in others if roles[name] == "sensor" and name not in attach]
+                names = [n for n in others() if roles[n] == "sensor" and n not in attach]
             else:
                 names = _nodes(wanted, graph, "nodes")
             if not names:

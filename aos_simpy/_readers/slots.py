@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from aos_simpy._errors import InputError, some
+from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_SLOTS
 from aos_simpy._readers.durations import parse_duration, spell_duration
 from aos_simpy._readers.log import Log, LogOptions, read_log
-from aos_simpy._readers.messages import counted, option, warn
+from aos_simpy._readers.messages import option, warn
 from aos_simpy._readers.text import FilePath
 
 _GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e16 times

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
 from aos_simpy._readers.columns import key
 from aos_simpy._readers.delimited import HEAD, SPACES, Row, Rows, split_rows
 from aos_simpy._readers.margins import footer_length, is_units
-from aos_simpy._readers.messages import counted, option, quoted, warn
+from aos_simpy._readers.messages import option, quoted, warn
 from aos_simpy._readers.numbers import from_percent, loose_number
 from aos_simpy._readers.stamps import match_stamp
 from aos_simpy._readers.text import FilePath, decode, read_bytes

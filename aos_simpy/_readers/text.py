@@ -11,9 +11,9 @@ import unicodedata
 import zlib
 from typing import BinaryIO
 
-from aos_simpy._errors import InputError, located
+from aos_simpy._errors import InputError, counted, located
 from aos_simpy._limits import MAX_FILE_BYTES
-from aos_simpy._readers.messages import counted, option, quoted, warn
+from aos_simpy._readers.messages import option, quoted, warn
 
 FilePath = str | os.PathLike[str]
 

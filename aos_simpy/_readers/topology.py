@@ -9,7 +9,7 @@ from typing import Any
 
 import networkx as nx
 
-from aos_simpy._errors import InputError, did_you_mean, located, some
+from aos_simpy._errors import InputError, counted, did_you_mean, located, some
 from aos_simpy._limits import MAX_TOPOLOGY_BYTES
 from aos_simpy._model import checks
 from aos_simpy._readers import attributes
@@ -19,7 +19,7 @@ from aos_simpy._readers.graph_source import GraphSource, Link, check_size
 from aos_simpy._readers.graph_tables import STRUCTURE, read_graph_table
 from aos_simpy._readers.graphml import read_graphml
 from aos_simpy._readers.k7 import read_k7
-from aos_simpy._readers.messages import counted, option, warn
+from aos_simpy._readers.messages import option, warn
 from aos_simpy._readers.node_link import read_node_link
 from aos_simpy._readers.radio import links_in_range
 from aos_simpy._readers.text import FilePath, read_text

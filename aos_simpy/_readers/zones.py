@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, counted
 from aos_simpy._readers.durations import SECOND
-from aos_simpy._readers.messages import counted, option, warn
+from aos_simpy._readers.messages import option, warn
 
 if TYPE_CHECKING:
     from aos_simpy._readers.times import TimeColumn

@@ -7,8 +7,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from aos_simpy._engines.results import Results
+from aos_simpy._errors import counted
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
-from aos_simpy._report.text import counted, number, spelled, with_interval
+from aos_simpy._report.text import number, spelled, with_interval
 from aos_simpy._study.comparison import Comparison, percent
 
 if TYPE_CHECKING:

@@ -71,7 +71,3 @@ def setting(value: Any) -> str:
 def settings(point: Mapping[str, Any]) -> str:
     """Swept keys with their values."""
     return ", ".join(f"{spelled(key)} = {setting(value)}" for key, value in point.items())
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

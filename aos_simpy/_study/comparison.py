@@ -57,7 +57,7 @@ class Comparison:
 
     @property
     def engine(self) -> str:
-        """ "simpy" or "compiled", or "mixed" if the policies ran on different ones."""
+        """Which ran: "simpy" or "compiled", or "mixed" if the policies ran on different ones."""
         engines = set(self.engines.values())
         return engines.pop() if len(engines) == 1 else "mixed"
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from aos_simpy._errors import AosWarning, InputError, located
+from aos_simpy._errors import AosWarning, InputError, counted, located
 from aos_simpy._limits import MAX_SCENARIO_BYTES
 from aos_simpy._model import checks
 from aos_simpy._readers.log import LogOptions
-from aos_simpy._readers.messages import counted, option, warn
+from aos_simpy._readers.messages import option, warn
 from aos_simpy._readers.slots import read_slotted
 from aos_simpy._readers.text import FilePath
 from aos_simpy._study.fit_checks import doubts, pattern

@@ -36,13 +36,13 @@ class Run:
 
 
 def lower_bound(scenario: Scenario, plans: Plans) -> float | None:
-    """The scenario's bound; None for a replay or with outages, where the model's does not hold."""
-    if scenario.replay or (scenario.topology and scenario.topology.outages):
+    """The scenario's bound, if it has one."""
+    if not scenario.has_bound:
         return None
     if scenario.topology:
-        return network_bound(
-            scenario.topology, scenario.capacity, lambda cell: plans.relaxation(cell).bound
-        )
+        cells = routing.starting_cells(scenario.topology, scenario.capacity)
+        bounds = {name: plans.relaxation(cell).bound for name, cell in cells.items()}
+        return network_bound(scenario.topology, bounds)
     assert scenario.cell
     return plans.relaxation(scenario.cell).bound
 
@@ -52,8 +52,7 @@ def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
     obstacle = None
     if topology := scenario.topology:
         obstacle = "it runs single cells, and this scenario has a topology"
-        hops = routing.find_hops(topology, routing.find_uplinks(topology))
-        for name, (cell, _) in routing.station_cells(topology, hops, scenario.capacity).items():
+        for name, cell in routing.starting_cells(topology, scenario.capacity).items():
             with located(f"station {name!r}"):
                 (topology.nodes[name].policy or policy).fresh(plans).start()(cell)
     elif scenario.cell and not can_compile(policy.fresh(plans).start()(scenario.cell)):

@@ -136,7 +136,7 @@ def solve(
     if isinstance(scenario, Cell):
         return _of_cell(relaxed(scenario), optimum, holds=True)
     study = load_scenario(scenario, overrides)
-    holds = not (study.replay or (study.topology and study.topology.outages))
+    holds = study.has_bound
     if not holds:
         announce(["the model's bound does not hold for a replay or with outages, so none is given"])
     with located(study.label):
@@ -155,11 +155,9 @@ def _of_topology(
 ) -> Solution:
     if optimum:
         raise InputError("the exact optimum is for a single cell, and this is a topology")
-    hops = routing.find_hops(topology, routing.find_uplinks(topology))
-    cells = routing.station_cells(topology, hops, capacity)
-    found = {name: relaxed(cell) for name, (cell, _) in cells.items()}
-    bounds = {r.cell._signature: r.bound for r in found.values()}
-    bound = network_bound(topology, capacity, lambda cell: bounds[cell._signature])
+    cells = routing.starting_cells(topology, capacity)
+    found = {name: relaxed(cell) for name, cell in cells.items()}
+    bound = network_bound(topology, {name: r.bound for name, r in found.items()})
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
     return Solution(
         lower_bound=bound if holds else None,

@@ -7,7 +7,7 @@ import json
 import math
 import os
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -164,22 +164,20 @@ class _Sweep:
                 else:
                     missing.append((policy, row, key))
             if missing:
-                scenario = sweep_tasks.portable(scenario)
                 policies = list({policy.name: policy for policy, _, _ in missing}.values())
-                payload = _pack(scenario, policies, policies)
-                yield Task(
-                    sweep_tasks.plan_point, payload, partial(self._planned, scenario, missing)
-                )
+                pack = _packer(scenario, policies)
+                done = partial(self._planned, pack, missing)
+                yield Task(sweep_tasks.plan_point, pack(policies), done)
 
     def _planned(
-        self, scenario: Scenario, missing: list[tuple[Policy, _Row, str]], outcome: Any
+        self, pack: Callable[..., bytes], missing: list[tuple[Policy, _Row, str]], outcome: Any
     ) -> None:
         for policy, row, key in missing:
             prepared = outcome[1][policy.name] if isinstance(outcome, tuple) else outcome
             if not isinstance(prepared, tuple):
                 self._record(row, prepared)
                 continue
-            payload = _pack(scenario, [policy], policy, row["replication"], *prepared)
+            payload = pack(policy, row["replication"], *prepared)
             done = partial(self._finished, row, key, outcome[0])
             self.urgent.append(Task(sweep_tasks.simulate, payload, done))
 
@@ -210,11 +208,12 @@ def _why_unsendable(policy: Policy) -> Failure | None:
     return None
 
 
-def _pack(scenario: Scenario, policies: list[Policy], *arguments: Any) -> bytes:
+def _packer(scenario: Scenario, policies: list[Policy]) -> Callable[..., bytes]:
+    """What packs one point's tasks, with the user's code for its policies and its nodes'."""
     nodes = scenario.topology.nodes.values() if scenario.topology else ()
     everyone = [*policies, *(node.policy for node in nodes if node.policy)]
     modules = Description([policy.custom for policy in everyone]).modules
-    return sweep_tasks.pack(modules, scenario, *arguments)
+    return partial(sweep_tasks.pack, modules, sweep_tasks.portable(scenario))
 
 
 def _cell_value(value: Any) -> Any:

@@ -12,10 +12,9 @@ from types import ModuleType
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from aos_simpy._engines.diagnostics import run_warnings
-from aos_simpy._engines.results import samples
+from aos_simpy._engines.results import channel_use, samples
 from aos_simpy._engines.statistics import half_width
 from aos_simpy._errors import AosError
 from aos_simpy._policies.plans import Plans
@@ -107,7 +106,7 @@ def _simulate(
     return {
         "weighted_aos": tally.costs.mean,
         "ci95": half_width(*samples([tally])),
-        "channel_use": tally.transmissions / (tally.offered or np.nan),
+        "channel_use": channel_use([tally]),
         "engine": engine,
         "warnings": run_warnings([tally]),
     }

@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from aos_simpy._engines.results import Results
+from aos_simpy._network.ledger import bottleneck_nodes
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.plots.layout import tree_layout
 from aos_simpy._report.text import hashable, short, short_names
@@ -118,11 +119,7 @@ def _bottleneck(results: Results) -> list[Hashable]:
     stations, links = results.stations, results.links
     if results.bottleneck is None or stations is None or links is None:
         return []
-    suspects = [
-        *((added, [name]) for name, added in stations["added_aos"].items()),
-        *((link.added_aos, [link.sender, link.receiver]) for link in links.itertuples()),
-    ]
-    return [hashable(name) for name in max(suspects, key=lambda suspect: suspect[0])[1]]
+    return [hashable(name) for name in bottleneck_nodes(stations, links)]
 
 
 def _name(ax: Axes, places: np.ndarray, names: dict[int, Hashable], worst: list[int]) -> None:
