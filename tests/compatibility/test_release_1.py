@@ -1,0 +1,58 @@
+"""A compatibility test: programs written against version 1.0.0 keep working, with its numbers.
+
+Unlike those of other tests, the expected values came from the code, at commit f5b4509. They show
+that nothing changed, not that anything is right. Never write release_1.json again.
+"""
+
+import json
+from pathlib import Path
+
+import observe
+import pytest
+
+import aos_simpy as aos
+
+RELEASED = json.loads(Path(__file__).with_name("release_1.json").read_text())
+
+
+def test_names_and_arguments():
+    today = observe.signatures()
+    for name, released in RELEASED["signatures"].items():
+        assert name in today
+        if released is not None:
+            known = {argument[0] for argument in released}
+            assert [a for a in today[name] if a[0] in known] == released, name
+            by_position = [a for a in released if a[1] != "KEYWORD_ONLY"]
+            assert today[name][: len(by_position)] == by_position, name
+            assert all(a[2] is not None for a in today[name] if a[0] not in known), name
+    assert set(RELEASED["policies"]) <= set(aos.POLICIES)
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_flags(command):
+    assert set(RELEASED["flags"][command]) <= set(observe.flags(command))
+
+
+@pytest.mark.parametrize("command", RELEASED["json"])
+def test_json_fields(command):
+    assert set(RELEASED["json"][command]) <= set(observe.json_fields(command))
+
+
+@pytest.mark.parametrize("name", RELEASED["bounds"])
+def test_bounds(name):
+    assert aos.solve(name).lower_bound == pytest.approx(RELEASED["bounds"][name], rel=1e-6)
+
+
+def assert_same_figures(today, released):
+    for name, figures in released.items():
+        found = {key: today[name][key] for key in figures}
+        assert found == pytest.approx(figures, rel=1e-7, nan_ok=True), name
+
+
+@pytest.mark.parametrize("name", RELEASED["runs"])
+def test_the_same_numbers_for_the_same_seed(name):
+    assert_same_figures(observe.run(name), RELEASED["runs"][name])
+
+
+def test_the_same_numbers_in_a_host():
+    assert_same_figures(observe.embedded(), RELEASED["embedded"])
