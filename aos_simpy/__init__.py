@@ -26,16 +26,16 @@ if TYPE_CHECKING:
     from aos_simpy._policies.policy import POLICIES
     from aos_simpy._policies.ranking_table import RankingTable
     from aos_simpy._policies.view import CellView
-    from aos_simpy._readers.topology import read_topology
+    from aos_simpy._readers.topologies.topology import read_topology
     from aos_simpy._report.page import write_report
     from aos_simpy._study.capacity import CapacityPlan, plan
     from aos_simpy._study.compare import run
     from aos_simpy._study.comparison import Comparison
-    from aos_simpy._study.fit import Fit, fit
+    from aos_simpy._study.fitting.fit import Fit, fit
     from aos_simpy._study.solution import Solution, solve
-    from aos_simpy._study.storage import load_results, save_results
-    from aos_simpy._study.sweep import sweep
-    from aos_simpy._study.sweep_store import load_sweep
+    from aos_simpy._study.storage.results import load_results, save_results
+    from aos_simpy._study.sweeps.store import load_sweep
+    from aos_simpy._study.sweeps.sweep import sweep
 
 __all__ = [
     "POLICIES",
@@ -91,19 +91,19 @@ _HOMES = {
     "AosMonitor": "_engines.monitor",
     "Results": "_engines.results",
     "Network": "_network.network",
-    "read_topology": "_readers.topology",
+    "read_topology": "_readers.topologies.topology",
     "run": "_study.compare",
     "Comparison": "_study.comparison",
     "solve": "_study.solution",
     "Solution": "_study.solution",
     "plan": "_study.capacity",
     "CapacityPlan": "_study.capacity",
-    "sweep": "_study.sweep",
-    "load_sweep": "_study.sweep_store",
-    "save_results": "_study.storage",
-    "load_results": "_study.storage",
-    "fit": "_study.fit",
-    "Fit": "_study.fit",
+    "sweep": "_study.sweeps.sweep",
+    "load_sweep": "_study.sweeps.store",
+    "save_results": "_study.storage.results",
+    "load_results": "_study.storage.results",
+    "fit": "_study.fitting.fit",
+    "Fit": "_study.fitting.fit",
     "write_report": "_report.page",
 }
 

@@ -6,7 +6,7 @@ import textbook
 from measure import peak_bytes, seconds
 
 from aos_simpy._policies.plans import Plans
-from aos_simpy._readers.scenario import load_scenario
+from aos_simpy._readers.scenarios.scenario import load_scenario
 from aos_simpy._study.runs import pool, prepare, run_once
 
 

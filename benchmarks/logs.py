@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aos_simpy._study.fit import fit
+from aos_simpy._study.fitting.fit import fit
 
 SIZES = (100_000, 1_000_000)
 

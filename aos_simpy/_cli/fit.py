@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     """Fit the log and report the estimates."""
-    from aos_simpy._study.fit import fit
+    from aos_simpy._study.fitting.fit import fit
 
     options = {name: getattr(args, name) for name in _OPTIONS | _SWITCHES}
     fitted = fit(args.log, slot=args.slot, out=args.out, **options)

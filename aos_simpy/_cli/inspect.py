@@ -39,7 +39,7 @@ def execute(args: argparse.Namespace) -> Output:
     """Read the file and describe it."""
     import networkx as nx
 
-    from aos_simpy._readers.topology import read_topology
+    from aos_simpy._readers.topologies.topology import read_topology
 
     graph = read_topology(
         args.file,

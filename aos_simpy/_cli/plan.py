@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._study.capacity import plan
     from aos_simpy._study.comparison import two_digits
-    from aos_simpy._study.tables import plain, records
+    from aos_simpy._study.storage.tables import plain, records
 
     found = plan(
         args.scenario,

@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
-    from aos_simpy._study.storage import RESULTS, load_results
-    from aos_simpy._study.sweep_store import SWEEP, load_sweep
+    from aos_simpy._study.storage.results import RESULTS, load_results
+    from aos_simpy._study.sweeps.store import SWEEP, load_sweep
 
     folder = Path(args.folder)
     folder = folder.parent if folder.is_file() else folder

@@ -29,9 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
     from aos_simpy._study.compare import run
-    from aos_simpy._study.folder import Folder
-    from aos_simpy._study.storage import RESULT_FILES, save_results
-    from aos_simpy._study.tables import plain, records
+    from aos_simpy._study.storage.folder import Folder
+    from aos_simpy._study.storage.results import RESULT_FILES, save_results
+    from aos_simpy._study.storage.tables import plain, records
 
     if args.out:
         Folder(args.out).check(RESULT_FILES)

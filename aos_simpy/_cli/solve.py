@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._study.comparison import percent
-    from aos_simpy._study.folder import Folder
     from aos_simpy._study.solution import solve
-    from aos_simpy._study.tables import plain, records, to_csv
+    from aos_simpy._study.storage.folder import Folder
+    from aos_simpy._study.storage.tables import plain, records, to_csv
 
     if args.out:
         Folder(args.out).check(f"{name}.csv" for name in _TABLES)

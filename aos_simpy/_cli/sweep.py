@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
-    from aos_simpy._study.sweep import sweep
-    from aos_simpy._study.sweep_store import combine, swept_keys
-    from aos_simpy._study.tables import records
+    from aos_simpy._study.storage.tables import records
+    from aos_simpy._study.sweeps.store import combine, swept_keys
+    from aos_simpy._study.sweeps.sweep import sweep
 
     runs = sweep(
         args.scenario,

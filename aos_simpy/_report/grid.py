@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from aos_simpy._errors import InputError, some
-from aos_simpy._study.sweep_store import FIGURES, combine, swept_keys
+from aos_simpy._study.sweeps.store import FIGURES, combine, swept_keys
 
 _COLUMNS = ("policy", "replication", *FIGURES, "error")
 

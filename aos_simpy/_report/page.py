@@ -10,8 +10,8 @@ from aos_simpy._errors import InputError
 from aos_simpy._extras import MissingExtraError, require
 from aos_simpy._report.text import spelled
 from aos_simpy._study.comparison import Comparison
-from aos_simpy._study.folder import Folder
-from aos_simpy._study.storage import REPORT
+from aos_simpy._study.storage.folder import Folder
+from aos_simpy._study.storage.results import REPORT
 
 if TYPE_CHECKING:
     import pandas as pd

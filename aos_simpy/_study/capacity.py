@@ -13,7 +13,7 @@ from aos_simpy._errors import located
 from aos_simpy._model import checks
 from aos_simpy._policies.plans import Plans
 from aos_simpy._progress import progress_bar
-from aos_simpy._readers.scenario import ScenarioSource, load_scenario
+from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.runs import lower_bound, pool, prepare, run_once
 

@@ -16,7 +16,7 @@ from aos_simpy._network.topology import Topology
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import progress_bar
-from aos_simpy._readers.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.comparison import Comparison, bound_warnings
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.runs import Run, lower_bound, pool, prepare, run_once

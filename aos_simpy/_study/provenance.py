@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
-from aos_simpy._readers.scenario import Scenario
+from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._version import __version__
 
 _PACKAGES = ("simpy", "numpy", "pandas", "pulp", "highspy", "networkx", "numba")

@@ -24,7 +24,7 @@ from aos_simpy._network.topology import Outage
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
-from aos_simpy._readers.scenario import Scenario
+from aos_simpy._readers.scenarios.scenario import Scenario
 
 _STRETCH = 500  # slots between steps of the progress bar
 

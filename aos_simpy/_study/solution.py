@@ -18,7 +18,7 @@ from aos_simpy._network import routing
 from aos_simpy._network.bound import network_bound
 from aos_simpy._network.network import Network
 from aos_simpy._network.topology import Topology
-from aos_simpy._readers.scenario import ScenarioSource, load_scenario
+from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._solvers.optimal import find_optimum
 from aos_simpy._solvers.plan_tables import index_table, request_table
 from aos_simpy._solvers.relaxation import Relaxation, relax

@@ -9,8 +9,8 @@ from aos_simpy._cli.main import main
 from aos_simpy._errors import InputError
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._readers.replay import read_replay
-from aos_simpy._study.fit import fit
+from aos_simpy._readers.logs.replay import read_replay
+from aos_simpy._study.fitting.fit import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::aos_simpy._errors.AosWarning")
 

@@ -7,7 +7,7 @@ import pytest
 from aos_simpy._errors import AosWarning, InputError
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._readers.replay import read_replay
+from aos_simpy._readers.logs.replay import read_replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::aos_simpy._errors.AosWarning")
 

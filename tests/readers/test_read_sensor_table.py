@@ -4,8 +4,8 @@ import openpyxl
 import pytest
 
 from aos_simpy._errors import AosWarning, InputError
-from aos_simpy._readers import workbook
-from aos_simpy._readers.sensor_table import read_sensor_table
+from aos_simpy._readers.scenarios.sensor_table import read_sensor_table
+from aos_simpy._readers.text import workbook
 
 ROWS = [{"name": "007", "arrival": 0.8, "weights": 2}, {"name": "NA", "arrival": 0.25}]
 CLEAN = "name,arrival,weights\n007,0.8,2\nNA,0.25,\n"

@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from aos_simpy._errors import AosWarning, InputError
-from aos_simpy._readers.durations import parse_duration
-from aos_simpy._readers.numbers import parse_number, parse_numbers
-from aos_simpy._readers.text import read_text
+from aos_simpy._readers.logs.durations import parse_duration
+from aos_simpy._readers.text.decoding import read_text
+from aos_simpy._readers.text.numbers import parse_number, parse_numbers
 
 TEXT = "name,value\nTür,1\n"
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
@@ -54,7 +54,7 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 
 def test_text_and_numbers_do_not_import_pandas():
-    code = "import aos_simpy._readers.text, aos_simpy._readers.numbers, sys; print(*sys.modules)"
+    code = "import aos_simpy._readers.text.decoding, aos_simpy._readers.text.numbers, sys; print(*sys.modules)"
     assert "pandas" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 

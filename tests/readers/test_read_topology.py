@@ -8,7 +8,7 @@ import pytest
 
 from aos_simpy._cli.main import main
 from aos_simpy._errors import AosWarning, InputError
-from aos_simpy._readers.topology import read_topology
+from aos_simpy._readers.topologies.topology import read_topology
 
 LINKS = {("007", "hub"): 0.8, ("NA", "hub"): 0.5}
 

@@ -96,7 +96,7 @@ def test_intervals_cover_the_true_mean_in_95_percent_of_seeds(replications, slot
     scenario = as_scenario(cell, slots=slots, warmup=5, replications=replications)
     table = aos.sweep(scenario, grid={"seed": range(400)}, policies=["max-age"], jobs=1)
     if replications > 1:
-        from aos_simpy._study.sweep_store import combine
+        from aos_simpy._study.sweeps.store import combine
 
         table = combine(table)
     covered = pd.Series.abs(table["weighted_aos"] - truth) <= table["ci95"]

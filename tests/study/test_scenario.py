@@ -10,8 +10,8 @@ import pytest
 from cells import GRID
 
 import aos_simpy as aos
-from aos_simpy._readers.scenario import load_scenario
-from aos_simpy._readers.scenario_files import bundled_scenarios
+from aos_simpy._readers.scenarios.files import bundled_scenarios
+from aos_simpy._readers.scenarios.scenario import load_scenario
 
 TOML = """
 name = "Kühlhaus"

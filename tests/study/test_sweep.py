@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import aos_simpy as aos
-from aos_simpy._study import sweep_tasks
-from aos_simpy._study.sweep_store import SweepStore, combine
+from aos_simpy._study.sweeps import tasks
+from aos_simpy._study.sweeps.store import SweepStore, combine
 
 SCENARIO = {
     "slots": 400,
@@ -36,10 +36,8 @@ def expected():
 @pytest.fixture
 def calls(monkeypatch):
     """The names of the tasks that run in this process."""
-    made, attempt = [], sweep_tasks._attempt
-    monkeypatch.setattr(
-        sweep_tasks, "_attempt", lambda f, p: made.append(f.__name__) or attempt(f, p)
-    )
+    made, attempt = [], tasks._attempt
+    monkeypatch.setattr(tasks, "_attempt", lambda f, p: made.append(f.__name__) or attempt(f, p))
     return made
 
 

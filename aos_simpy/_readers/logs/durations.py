@@ -1,0 +1,55 @@
+"""Lengths of time, such as a slot's."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from numbers import Real
+from typing import Any
+
+from aos_simpy._errors import InputError
+from aos_simpy._readers.text.messages import quoted
+from aos_simpy._readers.text.numbers import parse_number
+
+SECOND = 10**9  # times are whole nanoseconds, so that slot boundaries are exact
+_UNITS = {
+    1: "ns nanosecond",
+    10**3: "us µs μs usec microsecond",
+    10**6: "ms msec milli millisecond",
+    SECOND: "s sec second",
+    60 * SECOND: "m min minute",
+    3600 * SECOND: "h hr hour",
+    86400 * SECOND: "d day",
+}
+UNITS = {
+    word + plural: length
+    for length, words in _UNITS.items()
+    for word in words.split()
+    for plural in ("", "s" * (len(word) > 1 and word[-1] != "s"))
+}
+
+
+def parse_duration(value: Any, name: str) -> int:
+    """Nanoseconds, from text such as "5min", a number of seconds or a timedelta."""
+    length = 0.0
+    if isinstance(value, datetime.timedelta):
+        length = value.total_seconds() * SECOND
+    elif isinstance(value, Real) and not isinstance(value, bool):
+        length = float(value) * SECOND
+    elif isinstance(value, str) and (
+        match := re.fullmatch(r"([0-9.,]+(?:e[+-]?[0-9]+)?)\s*(\D*)", value.strip().lower())
+    ):
+        length = parse_number(match[1]) * UNITS.get(match[2] or "s", 0)
+    if not 1 <= length < 2**61:
+        raise InputError(
+            f"{name} must be a length of time above 0, such as 10ms, 60s, 5min or 1h, "
+            f"not {quoted(value)}"
+        )
+    return round(length)
+
+
+def spell_duration(length: float) -> str:
+    """Nanoseconds, to three digits in a fitting unit."""
+    unit = max((size for size in _UNITS if 2 * size <= length), default=1)
+    word = "min" if unit == 60 * SECOND else _UNITS[unit].split()[0]
+    return f"{float(f'{length / unit:.3g}'):g}{word}"

@@ -1,0 +1,201 @@
+"""Work out which rows and columns of a log hold what."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from aos_simpy._errors import InputError, some
+from aos_simpy._readers.text.columns import Column, key, position
+from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.text.numbers import is_number, loose_number
+from aos_simpy._readers.text.stamps import match_stamp
+from aos_simpy._readers.text.table import Table, best_header, usual_width
+
+_TIME = (
+    *("timestamp", "datetime", "time", "ts", "starttime", "start", "date", "epoch", "unixtime"),
+    *("t", "seconds", "millis", "when", "createdat", "lastchanged", "zeit", "datum"),
+)
+_SENSOR = tuple(
+    thing + suffix
+    for thing in ("sensor", "device", "node", "mote", "asset", "machine", "entity", "tag", "")
+    for suffix in ("", "id", "name")
+    if thing + suffix
+)
+_SENSOR += ("source", "topic")
+_VALUE = ("value", "val", "reading", "measurement", "payload")
+REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
+_SWITCH = re.compile(r"on|off|open|closed?|true|false|yes|no|high|low", re.IGNORECASE)
+MISSING = re.compile(r"|n/?a|nan|null|none|[-?]+|#[\w/]+[!?]?", re.IGNORECASE)
+
+
+def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[int | None, int]:
+    """The header and the first row of data. `named` holds the names that the user gave."""
+    plain = [at for at in range(len(rows)) if not remark[at]]
+    width = usual_width([rows[at] for at in plain])
+    # The first row of data has a date, or else a number, where most rows have.
+    marks = {at: _mark(rows[at]) for at in plain if 2 * len(rows[at]) > width}
+    common = Counter(reversed([mark for mark in marks.values() if mark])).most_common(1)
+    data = [at for at, mark in marks.items() if common and mark == common[0][0]]
+    last = data[len(data) // 2] if data else len(rows)
+    fitting = [
+        row if len(row) >= width - 1 and not any(map(match_stamp, row[:50])) else []
+        for row in rows[:last]
+    ]
+    fitting = [[] if remark[at] and len(row) > width + 1 else row for at, row in enumerate(fitting)]
+    words = {*_TIME, *_SENSOR, *_VALUE, *named}
+    fitting = [[] if at in data else row for at, row in enumerate(fitting)]
+    first = next((at for at in data if sum(map(bool, rows[at])) >= min(2, width)), last)
+    fitting = [row if sum(map(bool, row)) >= min(2, width) else [] for row in fitting]
+    at = best_header(fitting, words)
+    if at is None:
+        filled = {
+            n: sum(map(bool, row)) for n, row in enumerate(fitting[:first]) if row and n in plain
+        }
+        at = max(filled, key=lambda n: (filled[n], n), default=None)
+        if at is not None and _recurs(rows[at], rows[first:]):
+            return None, at  # a row with a bad time
+    if at is None:
+        return None, min(first, len(rows) - 1) if data else 0
+    # Units, and what else loggers put under the names, have no digits.
+    start = at + 1
+    while start < min(at + 4, len(rows) - 1) and not re.search(r"\d", "".join(rows[start])):
+        if _recurs(rows[start], rows[start + 1 :]):
+            break
+        start += 1
+    return at, start
+
+
+def _mark(row: list[str]) -> tuple[str, int] | None:
+    for kind, test in (("stamp", match_stamp), ("number", is_number)):
+        for column, cell in enumerate(row[:50]):
+            if test(cell):
+                return kind, column
+    return None
+
+
+def _recurs(row: list[str], below: list[list[str]]) -> bool:
+    return any(a == b != "" for other in below for a, b in zip(row, other, strict=False))
+
+
+def has_time(row: list[str]) -> bool:
+    """Whether a row may hold a time, as a footer does not."""
+    return is_number(row[0]) or any(map(match_stamp, row))
+
+
+def sample(table: Table, column: int) -> list[str]:
+    """Some of a column's values, from all along it."""
+    cells = table.cells[:: len(table.cells) // 200 + 1, column]
+    return [cell for cell in cells if not MISSING.fullmatch(cell)]
+
+
+def stamp_parts(table: Table, column: int) -> set[str]:
+    """Whether most of a column has a "year", an "hour", both or neither."""
+    cells = sample(table, column)[:21]
+    found = [{k for k, v in m.groupdict().items() if v} for m in map(match_stamp, cells) if m]
+    return set.union(*found) & {"year", "hour"} if 2 * len(found) > len(cells) else set()
+
+
+def time_columns(table: Table, wanted: Column | None, path: object) -> list[int]:
+    """The column of times, or those of a date and of its time of day."""
+    parts = {c: found for c in range(len(table.names)) if (found := stamp_parts(table, c))}
+    if wanted is not None:
+        column = position(table.names, wanted, option("time_column"))
+    else:
+        column = _likely_time(table, parts)
+    dates, clocks = ([c for c in parts if parts[c] == {part}] for part in ("year", "hour"))
+    chosen = [column]
+    if dates and clocks and column in dates + clocks:
+        chosen = [min(group, key=lambda c: abs(c - column)) for group in (dates, clocks)]
+    others = [table.title(c) for c in parts if c not in chosen and "year" in parts[c]]
+    if others and wanted is None:
+        warn(
+            path,
+            f"took times from {table.title(column)} and not {others[0]}; "
+            f"choose with {option('time_column')}",
+        )
+    return chosen
+
+
+def _likely_time(table: Table, parts: dict[int, set[str]]) -> int:
+    keys = [key(name) for name in table.names]
+    rank = [_TIME.index(k) if k in _TIME else len(_TIME) + ("time" not in k) for k in keys]
+    timed = [c for c in parts if "hour" in parts[c]]
+    if timed:
+        return min(timed, key=lambda c: (-len(parts[c]), rank[c]))
+    numeric = [c for c in range(len(keys)) if _mostly_numbers(sample(table, c)[:21])]
+    called = [
+        c
+        for c in numeric
+        if keys[c] in _TIME
+        or re.fullmatch(r"(?:time(?:stamp)?|ts?|epoch|unix)[mnu]?s(?:ec\w*)?", keys[c])
+    ]
+    epochs = [c for c in numeric if (loose_number(table.cells[0, c]) or 0) >= 1e8]
+    named = [c for c in range(len(keys)) if keys[c] in _TIME]
+    first = [0] if not any(keys) and 0 in numeric else []
+    for group in (called, list(parts), epochs[:1] if len(epochs) == 1 else [], named, first):
+        if group:
+            return min(group, key=rank.__getitem__)
+    columns = [name or at + 1 for at, name in enumerate(table.names)]
+    raise InputError(
+        f"cannot tell which of {some(columns, 12)} is the time; give {option('time_column')}"
+    )
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def is_row_number(table: Table, column: int) -> bool:
+    """Whether a column only counts the rows."""
+    cells = table.cells[:, column]
+    counter = key(table.names[column]) in ("", "id", "index", "no", "nr", "row", "record", "seq")
+    if not counter or len(cells) < 3 or not all(re.fullmatch("[0-9]+", c) for c in cells[:1000]):
+        return False
+    numbers = np.sort(cells[:1000].astype(float))
+    return len(set(cells)) == len(cells) and (
+        len(cells) > 50 or bool((np.diff(numbers) == 1).all())
+    )
+
+
+def sensor_column(
+    table: Table, free: list[int], time: int, must_be_long: bool, path: object
+) -> int | None:
+    """The column that names each row's sensor, or None for a wide log."""
+    keys = {column: key(table.names[column]) for column in free}
+    values = {column: sample(table, column) for column in free}
+    # Readings such as 21.5 name no sensor.
+    naming = [c for c in free if not any((loose_number(v) or 0) % 1 for v in values[c])]
+    called = sorted((c for c in naming if keys[c] in _SENSOR), key=lambda c: _SENSOR.index(keys[c]))
+    called = [c for c in called if not is_row_number(table, c)] or called * must_be_long
+    words = [c for c in naming if not _mostly_numbers(values[c]) and values[c]]
+    words = [c for c in words if keys[c] not in REMARKS]
+    words = [c for c in words if not all(map(_SWITCH.fullmatch, values[c]))]
+    if not any(table.names):
+        called = words[:1] or naming[:1] * must_be_long
+    if called:
+        if len(called) > 1 or not any(table.names):
+            warn(
+                path,
+                f"took sensors from {table.title(called[0])}; see {option('sensor_column')}",
+            )
+        return called[0]
+    naming = [c for c in naming if values[c] and not is_row_number(table, c)]
+    times = table.cells[:2000, time]
+    doubtful = (
+        must_be_long
+        or words
+        or (naming and not any(table.names))
+        or (free and len(set(times)) < 0.7 * len(times))
+        or (naming and len(free) > 1 and any(word in _VALUE for word in keys.values()))
+    )
+    if doubtful:
+        suspect = (words or naming or free or [time])[0]
+        raise InputError(
+            f"cannot tell whether a column, such as {table.title(suspect)}, names each row's "
+            f"sensor; if so give {option('sensor_column')}, and if each column is a sensor give "
+            f"{option('layout', 'wide')}"
+        )
+    return None

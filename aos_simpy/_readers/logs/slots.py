@@ -1,0 +1,217 @@
+"""Cut a log into slots, and find the gaps in its logging. Fitting and replay both start here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aos_simpy._errors import InputError, counted, some
+from aos_simpy._limits import MAX_SLOTS
+from aos_simpy._readers.logs.durations import parse_duration, spell_duration
+from aos_simpy._readers.logs.log import Log, LogOptions, read_log
+from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.messages import option, warn
+
+_GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e16 times
+_SHORTEST_GAP = 30  # slots
+_FEWEST_STEPS = 50  # to call a sensor regular
+
+
+@dataclass(frozen=True)
+class Spans:
+    """The stretches [start, stop) of slots in which logging went on."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """How many logged slots come before each stretch, and then how many there are."""
+        return np.concatenate([[0], np.cumsum(self.stops - self.starts)])
+
+    @property
+    def size(self) -> int:
+        """The number of logged slots."""
+        return int(self.offsets[-1])
+
+    def rank(self, slots: np.ndarray) -> np.ndarray:
+        """How many logged slots come before each of `slots`: its number with the gaps cut out."""
+        at = np.maximum(np.searchsorted(self.starts, slots, side="right") - 1, 0)
+        return self.offsets[at] + np.clip(slots, self.starts[at], self.stops[at]) - self.starts[at]
+
+    def within(self, other: Spans) -> Spans:
+        """The slots that are in both."""
+        edges = np.unique(np.concatenate([self.starts, self.stops, other.starts, other.stops]))
+        kept = (np.diff(self.rank(edges)) > 0) & (np.diff(other.rank(edges)) > 0)
+        return Spans(edges[:-1][kept], edges[1:][kept])
+
+
+@dataclass(frozen=True)
+class SlottedLog:
+    """A log, each row's slot, and the slots in which the log and each sensor were logging."""
+
+    log: Log
+    slot: int
+    slots: np.ndarray
+    spans: Spans
+    sensor_spans: dict[str, Spans]
+
+    def updates(self, sensor: str) -> np.ndarray:
+        """The sorted, distinct slots in which a sensor has an update."""
+        return distinct(self.slots[self.log.events[sensor]])
+
+    def state_rows(self, sensors: Iterable[str]) -> np.ndarray:
+        """The rows that give the state of these sensors, in order."""
+        if self.log.wide:
+            return np.flatnonzero(self.log.states >= 0)
+        rows = np.sort(np.concatenate([self.log.readings[sensor] for sensor in sensors]))
+        return rows[self.log.states[rows] >= 0]
+
+    def path(self, rows: np.ndarray, spans: Spans) -> tuple[np.ndarray, np.ndarray]:
+        """Where in `spans` each state begins, and which it is, going by `rows`.
+
+        A slot has the last state logged in it or before it. The first state holds from slot 0.
+        """
+        starts = np.maximum.accumulate(spans.rank(self.slots[rows]))
+        last = np.append(np.diff(starts) > 0, True) & (starts < spans.size)
+        last[0] |= not last.any()
+        starts, states = starts[last], self.log.states[rows][last]
+        starts[0] = 0
+        changed = np.append(True, np.diff(states) != 0)
+        return starts[changed], states[changed]
+
+
+def read_slotted(path: FilePath, options: LogOptions) -> SlottedLog:
+    """Read a log and cut it into slots."""
+    slot = parse_duration(options.slot, "slot")
+    gap = None
+    if options.gap is not None:
+        never = str(options.gap).strip().lower() == "none"
+        gap = np.inf if never else max(parse_duration(options.gap, "gap") / slot, 1)
+    log = read_log(path, options)
+    times = log.times - log.times[0] // slot * slot
+    if times[-1] // slot >= MAX_SLOTS:
+        raise InputError(f"the log is past the limit of {MAX_SLOTS:,} slots; use a longer slot")
+    slots = times // slot
+    for rows in [np.arange(len(times))] if log.wide else log.readings.values():
+        slots[rows] = _steadied(times[rows], slot)
+    if moved := int((slots != times // slot).sum()):
+        log.notes.append(f"Took the jitter out of {counted(moved, 'time')} near a slot's edge.")
+    slots -= slots.min()
+    occupied = distinct(slots)
+    limit = _longest_silence(np.diff(occupied), log.wide) if gap is None else gap
+    if gap is None and not log.wide:
+        limit = _past_the_tail(np.diff(occupied), limit)
+    spans = _spans(occupied, limit, int(occupied[-1]) + 1)
+    own = {name: _own_spans(slots[rows], spans, gap) for name, rows in log.readings.items()}
+    slotted = SlottedLog(log, slot, slots, spans, own)
+    if len(spans.starts) > 1:
+        warn(
+            path,
+            f"cut out {counted(len(spans.starts) - 1, 'gap')} in logging, of "
+            f"{spell_duration(float(spans.stops[-1] - spans.size) * slot)} in all, where the whole "
+            f"log is silent for over {spell_duration(limit * slot)}; if the sensors were only "
+            f"quiet between bursts, raise {option('gap')} or set it to none",
+        )
+    return slotted
+
+
+def own_gaps(slotted: SlottedLog, sensors: Iterable[str]) -> str:
+    """The sensors that have gaps of their own, for a message; "" if there are none."""
+    shares = {name: 1 - slotted.sensor_spans[name].size / slotted.spans.size for name in sensors}
+    gapped = [name for name, share in shares.items() if share > 0]
+    if not gapped:
+        return ""
+    return (
+        f"logging stops for {some(gapped)} alone, for up to "
+        f"{max(shares.values()):.1%} of the log's slots"
+    )
+
+
+def _steadied(times: np.ndarray, slot: int) -> np.ndarray:
+    """Slots for one clock's times, such that a report each slot lands in each slot once.
+
+    Cutting at the edges would put 10:00:00 and 10:00:59 in one slot of 60 s and leave the next
+    one empty, though the logger only meant to report each minute.
+    """
+    slots, phase = np.divmod(times, slot)
+    early, late = phase >= 0.8 * slot, phase <= 0.2 * slot
+    if early.any() and late.any():
+        tight = len(times) > 2 and (np.minimum(phase, slot - phase) <= slot / 25).all()
+        near = len(times) >= 10 and (early | late).mean() >= 0.9
+        # Other events beside exact reports stay where they are, as moving them parts nothing.
+        parted = len(distinct(slots + early)) - len(distinct(slots))
+        if tight or (near and parted > 0.05 * early.sum()):
+            return slots + early
+    if len(times) >= 20:
+        # A logger that waits for a slot's length each time wanders; count its steps.
+        steps = np.diff(times) / slot
+        whole = np.rint(steps)
+        if ((whole > 0) & (np.abs(steps - whole) <= 0.1)).mean() >= 0.99:
+            counts = slots[0] + np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
+            if np.abs(counts - slots).max() <= 1 + 0.1 * np.sqrt(len(times)):
+                return counts
+    return slots
+
+
+def distinct(slots: np.ndarray) -> np.ndarray:
+    """As np.unique, which hashes and is many times slower on slots that are nearly in order."""
+    ordered = np.sort(slots, kind="stable")
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+
+
+def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:
+    """The most slots from one reading to the next that are not taken for a gap."""
+    if len(steps) < 5:
+        return np.inf
+    # A wide log has a row whether or not anything happened, so more of its silences may be gaps.
+    outliers = max(min(3, len(steps) // 5), len(steps) // (5 if heartbeat else 50))
+    return float(max(_GAP_FACTOR * np.sort(steps)[-1 - outliers], _SHORTEST_GAP))
+
+
+def _past_the_tail(steps: np.ndarray, limit: float) -> float:
+    """`limit`, raised past silences that come in every length: those are lulls, not outages."""
+    tail = np.sort(steps[(steps > limit / 2) & (steps <= _GAP_FACTOR * limit)])
+    if not len(tail) or tail[0] > limit:
+        return limit
+    return max(limit, float(tail[np.append(tail[1:] > 2 * tail[:-1], True).argmax()]))
+
+
+def _spans(occupied: np.ndarray, limit: float, end: int) -> Spans:
+    """The stretches of [0, end) around `occupied`, without the silences longer than `limit`."""
+    steps = np.diff(occupied)
+    gaps = np.flatnonzero(steps > limit)
+    # The last reading before a gap stands for a usual step, like any other.
+    usual = int(np.median(steps[steps <= limit])) if len(gaps) < len(steps) else 1
+    start = occupied[0] if occupied[0] > limit else 0
+    stop = occupied[-1] + usual if end - 1 - occupied[-1] > limit else end
+    return Spans(np.append(start, occupied[gaps + 1]), np.append(occupied[gaps] + usual, stop))
+
+
+def _own_spans(slots: np.ndarray, spans: Spans, gap: float | None) -> Spans:
+    """When one sensor was logging. Silence shows an outage only in one that reports regularly."""
+    if len(slots) <= _FEWEST_STEPS or gap == np.inf:
+        return spans
+    occupied = distinct(slots)
+    steps = np.diff(spans.rank(occupied))
+    if len(steps) < _FEWEST_STEPS:
+        return spans
+    limit = _longest_silence(steps, heartbeat=False)
+    if limit > max(_GAP_FACTOR**2 * np.median(steps), _SHORTEST_GAP):
+        return spans
+    # A much shorter `gap` is meant for the whole log; here it would cut ordinary silences.
+    limit = gap if gap is not None and gap > limit / 2 else _past_the_tail(steps, limit)
+    # Silences are measured with the whole log's gaps cut out, then put back on the clock.
+    own = _spans(spans.rank(occupied), limit, spans.size)
+    if own.size == spans.size:
+        return spans
+    starts, stops = (_unrank(spans, ranks) for ranks in (own.starts, own.stops - 1))
+    return Spans(starts, stops + 1).within(spans)
+
+
+def _unrank(spans: Spans, ranks: np.ndarray) -> np.ndarray:
+    at = np.searchsorted(spans.offsets[:-1], ranks, side="right") - 1
+    return spans.starts[at] + ranks - spans.offsets[at]

@@ -1,0 +1,91 @@
+"""Local times, and what daylight saving does to them."""
+
+from __future__ import annotations
+
+import zoneinfo
+
+import numpy as np
+import pandas as pd
+
+from aos_simpy._errors import InputError, counted
+from aos_simpy._readers.logs.durations import SECOND
+from aos_simpy._readers.logs.time_column import TimeColumn
+from aos_simpy._readers.text.messages import option, warn
+
+HOUR = 3600 * SECOND
+
+
+def localise(
+    times: np.ndarray,
+    time_zone: str | None,
+    sensors: np.ndarray | None,
+    column: TimeColumn,
+    rows: np.ndarray,
+) -> np.ndarray:
+    """`times`, which are the given `rows` of `column` on a local clock, in UTC."""
+    if time_zone is None:
+        _warn_of_clock_change(times, column, rows)
+        column.notes.append("Times have no zone, and are taken as they stand.")
+        return times
+    try:
+        zone = zoneinfo.ZoneInfo(time_zone)
+    except (KeyError, ValueError, TypeError, OSError):
+        raise InputError(f"unknown time zone {time_zone!r}; use a name like Europe/Rome") from None
+    column.notes.append(f"Times are local to {time_zone}.")
+    local = pd.DatetimeIndex(times.view("datetime64[ns]"))
+    early, late = (
+        local.tz_localize(
+            zone, ambiguous=np.full(len(times), summer), nonexistent="NaT"
+        ).asi8.copy()
+        for summer in (True, False)
+    )
+    for at in np.flatnonzero(early == pd.NaT.value)[:1]:
+        raise column.bad(
+            rows[at], f"is in the hour that clocks skip in {time_zone}; check {option('time_zone')}"
+        )
+    early, late = np.minimum(early, late), np.maximum(early, late)
+    twice = np.flatnonzero(early != late)
+    twice = twice[::-1] if times[0] > times[-1] else twice  # the newest may come first
+    unsure: list[int] = []
+    for day in np.unique(times[twice] // (24 * HOUR)):
+        night = twice[times[twice] // (24 * HOUR) == day]
+        runs = [night]
+        if sensors is not None and len(_steps_back(times[night])) != 1:
+            runs = [night[sensors[night] == sensor] for sensor in np.unique(sensors[night])]
+        for run in runs:
+            back = _steps_back(times[run])
+            if len(back) == 1:
+                early[run[back[0] + 1 :]] = late[run[back[0] + 1 :]]
+            else:
+                unsure += run.tolist()
+    if unsure:
+        warn(
+            column.path,
+            f"{counted(len(unsure), 'time')} in the hour that clocks repeat (first: "
+            f"{column.place(rows[min(unsure)])}), where the order of rows does not tell which "
+            "pass is meant; took the first",
+        )
+    return early
+
+
+def _steps_back(times: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.diff(times) < -60 * SECOND)
+
+
+def _warn_of_clock_change(times: np.ndarray, column: TimeColumn, rows: np.ndarray) -> None:
+    """Look in ordered rows for a jump of an hour, early on a Sunday in spring or autumn."""
+    steps = np.diff(times)
+    if not (steps > 0).any() or (steps < 0).sum() > max(3, len(steps) / 10):
+        return
+    usual = 5 * np.median(steps[steps > 0])
+    back = (steps < 0) & (steps >= -HOUR) & (steps <= -HOUR + usual)
+    ahead = (steps > HOUR) & (steps <= HOUR + usual) & (usual < HOUR)
+    jumps = np.flatnonzero(back | ahead) + 1
+    after = pd.DatetimeIndex(times[jumps].view("datetime64[ns]"))
+    likely = (after.day_of_week == 6) & (after.hour <= 4) & after.month.isin([3, 4, 9, 10, 11])
+    for at in jumps[likely][:1]:
+        warn(
+            column.path,
+            f"{column.place(rows[at])}: the clock jumps by an hour, as for daylight saving; if "
+            f"times are local, name the zone with {option('time_zone')}",
+        )

@@ -1,0 +1,1 @@
+"""Scenario files, and the tables of sensors that they name."""

@@ -1,0 +1,218 @@
+"""A scenario: its settings, checked and built into a cell or a topology."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from aos_simpy._errors import InputError, did_you_mean, located, some
+from aos_simpy._limits import MAX_REPLICATIONS, MAX_SLOTS, MAX_SWEEP_POINTS
+from aos_simpy._model import checks
+from aos_simpy._model.cell import Cell
+from aos_simpy._model.replay import Replay
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._network.topology import Topology
+from aos_simpy._policies.policy import Policy, resolve_policy
+from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
+from aos_simpy._readers.scenarios.keys import list_of, numbers_in, set_key, table_of, text_of, tidy
+from aos_simpy._readers.scenarios.sensors import read_chains, read_groups
+from aos_simpy._readers.text.messages import warn
+
+FORMAT = 1
+ENGINES = ("auto", "simpy", "compiled")
+_DEFAULTS = {
+    "format": FORMAT,
+    "slots": 100_000,
+    "warmup": 0,
+    "seed": 0,
+    "replications": 1,
+    "policies": ["lp-index", "max-weight", "round-robin"],
+    "engine": "auto",
+}
+_KEYS = (
+    *_DEFAULTS,
+    "name",
+    "capacity",
+    "deadline",
+    "chains",
+    "sensors",
+    "topology",
+    "replay",
+    "sweep",
+)
+ScenarioSource = str | os.PathLike | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked scenario. Exactly one of `cell` and `topology` is set."""
+
+    name: str
+    slots: int
+    warmup: int
+    seed: int
+    replications: int
+    capacity: int
+    policies: tuple[Policy, ...]
+    engine: str
+    cell: Cell | None
+    topology: Topology | None
+    replay: Replay | None
+    sweep: dict[str, list]
+    label: str  # for messages: the file or name that the user gave
+    settings: dict[str, Any] = field(repr=False)  # with defaults and overrides
+    files: Files = field(repr=False)
+
+    @property
+    def sensors(self) -> list[SensorSpec]:
+        return (
+            self.topology.sensors if self.topology else list(self.cell.sensors if self.cell else ())
+        )
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether the model's bound holds, which it does not for a replay or with outages."""
+        return not (self.replay or (self.topology and self.topology.outages))
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """The settings as plain data, from which the same run can be made again."""
+        return self.settings | {"policies": [policy.name for policy in self.policies]}
+
+    def changed(self, overrides: Mapping[str, Any]) -> Scenario:
+        return _build(self.settings, overrides, self.label, self.files)
+
+    def at_capacity(self, capacity: int) -> Scenario:
+        return replace(
+            self, capacity=capacity, cell=self.cell and Cell(self.cell.sensors, capacity)
+        )
+
+
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a file, a bundled name or a dict with the file's keys; then set the `overrides`."""
+    if isinstance(source, Mapping):
+        label, folder, name, settings = "scenario", Path.cwd(), "scenario", source
+    elif isinstance(source, str | os.PathLike):
+        label = os.fspath(source)
+        with located(label):
+            path = find_scenario(source)
+            folder, name, settings = path.absolute().parent, path.stem, read_toml(path)
+    else:
+        raise InputError(f"a scenario is a file, a bundled name or a dict, not {source!r}")
+    with located(label):
+        return _build({"name": name} | tidy(settings), overrides or {}, label, Files(folder))
+
+
+def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: Files) -> Scenario:
+    settings = tidy(given)
+    for key, value in overrides.items():
+        with located(f"cannot set {key}"):
+            set_key(settings, key, value)
+    settings = tidy(_DEFAULTS) | settings
+    if settings["format"] != FORMAT:
+        raise InputError(
+            f"format is {settings['format']!r}, and this version reads format {FORMAT}; "
+            "upgrade aos_simpy"
+        )
+    table_of(settings, _KEYS, "the scenario")
+    if settings["engine"] not in ENGINES:
+        hint = did_you_mean(settings["engine"], ENGINES)
+        raise InputError(f"unknown engine {settings['engine']!r}; {hint}")
+    if "topology" in settings:
+        settings.setdefault("capacity", 1)
+    if "capacity" not in settings:
+        raise InputError("capacity is missing; give the number of sensors heard in a slot")
+
+    def whole(key: str, low: int, high: float = math.inf) -> int:
+        settings[key] = checks.whole(numbers_in(settings[key], key), key, low, high)
+        return settings[key]
+
+    scenario = Scenario(
+        name=text_of(settings["name"], "name"),
+        slots=whole("slots", 1, MAX_SLOTS),
+        warmup=whole("warmup", 0, MAX_SLOTS),
+        seed=whole("seed", 0),
+        replications=whole("replications", 1, MAX_REPLICATIONS),
+        capacity=whole("capacity", 1, MAX_SLOTS),
+        policies=_policies(settings["policies"], files),
+        engine=settings["engine"],
+        sweep=_sweep(settings.get("sweep", {})),
+        cell=None,
+        topology=None,
+        replay=None,
+        label=label,
+        settings=settings,
+        files=files,
+    )
+    scenario = _with_sensors(scenario)
+    return _with_replay(scenario) if "replay" in settings else scenario
+
+
+def _policies(given: Any, files: Files) -> tuple[Policy, ...]:
+    listed = given if isinstance(given, list) else [given]
+    with located("policies"):
+        policies = [resolve_policy(policy, [files.folder]) for policy in listed]
+        repeated = [name for name, n in Counter(p.name for p in policies).items() if n > 1]
+        if repeated:
+            raise InputError(
+                f"{some(repeated)} is there twice; list it once, or give your objects each a "
+                "`name` attribute"
+            )
+        if not policies:
+            raise InputError("the list is empty; name at least one")
+    return tuple(policies)
+
+
+def _sweep(table: Any) -> dict[str, list]:
+    grid = table_of(table, None, "[sweep]")
+    for key, values in grid.items():
+        if not list_of(values, f"[sweep] {key}"):
+            raise InputError(f"[sweep] {key} has no values")
+    points = math.prod(map(len, grid.values()))
+    checks.whole(points, "the number of points in [sweep]", high=MAX_SWEEP_POINTS)
+    return grid
+
+
+def _with_sensors(scenario: Scenario) -> Scenario:
+    settings, files = scenario.settings, scenario.files
+    chains, deadline = read_chains(settings.get("chains", {})), settings.get("deadline")
+    groups = read_groups(settings.get("sensors", []), chains, deadline, files)
+    if "topology" in settings:
+        from aos_simpy._readers.scenarios.topology import read_scenario_topology
+
+        topology = read_scenario_topology(settings["topology"], groups, chains, deadline, files)
+        return replace(scenario, topology=topology.with_policies([files.folder]))
+    for group in groups:
+        if group.at is not None or group.nodes is not None:
+            raise InputError(f"{group.place}: at and nodes need a [topology]")
+    if not groups:
+        raise InputError("there are no sensors; add a [[sensors]] table")
+    sensors = (sensor for group in groups for sensor in group.sensors())
+    return replace(scenario, cell=Cell(sensors, scenario.capacity))
+
+
+def _with_replay(scenario: Scenario) -> Scenario:
+    from aos_simpy._readers.logs.replay import REPLAY_OPTIONS, read_replay
+
+    table, sensors = scenario.settings["replay"], scenario.sensors
+    options = table_of(table, ("file", *REPLAY_OPTIONS), "[replay]")
+    with located("[replay]"):
+        for key in ("file", "slot"):
+            if key not in options:
+                raise InputError(f"{key} is missing")
+        del options["file"]
+        wanted = [(sensor.name, sensor.chain.states, sensor.chain.shared) for sensor in sensors]
+        replay = scenario.files.read(table, lambda p: read_replay(p, sensors, **options), wanted)
+        if scenario.warmup >= replay.slots:
+            raise InputError(f"the log has only {replay.slots:,} slots; lower warmup")
+        if scenario.warmup > replay.slots / 100:
+            warn(
+                "[replay]",
+                f"warmup leaves {scenario.warmup / replay.slots:.0%} of the log unmeasured",
+            )
+    return replace(scenario, replay=replay, slots=replay.slots - scenario.warmup)

@@ -1,0 +1,168 @@
+"""Read a table with a row for each sensor."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+from aos_simpy._errors import InputError, located, some
+from aos_simpy._limits import MAX_SENSORS
+from aos_simpy._model import checks
+from aos_simpy._readers.text.columns import (
+    Column,
+    assign,
+    checked_meanings,
+    key,
+    mapping_option,
+    warn_of_twins,
+)
+from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.text.numbers import (
+    decimal_mark,
+    is_number,
+    parse_number,
+    parse_numbers,
+    refuse_pair,
+)
+from aos_simpy._readers.text.table import (
+    Table,
+    best_header,
+    file_rows,
+    read_table,
+    refuse_unclear_unit,
+    scaled,
+    usual_width,
+)
+
+_WORDS = {
+    "name": ("name", "sensor", "sensorname", "sensorid", "id"),
+    "count": ("count",),
+    "chain": ("chain",),
+    "arrival": ("arrival", "arrivals", "arrivalprobability"),
+    "weights": ("weights", "weight"),
+    "success": ("success", "successprobability"),
+    "importance": ("importance",),
+    "deadline": ("deadline",),
+    "group": ("group",),
+    "at": ("at",),
+}
+_KNOWN = {word for group in _WORDS.values() for word in group}
+_TEXT = ("name", "chain", "group", "at")
+_PER_STATE = ("arrival", "weights", "success")
+
+
+def read_sensor_table(
+    path: FilePath,
+    *,
+    sheet: str | int | None = None,
+    columns: Mapping[str, Column] | None = None,
+    encoding: str | None = None,
+) -> list[tuple[str, dict[str, Any]]]:
+    """Each row's place in the file, and the keys of a [[sensors]] group that it fills.
+
+    Parameters
+    ----------
+    path
+        A CSV file or an xlsx workbook.
+    sheet
+        The workbook's sheet, by name or by position from 1. The default is the first that has
+        such a table.
+    columns
+        The column, by name or by position from 1, for each key that the header calls otherwise.
+    encoding
+        The encoding of a CSV file that is not in Unicode.
+    """
+    with located(path):
+        chosen = checked_meanings(columns, _WORDS)
+        source = file_rows(path, encoding, sheet, _KNOWN)
+        table = read_table(source, path, lambda rows, remark: _locate(rows, remark, chosen))
+        checks.whole(len(table.cells), "the number of sensors", high=MAX_SENSORS)
+        found = assign(table.names, _WORDS, chosen)
+        _warn_unused(table, found, chosen, path)
+        rows = _rows(table, found)
+        unnamed = [at for at, row in enumerate(rows) if "name" not in row]
+        if 0 < len(unnamed) < len(rows):
+            raise InputError(
+                f"{table.place(unnamed[0])}: the name is missing; give one, or remove the row if "
+                "it holds totals"
+            )
+        for meaning in ("name", "group"):
+            warn_of_twins({row[meaning]: 0 for row in rows if meaning in row}, f"{meaning}s", path)
+        return [(table.place(row), values) for row, values in enumerate(rows)]
+
+
+def _rows(table: Table, found: dict[str, int]) -> list[dict[str, Any]]:
+    numbers = set(table.cells[:, [c for m, c in found.items() if m not in _TEXT]].flat)
+    has_points = any("." in cell and "," not in cell for cell in numbers)
+    decimal = decimal_mark(numbers)
+    rows: list[dict[str, Any]] = [{} for _ in table.lines]
+    for meaning in (meaning for meaning in _WORDS if meaning in found):
+        column = found[meaning]
+        refuse_unclear_unit(table.names[column], table.cells[:, column], meaning)
+        for row, cell in enumerate(table.cells[:, column]):
+            if not cell:
+                continue
+            with located(table.place(row, column)):
+                may_be_list = meaning == "weights" or (
+                    meaning in _PER_STATE and "chain" in rows[row]
+                )
+                if has_points and may_be_list:
+                    refuse_pair(cell)
+                rows[row][meaning] = _value(meaning, cell, decimal, table.names[column])
+    return rows
+
+
+def _locate(
+    rows: list[list[str]], remark: list[bool], chosen: dict[str, Column]
+) -> tuple[int | None, int]:
+    named = {key(column) for column in chosen.values() if not str(column).isdigit()}
+    # A comment serves as the header only where no other row does.
+    plain = [[] if skip else row for row, skip in zip(rows, remark, strict=True)]
+    if not named and chosen and best_header(plain, _KNOWN, least=2) is None:
+        width = usual_width(plain)
+        first = next(at for at, row in enumerate(plain) if len(row) == width)
+        has_number = any(map(is_number, rows[first]))
+        return (None, first) if has_number else (first, first + 1)
+    for candidates, least in ((plain, 2), (rows, 2), (plain, 1)):
+        at = best_header(candidates, (_KNOWN | named) - {""}, least)
+        if at is not None:
+            return at, at + 1
+    raise InputError(
+        f"no header was found; add a first row with names from {some(_WORDS, 10)}, or say which "
+        f"column is which, as in {mapping_option('arrival', '2')}"
+    )
+
+
+def _warn_unused(
+    table: Table, found: dict[str, int], chosen: dict[str, Column], path: FilePath
+) -> None:
+    open_meanings = [meaning for meaning in _WORDS if meaning not in found | chosen]
+    ignored = []
+    for column, name in enumerate(table.names):
+        if column in found.values() or not table.cells[:, column].any():
+            continue
+        close = difflib.get_close_matches(key(name), open_meanings, n=1, cutoff=0.7)
+        close = close or [m for m in open_meanings if len(m) > 2 and m[:6] in key(name)]
+        if close:
+            warn(
+                path,
+                f"ignored {table.title(column)}; did you mean {close[0]!r}? Rename it, or pass "
+                f"{mapping_option(close[0], name)}",
+            )
+        else:
+            ignored.append(name or column + 1)
+    if ignored:
+        warn(path, f"ignored the columns {some(ignored, 10)}; those read are {some(_WORDS, 10)}")
+
+
+def _value(meaning: str, cell: str, decimal: str | None, name: str) -> Any:
+    if meaning in _TEXT:
+        return cell
+    if meaning == "count":
+        return checks.whole(parse_number(cell, decimal), "count")
+    value = parse_numbers(cell, decimal) if meaning in _PER_STATE else parse_number(cell, decimal)
+    if isinstance(value, list):
+        return [scaled(item, cell, name) for item in value]
+    return scaled(value, cell, name)

@@ -1,0 +1,217 @@
+"""A scenario's [topology]."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import networkx as nx
+
+from aos_simpy._errors import InputError, did_you_mean, located
+from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
+from aos_simpy._model import checks
+from aos_simpy._model.chain import Chain
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._network.routing import connected
+from aos_simpy._network.topology import Outage, Topology, read_graph, warn_of_unused
+from aos_simpy._readers.scenarios.files import Files
+from aos_simpy._readers.scenarios.keys import list_of, numbers_in, table_of, text_of, tidy
+from aos_simpy._readers.scenarios.sensors import Group, chain_named
+from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.topologies.topology import read_topology
+
+_FILE_KEYS = ("format", "names", "columns", "radio_range", "directed", "encoding")
+_KEYS = (
+    "file",
+    "graph",
+    *_FILE_KEYS,
+    "nodes",
+    "edges",
+    "sink",
+    "success",
+    "delay",
+    "wired",
+    "unreachable",
+    "outages",
+)
+_NODE_NUMBERS = ("capacity", "arrival", "weights", "importance", "success", "deadline", "x", "y")
+_NODE_KEYS = ("role", "policy", "station", "relay", "chain", "group", *_NODE_NUMBERS)
+_EDGE_KEYS = ("source", "target", "success", "delay", "wired")
+
+
+def read_scenario_topology(
+    table: Any, groups: list[Group], chains: Mapping[str, Chain], deadline: Any, files: Files
+) -> Topology:
+    if isinstance(table, nx.Graph):
+        raise InputError('give a graph as topology = {"graph": graph, "sink": ...}')
+    table_of(table, _KEYS, "[topology]")
+    with located("[topology]"):
+        if "graph" in table:
+            _spell_out(table)
+        graph = _graph(table, files)
+        sinks = _nodes(table["sink"], graph, "sink") if "sink" in table else []
+        for name, attributes in graph.nodes(data=True):
+            if "chain" in attributes:
+                with located(f"node {name!r}"):
+                    attributes["chain"] = chain_named(attributes["chain"], chains)
+    attach = _place_groups(groups, graph, sinks)
+    for _, attributes in graph.nodes(data=True) if deadline is not None else ():
+        attributes.setdefault("deadline", deadline)
+    with located("[topology]"):
+        wired = checks.flag(table["wired"], "wired") if "wired" in table else None
+        topology = read_graph(graph, sinks, None, attach or None, wired)
+        topology = connected(topology, table.get("unreachable", "error"))
+        outages = [
+            _outage(entry, topology) for entry in list_of(table.get("outages", []), "outages")
+        ]
+    return replace(topology, outages=tuple(outages))
+
+
+def _spell_out(table: dict[str, Any]) -> None:
+    """Replace a networkx graph by nodes and edges, which can be stored. Its ids become text."""
+    graph = table.pop("graph")
+    if not isinstance(graph, nx.Graph) or {"file", "nodes", "edges"} & set(table):
+        raise InputError("graph is a networkx graph, in place of file, nodes and edges")
+    if len({str(name) for name in graph}) < len(graph):
+        raise InputError("two of the graph's nodes read the same as text; rename one")
+    warn_of_unused(graph)
+
+    def known(attributes: Mapping, keys: tuple[str, ...]) -> dict[str, Any]:
+        found = {key: attributes[key] for key in keys if key in attributes}
+        return tidy(found | ({"station": str(found["station"])} if "station" in found else {}))
+
+    if table.get("sink") in list(graph):
+        table["sink"] = str(table["sink"])
+    elif isinstance(table.get("sink"), list):  # several, or a tuple that was tidied into a list
+        ids = [tuple(end) if isinstance(end, list) else end for end in table["sink"]]
+        table["sink"] = str(tuple(ids)) if tuple(ids) in graph else [str(end) for end in ids]
+    table.setdefault("directed", graph.is_directed())
+    table["nodes"] = {
+        str(name): known(
+            {"weights": data["weight"]} | data if "weight" in data else data, _NODE_KEYS
+        )
+        for name, data in graph.nodes(data=True)
+    }
+    table["edges"] = [
+        known(data, _EDGE_KEYS) | {"source": str(u), "target": str(v)}
+        for u, v, data in graph.edges(data=True)
+    ]
+
+
+def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
+    options = {key: table[key] for key in _FILE_KEYS if key in table}
+    if "file" in table:
+        graph = files.read(table, lambda path: read_topology(path, **options))
+    elif set(options) - {"directed"}:
+        raise InputError(f"{min(set(options) - {'directed'})} needs file, the topology to read")
+    else:
+        graph = (
+            nx.DiGraph() if checks.flag(table.get("directed", False), "directed") else nx.Graph()
+        )
+    # A copy, with room for parallel edges.
+    graph = nx.MultiDiGraph(graph) if graph.is_directed() else nx.MultiGraph(graph)
+    edges = [_edge(entry) for entry in list_of(table.get("edges", []), "edges")]
+    linked = {end for u, v, _ in edges for end in (u, v)}
+    for name, entry in table_of(table.get("nodes", {}), None, "nodes").items():
+        if "file" in table and name not in graph and name not in linked:
+            raise InputError(f"the file has no node {name!r}; {did_you_mean(name, graph)}")
+        attributes = table_of(entry, _NODE_KEYS, f"node {name!r}")
+        attributes |= {k: numbers_in(attributes[k], k) for k in _NODE_NUMBERS if k in attributes}
+        if "station" in attributes:
+            attributes["station"] = text_of(attributes["station"], "station")
+        graph.add_node(name, **attributes)
+    graph.add_edges_from(edges)
+    for key in {"success", "delay"} & set(table):
+        lacking = [attributes for *_, attributes in graph.edges(data=True) if key not in attributes]
+        for attributes in lacking:
+            attributes[key] = numbers_in(table[key], key)
+        if not lacking:
+            warn("[topology]", f"{key} has no effect, since every edge has its own")
+    return graph
+
+
+def _edge(entry: Any) -> tuple[str, str, dict[str, Any]]:
+    if isinstance(entry, list) and len(entry) == 2:
+        entry = {"source": entry[0], "target": entry[1]}
+    attributes = table_of(entry, _EDGE_KEYS, "an edge")
+    ends = [text_of(attributes.pop(key, None), f"an edge's {key}") for key in ("source", "target")]
+    return ends[0], ends[1], {key: numbers_in(value, key) for key, value in attributes.items()}
+
+
+def _nodes(value: Any, graph: nx.Graph, what: str) -> list[str]:
+    names = [text_of(name, what) for name in (value if isinstance(value, list) else [value])]
+    for name in names:
+        if name not in graph:
+            raise InputError(f"{what} names the unknown node {name!r}; {did_you_mean(name, graph)}")
+    if not names:
+        raise InputError(f"{what} is an empty list; name at least one node")
+    return names
+
+
+def _place_groups(
+    groups: list[Group], graph: nx.Graph, sinks: list[str]
+) -> dict[Any, list[SensorSpec]]:
+    """Write groups onto the nodes that they describe, and return those that attach to nodes."""
+    attach: dict[Any, list[SensorSpec]] = {}
+    described: set[str] = set()
+
+    def others() -> list[str]:
+        return [name for name in graph if name not in sinks and name not in described]
+
+    # "all" means the nodes that no other group names, so those groups go last.
+    for group in sorted(groups, key=lambda group: _described_nodes(group, graph) == "all"):
+        with located(group.place):
+            if group.at is not None:
+                hosts = others() if group.at == "all" else _nodes(group.at, graph, "at")
+                total = len(hosts) * (group.count or 1) + sum(map(len, attach.values()))
+                checks.whole(total, "the number of sensors", high=MAX_SENSORS)
+                for host in hosts:
+                    prefix = f"{host}/" if len(hosts) > 1 else ""
+                    attach.setdefault(host, []).extend(group.sensors(prefix))
+                continue
+            wanted = _described_nodes(group, graph)
+            if wanted == "all":
+                roles = graph.nodes(data="role", default="sensor")
+                names = [n for n in others() if roles[n] == "sensor" and n not in attach]
+            else:
+                names = _nodes(wanted, graph, "nodes")
+            if not names:
+                raise InputError("no node is left for it; attach it with at, or list its nodes")
+            if group.count not in (None, len(names)):
+                raise InputError(f"count is {group.count}, but it describes {len(names)} nodes")
+            for key in group.values.keys() - {"group"}:
+                if all(key in graph.nodes[name] for name in names):
+                    warn(group.place, f"{key} has no effect, since each of its nodes has its own")
+            for name, parameters in zip(names, group.parameters(len(names)), strict=True):
+                if name in described or name in sinks:
+                    raise InputError(f"node {name!r} is already the sink, or in another group")
+                described.add(name)
+                graph.nodes[name].update({"role": "sensor"} | parameters | graph.nodes[name])
+    return attach
+
+
+def _described_nodes(group: Group, graph: nx.Graph) -> Any:
+    if group.at is not None and group.nodes is not None:
+        raise InputError(f"{group.place}: give at or nodes, not both")
+    if group.at is not None or group.nodes is not None:
+        return group.nodes
+    if group.count is None and group.name in graph:
+        return group.name
+    if group.count is None and group.place.startswith("[["):
+        return "all"
+    raise InputError(
+        f"{group.place}: with a topology, say where these sensors are: at (the node that they "
+        "attach to) or nodes (the nodes that they are)"
+    )
+
+
+def _outage(entry: Any, topology: Topology) -> Outage:
+    outage = table_of(entry, ("link", "start", "end"), "an outage")
+    ends = [text_of(end, "link") for end in list_of(outage.get("link"), "an outage's link")]
+    if len(ends) != 2:
+        raise InputError("an outage's link is a pair of nodes")
+    topology.links_between(*ends)
+    start = checks.whole(outage.get("start"), "an outage's start")
+    end = checks.whole(outage.get("end", 3 * MAX_SLOTS), "an outage's end", low=start + 1)
+    return Outage(ends[0], ends[1], start, end)

@@ -1,0 +1,1 @@
+"""Bytes, read into text, numbers and tables. Every other reader starts here."""

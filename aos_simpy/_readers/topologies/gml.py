@@ -1,0 +1,106 @@
+"""Read GML: mend what networkx would refuse or misread, and let it parse."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+
+from aos_simpy._errors import InputError
+from aos_simpy._readers.topologies.graph_source import (
+    ARROWS_NOTE,
+    GraphSource,
+    Link,
+    check_size,
+    drawn_link,
+)
+
+_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+')
+_OWN = "aos_renamed_"
+
+
+def read_gml(text: str) -> GraphSource:
+    """The nodes and links of a GML document."""
+    try:
+        graph = nx.parse_gml(_mended(text).split("\n"), label="id")
+    except InputError:
+        raise
+    except (nx.NetworkXError, AttributeError, TypeError, ValueError) as error:
+        reason = re.sub(r"\((\d+), \d+\)", r"line \1", str(error))[:200]
+        raise InputError(f"not valid GML ({reason}); mend it or export it again") from None
+    source = GraphSource(["Read as GML."])
+    for node, data in graph.nodes(data=True):
+        source.add_node(str(node), _flat(data, ("x", "y")))
+    directed = graph.graph.get(f"{_OWN}directed") in ("1", "true")
+    drawn = bool(re.match(r'\s*Creator\s+"yFiles', text))  # yEd marks every drawing as directed
+    for start, end, data in graph.edges(data=True):
+        ends, style = (str(start), str(end)), data.get("graphics")
+        if drawn and isinstance(style, dict):
+            back = style.get("sourceArrow", "none") != "none" or style.get("arrow") in (
+                "first",
+                "both",
+            )
+            forth = style.get("targetArrow", "none") != "none" or style.get("arrow") in (
+                "last",
+                "both",
+            )
+            source.links.append(drawn_link(*ends, _flat(data), back, forth))
+        else:
+            source.links.append(Link(*ends, _flat(data), directed))
+    if drawn:
+        source.notes.append(ARROWS_NOTE)
+    return source
+
+
+def _mended(text: str) -> str:
+    """`text` as a directed multigraph, so that each link stays as written, with values quoted.
+
+    Unquoted, networkx would read 1e-3 as 1 followed by a key e, and 007 as 7. Lines keep their
+    numbers, for the sake of its messages.
+    """
+    path: list[str] = []
+    seen = Counter[str]()
+    key: str | None = None
+
+    def mend(match: re.Match[str]) -> str:
+        nonlocal key
+        token = match[0]
+        if token[0] == "#":
+            return ""
+        if token == "]":
+            del path[-1:]
+            key = None
+            return token
+        if key is None:
+            key = token
+            if (path, token.lower()) in _RENAMED:
+                return _OWN + token.lower()
+            return token.lower() if token.lower() in _STRUCTURE else token
+        name, key = key.lower(), None
+        if token == "[":
+            path.append(name)
+            seen[name] += 1
+            check_size(seen["node"], seen["edge"], len(path))
+            return "[ directed 1 multigraph 1 " if path == ["graph"] else token
+        breaks = token.count("\n")
+        return '"' + re.sub(r"\s*\n\s*", " ", token.strip('"')) + '" ' + "\n" * breaks
+
+    mended = _TOKEN.sub(mend, text)
+    return re.sub(r"(?m)^[ \t]*$", " ", mended)
+
+
+_RENAMED = ((["graph"], "directed"), (["graph"], "multigraph"), (["graph", "edge"], "key"))
+_STRUCTURE = ("graph", "node", "edge")
+
+
+def _flat(data: dict[str, Any], drawn: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Attributes without the drawing's styles, but for those in `drawn`."""
+    style = data.get("graphics")
+    kept = {name: style[name] for name in drawn if isinstance(style, dict) and name in style}
+    return kept | {
+        name: value
+        for name, value in data.items()
+        if not isinstance(value, dict) and not name.startswith(_OWN)
+    }

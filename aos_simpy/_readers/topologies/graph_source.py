@@ -1,0 +1,60 @@
+"""A topology as its file has it, before anything is given a meaning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_LINKS, MAX_NESTING, MAX_NODES
+from aos_simpy._readers.text.messages import quoted
+
+
+class Link(NamedTuple):
+    """A link as written. `one_way` is whether the file gives it a direction."""
+
+    source: str
+    target: str
+    data: dict[str, Any]
+    one_way: bool
+    place: str = ""
+
+
+@dataclass
+class GraphSource:
+    """Nodes by id, links, and sentences on how they were read.
+
+    `meanings` holds the attributes whose meaning the format settles, such as NetJSON's cost.
+    """
+
+    notes: list[str]
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)
+
+    def add_node(self, node: str, data: dict[str, Any]) -> None:
+        """Add a node, which must be new."""
+        if node in self.nodes:
+            raise InputError(f"the node id {quoted(node)} is repeated; give each node its own")
+        self.nodes[node] = data
+
+
+def check_size(nodes: int = 0, links: int = 0, depth: int = 0) -> None:
+    """Refuse a graph that is too large, or a file that is nested too deeply."""
+    for count, limit, what in (
+        (nodes, MAX_NODES, "nodes; use a part of the network"),
+        (links, MAX_LINKS, "links; use a part of the network"),
+        (depth, MAX_NESTING, "levels of nesting; export it again without the nested data"),
+    ):
+        if count > limit:
+            raise InputError(f"the file is past the limit of {limit:,} {what}")
+
+
+def drawn_link(source: str, target: str, data: dict[str, Any], back: bool, forth: bool) -> Link:
+    """A link of a drawing, which goes the way that its one arrowhead points, or else both ways."""
+    if back and not forth:
+        source, target = target, source
+    return Link(source, target, data, back != forth)
+
+
+ARROWS_NOTE = "Directions follow the arrowheads: a line with none, or with two, goes both ways."

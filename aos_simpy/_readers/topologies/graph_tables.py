@@ -1,0 +1,231 @@
+"""Read the topologies that are tables: lists of links, and lists of positions."""
+
+from __future__ import annotations
+
+import ast
+import re
+from typing import Any
+
+from aos_simpy._errors import InputError, located
+from aos_simpy._readers.text.columns import (
+    Column,
+    assign,
+    key,
+    mapping_option,
+    position,
+    warn_of_twins,
+)
+from aos_simpy._readers.text.delimited import split_rows
+from aos_simpy._readers.text.messages import option, quoted, warn
+from aos_simpy._readers.text.numbers import is_number, loose_number
+from aos_simpy._readers.text.table import Table, best_header, read_table, usual_width
+from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
+
+_SOURCE = "source src from fromnode fromnodeid fromid sourceid sourcenode sender tx node1 nodea u"
+_TARGET = "target dst dest destination to tonode tonodeid toid targetid targetnode receiver rx"
+ENDS = {
+    "source": (*_SOURCE.split(), "start", "child", "von"),
+    "target": (*_TARGET.split(), "node2", "nodeb", "v", "end", "parent", "nach"),
+}
+_PLACE = {
+    "id": ("id", "node", "nodeid", "mote", "moteid", "name", "sensor", "sensorid", "label"),
+    "x": ("x", "posx", "xpos", "xm"),
+    "y": ("y", "posy", "ypos", "ym"),
+}
+STRUCTURE = ("source", "target", "id")
+
+
+def read_graph_table(
+    text: str, path: object, kind: str | None, chosen: dict[str, Column], has_range: bool
+) -> GraphSource:
+    """A table as "edges" or "positions"; with no `kind`, as whichever it shows itself to be."""
+    table = read_table(split_rows(text), path, lambda rows, remark: locate(rows, remark, chosen))
+    kind = kind or _kind(table, chosen, has_range)
+    if not len(table.cells):
+        raise InputError("there are no rows below the header")
+    source = GraphSource([f"Read as a list of {'links' if kind == 'edges' else kind}."])
+    source.notes += table.notes
+    names = [name or f"column {at + 1}" for at, name in enumerate(table.names)]
+    names = [f"{n} {at + 1}" if n in names[:at] else n for at, n in enumerate(names)]
+    words = ENDS if kind == "edges" else _PLACE
+    found = assign(table.names, words, {m: c for m, c in chosen.items() if m in words})
+    for meaning, column in chosen.items():
+        if meaning not in words and column != "" and (any(table.names) or str(column).isdigit()):
+            source.meanings[meaning] = names[position(table.names, column, f"columns.{meaning}")]
+    (_add_links if kind == "edges" else _add_positions)(source, table, names, found, path)
+    return source
+
+
+def locate(
+    rows: list[list[str]], remark: list[bool], chosen: dict[str, Column]
+) -> tuple[int | None, int]:
+    """The header and the first row of data."""
+    plain = [at for at in range(len(rows)) if not remark[at]]
+    width = usual_width([rows[at] for at in plain])
+    named = {key(column) for column in chosen.values() if not str(column).isdigit()} - {""}
+    words = {word for group in (*ENDS.values(), *_PLACE.values()) for word in group} | named
+    # Nodes may be called u, v, x or end, so a header's names must not come up again below it.
+    fitting = [
+        row if width - 1 <= len(row) <= width + (not skip) * 20 and not _recurs(at, rows) else []
+        for at, (row, skip) in enumerate(zip(rows[:200], remark, strict=False))
+    ]
+    fitting = [[] if any(map(is_number, row)) else row for row in fitting]
+    at = best_header(fitting, words, least=2)
+    full = [n for n in plain if len(rows[n]) == width and sum(map(bool, rows[n])) >= min(2, width)]
+    if at is not None and not any(_same_shape(rows[n], rows[full[-1]]) for n in full if n < at):
+        return at, at + 1
+    if not full:
+        return None, 0
+    # With no known names, a header shows by having words above a column of numbers.
+    sample = [rows[n] for n in full[len(full) // 2 :][:20]]
+    numeric = [
+        c for c in range(width) if 2 * sum(is_number(row[c]) for row in sample) > len(sample)
+    ]
+    first = next((n for n in full if any(is_number(rows[n][c]) for c in numeric)), full[0])
+    above = [n for n in full if n < first]
+    if above and not _recurs(above[-1], rows):
+        return above[-1], above[-1] + 1
+    first = above[-1] if above else first
+    if named & {key(cell) for cell in rows[first]}:
+        return first, first + 1
+    # Rows may leave out their last fields, but prose shares no names with the rows below it.
+    while first - 1 in plain and len(rows[first - 1]) > 1 and _recurs(first - 1, rows):
+        first -= 1
+    return None, first
+
+
+def _recurs(at: int, rows: list[list[str]]) -> bool:
+    ends = set(rows[at][:2]) - {""}
+    return any(ends.intersection(row[:2]) and row != rows[at] for row in rows[at + 1 :])
+
+
+def _same_shape(row: list[str], other: list[str]) -> bool:
+    """Whether a row above a supposed header looks like the data."""
+    return [(bool(c), is_number(c)) for c in row] == [(bool(c), is_number(c)) for c in other] and (
+        any(map(is_number, row))
+    )
+
+
+def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
+    keys = {key(name) for name in table.names}
+    if chosen.keys() & {"source", "target", "etx", "delay", "wired"}:
+        return "edges"
+    if all(keys.intersection(words) for words in ENDS.values()):
+        return "edges"
+    if chosen.keys() & _PLACE.keys() or all(keys.intersection(_PLACE[axis]) for axis in "xy"):
+        return "positions"
+    if has_range:
+        return "positions"
+    cells = table.cells
+    if len(table.names) < 2:
+        raise InputError(
+            "this is not a topology: expected GraphML, GML, node-link JSON, a k7 trace, or a table "
+            "of links (from, to) or of positions (id, x, y)"
+        )
+    coordinates = cells[:, 1:3] if len(table.names) > 2 else cells
+    if not all(map(is_number, coordinates.flat)):
+        return "edges"
+    is_square = len(cells) == len(table.names) > 2
+    if is_square and all(loose_number(cell) == 0 for cell in cells.diagonal()):
+        raise InputError(
+            "this looks like an adjacency matrix; write a row for each link, or if that is what "
+            f"it has, say {option('format', 'edges')}"
+        )
+    fractional = any(re.search("[.,-]", cell) for cell in coordinates[:, 0])
+    distinct = len(table.names) > 2 and len(set(cells[:, 0])) == len(cells)
+    if fractional or (distinct and "success" not in chosen):
+        raise InputError(
+            f"{table.place(0)} ({quoted(' '.join(cells[0]))}) is ambiguous: is it a position (id x "
+            f"y) or a link (from to weight)? Say {option('format', 'positions')} with "
+            f"{option('radio_range')}, or {option('format', 'edges')}"
+        )
+    return "edges"
+
+
+def _rest(table: Table, names: list[str], row: int, used: set[int]) -> dict[str, Any]:
+    """A row's other cells. networkx writes a link's attributes as one dict."""
+    data: dict[str, Any] = {}
+    for column, cell in enumerate(table.cells[row]):
+        if column in used or not cell:
+            continue
+        if cell[0] + cell[-1] != "{}":
+            data[names[column]] = cell
+            continue
+        try:
+            plain = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cell)
+            data |= {str(name): value for name, value in ast.literal_eval(plain).items()}
+        except (ValueError, SyntaxError, AttributeError, TypeError, MemoryError, RecursionError):
+            raise InputError(
+                f"{table.place(row, column)}: {quoted(cell)} is not a dict of plain values"
+            ) from None
+    return data
+
+
+def _add_links(
+    source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
+) -> None:
+    check_size(links=len(table.cells))
+    taken = {*found.values(), *(names.index(name) for name in source.meanings.values())}
+    free = [c for c, name in enumerate(table.names) if c not in taken]
+    free = [c for c in free if table.names[c] or not any(table.names)]
+    guessed = [end for end in ENDS if end not in found]
+    if len(free) < len(guessed):
+        raise InputError("a list of links needs two columns, one for each end")
+    found |= dict(zip(guessed, free, strict=False))
+    ends = found["source"], found["target"]
+    if ends[0] == ends[1]:
+        raise InputError(f"source and target are both {table.title(ends[0])}; name two columns")
+    said = f"from {table.title(ends[0])} to {table.title(ends[1])}"
+    source.notes.append(f"Links go {said}.")
+    if guessed and any(table.names):
+        warn(path, f"took links to go {said}; if not, pass {mapping_option(guessed[0])}")
+    starts, stops = (table.filled(column, "node") for column in ends)
+    if not any(table.names) and len(starts) > 2:
+        alone = not {starts[0], stops[0]} & {*starts[1:], *stops[1:]}
+        if alone and not is_number(starts[0]):
+            warn(
+                path,
+                f"read {table.place(0)} as a link between nodes that have no other; if it is a "
+                f"header, pass {mapping_option('source', starts[0])}",
+            )
+    kinds = [column for column, name in enumerate(table.names) if key(name) == "type"]  # Gephi's
+    for row, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+        one_way = any(table.cells[row, column].lower() == "directed" for column in kinds)
+        data = _rest(table, names, row, set(ends)) if len(names) > 2 else {}
+        source.links.append(Link(start, stop, data, one_way, table.place(row)))
+        source.nodes.setdefault(start, {})
+        source.nodes.setdefault(stop, {})
+    warn_of_twins(source.nodes, "nodes", path)
+
+
+def _add_positions(
+    source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
+) -> None:
+    check_size(nodes=len(table.cells))
+    degrees = any(re.match("lat|lon|lng", key(name)) for name in table.names)
+    unknown = len(names) == 3 and not degrees and not found.keys() & {"x", "y"}
+    if any(table.names) and unknown:
+        warn(path, f"took the columns to be id, x and y; if not, pass {mapping_option('x')}")
+    if unknown or not any(table.names):
+        free = [column for column in range(len(names)) if column not in found.values()]
+        missing = [m for m in _PLACE if m not in found and (m != "id" or len(names) > 2)]
+        found |= dict(zip(missing, free, strict=False))
+    if not found.keys() >= {"x", "y"}:
+        raise InputError(
+            "a list of positions needs columns x and y, in the unit of the radio range and not in "
+            f"degrees; name them as in {mapping_option('x')}"
+        )
+    if "id" not in found and 0 not in found.values() and names[0] not in source.meanings.values():
+        found["id"] = 0
+        warn(path, f"took {table.title(0)} to name the nodes; if not, pass {mapping_option('id')}")
+    source.meanings |= {axis: names[found[axis]] for axis in "xy"}
+    for axis in "xy":
+        table.filled(found[axis], "coordinate")
+    if "id" in found:
+        ids = list(table.filled(found["id"], "node"))
+    else:
+        ids = [str(row + 1) for row in range(len(table.cells))]
+        source.notes.append("Nodes are numbered from 1, in the order of the rows.")
+    for row, node in enumerate(ids):
+        with located(table.place(row)):
+            source.add_node(node, _rest(table, names, row, {found.get("id", -1)}))

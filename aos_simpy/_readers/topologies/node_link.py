@@ -1,0 +1,118 @@
+"""Read node-link JSON, as networkx, D3 and NetJSON write it."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_NESTING
+from aos_simpy._readers.text.messages import quoted
+from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
+
+_WRAPPERS = ("properties", "attributes", "data")
+
+
+def read_node_link(text: str) -> GraphSource:
+    """The nodes and links of a JSON document."""
+    document = _graph(_parse(text))
+    lists = [name for name in ("links", "edges") if document.get(name)]
+    if len(lists) > 1:
+        raise InputError('there are both "links" and "edges"; keep one of them')
+    nodes, links = document.get("nodes", []), document[lists[0]] if lists else []
+    if not isinstance(nodes, list) or not isinstance(links, list):
+        raise InputError('"nodes" and "links" (or "edges") must be lists')
+    check_size(len(nodes), len(links))
+    is_netjson = document.get("type") == "NetworkGraph"
+    source = GraphSource([f"Read as {'NetJSON' if is_netjson else 'node-link JSON'}."])
+    if str(document.get("metric")).lower().startswith("etx") and links:
+        source.meanings["etx"] = "cost"
+    entries = [_flat(node) if isinstance(node, dict) else {"id": node} for node in nodes]
+    # Older D3 files give nodes no id, and links refer to them by position.
+    by_position = bool(entries) and not any("id" in entry or "key" in entry for entry in entries)
+    links = [_entry(link, number) for number, link in enumerate(links, 1)]
+    by_position &= all(isinstance(link["source"], int) for link in links)
+    for index, entry in enumerate(entries):
+        field = next((name for name in ("id", "key", "name") if name in entry), None)
+        if field is None and not by_position:
+            raise InputError(f'node {index + 1} of "nodes" has no "id"; give it one')
+        source.add_node(str(index) if by_position else _name(entry.pop(field or "")), entry)
+    directed = document.get("directed", False)
+    if str(directed).lower() not in ("true", "false", "0", "1", "none"):
+        raise InputError(f'"directed" must be true or false, not {quoted(directed)}')
+    one_way = str(directed).lower() in ("true", "1")
+    for link in links:
+        link.pop("key", None)
+        source.links.append(
+            Link(_name(link.pop("source")), _name(link.pop("target")), link, one_way)
+        )
+    return source
+
+
+def _parse(text: str) -> Any:
+    try:
+        document = json.loads(text, object_pairs_hook=_unique)
+    except RecursionError:
+        check_size(depth=MAX_NESTING + 1)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"not valid JSON ({error}); mend it or export it again") from None
+    level, depth = [document], 0
+    while level := [item for item in level if isinstance(item, dict | list)]:
+        check_size(depth=(depth := depth + 1))
+        level = [x for item in level for x in (item.values() if isinstance(item, dict) else item)]
+    return document
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entry: dict[str, Any] = {}
+    for name, value in pairs:
+        if entry.setdefault(name.strip(), value) is not value and entry[name.strip()] != value:
+            raise InputError(f"an object gives {quoted(name)} two values; keep one")
+    return entry
+
+
+def _graph(document: Any) -> dict[str, Any]:
+    """The object that holds the lists, which some tools wrap in another."""
+    if isinstance(document, dict):
+        document = {name.lower(): value for name, value in document.items()}
+        if "adjacency" in document:
+            raise InputError("this is adjacency JSON; write it with networkx.node_link_data")
+        if {"nodes", "links", "edges"} & document.keys():
+            return document
+        for name in ("graph", "elements", "collection"):
+            inner = document.get(name)
+            if inner:
+                return _graph(inner[0] if isinstance(inner, list) and len(inner) == 1 else inner)
+    raise InputError('this is not node-link JSON; give one object with "nodes" and "links"')
+
+
+def _entry(link: Any, number: int) -> dict[str, Any]:
+    entry = _flat(link) if isinstance(link, dict) else {}
+    for end, other in (("source", "from"), ("target", "to")):
+        if end not in entry and other in entry:
+            entry[end] = entry.pop(other)
+        if entry.get(end) is None:
+            raise InputError(f'link {number} has no "{end}"; give it one')
+    return entry
+
+
+def _flat(entry: dict[str, Any]) -> dict[str, Any]:
+    inner = [entry[name] for name in _WRAPPERS if isinstance(entry.get(name), dict)]
+    flat = {name: value for part in (*inner, entry) for name, value in part.items()}
+    return {
+        name.lower() if name.lower() in ("id", "source", "target") else name: value
+        for name, value in flat.items()
+        if not isinstance(value, dict) or name in ("source", "target")
+    }
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, dict) and "id" in value:  # D3 puts the node itself in a link
+        return _name(value["id"])
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if value is None or isinstance(value, dict) or value == "":
+        raise InputError(f"a node's id must be text or a number, not {quoted(json.dumps(value))}")
+    return str(tuple(value) if isinstance(value, list) else value).strip()

@@ -1,0 +1,253 @@
+"""Read a network's topology, in any of the usual formats, as a networkx graph."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+
+from aos_simpy._errors import InputError, counted, did_you_mean, located, some
+from aos_simpy._limits import MAX_TOPOLOGY_BYTES
+from aos_simpy._model import checks
+from aos_simpy._readers.text.columns import Column, checked_meanings, mapping_option
+from aos_simpy._readers.text.decoding import FilePath, read_text
+from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.topologies import attributes
+from aos_simpy._readers.topologies.gml import read_gml
+from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
+from aos_simpy._readers.topologies.graph_tables import STRUCTURE, read_graph_table
+from aos_simpy._readers.topologies.graphml import read_graphml
+from aos_simpy._readers.topologies.k7 import read_k7
+from aos_simpy._readers.topologies.node_link import read_node_link
+from aos_simpy._readers.topologies.radio import links_in_range
+
+_DOCUMENTS = {"graphml": read_graphml, "gml": read_gml, "json": read_node_link}
+_FORMATS = (*_DOCUMENTS, "edges", "positions", "k7")
+_MEANINGS = (*STRUCTURE, *(attributes.NODE_WORDS | attributes.LINK_WORDS))
+
+
+def read_topology(
+    path: FilePath,
+    *,
+    format: str | None = None,
+    names: str | None = None,
+    columns: Mapping[str, Column] | None = None,
+    radio_range: float | None = None,
+    directed: bool | None = None,
+    encoding: str | None = None,
+) -> nx.Graph:
+    """Read a topology file, gzipped or not.
+
+    Parameters
+    ----------
+    path
+        The file.
+    format
+        "graphml", "gml", "json", "edges", "positions" or "k7". By default the content tells, and
+        a table that could be either links or positions is an error.
+    names
+        "label" (the default) or "id". A node without a label goes by its id, and nodes that share
+        a label go by "label#id".
+    columns
+        For a meaning, the file's attribute or column (by name, or by position from 1), as in
+        ``{"success": "quality"}`` or ``{"etx": "cost"}``. "" leaves the meaning out.
+    radio_range
+        For a file with positions and no links: link the nodes that are at most this far apart.
+    directed
+        Whether each link goes one way only, from source to target. By default the file tells, and
+        the links of a plain list go both ways.
+    encoding
+        The encoding of a file that is not in Unicode.
+
+    Returns
+    -------
+    networkx.Graph
+        Directed if any link goes one way, and a multigraph if there are parallel links. Nodes are
+        strings. ``graph.graph["notes"]`` says how the file was read.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "links.csv")
+    ...     _ = file.write_text("From;To;PDR\\n007;hub;80%\\n")
+    ...     read_topology(file).edges["007", "hub"]["success"]
+    0.8
+    """
+    with located(path):
+        format, names = (
+            _choice(format, "format", _FORMATS),
+            _choice(names, "names", ("label", "id")),
+        )
+        chosen = checked_meanings(columns, _MEANINGS)
+        if directed is not None:
+            directed = checks.flag(directed, "directed")
+        if radio_range is not None and checks.number(radio_range, "radio_range") == 0:
+            raise InputError("radio_range must be above 0")
+        text = read_text(path, encoding=encoding, limit=MAX_TOPOLOGY_BYTES)
+        source = _source(text, path, format or _detect(text), chosen, radio_range is not None)
+        _complete_nodes(source, path)
+        _give_meanings(source, chosen, path)
+        if radio_range is not None:
+            if source.links:
+                raise InputError(f"the file has its own links; leave out {option('radio_range')}")
+            source.links, directed = links_in_range(source.nodes, radio_range), None
+            source.notes.append(f"Linked the nodes that are at most {radio_range:g} apart.")
+        elif not source.links:
+            warn(
+                path, f"there are no links; to link nodes by position, give {option('radio_range')}"
+            )
+        return _graph(source, _names(source, names, path), _directed(source, directed))
+
+
+def _choice(value: Any, name: str, choices: tuple[str, ...]) -> str | None:
+    if value is not None and str(value).lower() not in choices:
+        raise InputError(f"{name} cannot be {value!r}; {did_you_mean(value, choices)}")
+    return None if value is None else value.lower()
+
+
+def _detect(text: str) -> str | None:
+    """The format that the content shows, or None for a table. Names of files are often wrong."""
+    head = text[:100_000].lstrip()
+    if head.startswith("<"):
+        return "graphml"
+    if re.match(r'\{[^\n]*\}[ \t,;]*\n\s*[\w"]', head):
+        return "k7"
+    if re.match(r'(?:(?:```|//|#)[^\n]*\n\s*){0,20}(?:\{|\[\s*[\[{"\]])', head):
+        return "json"
+    if re.search(r"(?im)^[ \t]*graph\s*\[|\bgraph\s*\[\s*(?:node|directed)\b", head):
+        return "gml"
+    if re.search(r"(?im)^\W?datetime\W+src\W+dst\W+channel", head):
+        return "k7"
+    if re.match(
+        r"(?i)(?:strict\s+)?(?:di)?graph\b[^\n]{0,80}\s?\{|\*vertices|\*network|%%Matrix", head
+    ):
+        raise InputError("DOT, Pajek and Matrix Market are not supported; export GraphML or GML")
+    return None
+
+
+def _source(
+    text: str, path: FilePath, format: str | None, chosen: dict[str, Column], has_range: bool
+) -> GraphSource:
+    if format == "k7":
+        return read_k7(text, path, chosen)
+    if format not in _DOCUMENTS:
+        return read_graph_table(text, path, format, chosen, has_range)
+    for meaning in chosen.keys() & STRUCTURE:
+        raise InputError(f"columns.{meaning} is for tables; to name nodes, use columns.label")
+    return _DOCUMENTS[format](text)
+
+
+def _complete_nodes(source: GraphSource, path: FilePath) -> None:
+    ends = dict.fromkeys(end for link in source.links for end in link[:2])
+    undeclared = [end for end in ends if end not in source.nodes]
+    if undeclared and source.nodes:
+        warn(path, f"links lead to {some(undeclared)}, which the nodes do not list; added them")
+    source.nodes |= {node: {} for node in undeclared}
+    if not source.nodes:
+        raise InputError("there are no nodes; check that the file was saved whole")
+    check_size(len(source.nodes), len(source.links))
+
+
+def _give_meanings(source: GraphSource, chosen: dict[str, Column], path: FilePath) -> None:
+    wanted = {meaning: name for meaning, name in chosen.items() if meaning not in STRUCTURE}
+    for meaning, name in source.meanings.items():
+        overruled = name == "cost" and wanted.keys() & {"success", "etx"}  # NetJSON's default
+        if not overruled:
+            wanted[meaning] = name
+    ids, links = list(source.nodes), source.links
+    node_data, link_data = list(source.nodes.values()), [link.data for link in links]
+    present = [list({name: 0 for data in part for name in data}) for part in (node_data, link_data)]
+    attributes.require_chosen(wanted, *present)
+
+    def link_place(at: int) -> str:
+        return links[at].place or f"the link from {links[at].source!r} to {links[at].target!r}"
+
+    source.notes += attributes.normalise(
+        node_data, "node", wanted, lambda at: f"node {ids[at]!r}", path
+    )
+    source.notes += attributes.normalise(link_data, "link", wanted, link_place, path)
+    lacking = sum("success" not in data for data in link_data)
+    if lacking:
+        source.notes.append(
+            f"No success is stated for {counted(lacking, 'link')}; to take it from an attribute, "
+            f"pass {mapping_option('success')} or the like for etx."
+        )
+    if lacking == len(links) and (unnamed := [n for n in present[1] if n.startswith("column ")]):
+        position = unnamed[0].split()[1]
+        warn(
+            path,
+            f"ignored {unnamed[0]}; if it is success, pass {mapping_option('success', position)}",
+        )
+
+
+def _names(source: GraphSource, names: str | None, path: FilePath) -> dict[str, str]:
+    """The name of each id."""
+    labelled = names != "id" and any("label" in data for data in source.nodes.values())
+    source.notes.append(f"Nodes are named by {'label' if labelled else 'id'}.")
+    if not labelled:
+        return {node: node for node in source.nodes}
+    named = {node: data.get("label", node) for node, data in source.nodes.items()}
+    repeated = {label: n for label, n in Counter(named.values()).items() if n > 1}
+    if repeated:
+        source.notes.append(f"Nodes that share a label ({some(repeated)}) are named label#id.")
+    named = {node: f"{name}#{node}" if name in repeated else name for node, name in named.items()}
+    if len(set(named.values())) < len(named):
+        raise InputError(f"the labels do not tell the nodes apart; use {option('names', 'id')}")
+    return named
+
+
+def _directed(source: GraphSource, directed: bool | None) -> list[Link]:
+    """The links that work, either all one-way or all two-way."""
+    links = source.links
+    if directed is not None:
+        links = [link._replace(one_way=directed) for link in links]
+    elif not any(link.one_way for link in links):
+        _refuse_asymmetry([link for link in links if link.place])
+    working = [link for link in links if link.data.get("success") != 0]
+    if len(working) < len(links):
+        source.notes.append(f"Removed {counted(len(links) - len(working), 'link')} with success 0.")
+    if not any(link.one_way for link in working):
+        source.notes.append("Links go both ways.")
+        return working
+    back = [Link(b, a, dict(data), True) for a, b, data, one, _ in working if not one and a != b]
+    source.notes.append(
+        f"Links go one way, from source to target; to use them both ways, pass --no-directed "
+        f"(directed=False).{f' Each of the {len(back)} two-way links counts as two.' * bool(back)}"
+    )
+    return [link._replace(one_way=True) for link in working] + back
+
+
+def _refuse_asymmetry(links: list[Link]) -> None:
+    """A list that measures each direction apart would make a link as good as its better half."""
+    seen: dict[tuple[str, str], Link] = {}
+    for link in links:
+        back = seen.get((link.target, link.source), link)
+        if link.source != link.target and back.data.get("success") != link.data.get("success"):
+            raise InputError(
+                f"{back.place} and {link.place} give the two directions between {link.source!r} "
+                f"and {link.target!r} different success; pass --directed (directed=True) if links "
+                "go one way, or --no-directed (directed=False) if these are parallel links"
+            )
+        seen[link.source, link.target] = link
+
+
+def _graph(source: GraphSource, named: dict[str, str], links: list[Link]) -> nx.Graph:
+    one_way = any(link.one_way for link in links)
+    parallel = len(links) - len({link[:2] if one_way else frozenset(link[:2]) for link in links})
+    if parallel:
+        source.notes.append(f"Kept {counted(parallel, 'parallel link')}.")
+    kinds = (nx.MultiGraph, nx.MultiDiGraph) if parallel else (nx.Graph, nx.DiGraph)
+    graph = kinds[one_way](notes=source.notes)
+    # A node's station may be written as a label or as an id, whichever names are in use.
+    labels = {data["label"]: named[node] for node, data in source.nodes.items() if "label" in data}
+    lookup = labels | named | {name: name for name in named.values()}
+    for node, data in source.nodes.items():
+        if "station" in data:
+            data["station"] = lookup.get(data["station"], data["station"])
+        graph.add_nodes_from([(named[node], data)])
+    graph.add_edges_from((named[link.source], named[link.target], link.data) for link in links)
+    return graph

@@ -1,0 +1,107 @@
+"""Say where a fitted model describes its log badly, or rests on little data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from aos_simpy._errors import some
+from aos_simpy._readers.logs.slots import SlottedLog, distinct, own_gaps
+from aos_simpy._readers.text.messages import option
+from aos_simpy._study.fitting.estimates import SensorEstimate
+
+_FEW = 10  # a count this small is uncertain by a third
+
+
+def pattern(sensor: SensorEstimate) -> str:
+    """How updates are spread in time: "periodic", "bursty", or "" if chance could explain it."""
+    if sensor.evidence < 4:
+        return ""
+    # Were the model right, the logarithm of the dispersion would have about this deviation.
+    deviation = math.sqrt(8 / sensor.evidence)
+    if sensor.dispersion < min(0.6, math.exp(-2.5 * deviation)):
+        return "periodic"
+    seen, expected = sensor.pairs
+    paired = seen > 1.5 * expected + 4 * math.sqrt(expected) + 2
+    return "bursty" if paired or sensor.dispersion > max(1.5, 1 + 4 * deviation) else ""
+
+
+def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> Iterator[str]:
+    """A sentence for each kind of doubt, naming the sensors that it concerns."""
+    if gaps := own_gaps(slotted, slotted.sensor_spans):
+        yield (
+            f"{gaps}; that time counts as missing for them. If they were only quiet, "
+            f"raise {option('gap')} or set it to none"
+        )
+    checks: list[tuple[Callable[[SensorEstimate], object], str]] = [
+        (
+            lambda s: pattern(s) == "periodic",
+            "periodic: updates are more evenly spaced than the model's random ones; "
+            "check the answer with a replay",
+        ),
+        (
+            lambda s: pattern(s) == "bursty",
+            "bursty: updates cluster more than the model's do; check the answer with a replay, "
+            f"or explain the bursts with {option('state_column')}",
+        ),
+        (
+            lambda s: s.arrival >= 0.98 and s.updates >= _FEW,
+            "an update in nearly every slot, as from a periodic source; "
+            "the log cannot show a higher rate at this slot length",
+        ),
+        (
+            lambda s: s.updates < 0.8 * s.events,
+            "over a fifth of the events share a slot with another, and count as one update",
+        ),
+        (lambda s: s.updates == 0, "no updates at all, so arrival is 0"),
+        (lambda s: 0 < s.updates < _FEW, f"fewer than {_FEW} updates, so arrival is a rough guess"),
+        (
+            lambda s: s.chain and s.state_slots.min() < _FEW,
+            f"a state lasts fewer than {_FEW} slots in all, so its arrival is a rough guess",
+        ),
+        (
+            lambda s: s.chain and (s.chain.counts.sum(1) - s.chain.counts.diagonal()).min() < _FEW,
+            f"a state is left fewer than {_FEW} times, so the chain is a rough guess",
+        ),
+        (
+            lambda s: s.chain and s.chain.closed,
+            "some states never lead back to the others, so the chain also counts a step across "
+            "each gap and one from the log's end to its start",
+        ),
+        (
+            lambda s: slotted.log.state_names and not s.chain,
+            "the state never changes, so there is no chain",
+        ),
+    ]
+    for applies, sentence in checks:
+        if names := [sensor.name for sensor in sensors if applies(sensor)]:
+            yield f"{some(names, 8)}: {sentence}"
+    yield from _state_doubts(slotted, [sensor for sensor in sensors if sensor.chain], shared)
+
+
+def _state_doubts(
+    slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool
+) -> Iterator[str]:
+    if not sensors:
+        return
+    rows = slotted.state_rows(slotted.log.readings)
+    if shared:
+        rare = len(distinct(slotted.slots[rows])) < slotted.spans.size / 2
+        sparse = [sensor.name for sensor in sensors] if rare else []
+    else:
+        sparse = [s.name for s in sensors if len(slotted.state_rows([s.name])) < s.slots / 2]
+    if sparse:
+        yield (
+            f"{some(sparse, 8)}: the state is logged in under half of the slots and taken to hold "
+            "in between, so short visits are missed and arrivals by state are biased"
+        )
+    if shared and not slotted.log.wide:
+        together = np.diff(slotted.slots[rows]) == 0
+        differ = together & (np.diff(slotted.log.states[rows]) != 0)
+        if differ.sum() > 0.1 * together.sum():
+            yield (
+                f"{differ.sum():,} rows give another state than the row before them in the same "
+                "slot; if sensors have their own states, pass --no-shared (shared=False)"
+            )

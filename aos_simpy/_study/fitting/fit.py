@@ -1,0 +1,200 @@
+"""Fit a scenario to an event log."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from aos_simpy._errors import AosWarning, InputError, counted, located
+from aos_simpy._limits import MAX_SCENARIO_BYTES
+from aos_simpy._model import checks
+from aos_simpy._readers.logs.log import LogOptions
+from aos_simpy._readers.logs.slots import read_slotted
+from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._study.fitting.doubts import doubts, pattern
+from aos_simpy._study.fitting.estimates import SensorEstimate, estimate
+from aos_simpy._study.fitting.scenario_text import is_as_written, scenario_text
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model fitted to a log.
+
+    Attributes
+    ----------
+    sensors
+        A row for each sensor: its `name`; its `events` in the log; `arrival`, the probability of
+        an update in a slot, and its `standard_error` were slots independent; the `slots` in which
+        it was logged and the `updates`, the slots with an event; the `pattern` of its updates
+        ("periodic", "bursty" or ""); and `by_state`, the arrival, updates and slots in each state.
+    warnings
+        Where the model fits badly or rests on little data, and what was doubtful in the file.
+    toml
+        The commented scenario.
+    notes
+        How the log was read.
+    """
+
+    sensors: pd.DataFrame
+    warnings: tuple[str, ...]
+    toml: str = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+
+
+def fit(
+    log: FilePath,
+    *,
+    slot: str | float,
+    out: FilePath | None = None,
+    time_column: str | int | None = None,
+    sensor_column: str | int | None = None,
+    state_column: str | int | None = None,
+    value_column: str | int | None = None,
+    layout: str | None = None,
+    shared: bool | None = None,
+    gap: str | float | None = None,
+    day_first: bool | None = None,
+    time_zone: str | None = None,
+    time_unit: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Fit:
+    """Estimate arrival probabilities and chains from an event log, and write them as a scenario.
+
+    Parameters
+    ----------
+    log
+        A text table, gzipped or not, or an xlsx workbook.
+    slot
+        The length of a slot: "10ms", "60s", "5min", or a number of seconds.
+    out
+        Where to write the scenario. A file that `fit` did not write is never replaced.
+    time_column, sensor_column
+        Columns, by name or by position from 1. By default, names and content tell.
+    state_column
+        The column from which to fit a chain, and arrivals by state.
+    value_column
+        In a long log, count only the rows that change this column. By default every row counts.
+    layout
+        "long" (a row for each event) or "wide" (a column for each sensor).
+    shared
+        Whether all sensors follow one chain. The default is yes for a wide log, no for a long one.
+    gap
+        A silence longer than this is missing data and not quiet; "none" means that none is. The
+        default is ten times the log's longest ordinary silence.
+    day_first
+        Whether 01/02/2024 is in February. Needed only where the dates do not show it.
+    time_zone
+        The zone of times that state none, such as "Europe/Rome", for daylight saving.
+    time_unit
+        The unit of times that are numbers: "ns", "us", "ms", "s", "min", "h" or "d".
+    sheet
+        A workbook's sheet, by name or by position from 1.
+    encoding
+        The encoding of a file that is not in Unicode.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> rows = [f"{k},door" for k in range(200) if k * k % 29 < 12]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     log = pathlib.Path(folder, "log.csv")
+    ...     _ = log.write_text("\\n".join(["time (s),sensor", *rows]))
+    ...     int(fit(log, slot="1s").sensors.events[0]) == len(rows)
+    True
+    """
+    options = LogOptions(
+        slot=slot,
+        time_column=time_column,
+        sensor_column=sensor_column,
+        state_column=state_column,
+        value_column=value_column,
+        layout=layout,
+        gap=gap,
+        day_first=day_first,
+        time_zone=time_zone,
+        time_unit=time_unit,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    if out is not None:
+        _check_target(Path(out))
+    if shared is not None and checks.flag(shared, "shared") and state_column is None:
+        raise InputError(f"a shared chain needs states; give {option('state_column')}")
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught, located(log):
+            warnings.simplefilter("always", AosWarning)
+            slotted = read_slotted(log, options)
+            shared = slotted.log.wide if shared is None else bool(shared)
+            sensors = estimate(slotted, shared)
+            for doubt in doubts(slotted, sensors, shared):
+                warn(log, doubt)
+    finally:  # what was doubtful in a file often explains an error
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=2)
+    said = [str(w.message).removeprefix(f"{log}: ") for w in caught if w.category is AosWarning]
+    rows, slots = counted(len(slotted.slots), "row"), counted(slotted.spans.size, "slot")
+    notes = [*slotted.log.notes, f"The log has {rows} over {slots}."]
+    text = scenario_text(sensors, shared, _relative(log, out), options, notes, said)
+    if out is not None:
+        _write(Path(out), text)
+    return Fit(pd.DataFrame(map(_row, sensors)), tuple(said), text, tuple(notes))
+
+
+def _row(sensor: SensorEstimate) -> dict[str, Any]:
+    states = sensor.chain.states if sensor.chain else []
+    counts = zip(
+        states, sensor.state_arrivals, sensor.state_updates, sensor.state_slots, strict=False
+    )
+    return {
+        "name": sensor.name,
+        "events": sensor.events,
+        "arrival": sensor.arrival,
+        "standard_error": math.sqrt(sensor.arrival * (1 - sensor.arrival) / sensor.slots),
+        "updates": sensor.updates,
+        "slots": sensor.slots,
+        "pattern": pattern(sensor),
+        "by_state": {
+            state: {"arrival": float(arrival), "updates": int(updates), "slots": int(slots)}
+            for state, arrival, updates, slots in counts
+        },
+    }
+
+
+def _check_target(out: Path) -> None:
+    if out.is_dir():
+        raise InputError(f"{out}: this is a folder; give {option('out')} a file's name")
+    if out.is_file() and out.stat().st_size:
+        is_small = out.stat().st_size <= MAX_SCENARIO_BYTES
+        if not (is_small and is_as_written(out.read_text("utf-8", "replace"))):
+            raise InputError(
+                f"{out}: this file was not written by fit, or has been edited, so it is left "
+                f"alone; remove it, or give {option('out')} another name"
+            )
+
+
+def _relative(log: FilePath, out: FilePath | None) -> str:
+    if out is None:
+        return Path(log).as_posix()
+    try:
+        return Path(os.path.relpath(Path(log).resolve(), Path(out).parent.resolve())).as_posix()
+    except ValueError:  # another drive
+        return Path(log).resolve().as_posix()
+
+
+def _write(out: Path, text: str) -> None:
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{out}: cannot be written ({error.strerror}); choose another place"
+        ) from None

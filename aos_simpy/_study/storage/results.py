@@ -1,0 +1,119 @@
+"""A comparison in a folder: results.json, which loads back, and CSV files for other tools."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aos_simpy._engines.results import Results
+from aos_simpy._errors import InputError
+from aos_simpy._study.comparison import Comparison
+from aos_simpy._study.storage import tables
+from aos_simpy._study.storage.folder import Folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULTS, REPORT = "results.json", "report.html"
+_KIND, _FORMAT = "aos_simpy results", 1
+_NUMBERS = ("weighted_aos", "ci95", "channel_use")
+_TABLES = ("sensors", "tail", "stations", "links")
+_CSV = ("summary", "differences", "sensors", "stations", "links", "trace")
+RESULT_FILES = (RESULTS, *(f"{name}.csv" for name in _CSV), REPORT)
+
+
+def save_results(comparison: Comparison, folder: str | os.PathLike) -> None:
+    """Write `comparison` to `folder` as CSV and results.json, replacing earlier results only."""
+    found = {"summary": comparison.summary, "differences": comparison.differences}
+    for name in ("sensors", "stations", "links", "trace"):
+        if (table := _by_policy(comparison, name)) is not None:
+            found[name] = table
+    files = {f"{name}.csv": tables.to_csv(table) for name, table in found.items()}
+    files[RESULTS] = tables.to_json(_document(comparison))
+    Folder(folder).write(files, outdated=RESULT_FILES)
+
+
+def load_results(folder: str | os.PathLike) -> Comparison:
+    """Read back what `save_results` or `aos-simpy run --out` wrote."""
+    document = tables.read_document(folder, RESULTS, _KIND, _FORMAT)
+    trace_file = (Path(folder) if Path(folder).is_dir() else Path(folder).parent) / "trace.csv"
+    try:
+        trace = None
+        if document["has_trace"] and trace_file.exists():
+            trace = tables.from_csv(trace_file, ("policy", "sensor", "state", "weight"))
+            trace["weight"] = trace["weight"].map(float)  # exact, which not every parser is
+        return Comparison(
+            results={entry["policy"]: _results(entry, trace) for entry in document["results"]},
+            differences=tables.decode(document["differences"]),
+            lower_bound=document["lower_bound"],
+            optimum=document["optimum"],
+            engines={entry["policy"]: entry["engine"] for entry in document["results"]},
+            scenario=document["scenario"],
+            provenance={key: document[key] for key in ("versions", "files", "command")},
+            warnings=tuple(document["warnings"]),
+            _figures={name: tables.decode(table) for name, table in document["figures"].items()},
+        )
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{folder}: the stored results are damaged ({error!r})") from None
+
+
+def _by_policy(comparison: Comparison, name: str) -> pd.DataFrame | None:
+    import pandas as pd
+
+    parts = []
+    for policy, results in comparison.results.items():
+        if (table := getattr(results, name)) is not None:
+            table = table.reset_index(drop=table.index.name is None)
+            table = table.rename(columns={"policy": "station_policy"})
+            table.insert(0, "policy", policy)
+            parts.append(table)
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _document(comparison: Comparison) -> dict[str, Any]:
+    entries = [
+        {
+            "policy": name,
+            "engine": comparison.engines[name],
+            "slots": results.slots,
+            **{key: tables.plain(getattr(results, key)) for key in _NUMBERS},
+            "bottleneck": results.bottleneck,
+            "warnings": results.warnings,
+            **{k: tables.encode(t) for k in _TABLES if (t := getattr(results, k)) is not None},
+        }
+        for name, results in comparison.results.items()
+    ]
+    return {
+        "kind": _KIND,
+        "format": _FORMAT,
+        "scenario": tables.plain(comparison.scenario),
+        "seed": comparison.scenario["seed"],
+        **comparison.provenance,
+        "engine": comparison.engine,
+        "lower_bound": comparison.lower_bound,
+        "optimum": comparison.optimum,
+        "warnings": comparison.warnings,
+        "has_trace": any(results.trace is not None for results in comparison.results.values()),
+        "results": entries,
+        "differences": tables.encode(comparison.differences),
+        "figures": {name: tables.encode(table) for name, table in comparison._figures.items()},
+    }
+
+
+def _results(entry: dict[str, Any], traces: pd.DataFrame | None) -> Results:
+    trace = None
+    if traces is not None:
+        trace = traces[traces["policy"] == entry["policy"]]
+        trace = trace.drop(columns="policy").reset_index(drop=True)
+    numbers = {key: math.nan if entry[key] is None else entry[key] for key in _NUMBERS}
+    stored: dict[str, Any] = {key: tables.decode(entry[key]) for key in _TABLES if key in entry}
+    return Results(
+        policy=entry["policy"],
+        slots=entry["slots"],
+        trace=trace,
+        bottleneck=entry["bottleneck"],
+        warnings=tuple(entry["warnings"]),
+        **(numbers | stored),
+    )

@@ -1,0 +1,1 @@
+"""Grids of runs, on any workers, that resume where they stopped."""

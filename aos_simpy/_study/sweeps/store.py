@@ -1,0 +1,99 @@
+"""A sweep's folder: a file for each finished run, and the table of the last sweep."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+from aos_simpy._engines.statistics import half_width
+from aos_simpy._errors import InputError
+from aos_simpy._study.comparison import above_bound
+from aos_simpy._study.storage import tables
+from aos_simpy._study.storage.folder import Folder, write_atomically
+from aos_simpy._study.storage.results import REPORT
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SWEEP = "sweep.json"
+FIGURES = ("weighted_aos", "ci95", "lower_bound", "channel_use", "engine", "warnings")
+_KIND, _RUN_KIND, _FORMAT = "an aos_simpy sweep", "an aos_simpy sweep run", 1
+_FILES = (SWEEP, "runs.csv", "sweep.csv", REPORT)
+
+
+class SweepStore:
+    """With no folder, nothing is stored."""
+
+    def __init__(self, path: str | os.PathLike | None) -> None:
+        self._folder = None if path is None else Folder(path)
+        if self._folder:
+            self._folder.check(_FILES)
+            Folder(self._folder.path / "runs").check(())
+
+    def read(self, key: str) -> dict[str, Any] | None:
+        """A stored run's figures. A damaged file counts as missing."""
+        if not self._folder:
+            return None
+        try:
+            stored = json.loads((self._folder.path / "runs" / f"{key}.json").read_bytes())
+            if (stored["kind"], stored["format"], stored["key"]) == (_RUN_KIND, _FORMAT, key):
+                return {name: stored[name] for name in FIGURES}
+        except (OSError, ValueError, KeyError, TypeError):
+            pass
+        return None
+
+    def write(self, key: str, labels: dict[str, Any], figures: dict[str, Any]) -> None:
+        if self._folder:
+            document = {"kind": _RUN_KIND, "format": _FORMAT, "key": key, "run": labels, **figures}
+            text = tables.to_json(tables.plain(document))
+            write_atomically(self._folder.path / "runs" / f"{key}.json", text.encode())
+
+    def finish(self, runs: pd.DataFrame) -> None:
+        if self._folder:
+            document = {"kind": _KIND, "format": _FORMAT, **runs.attrs, "runs": tables.encode(runs)}
+            files = {"runs.csv": tables.to_csv(runs), "sweep.csv": tables.to_csv(combine(runs))}
+            self._folder.write(files | {SWEEP: tables.to_json(tables.plain(document))}, _FILES)
+
+
+def load_sweep(folder: str | os.PathLike) -> pd.DataFrame:
+    """Read back the table of the last sweep that finished in `folder`."""
+    document = tables.read_document(folder, SWEEP, _KIND, _FORMAT)
+    try:
+        runs = tables.decode(document["runs"])
+        runs.attrs = {key: document[key] for key in ("scenario", "versions", "files", "command")}
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder}: the stored sweep is damaged ({error!r})") from None
+    return runs
+
+
+def swept_keys(runs: pd.DataFrame) -> list[str]:
+    """The columns of a sweep's table that hold its grid."""
+    return list(runs.columns[: runs.columns.get_loc("policy")])
+
+
+def combine(runs: pd.DataFrame) -> pd.DataFrame:
+    """A sweep's table with a row for each point and policy, pooled as `run` would."""
+    import pandas as pd
+
+    labels, rows = [*swept_keys(runs), "policy"], []
+    for _, group in runs.groupby(labels, sort=False, dropna=False):
+        good = group[group["error"] == ""]
+        first = (good if len(good) else group).iloc[0]
+        values = good["weighted_aos"].to_numpy()
+        mean = float(values.mean()) if len(good) else math.nan
+        rows.append(
+            {
+                **{label: first[label] for label in labels},
+                "replications": len(good),
+                "weighted_aos": mean,
+                "ci95": half_width(values) if len(good) > 1 else first["ci95"],
+                "lower_bound": first["lower_bound"],
+                "above_bound": above_bound(mean, first["lower_bound"]),
+                "channel_use": good["channel_use"].mean(),
+                "engine": first["engine"],
+                "error": max(group["error"]),
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,112 @@
+"""What a sweep's workers do. Tasks carry all that they need, since no disk is shared."""
+
+from __future__ import annotations
+
+import functools
+import io
+import pickle
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from aos_simpy._engines.diagnostics import run_warnings
+from aos_simpy._engines.results import channel_use, samples
+from aos_simpy._engines.statistics import half_width
+from aos_simpy._errors import AosError
+from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.policy import Policy
+from aos_simpy._readers.scenarios.files import Files
+from aos_simpy._readers.scenarios.scenario import Scenario
+from aos_simpy._study.runs import lower_bound, prepare, run_once
+from aos_simpy._study.sweeps.fingerprint import code_digest
+
+
+class Failure(str):
+    """Why a task gave no result."""
+
+    @classmethod
+    def of(cls, error: BaseException) -> Failure:
+        kind = "" if isinstance(error, AosError) else f"{type(error).__name__}: "
+        return cls(f"{kind}{error}".strip().partition("\n")[0])
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, functools.cached_property):  # it holds a lock before Python 3.12
+            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        return super().reducer_override(value)
+
+
+def portable(scenario: Scenario) -> Scenario:
+    """`scenario` without what a worker has no use for."""
+    return replace(scenario, settings={}, sweep={}, policies=(), files=Files(Path()))
+
+
+def pack(modules: Iterable[ModuleType], *arguments: Any) -> bytes:
+    """A task's payload, with the code that it uses from the user's `modules`."""
+    registered = cloudpickle.list_registry_pickle_by_value()
+    added = [module for module in modules if module.__name__ not in registered]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        payload = io.BytesIO()
+        payload.write(code_digest().encode() + b" ")
+        _Pickler(payload).dump(arguments)
+        return payload.getvalue()
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def plan_point(payload: bytes) -> Any:
+    """The point's bound, and for each policy its engine and plans, or its Failure."""
+    return _attempt(_plan, payload)
+
+
+def simulate(payload: bytes) -> Any:
+    """One run's figures."""
+    return _attempt(_simulate, payload)
+
+
+def _attempt(function: Callable[..., Any], payload: bytes) -> Any:
+    version, _, arguments = payload.partition(b" ")
+    if version != code_digest().encode():
+        return Failure("the worker has another version of aos_simpy; install the same one on all")
+    try:
+        return function(*pickle.loads(arguments))
+    except Exception as error:
+        return Failure.of(error)
+
+
+def _plan(scenario: Scenario, policies: list[Policy]) -> tuple[float | None, dict[str, Any]]:
+    plans = Plans()
+    bound = lower_bound(scenario, plans)
+    prepared: dict[str, Any] = {}
+    nodes = scenario.topology.nodes.values() if scenario.topology else ()
+    fixed = [node.policy.name for node in nodes if node.policy]
+    for policy in policies:
+        try:
+            prepared[policy.name] = (
+                prepare(scenario, policy, plans),
+                plans.only(policy.name, *fixed),
+            )
+        except Exception as error:
+            prepared[policy.name] = Failure.of(error)
+    return bound, prepared
+
+
+def _simulate(
+    scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans
+) -> dict[str, Any]:
+    tally = run_once(scenario, policy, replication, plans, engine).tally
+    return {
+        "weighted_aos": tally.costs.mean,
+        "ci95": half_width(*samples([tally])),
+        "channel_use": channel_use([tally]),
+        "engine": engine,
+        "warnings": run_warnings([tally]),
+    }
