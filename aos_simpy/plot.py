@@ -173,7 +173,7 @@ def topology(
         nodes, by_name = node_table(found._topology), {best.policy: best}
     else:
         best = found.results[found.best]
-        nodes, by_name = found._figures.get("nodes"), found.results
+        nodes, by_name = found.figures.get("nodes"), found.results
     if best.links is None:
         raise _errors.InputError("this scenario is a single cell, so it has no topology to draw")
     if nodes is None:

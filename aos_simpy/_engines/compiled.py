@@ -66,8 +66,8 @@ class _Machine:
                 (t.WIDTH, table.width),
             ):
                 t.write(self._tiles.whole, field, values)
-            lookup = [table.values, table.own_step, table.market_step]
-            lookup += [table.market_sensors, table.market_strides]
+            lookup = [table.values, table.own_step, table.price_step]
+            lookup += [table.price_sensors, table.price_strides]
         else:
             assert isinstance(rule, Cycled)
             form = kernel.CYCLED_PENDING if rule.skips else kernel.CYCLED

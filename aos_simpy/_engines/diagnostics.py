@@ -9,6 +9,7 @@ import numpy as np
 from aos_simpy._engines.tally import Tally
 from aos_simpy._errors import some
 from aos_simpy._model import markov
+from aos_simpy._model.chain import dynamics
 
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
@@ -38,7 +39,7 @@ def _growing(tallies: Sequence[Tally]) -> list[str]:
 
 def _too_short(tallies: Sequence[Tally]) -> list[str]:
     first = tallies[0]
-    chains = {s.chain._law: s.chain for s in first.sensors if not s.chain.external}.values()
+    chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
     memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
     cost = first.sums["cost"]
     mean_aos = first.ages.totals(len(cost)) / np.maximum(first.sums["slots"], 1)
@@ -62,9 +63,9 @@ def _locked_phases(tallies: Sequence[Tally]) -> list[str]:
     if len(tallies) > 1:
         return []
     drawn = [s.chain for s in tallies[0].sensors if s.chain.initial is None]
-    laws = {chain._law: chain for chain in drawn}
+    laws = {dynamics(chain): chain for chain in drawn}
     periodic = {law for law, chain in laws.items() if markov.period(chain.transitions) > 1}
-    copies = {c if c.shared else n for n, c in enumerate(drawn) if c._law in periodic}
+    copies = {c if c.shared else n for n, c in enumerate(drawn) if dynamics(c) in periodic}
     if len(copies) < 2:
         return []
     return [

@@ -36,9 +36,9 @@ class Model(NamedTuple):
     step_cutoff: np.ndarray
     values: np.ndarray
     own_step: np.ndarray
-    market_step: np.ndarray
-    market_sensors: np.ndarray
-    market_strides: np.ndarray
+    price_step: np.ndarray
+    price_sensors: np.ndarray
+    price_strides: np.ndarray
 
 
 class Work(NamedTuple):
@@ -68,7 +68,7 @@ def _draw(words: np.ndarray, lanes: int, counter: np.uint64) -> None:
 
 @compiled(forceinline=True)
 def _look_up(
-    model: Model, whole: np.ndarray, first: int, lanes: int, market: int, scores: np.ndarray
+    model: Model, whole: np.ndarray, first: int, lanes: int, price_state: int, scores: np.ndarray
 ) -> None:
     """As AgeTable.look_up, for one tile."""
     values, beyond = model.values, 0
@@ -77,10 +77,10 @@ def _look_up(
         listed = min(age, last) * whole[t.WIDTH + i]
         whole[t.POSITION + i] = whole[t.START + i] + listed + whole[t.STATE + i]
         beyond |= last - age
-    if len(model.market_sensors):
+    if len(model.price_sensors):
         for i in range(lanes):
             own = whole[t.STATE + i] * (model.own_step[first + i] - 1)
-            whole[t.POSITION + i] += own + market * model.market_step[first + i]
+            whole[t.POSITION + i] += own + price_state * model.price_step[first + i]
     for i in range(0, lanes, 2):  # scalar loads beat the processor's gather
         scores[i] = values[_u(whole[t.POSITION + i])]
         scores[i + 1] = values[_u(whole[t.POSITION + i + 1])]
@@ -97,14 +97,14 @@ def _look_up(
 @compiled(forceinline=True)
 def _rank(model: Model, tiles: Tiles, work: Work) -> float:
     """Fill the scores, and return the level above which a sensor is granted."""
-    market = 0
-    for n in range(len(model.market_sensors)):
-        tile, lane = divmod(model.market_sensors[n], LANES)
-        market += tiles.whole[tile, t.STATE + lane] * model.market_strides[n]
+    price_state = 0
+    for n in range(len(model.price_sensors)):
+        tile, lane = divmod(model.price_sensors[n], LANES)
+        price_state += tiles.whole[tile, t.STATE + lane] * model.price_strides[n]
     for first in range(0, model.sensors, LANES):
         scores, words = work.scores[first : first + LANES], tiles.words[first // LANES]
         lanes = min(model.sensors - first, LANES)
-        _look_up(model, tiles.whole[first // LANES], first, lanes, market, scores)
+        _look_up(model, tiles.whole[first // LANES], first, lanes, price_state, scores)
         if model.form == REQUESTED:
             for i in range(len(scores)):
                 draw = np.int64(words[t.SECOND + i] >> _HALF) * 2.0**-32

@@ -9,7 +9,7 @@ import numpy as np
 
 from aos_simpy._engines import streams
 from aos_simpy._engines.streams import Seed
-from aos_simpy._model.chain import Chain
+from aos_simpy._model.chain import Chain, dynamics
 from aos_simpy._model.sensor import SensorSpec
 
 
@@ -79,7 +79,7 @@ def _chain_rows(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray]:
     found: dict[Hashable, int] = {}
     tables, first_rows, rows = [], [], 0
     for chain in chains:
-        first_rows.append(found.setdefault((chain._law, chain.external), rows))
+        first_rows.append(found.setdefault((dynamics(chain), chain.external), rows))
         if first_rows[-1] == rows:
             tables.append(streams.step_cutoffs(chain))
             rows += len(chain.states)

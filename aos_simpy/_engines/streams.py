@@ -17,7 +17,7 @@ import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._model import checks
-from aos_simpy._model.chain import Chain
+from aos_simpy._model.chain import Chain, dynamics, visited_states
 from aos_simpy._model.replay import Replay
 
 ARRIVAL, STEP, LINK, LOTTERY = range(4)
@@ -62,7 +62,7 @@ def chain_label(chain: Chain, taken: dict[Chain, str]) -> str:
         if f"chain {chain.name!r}" in taken.values():
             raise InputError(f"two different shared chains are named {chain.name!r}; rename one")
         return f"chain {chain.name!r}"
-    alike = sum(other._law == chain._law for other in taken)
+    alike = sum(dynamics(other) == dynamics(chain) for other in taken)
     return f"chain {chain.states} #{alike}"
 
 
@@ -82,7 +82,7 @@ def first_state(chain: Chain, stream: np.random.SFC64) -> int:
     draw = int(stream.random_raw()) / 2**64
     if chain.initial is not None:
         return chain.initial
-    for state in chain._recurrent:
+    for state in visited_states(chain):
         draw -= chain.stationary[state]
         if draw < 0:
             break

@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from aos_simpy._errors import InputError, some
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
-from aos_simpy._model.chain import Chain
+from aos_simpy._model.chain import Chain, dynamics
 from aos_simpy._model.sensor import SensorSpec
 
 
@@ -37,41 +38,47 @@ class Cell:
         """The sensors' names, in order."""
         return tuple(sensor.name for sensor in self.sensors)
 
-    @cached_property
-    def _shared(self) -> dict[Chain, list[int]]:
-        """The positions of the sensors on each shared chain."""
-        members: dict[Chain, list[int]] = {}
-        for position, sensor in enumerate(self.sensors):
-            if sensor.chain.shared:
-                members.setdefault(sensor.chain, []).append(position)
-        return members
-
-    @cached_property
-    def _kinds(self) -> tuple[list[SensorSpec], list[int]]:
-        """One of each set of sensors that differ in name alone, and which each sensor is."""
-        found: dict[Hashable, int] = {}
-        samples: list[SensorSpec] = []
-        kind_of = []
-        for sensor in self.sensors:
-            chain = sensor.chain if sensor.chain.shared else sensor.chain._law
-            key = (chain, sensor.arrival, sensor.weights, sensor.success)
-            kind_of.append(found.setdefault(key, len(found)))
-            if len(found) > len(samples):
-                samples.append(sensor)
-        return samples, kind_of
-
-    @cached_property
-    def _signature(self) -> Hashable:
-        """Equal for cells that call for the same plan."""
-        samples, kind_of = self._kinds
-        shared = {chain: place for place, chain in enumerate(self._shared)}
-        kinds = [
-            (s.chain._law, shared.get(s.chain), s.arrival, s.weights, s.success) for s in samples
-        ]
-        return self.capacity, tuple(kinds), tuple(kind_of)
-
     def __repr__(self) -> str:
         return f"<Cell: {len(self.sensors)} sensors, capacity {self.capacity}>"
+
+
+class Kinds(NamedTuple):
+    """A cell's sensors, sorted into kinds: sets that differ in name alone, and so share a plan."""
+
+    examples: list[SensorSpec]  # one sensor of each kind
+    of_sensor: list[int]  # each sensor's kind
+
+
+def kinds_of(cell: Cell) -> Kinds:
+    numbers: dict[Hashable, int] = {}
+    kinds = Kinds([], [])
+    for sensor in cell.sensors:
+        chain = sensor.chain if sensor.chain.shared else dynamics(sensor.chain)
+        key = (chain, sensor.arrival, sensor.weights, sensor.success)
+        kinds.of_sensor.append(numbers.setdefault(key, len(numbers)))
+        if len(numbers) > len(kinds.examples):
+            kinds.examples.append(sensor)
+    return kinds
+
+
+def shared_chains(cell: Cell) -> dict[Chain, list[int]]:
+    """The positions of the sensors on each shared chain."""
+    members: dict[Chain, list[int]] = {}
+    for position, sensor in enumerate(cell.sensors):
+        if sensor.chain.shared:
+            members.setdefault(sensor.chain, []).append(position)
+    return members
+
+
+def plan_key(cell: Cell) -> Hashable:
+    """Equal for cells that call for the same plan."""
+    kinds = kinds_of(cell)
+    shared = {chain: place for place, chain in enumerate(shared_chains(cell))}
+    parameters = [
+        (dynamics(s.chain), shared.get(s.chain), s.arrival, s.weights, s.success)
+        for s in kinds.examples
+    ]
+    return cell.capacity, tuple(parameters), tuple(kinds.of_sensor)
 
 
 def check_sensors(sensors: Sequence[SensorSpec]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -104,18 +104,21 @@ class Chain:
         distribution.flags.writeable = False
         return distribution
 
-    @cached_property
-    def _law(self) -> Hashable:
-        """Equal for chains that move alike."""
-        return self.states, self.transitions.tobytes()
-
-    @cached_property
-    def _recurrent(self) -> list[int]:
-        return np.flatnonzero(self.stationary).tolist()
-
     def __repr__(self) -> str:
         kind = "shared" if self.shared else "private"
         return f"<Chain {kind}, states {', '.join(self.states)}>"
+
+
+@lru_cache(maxsize=1024)
+def dynamics(chain: Chain) -> Hashable:
+    """Equal for chains that move alike."""
+    return chain.states, chain.transitions.tobytes()
+
+
+@lru_cache(maxsize=1024)
+def visited_states(chain: Chain) -> list[int]:
+    """The states to which the chain keeps returning."""
+    return np.flatnonzero(chain.stationary).tolist()
 
 
 def _state_names(states: Any) -> tuple[str, ...]:
@@ -141,8 +144,8 @@ def _stay_matrix(stay: Any, names: tuple[str, ...] | None) -> np.ndarray:
 
 
 def _matrix(rows: Any) -> np.ndarray:
-    if hasattr(rows, "to_numpy"):
-        rows = rows.to_numpy()
+    if hasattr(rows, "__array__"):  # a DataFrame or an np.matrix does not iterate as plain rows
+        rows = np.asarray(rows)
     if not checks.is_list(rows) or len(rows) == 0:
         raise InputError(f"transitions must be a square matrix, not {rows!r}")
     size = checks.whole(len(rows), "the number of states", high=MAX_STATES)

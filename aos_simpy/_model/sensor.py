@@ -9,7 +9,7 @@ from typing import Any
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_WEIGHT
 from aos_simpy._model import checks
-from aos_simpy._model.chain import ONE_STATE, Chain
+from aos_simpy._model.chain import ONE_STATE, Chain, visited_states
 
 PerState = float | Sequence[float]
 
@@ -89,7 +89,7 @@ def _checked(
         raise InputError("arrival is missing; give the probability of an update in a slot")
     states = len(chain.states)
     success = checks.per_state(success, "success", states, high=1)
-    if not any(success[state] for state in chain._recurrent):
+    if not any(success[state] for state in visited_states(chain)):
         raise InputError(
             "it can never get through: success is 0 in every state that its chain keeps visiting; "
             "raise success or leave the sensor out"

@@ -6,9 +6,9 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from aos_simpy._model.cell import Cell, require_arrivals
-from aos_simpy._model.chain import Chain
-from aos_simpy._solvers.table import AgeTable, assemble, new_block
+from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
+from aos_simpy._model.chain import Chain, dynamics
+from aos_simpy._solvers.table import AgeTable, Block, assemble, new_block
 
 WeightRule = Callable[[Chain, np.ndarray], np.ndarray]  # on weights as [kind, state]
 _ENTRIES = 4_000_000
@@ -29,19 +29,19 @@ def predicted_weight(chain: Chain, weights: np.ndarray) -> np.ndarray:
 def max_weight_table(cell: Cell, weight_rule: WeightRule) -> AgeTable:
     """weight * success * ((age + 1)² - arrival), the weighted drift of age²."""
     require_arrivals(cell, "a max-weight policy")
-    samples, last = cell._kinds[0], _last_age(cell)
+    examples, last = kinds_of(cell).examples, _last_age(cell)
     squares = np.arange(2.0, last + 2)[:, None] ** 2
     blocks = []
     for chain, kinds in _kinds_by_chain(cell):
         weights, success, arrival = (
-            np.array([getattr(samples[kind], name) for kind in kinds])
+            np.array([getattr(examples[kind], name) for kind in kinds])
             for name in ("weights", "success", "arrival")
         )
         factor = weight_rule(chain, weights) * success
         block = new_block(len(kinds), last, len(chain.states), -np.inf)
         block[:, 1 : last + 1] = factor[:, None] * (squares - arrival[:, None])
         block[:, last + 1], block[:, last + 2] = 2 * (last + 1) * factor, factor
-        blocks.append((np.array(kinds), block))
+        blocks.append(Block(np.array(kinds), block))
     return assemble(cell, blocks)
 
 
@@ -53,18 +53,18 @@ def max_age_table(cell: Cell) -> AgeTable:
     for kind, width in enumerate(widths):
         block = new_block(1, last, width, -np.inf)
         block[0, 1 : last + 1], block[0, last + 1] = np.arange(1, last + 1)[:, None], 1
-        blocks.append((np.array([kind]), block))
+        blocks.append(Block(np.array([kind]), block))
     return assemble(cell, blocks, kind_of=kind_of)
 
 
 def _last_age(cell: Cell) -> int:
     """Tables go on exactly past their last age, so its choice affects speed alone."""
-    columns = sum(len(sample.chain.states) for sample in cell._kinds[0])
+    columns = sum(len(example.chain.states) for example in kinds_of(cell).examples)
     return max(4, min(8 * len(cell.sensors) // cell.capacity + 16, _ENTRIES // columns))
 
 
 def _kinds_by_chain(cell: Cell) -> list[tuple[Chain, list[int]]]:
     groups: dict[Hashable, tuple[Chain, list[int]]] = {}
-    for kind, sample in enumerate(cell._kinds[0]):
-        groups.setdefault(sample.chain._law, (sample.chain, []))[1].append(kind)
+    for kind, example in enumerate(kinds_of(cell).examples):
+        groups.setdefault(dynamics(example.chain), (example.chain, []))[1].append(kind)
     return list(groups.values())

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
-from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.cell import Cell, plan_key, require_arrivals
 from aos_simpy._policies import baselines
 from aos_simpy._policies.rules import Exact, Ranked, Requested
 from aos_simpy._policies.view import CellView
@@ -17,31 +18,30 @@ from aos_simpy._solvers.whittle import whittle_table
 Rule = Callable[[CellView], Any]
 
 
+@dataclass(eq=False)
 class Plans:
     """Relaxations and rules by the content of their cell; `keep` limits them to the latest used."""
 
-    def __init__(self, keep: int | None = None, method: str = "auto") -> None:
-        self._keep, self._method = keep, method
-        self._made: dict[tuple[str, Hashable], Any] = {}
+    keep: int | None = None
+    method: str = "auto"
+    made: dict[tuple[str, Hashable], Any] = field(default_factory=dict)  # by name and plan_key
 
     def relaxation(self, cell: Cell, purpose: str = "the lower bound") -> Relaxation:
         require_arrivals(cell, purpose)
-        return self._remembered("relaxation", cell, lambda: relax(cell, self._method))
+        return self._remembered("relaxation", cell, lambda: relax(cell, self.method))
 
     def rule(self, name: str, cell: Cell) -> Rule:
         return self._remembered(name, cell, lambda: PLANNERS[name](cell, self))
 
     def only(self, *names: str) -> Plans:
         """The rules of these policies, to send to a worker."""
-        part = Plans()
-        part._made = {key: rule for key, rule in self._made.items() if key[0] in names}
-        return part
+        return Plans(made={(n, key): rule for (n, key), rule in self.made.items() if n in names})
 
     def _remembered(self, what: str, cell: Cell, make: Callable[[], Any]) -> Any:
-        key = (what, cell._signature)
-        found = self._made[key] = self._made.pop(key, None) or make()
-        if self._keep is not None and len(self._made) > self._keep:
-            del self._made[next(iter(self._made))]
+        key = (what, plan_key(cell))
+        found = self.made[key] = self.made.pop(key, None) or make()
+        if self.keep is not None and len(self.made) > self.keep:
+            del self.made[next(iter(self.made))]
         return found
 
 

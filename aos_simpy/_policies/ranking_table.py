@@ -12,7 +12,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._policies.rules import Ranked
 from aos_simpy._policies.view import CellView
-from aos_simpy._solvers.table import assemble, check_size, new_block
+from aos_simpy._solvers.table import Block, assemble, check_size, new_block
 
 
 class RankingTable:
@@ -49,7 +49,7 @@ class RankingTable:
             check_size(entries)
             block = new_block(1, len(rows), len(sensor.chain.states), -np.inf)
             block[0, 1:-2], block[0, -2] = rows, rows[-1] - rows[-2]
-            blocks.append((np.array([position]), block))
+            blocks.append(Block(np.array([position]), block))
         return Ranked(assemble(cell, blocks, kind_of=np.arange(len(cell.sensors))))
 
     def _rows(self, sensor: SensorSpec) -> np.ndarray:

@@ -125,7 +125,7 @@ def _worst(best: Results) -> list[Table]:
 def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
     from aos_simpy._report.plots import policies, sawtooth, tail, thresholds, topology
 
-    figures, name = comparison._figures, spelled(best.policy)
+    figures, name = comparison.figures, spelled(best.policy)
     pictures = [
         picture(
             "Weighted AoS of each policy",

@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 
 from aos_simpy._model import markov
-from aos_simpy._model.cell import Cell
-from aos_simpy._model.chain import Chain
+from aos_simpy._model.cell import Cell, kinds_of, shared_chains
+from aos_simpy._model.chain import Chain, dynamics, visited_states
 from aos_simpy._model.sensor import SensorSpec
 
 MAX_JOINT_STATES = 48  # past this, a shared chain goes without prices of its own
@@ -29,7 +29,7 @@ class Arms:
     weights: np.ndarray  # divided by the relaxation's scale
     arrival: np.ndarray
     success: np.ndarray
-    market: np.ndarray  # which price applies in each state
+    price_state: np.ndarray  # which price applies in each state
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -46,17 +46,18 @@ class Arms:
 class Layout:
     """How a cell's sensors and chain states map onto arms' states.
 
-    Capacity binds in each joint state ("market") of the `priced` shared chains. A sensor may then
-    wait for a cheap market even if its own chain is another, so its arm follows both: the arm's
-    state is market * own_states + own state, where own_states is 1 on a priced chain.
+    Capacity binds in each joint state of the `priced` shared chains, so each such "price state"
+    has its own price. A sensor may wait for a cheap one even if its own chain is another, so its
+    arm follows both: the arm's state is price_state * own_states + own state, where own_states is
+    1 on a priced chain.
     """
 
     priced: tuple[Chain, ...]
-    market_share: np.ndarray  # the long-run share of each market
+    price_state_share: np.ndarray  # the long-run share of each price state
     own_states: np.ndarray  # for each kind
 
-    def market_names(self) -> list[str]:
-        """A label for each market."""
+    def price_state_names(self) -> list[str]:
+        """A label for each price state."""
         names = [""]
         for chain in self.priced:
             names = [f"{a} / {b}" if a else b for a in names for b in chain.states]
@@ -67,23 +68,30 @@ class Layout:
         if not self.priced:
             return list(chain.states)
         if chain in self.priced or len(chain.states) == 1:
-            return self.market_names()
-        return [f"{market} / {own}" for market in self.market_names() for own in chain.states]
+            return self.price_state_names()
+        return [
+            f"{price_state} / {own}"
+            for price_state in self.price_state_names()
+            for own in chain.states
+        ]
 
 
 def make_layout(cell: Cell, *, by_state: bool) -> Layout:
     """Price the states of as many shared chains as stay tractable. Any choice gives a bound."""
-    samples = cell._kinds[0]
+    examples = kinds_of(cell).examples
     priced: tuple[Chain, ...] = ()
     if by_state:
-        chains = {s.chain if s.chain.shared else s.chain._law: s.chain for s in samples}.values()
-        for chain in sorted(cell._shared, key=lambda c: -len(cell._shared[c])):
+        chains = {
+            s.chain if s.chain.shared else dynamics(s.chain): s.chain for s in examples
+        }.values()
+        members = shared_chains(cell)
+        for chain in sorted(members, key=lambda chain: -len(members[chain])):
             if len(chain.states) > 1 and all(_tractable((*priced, chain), own) for own in chains):
                 priced = (*priced, chain)
     return Layout(
         priced,
         reduce(np.kron, (chain.stationary for chain in priced), np.ones(1)),
-        np.array([1 if s.chain in priced else len(s.chain.states) for s in samples]),
+        np.array([1 if s.chain in priced else len(s.chain.states) for s in examples]),
     )
 
 
@@ -102,36 +110,36 @@ def _tractable(priced: tuple[Chain, ...], own: Chain) -> bool:
 
 def weight_scale(cell: Cell) -> float:
     """The unit in which arms count cost, so that tolerances mean the same at any scale."""
-    return max(sample.mean_weight for sample in cell._kinds[0]) or 1.0
+    return max(example.mean_weight for example in kinds_of(cell).examples) or 1.0
 
 
 def make_arms(cell: Cell, layout: Layout, scale: float) -> list[Arms]:
     """Batches of arms for the kinds that have weight in the long run. The others cost nothing."""
-    samples, kind_of = cell._kinds
+    examples, kind_of = kinds_of(cell)
     counts = np.bincount(kind_of)
     by_chain: dict[Hashable, list[int]] = {}
-    for kind, sample in enumerate(samples):
-        if any(sample.weights[state] for state in sample.chain._recurrent):
-            key = sample.chain if sample.chain in layout.priced else sample.chain._law
+    for kind, example in enumerate(examples):
+        if any(example.weights[state] for state in visited_states(example.chain)):
+            key = example.chain if example.chain in layout.priced else dynamics(example.chain)
             by_chain.setdefault(key, []).append(kind)
     by_size: dict[int, list[Arms]] = {}
     for kinds in by_chain.values():
-        arms = _on_one_chain(np.array(kinds), counts, samples, layout, scale)
+        arms = _on_one_chain(np.array(kinds), counts, examples, layout, scale)
         by_size.setdefault(arms.states, []).append(arms)
     return [batch for parts in by_size.values() for batch in _batches(parts)]
 
 
 def _on_one_chain(
-    kinds: np.ndarray, counts: np.ndarray, samples: list[SensorSpec], layout: Layout, scale: float
+    kinds: np.ndarray, counts: np.ndarray, examples: list[SensorSpec], layout: Layout, scale: float
 ) -> Arms:
-    chain = samples[kinds[0]].chain
+    chain = examples[kinds[0]].chain
     factors = _factors(layout.priced, chain)
     sizes = [len(factor.states) for factor in factors]
     joint = np.arange(np.prod(sizes))
     own = np.unravel_index(joint, sizes)[factors.index(chain)]
 
     def column(name: str) -> np.ndarray:
-        return np.array([getattr(samples[kind], name) for kind in kinds])[:, own]
+        return np.array([getattr(examples[kind], name) for kind in kinds])[:, own]
 
     def repeated(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, (len(kinds), *array.shape))
@@ -146,7 +154,7 @@ def _on_one_chain(
         weights=np.ldexp(np.round(np.ldexp(mantissa, 40)), exponent - 40),
         arrival=np.minimum(column("arrival"), _CERTAIN if len(joint) > 1 else 1),
         success=column("success"),
-        market=repeated(joint // layout.own_states[kinds[0]]),
+        price_state=repeated(joint // layout.own_states[kinds[0]]),
     )
 
 

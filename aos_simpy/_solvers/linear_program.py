@@ -1,8 +1,12 @@
-"""The paper's occupation-measure LP, in PuLP, with a capacity row whose dual is the price.
+"""The occupation-measure LP of He, Chen, Wang and Song (arXiv:2410.04281), in PuLP.
 
-The paper lets age rest at S_max at a bounded cost, which can give a false bound. Here an update
-that reaches its sensor's cap follows a fixed policy until it gets through, at that policy's exact
-cost, so a cap that is too small makes the value too high, never too low.
+With idle(s, r) and send(s, r) each sensor's shares of slots at age s in state r:
+
+    minimise Σ weight(r) s (idle + send),  where flow into each (s, r) = flow out, and Σ send ≤ N
+
+The dual of the last row is the price. The paper lets age rest at S_max at a bounded cost, which
+can give a false bound. Here an update that reaches its cap follows a fixed policy until it gets
+through, at that policy's exact cost, so a cap that is too small makes the value too high.
 """
 
 from __future__ import annotations
@@ -94,28 +98,28 @@ class _Program:
         idle, send = self._variables(age_cost), self._variables(age_cost)
         capped = self._variables(mass * (cap * tail[:, spans.WEIGHT] + tail[:, spans.RAMP]))
         # The share of slots that are synchronized or end with a delivery.
-        fresh = self._variables(np.zeros(arms.states))
+        synced = self._variables(np.zeros(arms.states))
         tail_sends = tail[:, arms.states : 2 * arms.states]
 
         for state in range(arms.states):
             into = move[:, state]
-            inflow = _terms((fresh, -arrival * into / rate))
+            inflow = _terms((synced, -arrival * into / rate))
             for age in range(cap - 1):
                 here = {int(idle[age, state]): 1.0, int(send[age, state]): 1.0}
                 self._equalities.append((inflow | here, 0))
                 inflow = _terms((idle[age], -into), (send[age], -(1 - success) * into))
             self._equalities.append((inflow | {int(capped[state]): 1.0}, 0))
             sends = _terms((send[:, state], np.ones(cap - 1)), (capped, tail_sends[:, state]))
-            balance = _terms((fresh, (np.arange(arms.states) == state) - (1 - arrival) * into))
+            balance = _terms((synced, (np.arange(arms.states) == state) - (1 - arrival) * into))
             if success[state] > 0:
                 balance |= {v: -rate * success[state] * n for v, n in sends.items()}
             if state != np.argmax(arms.stationary[row]):  # one row follows from the others
                 self._equalities.append((balance, 0))
-            load = self._loads[arms.market[row, state]]
+            load = self._loads[arms.price_state[row, state]]
             for variable, number in sends.items():
                 load[variable] = load.get(variable, 0) + mass * number
         total = _terms(
-            (fresh, np.ones(arms.states)),
+            (synced, np.ones(arms.states)),
             (idle.ravel(), np.full(idle.size, rate)),
             (send.ravel(), np.tile(rate * (1 - success), cap - 1)),
             (capped, rate * (tail[:, spans.SLOTS] - 1)),
@@ -138,19 +142,22 @@ class _Program:
         problem.setObjective(expression(dict(enumerate(self.costs))))
         for terms, total in self._equalities:
             problem.addConstraint(expression(terms) == total)
-        markets = np.flatnonzero(self._supply > 0)
-        for market in markets:
-            row = expression(self._loads[market]) <= float(self._supply[market])
-            problem.addConstraint(row, f"capacity{market}")
+        price_states = np.flatnonzero(self._supply > 0)
+        for price_state in price_states:
+            row = expression(self._loads[price_state]) <= float(self._supply[price_state])
+            problem.addConstraint(row, f"capacity{price_state}")
         solvers = [solver] if solver else _highs_solvers(len(variables))
         values = self._verified_values(problem, variables, solvers, goal)
         if values is None:
             return None
-        duals = [problem.get_constraint_by_name(f"capacity{market}").pi for market in markets]
+        duals = [
+            problem.get_constraint_by_name(f"capacity{price_state}").pi
+            for price_state in price_states
+        ]
         price = None
         if None not in duals:
             price = np.zeros(len(self._supply))
-            price[markets] = np.abs(duals) * self._unit
+            price[price_states] = np.abs(duals) * self._unit
         return np.maximum(values, 0), price
 
     def _verified_values(

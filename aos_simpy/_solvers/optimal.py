@@ -1,4 +1,7 @@
-"""The exact optimum of a small cell, by relative value iteration on all sensors at once."""
+"""The exact optimum g of a small cell, by relative value iteration on all sensors at once.
+
+g + h(x) = Σ weight * AoS + min over grants of E[h(next x)],  x being every age and state
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ import numpy as np
 from aos_simpy._errors import InputError, SolverError
 from aos_simpy._limits import MAX_OPTIMAL_STATES
 from aos_simpy._model import markov
-from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
 from aos_simpy._model.chain import Chain
 from aos_simpy._solvers.arms import weight_scale
 from aos_simpy._solvers.relaxation import relax
@@ -85,12 +88,12 @@ def _too_large(reason: str) -> InputError:
 def _first_caps(cell: Cell) -> np.ndarray:
     """Ages that are seldom passed: a threshold, a turn in the queue, and a run of losses."""
     relaxation = relax(cell, "dp")
-    threshold = np.zeros(len(cell._kinds[0]))
+    threshold = np.zeros(len(kinds_of(cell).examples))
     for arms, found in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
         usual = np.where(found < NEVER, found, 1).max(axis=1)
         threshold[arms.kind] = np.minimum(usual, 4 * found.min(axis=1))
     caps = []
-    for sensor, kind in zip(cell.sensors, cell._kinds[1], strict=True):
+    for sensor, kind in zip(cell.sensors, kinds_of(cell).of_sensor, strict=True):
         failing = sensor.chain.transitions * (1 - np.array(sensor.success))[:, None]
         decay = min(max(np.abs(np.linalg.eigvals(failing)).max(), 1e-9), 1 - 1e-9)
         losses = math.log(1e-3) / math.log(decay)
@@ -169,11 +172,11 @@ class _Joint:
             return
         sensor, cap = self._sensors[position], values.shape[position] - 1
         arrival = self._by_state(position, sensor.arrival or ())
-        fresh = (1 - arrival) * values.take([0], position) + arrival * values.take([1], position)
+        synced = (1 - arrival) * values.take([0], position) + arrival * values.take([1], position)
         waiting = values.take(np.minimum(np.arange(1, cap + 2), cap), position)
-        waiting[(slice(None),) * position + (slice(1),)] = fresh
+        waiting[(slice(None),) * position + (slice(1),)] = synced
         if grants:
-            sent = waiting + self._by_state(position, sensor.success) * (fresh - waiting)
+            sent = waiting + self._by_state(position, sensor.success) * (synced - waiting)
             yield from self._branch(sent, position + 1, grants - 1)
         if len(self._sensors) - position > grants:
             yield from self._branch(waiting, position + 1, grants)

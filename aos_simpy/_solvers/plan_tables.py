@@ -9,6 +9,7 @@ import numpy as np
 from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms
 from aos_simpy._solvers.linear_program import Occupation
+from aos_simpy._solvers.pricing import MixedThresholds
 from aos_simpy._solvers.relaxation import Relaxation
 from aos_simpy._solvers.spans import times
 from aos_simpy._solvers.table import (
@@ -26,17 +27,17 @@ _UNREACHED = 1e-8  # a share of slots below the LP's own noise
 
 
 def index_table(relaxation: Relaxation) -> AgeTable:
-    """Q(idle) - Q(send) at the optimal price. Past the last threshold it is exactly linear."""
+    """Q(idle) − Q(send) = p (W − S) − η, in the terms of thresholds.py; linear past the last."""
     price = relaxation.response.price
     blocks = []
     for batch, thresholds in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
         for rows, last in _by_length(batch, thresholds, thresholds):
             arms = batch[rows]
-            block = _advantages(arms, thresholds[rows], price[arms.market], last)
-            blocks.append((arms.kind, block * relaxation.scale))
+            block = _advantages(arms, thresholds[rows], price[arms.price_state], last)
+            blocks.append(Block(arms.kind, block * relaxation.scale))
     for kinds, block in _weightless(relaxation, -np.inf, 0.0):
         block[:, 1] = -np.repeat(relaxation.price, block.shape[2] // len(price))
-        blocks.append((kinds, block))
+        blocks.append(Block(kinds, block))
     return assemble(relaxation.cell, blocks, layout=relaxation.layout)
 
 
@@ -57,10 +58,11 @@ def request_table(relaxation: Relaxation) -> AgeTable:
             if isinstance(policy, Occupation):
                 _from_occupation(chance, arms, policy)
             else:
-                _from_mix(chance, arms, best[rows], [(t[rows], s[rows]) for t, s in mix])
+                parts = [MixedThresholds(part.thresholds[rows], part.share[rows]) for part in mix]
+                _from_mix(chance, arms, best[rows], parts)
             chance *= arms.success[:, None, :] > 0
             chance[:] = np.round(chance, 9)
-            blocks.append((arms.kind, block))
+            blocks.append(Block(arms.kind, block))
     return assemble(cell, blocks, layout=relaxation.layout)
 
 
@@ -88,8 +90,8 @@ def _by_length(
 
 
 def _advantages(arms: Arms, thresholds: np.ndarray, price: np.ndarray, last: int) -> np.ndarray:
-    fresh, gain = evaluate(arms, thresholds).priced_values(price)
-    per_send = price + arms.success * fresh
+    synced, gain = evaluate(arms, thresholds).priced_values(price)
+    per_send = price + arms.success * synced
     beyond = spans.until_delivery(arms, spans.endless(arms), thresholds, last + 1)
     value = span_value(beyond, last + 1, per_send, gain)
     block = new_block(len(arms), last, arms.states, -np.inf)
@@ -109,9 +111,7 @@ def _from_occupation(chance: np.ndarray, arms: Arms, found: Occupation) -> None:
         np.divide(send, share, out=chance[row, : len(send)], where=share > _UNREACHED)
 
 
-def _from_mix(
-    chance: np.ndarray, arms: Arms, best: np.ndarray, mix: list[tuple[np.ndarray, np.ndarray]]
-) -> None:
+def _from_mix(chance: np.ndarray, arms: Arms, best: np.ndarray, mix: list[MixedThresholds]) -> None:
     """Overwrite `chance` with ν / μ of the mixed occupation measure, for arms that mix."""
     differs = [(thresholds != best).any(axis=1) for thresholds, _ in mix]
     rows = np.flatnonzero(np.any(differs, axis=0))

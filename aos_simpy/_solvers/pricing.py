@@ -1,9 +1,14 @@
-"""The search for the price of a transmission, and the mix of policies that just fills the cell."""
+"""The search for the price of a transmission, and the mix of policies that just fills the cell.
+
+The bound is concave in the price η, with the slope transmissions(η) − N. One price is found as in
+He, Chen, Wang and Song (arXiv:2410.04281); several, by Dantzig-Wolfe column generation.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +29,21 @@ class Response:
     price: np.ndarray
     thresholds: list[np.ndarray]  # for each batch
     cost: np.ndarray  # weighted AoS of all sensors of each arm, batch after batch
-    usage: np.ndarray  # their transmissions a slot, in each market
+    usage: np.ndarray  # their transmissions a slot, in each price state
 
     def bound(self, supply: np.ndarray) -> float:
         """The Lagrangian, which no policy that respects `supply` can beat."""
         return float(self.cost.sum() + (self.usage.sum(axis=0) - supply) @ self.price)
+
+
+class MixedResponse(NamedTuple):
+    response: Response
+    share: np.ndarray  # of each arm's slots
+
+
+class MixedThresholds(NamedTuple):
+    thresholds: np.ndarray
+    share: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -36,15 +51,15 @@ class Equilibrium:
     """The response at the best prices, and a mix of responses that meets the supply."""
 
     best: Response
-    mix: list[tuple[Response, np.ndarray]]  # with each arm's share in it
+    mix: list[MixedResponse]
 
-    def mix_of(self, batch: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    def mix_of(self, batch: int) -> list[MixedThresholds]:
         """One batch's thresholds and shares in the mix. With no share, thresholds are the best."""
         best = self.best.thresholds[batch]
         first = sum(map(len, self.best.thresholds[:batch]))
         shares = [share[first : first + len(best)] for _, share in self.mix]
         return [
-            (np.where(share[:, None] > 0, response.thresholds[batch], best), share)
+            MixedThresholds(np.where(share[:, None] > 0, response.thresholds[batch], best), share)
             for (response, _), share in zip(self.mix, shares, strict=True)
         ]
 
@@ -53,7 +68,7 @@ def respond(batches: Sequence[Arms], price: np.ndarray, *near: Response) -> Resp
     """Solve every arm at `price`. Given a response on each side, skip the arms where they agree."""
     thresholds, costs, usages, start = [], [np.zeros(0)], [np.zeros((0, len(price)))], 0
     for index, arms in enumerate(batches):
-        by_state, rows = price[arms.market], slice(start, start + len(arms))
+        by_state, rows = price[arms.price_state], slice(start, start + len(arms))
         start += len(arms)
         if len(near) == 2:
             found = near[0].thresholds[index].copy()
@@ -72,8 +87,8 @@ def respond(batches: Sequence[Arms], price: np.ndarray, *near: Response) -> Resp
             found[todo] = best_thresholds(part, by_state[todo], guess)
             renewal = evaluate(part, found[todo])
             cost[todo] = part.count * renewal.weighted_aos
-            by_market = renewal.usage.reshape(len(part), len(price), -1).sum(axis=2)
-            usage[todo] = part.count[:, None] * by_market
+            by_price_state = renewal.usage.reshape(len(part), len(price), -1).sum(axis=2)
+            usage[todo] = part.count[:, None] * by_price_state
         thresholds.append(found)
         costs.append(cost)
         usages.append(usage)
@@ -81,12 +96,12 @@ def respond(batches: Sequence[Arms], price: np.ndarray, *near: Response) -> Resp
 
 
 def find_equilibrium(batches: Sequence[Arms], supply: np.ndarray) -> Equilibrium:
-    """The prices at which transmissions in each market average at most its `supply`."""
+    """The prices at which transmissions in each price state average at most its `supply`."""
     free = respond(batches, np.zeros(len(supply)))
     if (free.usage.sum(axis=0) <= supply * (1 + 1e-12) + 1e-14).all():
-        return Equilibrium(free, [(free, np.ones(len(free.cost)))])
+        return Equilibrium(free, [MixedResponse(free, np.ones(len(free.cost)))])
     single = _single_price(batches, supply, free)
-    return single if len(supply) == 1 else _price_per_market(batches, supply, single)
+    return single if len(supply) == 1 else _price_by_state(batches, supply, single)
 
 
 def _single_price(batches: Sequence[Arms], supply: np.ndarray, free: Response) -> Equilibrium:
@@ -94,7 +109,7 @@ def _single_price(batches: Sequence[Arms], supply: np.ndarray, free: Response) -
     capacity, same = supply.sum(), np.ones(len(supply))
     eager = free
     if eager.usage.sum() <= capacity:
-        return Equilibrium(free, [(free, np.ones(len(free.cost)))])
+        return Equilibrium(free, [MixedResponse(free, np.ones(len(free.cost)))])
     # With arrival 1, an arm sends sqrt(weight / (2 * price)) times a slot.
     roots = sum(a.count @ np.sqrt((a.stationary * a.weights).sum(axis=1)) for a in batches)
     thrifty = respond(batches, same * (roots / capacity) ** 2 / 2)
@@ -112,7 +127,8 @@ def _single_price(batches: Sequence[Arms], supply: np.ndarray, free: Response) -
         middle = respond(batches, same * price, eager, thrifty)
         if mixed_cost - middle.bound(supply) <= _GAP * mixed_cost:
             ones = np.ones(len(free.cost))
-            return Equilibrium(middle, [(eager, share * ones), (thrifty, (1 - share) * ones)])
+            mix = [MixedResponse(eager, share * ones), MixedResponse(thrifty, (1 - share) * ones)]
+            return Equilibrium(middle, mix)
         if middle.usage.sum() > capacity:
             eager = middle
         else:
@@ -120,9 +136,7 @@ def _single_price(batches: Sequence[Arms], supply: np.ndarray, free: Response) -
     raise SolverError("the search for the price did not settle")
 
 
-def _price_per_market(
-    batches: Sequence[Arms], supply: np.ndarray, start: Equilibrium
-) -> Equilibrium:
+def _price_by_state(batches: Sequence[Arms], supply: np.ndarray, start: Equilibrium) -> Equilibrium:
     """Column generation: a small LP mixes the responses so far; its duals are the next prices."""
     best = start.best
     master = _Master(supply, len(best.cost), unit=best.cost.sum())
@@ -169,25 +183,25 @@ class _Master:
 
     def add(self, response: Response) -> None:
         self._responses.append(response)
-        markets = len(self._live)
+        price_states = len(self._live)
         costs = np.bincount(self._block, response.cost) / self._unit
-        loads = np.zeros((self._blocks, markets))
+        loads = np.zeros((self._blocks, price_states))
         np.add.at(loads, self._block, response.usage[:, self._live] / self._supply[self._live])
         for block in range(self._blocks):
-            rows = [*range(markets), markets + block]
+            rows = [*range(price_states), price_states + block]
             self._lp.addCol(costs[block], 0, np.inf, len(rows), rows, [*loads[block], 1.0])
 
     def solve(self, fine: float) -> tuple[float, np.ndarray, float]:
-        """The best mix's cost, the prices, and the share by which it overfills the markets."""
-        markets, supply = len(self._live), self._supply[self._live]
-        for column in range(markets):
+        """The best mix's cost, the prices, and the share by which it overfills the price states."""
+        price_states, supply = len(self._live), self._supply[self._live]
+        for column in range(price_states):
             self._lp.changeColCost(column, fine * supply[column] / self._unit)
         self._run()
         solution = self._lp.getSolution()
         price = np.zeros(len(self._supply))
-        price[self._live] = np.maximum(-np.array(solution.row_dual[:markets]), 0) / supply
+        price[self._live] = np.maximum(-np.array(solution.row_dual[:price_states]), 0) / supply
         cost = self._lp.getObjectiveValue() * self._unit
-        return cost, price * self._unit, sum(solution.col_value[:markets])
+        return cost, price * self._unit, sum(solution.col_value[:price_states])
 
     def _run(self) -> None:
         for tolerance in (1e-10, 1e-10, 1e-9, 1e-8, 1e-7):
@@ -199,7 +213,7 @@ class _Master:
             self._lp.clearSolver()  # the last round's basis may be what led it astray
         raise SolverError("the LP that mixes policies for the shared chain's states failed")
 
-    def mix(self) -> list[tuple[Response, np.ndarray]]:
+    def mix(self) -> list[MixedResponse]:
         values = np.maximum(self._lp.getSolution().col_value[len(self._live) :], 0)
         shares = values.reshape(-1, self._blocks)[:, self._block]
-        return [(r, share) for r, share in zip(self._responses, shares, strict=True) if share.any()]
+        return [part for part in map(MixedResponse, self._responses, shares) if part.share.any()]

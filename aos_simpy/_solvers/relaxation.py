@@ -1,4 +1,10 @@
-"""The relaxed problem, in which capacity binds only on average. Its optimum is the lower bound."""
+"""The relaxed problem, in which capacity N binds only on average. Its optimum is the lower bound.
+
+    bound = max over η ≥ 0 of  Σ_sensors g(η) − η N
+
+where g(η) is one sensor's least long-run mean of weight * AoS + η * transmissions. This is the
+Lagrangian relaxation of He, Chen, Wang and Song (arXiv:2410.04281).
+"""
 
 from __future__ import annotations
 
@@ -34,7 +40,7 @@ class Relaxation:
 
     @property
     def price(self) -> np.ndarray:
-        """The price of a transmission in each market, in the user's units."""
+        """The price of a transmission in each price state, in the user's units."""
         return self.response.price * self.scale
 
 
@@ -51,7 +57,7 @@ def relax(
     require_arrivals(cell, "the lower bound")
     layout, scale = make_layout(cell, by_state=True), weight_scale(cell)
     batches = make_arms(cell, layout, scale)
-    supply = cell.capacity * layout.market_share
+    supply = cell.capacity * layout.price_state_share
     equilibrium = find_equilibrium(batches, supply)
     best = equilibrium.best
     bound = max(best.bound(supply), 0.0)

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_TABLE_ENTRIES
-from aos_simpy._model.cell import Cell
+from aos_simpy._model.cell import Cell, kinds_of, shared_chains
 from aos_simpy._solvers.arms import Layout
 
-Block = tuple[np.ndarray, np.ndarray]  # some kinds, and their [kind, row, column] values
+
+class Block(NamedTuple):
+    """The part of a table that some kinds of sensor take."""
+
+    kinds: np.ndarray
+    values: np.ndarray  # [kind, row, column]
 
 
 @dataclass(frozen=True)
@@ -21,8 +27,8 @@ class AgeTable:
 
     A sensor has `width` columns and a row for each age from 0 to `last`. Two more rows give the
     slope and the curvature with which each column goes on past that age. Its column is
-    state * own_step + market * market_step, where the market is the joint state of the priced
-    chains: the states of the sensors `market_sensors`, weighted by `market_strides`.
+    state * own_step + price_state * price_step, where price_state is the joint state of the priced
+    chains: the states of the sensors `price_sensors`, weighted by `price_strides`.
     """
 
     values: np.ndarray
@@ -30,15 +36,15 @@ class AgeTable:
     last: np.ndarray
     width: np.ndarray
     own_step: np.ndarray
-    market_step: np.ndarray
-    market_sensors: np.ndarray
-    market_strides: np.ndarray
+    price_step: np.ndarray
+    price_sensors: np.ndarray
+    price_strides: np.ndarray
 
     def look_up(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Each sensor's value at its age and state."""
-        if len(self.market_sensors):
-            market = state[self.market_sensors] @ self.market_strides
-            state = state * self.own_step + market * self.market_step
+        if len(self.price_sensors):
+            price_state = state[self.price_sensors] @ self.price_strides
+            state = state * self.own_step + price_state * self.price_step
         listed = np.minimum(age, self.last)
         position = listed * self.width
         position += self.start
@@ -81,7 +87,7 @@ def assemble(
     kind_of: np.ndarray | None = None,
 ) -> AgeTable:
     """Join blocks, which between them cover every kind of sensor, into the cell's table."""
-    kind_of = np.array(cell._kinds[1]) if kind_of is None else kind_of
+    kind_of = np.array(kinds_of(cell).of_sensor) if kind_of is None else kind_of
     start, last, width = np.zeros((3, kind_of.max() + 1), dtype=np.int64)
     parts, filled = [], 0
     for kinds, block in blocks:
@@ -98,9 +104,9 @@ def assemble(
         last=last[kind_of],
         width=width[kind_of],
         own_step=(own_states > 1).astype(np.int64),
-        market_step=own_states,
-        market_sensors=np.array([cell._shared[chain][0] for chain in priced], dtype=np.int64),
-        market_strides=np.array([np.prod(sizes[n + 1 :]) for n in range(len(sizes))], np.int64),
+        price_step=own_states,
+        price_sensors=np.array([shared_chains(cell)[chain][0] for chain in priced], dtype=np.int64),
+        price_strides=np.array([np.prod(sizes[n + 1 :]) for n in range(len(sizes))], np.int64),
     )
 
 
@@ -113,5 +119,5 @@ def constant_blocks(
         chosen = kinds[widths[kinds] == width]
         block = new_block(len(chosen), 1, width, at_zero)
         block[:, 1] = value
-        blocks.append((chosen, block))
+        blocks.append(Block(chosen, block))
     return blocks

@@ -1,9 +1,14 @@
 """Each arm's best thresholds at given prices, by policy iteration from one delivery to the next.
 
-Relative value h(age, state) grows with age, so the best policy sends from a threshold age onward
-in each state. A policy is summed up by its average cost `gain`, and by `fresh`, the relative value
-of having just been synchronized in each state. Given those two, the best time to send is an optimal
-stopping problem, and its answer is the next policy.
+This solves the Bellman equation of one sensor in He, Chen, Wang and Song (arXiv:2410.04281), with
+losses added. At age s ≥ 1 in state r, with weight w, success p, arrival λ and price η:
+
+    g + h(s, r) = w s + min{W, η + p S + (1 − p) W}
+    W = Σ_r' P(r, r') h(s + 1, r')    S = Σ_r' P(r, r') [(1 − λ) h(0, r') + λ h(1, r')]
+
+h grows with age, so the best policy sends from a threshold age onward in each state. A policy is
+summed up by g, its `gain`, and by S, the value of being `synced`. Given those two, the best time
+to send is an optimal stopping problem, and its answer is the next policy.
 """
 
 from __future__ import annotations
@@ -29,7 +34,7 @@ class Renewal:
     arms: Arms
     first: np.ndarray  # the span from age 1 to delivery
     onward: np.ndarray  # [arm, state, column]: the part of it that is expected to follow
-    inverse: np.ndarray  # of the linear system in (fresh, gain)
+    inverse: np.ndarray  # of the linear system in (synced, gain)
 
     @classmethod
     def of(cls, arms: Arms, first: np.ndarray) -> Renewal:
@@ -47,12 +52,12 @@ class Renewal:
         return cls(arms, first, onward, np.linalg.inv(system)[..., :size])
 
     def values(self, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(fresh, gain), where `cost` is paid from one such slot to the next."""
+        """(synced, gain), where `cost` is paid from one such slot to the next."""
         solution = times(self.inverse, cost)
         return solution[:, :-1], solution[:, -1]
 
     def priced_values(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(fresh, gain) for weighted AoS plus `price[arm, state]` for each transmission."""
+        """(synced, gain) for weighted AoS plus `price[arm, state]` for each transmission."""
         return self.values(self.age_cost + times(spans.sends(self.onward), price))
 
     @property
@@ -108,8 +113,8 @@ def best_thresholds(arms: Arms, price: np.ndarray, guess: np.ndarray) -> np.ndar
     for _ in range(_MAX_ROUNDS):
         part, current, cost = arms[rows], policy[rows], price[rows]
         renewal = Renewal.of(part, spans.until_delivery(part, tail[rows], current, 1))
-        fresh, gain = renewal.priced_values(cost)
-        policy[rows] = _stop_optimally(part, tail[rows], cost, fresh, gain)
+        synced, gain = renewal.priced_values(cost)
+        policy[rows] = _stop_optimally(part, tail[rows], cost, synced, gain)
         stable = (policy[rows] == current).all(axis=1)
         # Rounding can swap policies of equal gain for ever; then the best one seen is the answer.
         better = gain < lowest[rows] * (1 - 1e-13)
@@ -123,12 +128,12 @@ def best_thresholds(arms: Arms, price: np.ndarray, guess: np.ndarray) -> np.ndar
 
 
 def _stop_optimally(
-    arms: Arms, tail: np.ndarray, price: np.ndarray, fresh: np.ndarray, gain: np.ndarray
+    arms: Arms, tail: np.ndarray, price: np.ndarray, synced: np.ndarray, gain: np.ndarray
 ) -> np.ndarray:
-    """The best thresholds given (fresh, gain), found by working down in age."""
+    """The best thresholds given (synced, gain), found by working down in age."""
     size = arms.states
-    per_send = price + arms.success * fresh
-    needed = per_send - _TIE * (price + np.abs(fresh) + gain[:, None])
+    per_send = price + arms.success * synced
+    needed = per_send - _TIE * (price + np.abs(synced) + gain[:, None])
 
     def worth_sending(next_value: np.ndarray) -> np.ndarray:
         return arms.success * times(arms.transitions, next_value) >= needed

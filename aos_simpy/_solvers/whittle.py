@@ -1,4 +1,4 @@
-"""Whittle indices: the price at which a sensor is indifferent between sending and waiting.
+"""Whittle indices: the price η at which Q(send) = Q(idle) in the equation of thresholds.py.
 
 At price 0 a sensor always sends. As the price rises its thresholds step up one at a time, and the
 price of each step is the index of the age and state that it passes. Under fixed thresholds the
@@ -13,11 +13,11 @@ import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_WHITTLE_STATES
-from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
 from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
 from aos_simpy._solvers.spans import RAMP, SLOTS, WEIGHT
-from aos_simpy._solvers.table import AgeTable, assemble, constant_blocks, new_block
+from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks, new_block
 from aos_simpy._solvers.thresholds import NEVER, Renewal
 
 _RAREST = 1e-9  # the index grows as 1 / arrival
@@ -44,10 +44,10 @@ def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[i
         block = new_block(len(arms), last, arms.states, -np.inf)
         indexable[arms.kind] = _raise_price(arms, block[:, : last + 1])
         _continue_as_parabola(block, last)
-        blocks.append((arms.kind, block * scale))
+        blocks.append(Block(arms.kind, block * scale))
         unsolved[arms.kind] = False
     blocks += constant_blocks(np.flatnonzero(unsolved), layout.own_states, -np.inf, 0.0)
-    return assemble(cell, blocks), np.flatnonzero(~indexable[cell._kinds[1]]).tolist()
+    return assemble(cell, blocks), np.flatnonzero(~indexable[kinds_of(cell).of_sensor]).tolist()
 
 
 def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:

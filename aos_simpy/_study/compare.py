@@ -99,11 +99,11 @@ def run(
     )
     best = comparison.best
     if drawable:
-        comparison._figures["excerpt"] = _excerpt(results[best], runs[best][0])
+        comparison.figures["excerpt"] = _excerpt(results[best], runs[best][0])
         if study.topology:
-            comparison._figures["nodes"] = node_table(study.topology)
+            comparison.figures["nodes"] = node_table(study.topology)
         elif study.cell and bound is not None:
-            comparison._figures["thresholds"] = threshold_table(plans.relaxation(study.cell))
+            comparison.figures["thresholds"] = threshold_table(plans.relaxation(study.cell))
     announce(comparison.warnings)
     return comparison
 

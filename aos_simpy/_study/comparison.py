@@ -37,6 +37,8 @@ class Comparison:
         repeats the run (None for a scenario or policy that was given as a Python object).
     warnings
         Reasons to doubt these numbers.
+    figures
+        The tables that the report draws, where the scenario has them: excerpt, thresholds, nodes.
     """
 
     results: dict[str, Results]
@@ -47,8 +49,7 @@ class Comparison:
     scenario: dict[str, Any]
     provenance: dict[str, Any]
     warnings: tuple[str, ...]
-    # For pictures: "excerpt", "thresholds" and "nodes", where the scenario has them.
-    _figures: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figures: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def best(self) -> str:

@@ -185,7 +185,7 @@ def _price(relaxation: Relaxation) -> Price:
 
 
 def _price_states(relaxation: Relaxation) -> list[str] | None:
-    return relaxation.layout.market_names() if relaxation.layout.priced else None
+    return relaxation.layout.price_state_names() if relaxation.layout.priced else None
 
 
 def threshold_table(relaxation: Relaxation) -> pd.DataFrame:

@@ -90,3 +90,9 @@ def test_bad_cells():
     ]:
         with pytest.raises(aos.InputError, match=message):
             aos.Cell(sensors, capacity)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_transitions_may_be_a_numpy_matrix():
+    chain = aos.Chain(np.matrix([[0.9, 0.1], [0.3, 0.7]]))
+    assert chain.stationary == pytest.approx([0.75, 0.25])

@@ -54,7 +54,7 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 
 def test_text_and_numbers_do_not_import_pandas():
-    code = "import aos_simpy._readers.text.decoding, aos_simpy._readers.text.numbers, sys; print(*sys.modules)"
+    code = "from aos_simpy._readers.text import decoding, numbers; import sys; print(*sys.modules)"
     assert "pandas" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 

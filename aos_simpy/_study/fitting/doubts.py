@@ -23,7 +23,7 @@ def pattern(sensor: SensorEstimate) -> str:
     deviation = math.sqrt(8 / sensor.evidence)
     if sensor.dispersion < min(0.6, math.exp(-2.5 * deviation)):
         return "periodic"
-    seen, expected = sensor.pairs
+    seen, expected = sensor.pairs_seen, sensor.pairs_expected
     paired = seen > 1.5 * expected + 4 * math.sqrt(expected) + 2
     return "bursty" if paired or sensor.dispersion > max(1.5, 1 + 4 * deviation) else ""
 

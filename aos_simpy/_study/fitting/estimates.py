@@ -32,7 +32,7 @@ class SensorEstimate:
 
     `dispersion` is the variance of the times between updates over what the model gives, and
     `evidence` is about how many independent observations stand behind that ratio.
-    `pairs` is how often an update follows another at once, and how often the model expects it.
+    A pair is an update that follows another at once.
     """
 
     name: str
@@ -42,7 +42,8 @@ class SensorEstimate:
     state_updates: np.ndarray
     dispersion: float
     evidence: float
-    pairs: tuple[int, float]
+    pairs_seen: int
+    pairs_expected: float
 
     @property
     def slots(self) -> int:
@@ -138,7 +139,7 @@ def _sensor(
     events = len(slotted.log.events[name])
     following = states[np.searchsorted(starts, updates[:-1] + 1, side="right") - 1]
     pairs = int((np.diff(updates) == 1).sum()), float(rates[following].sum())
-    return SensorEstimate(name, events, chain, slots, hits, dispersion, evidence, pairs)
+    return SensorEstimate(name, events, chain, slots, hits, dispersion, evidence, *pairs)
 
 
 def _rates(updates: np.ndarray, slots: np.ndarray) -> np.ndarray:

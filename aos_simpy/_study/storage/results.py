@@ -53,7 +53,7 @@ def load_results(folder: str | os.PathLike) -> Comparison:
             scenario=document["scenario"],
             provenance={key: document[key] for key in ("versions", "files", "command")},
             warnings=tuple(document["warnings"]),
-            _figures={name: tables.decode(table) for name, table in document["figures"].items()},
+            figures={name: tables.decode(table) for name, table in document["figures"].items()},
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{folder}: the stored results are damaged ({error!r})") from None
@@ -98,7 +98,7 @@ def _document(comparison: Comparison) -> dict[str, Any]:
         "has_trace": any(results.trace is not None for results in comparison.results.values()),
         "results": entries,
         "differences": tables.encode(comparison.differences),
-        "figures": {name: tables.encode(table) for name, table in comparison._figures.items()},
+        "figures": {name: tables.encode(table) for name, table in comparison.figures.items()},
     }
 
 
