@@ -13,19 +13,19 @@ from aos_simpy._version import __version__
 
 if TYPE_CHECKING:
     from aos_simpy import plot
-    from aos_simpy._engines.monitor import AosMonitor
-    from aos_simpy._engines.packet import Packet
-    from aos_simpy._engines.results import Results
-    from aos_simpy._engines.sensor import Sensor
-    from aos_simpy._engines.station import BaseStation
     from aos_simpy._errors import AosError, AosWarning, InputError, PolicyError, SolverError
+    from aos_simpy._measures.results import Results
     from aos_simpy._model.cell import Cell
     from aos_simpy._model.chain import Chain
     from aos_simpy._model.sensor import SensorSpec
-    from aos_simpy._network.network import Network
     from aos_simpy._policies.policy import POLICIES
     from aos_simpy._policies.ranking_table import RankingTable
     from aos_simpy._policies.view import CellView
+    from aos_simpy._processes.face import Sensor
+    from aos_simpy._processes.monitor import AosMonitor
+    from aos_simpy._processes.network import Network
+    from aos_simpy._processes.packet import Packet
+    from aos_simpy._processes.station import BaseStation
     from aos_simpy._readers.topologies.topology import read_topology
     from aos_simpy._report.page import write_report
     from aos_simpy._study.capacity import CapacityPlan, plan
@@ -85,12 +85,12 @@ _HOMES = {
     "POLICIES": "_policies.policy",
     "CellView": "_policies.view",
     "RankingTable": "_policies.ranking_table",
-    "BaseStation": "_engines.station",
-    "Sensor": "_engines.sensor",
-    "Packet": "_engines.packet",
-    "AosMonitor": "_engines.monitor",
-    "Results": "_engines.results",
-    "Network": "_network.network",
+    "BaseStation": "_processes.station",
+    "Sensor": "_processes.face",
+    "Packet": "_processes.packet",
+    "AosMonitor": "_processes.monitor",
+    "Results": "_measures.results",
+    "Network": "_processes.network",
     "read_topology": "_readers.topologies.topology",
     "run": "_study.compare",
     "Comparison": "_study.comparison",

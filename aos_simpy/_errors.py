@@ -38,6 +38,11 @@ def did_you_mean(word: object, choices: Iterable[object]) -> str:
     return f"choose from {some(names.values(), 20)}"
 
 
+def look_alike(word: str, names: Iterable[str]) -> str | None:
+    """The one among `names` of which `word` is probably a misspelling."""
+    return next(iter(difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.82)), None)
+
+
 def some(names: Iterable[object], most: int = 5) -> str:
     """A few of `names` for a message, with a count of the rest."""
     listed = list(names)

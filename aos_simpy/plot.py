@@ -164,13 +164,14 @@ def topology(
         The name of the policy to show. The default is the best.
     """
     canvas = _canvas(ax)
+    from aos_simpy._processes.network import topology_of
     from aos_simpy._report.plots.topology import draw
     from aos_simpy._study.compare import node_table
 
     found: Any = comparison_or_network
     if _expect(found, "Comparison", "Network") == "Network":
         best = found.results()
-        nodes, by_name = node_table(found._topology), {best.policy: best}
+        nodes, by_name = node_table(topology_of(found)), {best.policy: best}
     else:
         best = found.results[found.best]
         nodes, by_name = found.figures.get("nodes"), found.results

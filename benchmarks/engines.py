@@ -5,9 +5,10 @@ from collections.abc import Callable
 import textbook
 from measure import peak_bytes, seconds
 
+from aos_simpy._measures.results import summarise
 from aos_simpy._policies.plans import Plans
 from aos_simpy._readers.scenarios.scenario import load_scenario
-from aos_simpy._study.runs import pool, prepare, run_once
+from aos_simpy._study.runs import prepare, run_once
 
 
 def job(engine: str, policy: str, slots: int, sensors: int = 100) -> Callable[[], object]:
@@ -16,7 +17,7 @@ def job(engine: str, policy: str, slots: int, sensors: int = 100) -> Callable[[]
     scenario = load_scenario("paper", overrides | {"slots": slots, "policies": [policy]})
     chosen, plans = scenario.policies[0], Plans()
     prepare(scenario, chosen, plans)
-    return lambda: pool(chosen, [run_once(scenario, chosen, 0, plans, engine)])
+    return lambda: summarise(chosen.name, [run_once(scenario, chosen, 0, plans, engine)])
 
 
 def main() -> None:

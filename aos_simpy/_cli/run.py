@@ -12,7 +12,7 @@ from aos_simpy._errors import InputError, counted
 from aos_simpy._report.text import number, spelled
 
 if TYPE_CHECKING:
-    from aos_simpy._engines.results import Results
+    from aos_simpy._measures.results import Results
     from aos_simpy._study.comparison import Comparison
 
 _MOST_ROWS = 8

@@ -1,1 +1,1 @@
-"""Chains, sensors and cells: immutable and validated."""
+"""Chains, sensors, cells, topologies and routes: immutable and validated."""

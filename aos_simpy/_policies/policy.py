@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import importlib
 import sys
@@ -11,8 +12,9 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from aos_simpy._errors import InputError, PolicyError, did_you_mean
+from aos_simpy._errors import InputError, PolicyError, did_you_mean, located
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import PLANNERS, Plans, Rule
 from aos_simpy._policies.rules import Cycled
 
@@ -29,9 +31,22 @@ class Policy:
     custom: Any = None
     plans: Plans = field(default_factory=lambda: Plans(_PLANS_KEPT), compare=False)
 
-    def fresh(self, plans: Plans) -> Policy:
-        """A copy for one station in one run, so that no state passes between them."""
-        return replace(self, custom=copy.deepcopy(self.custom), plans=plans)
+    def for_station(self, plans: Plans, host: object = None) -> Policy:
+        """A copy for one station in one run, so that no state passes between them.
+
+        What belongs to the `host`'s running model, or cannot be copied, is shared as a function is.
+        """
+        copied: dict[int, Any] = {}
+        with contextlib.suppress(TypeError, copy.Error):
+            custom = copy.deepcopy(self.custom, copied)
+            if id(host) not in copied:
+                return replace(self, custom=custom, plans=plans)
+        if hasattr(self.custom, "plan"):
+            raise InputError(
+                f"policy {self.name!r} has a plan(), so each station needs its own, but it cannot "
+                "be copied; pass its class, or give it a __deepcopy__ method"
+            )
+        return replace(self, plans=plans)
 
     def start(self) -> Callable[[Cell], Rule]:
         """A station's planner, to call again whenever its cell changes."""
@@ -72,6 +87,16 @@ def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
         raise InputError(f"a policy is a name, a function or an object with plan(), not {policy!r}")
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     return Policy(str(name), policy)
+
+
+def with_node_policies(topology: Topology, folders: Sequence[Path] = ()) -> Topology:
+    """`topology`, with the policies that its nodes name looked up."""
+    nodes = dict(topology.nodes)
+    for name, node in nodes.items():
+        if node.policy is not None:
+            with located(f"node {name!r}"):
+                nodes[name] = replace(node, policy=resolve_policy(node.policy, folders))
+    return replace(topology, nodes=nodes)
 
 
 def _import(reference: str, folders: Sequence[Path]) -> Any:

@@ -30,7 +30,7 @@ class Requested:
     table: AgeTable
 
     def __call__(self, view: CellView) -> np.ndarray:
-        chance, draw = self.table.look_up(view.aos, view.state), view._fetch("uniform")
+        chance, draw = self.table.look_up(view.aos, view.state), view.lottery
         # Given a request, draw / chance is uniform again, so it also serves as the lottery ticket.
         ticket = np.divide(draw, chance, out=np.full(len(draw), -np.inf), where=draw < chance)
         return highest(ticket, view)

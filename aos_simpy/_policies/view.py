@@ -60,6 +60,11 @@ class CellView:
         """The chances of getting through in the current states."""
         return self._fetch("success")
 
+    @property
+    def lottery(self) -> np.ndarray:
+        """Each sensor's uniform draw for this slot, by which ties are broken."""
+        return self._fetch("lottery")
+
     def top(self, scores: ArrayLike) -> np.ndarray:
         """The positions of the `capacity` highest scores among sensors with AoS above 0.
 
@@ -77,15 +82,16 @@ class CellView:
 
 def highest(scores: np.ndarray, view: CellView) -> np.ndarray:
     """The positions of the `capacity` highest scores above -inf; the slot's lottery breaks ties."""
-    count, cut = view.capacity, -np.inf
-    if count < len(scores):
-        ordered = scores.copy()
-        ordered.partition(-count)
-        cut = ordered[-count]
-    if cut == -np.inf:
+    count, ordered = view.capacity, scores.copy()
+    if count >= len(scores):
+        return (scores > -np.inf).nonzero()[0]
+    ordered.partition(-count)
+    cut = ordered[-count, ...]  # NumPy compares with an array sooner than with a number
+    if float(cut) == -np.inf:
         return (scores > cut).nonzero()[0]
     chosen = (scores >= cut).nonzero()[0]
     if len(chosen) > count:
-        tickets = np.where(scores[chosen] > cut, -1.0, view._fetch("uniform")[chosen])
+        tickets = view.lottery[chosen]
+        tickets[scores[chosen] > cut] = -1
         return chosen[tickets.argsort(kind="stable")[:count]]
     return chosen

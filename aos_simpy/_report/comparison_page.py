@@ -6,8 +6,8 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from aos_simpy._engines.results import Results
 from aos_simpy._errors import counted
+from aos_simpy._measures.results import Results
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import number, spelled, with_interval
 from aos_simpy._study.comparison import Comparison, percent

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._engines.results import Results, announce
 from aos_simpy._errors import located
+from aos_simpy._measures.results import Results, announce, summarise
 from aos_simpy._model import checks
 from aos_simpy._policies.plans import Plans
 from aos_simpy._progress import progress_bar
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
-from aos_simpy._study.runs import lower_bound, pool, prepare, run_once
+from aos_simpy._study.runs import lower_bound, prepare, run_once
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +104,7 @@ def plan(
         runs = [
             run_once(point, chosen, n, plans, runner, 0, advance) for n in range(point.replications)
         ]
-        return pool(chosen, runs)
+        return summarise(chosen.name, runs)
 
     with located(study.label), progress_bar(None, "slot", progress) as advance:
         floor, least_possible, start = bound(most), None, 1

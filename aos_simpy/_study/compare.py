@@ -7,19 +7,19 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._engines.results import Results, announce, samples, trace_table
-from aos_simpy._engines.statistics import half_width
-from aos_simpy._engines.tally import check_trace_size
 from aos_simpy._errors import SolverError, located
-from aos_simpy._network import routing
-from aos_simpy._network.topology import Topology
+from aos_simpy._measures.results import Results, announce, samples, summarise, trace_table
+from aos_simpy._measures.statistics import half_width
+from aos_simpy._measures.sums import RunSums, check_trace_size
+from aos_simpy._model import routing
+from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.comparison import Comparison, bound_warnings
 from aos_simpy._study.provenance import provenance
-from aos_simpy._study.runs import Run, lower_bound, pool, prepare, run_once
+from aos_simpy._study.runs import lower_bound, prepare, run_once
 from aos_simpy._study.solution import threshold_table
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def run(
     drawable = len(study.sensors) <= _MOST_SENSORS_DRAWN
     to_trace = math.inf if trace else _EXCERPT_SLOTS * drawable
     slots = len(study.policies) * study.replications * (study.warmup + study.slots)
-    runs: dict[str, list[Run]] = {}
+    runs: dict[str, list[RunSums]] = {}
     with progress_bar(slots, "slot", progress) as advance:
         for policy in study.policies:
             runs[policy.name] = [
@@ -86,7 +86,7 @@ def run(
                 )
                 for n in range(study.replications)
             ]
-    results = {policy.name: pool(policy, runs[policy.name]) for policy in study.policies}
+    results = {policy.name: summarise(policy.name, runs[policy.name]) for policy in study.policies}
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),
@@ -113,10 +113,10 @@ def with_choices(overrides: Mapping[str, Any] | None, **choices: Any) -> dict[st
     return {**(overrides or {}), **{k: v for k, v in choices.items() if v is not None}}
 
 
-def _differences(results: dict[str, Results], runs: dict[str, list[Run]]) -> pd.DataFrame:
+def _differences(results: dict[str, Results], runs: dict[str, list[RunSums]]) -> pd.DataFrame:
     import pandas as pd
 
-    means = {name: samples([run.tally for run in runs[name]]) for name in results}
+    means = {name: samples(runs[name]) for name in results}
     rows = []
     for one, other in combinations(sorted(results, key=lambda n: results[n].weighted_aos), 2):
         difference = results[one].weighted_aos - results[other].weighted_aos
@@ -145,11 +145,11 @@ def _warnings(results: dict[str, Results], bound: float | None) -> list[str]:
     ]
 
 
-def _excerpt(results: Results, first: Run) -> pd.DataFrame:
+def _excerpt(results: Results, first: RunSums) -> pd.DataFrame:
     """The first slots of the sensors that cost the most."""
-    trace = trace_table(first.tally) if results.trace is None else results.trace
+    trace = trace_table(first) if results.trace is None else results.trace
     worst = results.sensors["weighted_aos"].nlargest(_EXCERPT_SENSORS).index
-    early = trace["slot"] < first.tally.warmup + _EXCERPT_SLOTS
+    early = trace["slot"] < first.warmup + _EXCERPT_SLOTS
     return trace[early & trace["sensor"].isin(worst)].reset_index(drop=True)
 
 

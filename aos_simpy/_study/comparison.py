@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._engines.results import Results
+from aos_simpy._measures.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aos_simpy._engines.results import announce, name_index
 from aos_simpy._errors import InputError, located
-from aos_simpy._model import checks
+from aos_simpy._measures.network_sums import name_index
+from aos_simpy._measures.results import announce
+from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
-from aos_simpy._network import routing
-from aos_simpy._network.bound import network_bound
-from aos_simpy._network.network import Network
-from aos_simpy._network.topology import Topology
+from aos_simpy._model.topology import Topology
+from aos_simpy._processes.network import Network, topology_of
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
+from aos_simpy._solvers.network_bound import network_bound
 from aos_simpy._solvers.optimal import find_optimum
 from aos_simpy._solvers.plan_tables import index_table, request_table
 from aos_simpy._solvers.relaxation import Relaxation, relax
@@ -132,7 +132,7 @@ def solve(
     if overrides and isinstance(scenario, Cell | Network):
         raise InputError("overrides apply to a scenario, not to a Cell or a Network")
     if isinstance(scenario, Network):
-        return _of_topology(scenario._topology, scenario.capacity, relaxed, optimum, holds=True)
+        return _of_topology(topology_of(scenario), scenario.capacity, relaxed, optimum, holds=True)
     if isinstance(scenario, Cell):
         return _of_cell(relaxed(scenario), optimum, holds=True)
     study = load_scenario(scenario, overrides)

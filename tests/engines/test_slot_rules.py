@@ -9,7 +9,7 @@ from cells import alike, as_scenario, by_slot, paper_cell, random_cell, seeds, s
 from hypothesis import given, settings
 
 import aos_simpy as aos
-from aos_simpy._engines.statistics import student_t95
+from aos_simpy._processes.face import simulation_of
 
 
 @settings(max_examples=15)
@@ -176,12 +176,6 @@ def test_paired_differences_come_from_paired_replications():
     )
 
 
-def test_t_quantiles():
-    stats = pytest.importorskip("scipy.stats")
-    for degrees in (1, 2, 5, 19, 38, 1000, 99_999):
-        assert student_t95(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=1e-8)
-
-
 def test_a_starving_sensor_takes_no_more_room_as_time_goes_on():
     env = simpy.Environment()
     station = aos.BaseStation(env, 1, lambda view: [], seed=1)
@@ -189,4 +183,4 @@ def test_a_starving_sensor_takes_no_more_room_as_time_goes_on():
     env.run(until=20_001)
     row = station.results().sensors.loc["a"]
     assert (row["p95_aos"], row["peak_aos"]) == (math.ceil(0.95 * 20_001) - 1, 20_000)
-    assert len(station._tally.ages.runs()[0]) == 1
+    assert len(simulation_of(station).measured().ages.runs().sensor) == 1

@@ -104,7 +104,7 @@ def test_a_page_stays_small_for_very_many_sensors(compared, tmp_path):
     best = compared.results[compared.best]
     sensors = best.sensors.sample(100_000, replace=True, random_state=1)
     sensors.index = pd.Index([f"s{n}" for n in range(len(sensors))], name="sensor")
-    large = replace(compared, results={best.policy: replace(best, sensors=sensors)}, _figures={})
+    large = replace(compared, results={best.policy: replace(best, sensors=sensors)}, figures={})
     text = page(large, tmp_path)
     assert "10 of 100,000" in text and len(text) < 100_000
 

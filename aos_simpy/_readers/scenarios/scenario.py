@@ -16,8 +16,8 @@ from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._network.topology import Topology
-from aos_simpy._policies.policy import Policy, resolve_policy
+from aos_simpy._model.topology import Topology
+from aos_simpy._policies.policy import Policy, resolve_policy, with_node_policies
 from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
 from aos_simpy._readers.scenarios.keys import list_of, numbers_in, set_key, table_of, text_of, tidy
 from aos_simpy._readers.scenarios.sensors import read_chains, read_groups
@@ -186,7 +186,7 @@ def _with_sensors(scenario: Scenario) -> Scenario:
         from aos_simpy._readers.scenarios.topology import read_scenario_topology
 
         topology = read_scenario_topology(settings["topology"], groups, chains, deadline, files)
-        return replace(scenario, topology=topology.with_policies([files.folder]))
+        return replace(scenario, topology=with_node_policies(topology, [files.folder]))
     for group in groups:
         if group.at is not None or group.nodes is not None:
             raise InputError(f"{group.place}: at and nodes need a [topology]")

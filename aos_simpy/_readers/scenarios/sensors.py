@@ -12,8 +12,8 @@ from aos_simpy._errors import InputError, did_you_mean, located
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.graph import weighted_sensor
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._network.topology import weighted_sensor
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import list_of, numbers_in, table_of, text_of
 from aos_simpy._readers.text.messages import warn

@@ -12,9 +12,10 @@ from aos_simpy._errors import InputError, did_you_mean, located
 from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.graph import read_graph, warn_of_unused
+from aos_simpy._model.routing import connected
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._network.routing import connected
-from aos_simpy._network.topology import Outage, Topology, read_graph, warn_of_unused
+from aos_simpy._model.topology import Outage, Topology
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import list_of, numbers_in, table_of, text_of, tidy
 from aos_simpy._readers.scenarios.sensors import Group, chain_named

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from aos_simpy._errors import InputError, counted, did_you_mean, some
+from aos_simpy._errors import InputError, counted, did_you_mean, look_alike, some
 from aos_simpy._model import checks
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.text.messages import quoted, warn
@@ -69,7 +68,7 @@ def normalise(
         notes.append(f"Attributes of {kind}s not in use: {some(unused, 12)}.")
     for name in unused:
         open_meanings = [m for m in words if m not in sources and m not in chosen and len(m) > 4]
-        for meaning in difflib.get_close_matches(key(name), open_meanings, n=1, cutoff=0.82):
+        if meaning := look_alike(key(name), open_meanings):
             warn(
                 path,
                 f"ignored {name!r} of {kind}s; for {meaning}, pass {mapping_option(meaning, name)}",

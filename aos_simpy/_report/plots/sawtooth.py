@@ -11,8 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from aos_simpy._engines.results import Results
 from aos_simpy._errors import InputError, did_you_mean
+from aos_simpy._measures.results import Results
 from aos_simpy._model.chain import ONE_STATE
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import hashable, short, short_names

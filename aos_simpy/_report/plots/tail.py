@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from aos_simpy._engines.results import Results
+from aos_simpy._measures.results import Results
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import short_names
 

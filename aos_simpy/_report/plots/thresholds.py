@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,13 @@ _CORNERS = ((-0.48, 0), (0.48, 0), (0.48, 1), (-0.48, 1))
 _MOST_NAMES, _MOST_SHAPES, _MOST_STATES_IN_FIGURES, _LINEAR_UP_TO = 30, 150, 12, 100
 
 # A state's column, the first of some neighbouring sensors, their number, and their threshold.
-Block = tuple[int, int, int, float]
+
+
+class Block(NamedTuple):
+    column: int
+    first_row: int
+    rows: int
+    age: float
 
 
 def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
@@ -96,7 +102,7 @@ def _blocks(ages: np.ndarray, groups: list[str]) -> list[Block]:
         counts = np.diff(starts, append=len(values))
         for first, count in zip(starts.tolist(), counts.tolist(), strict=True):
             if not np.isnan(values[first]):
-                blocks.append((column, first, count, float(values[first])))
+                blocks.append(Block(column, first, count, float(values[first])))
     return blocks
 
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from aos_simpy._engines.results import Results
-from aos_simpy._network.ledger import bottleneck_nodes
+from aos_simpy._measures.network_sums import bottleneck_nodes
+from aos_simpy._measures.results import Results
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.plots.layout import tree_layout
 from aos_simpy._report.text import hashable, short, short_names

@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._engines.results import Results
 from aos_simpy._errors import InputError
+from aos_simpy._measures.results import Results
 from aos_simpy._study.comparison import Comparison
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder

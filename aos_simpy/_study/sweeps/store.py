@@ -7,8 +7,8 @@ import math
 import os
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._engines.statistics import half_width
 from aos_simpy._errors import InputError
+from aos_simpy._measures.statistics import half_width
 from aos_simpy._study.comparison import above_bound
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._engines.results import announce
 from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_SWEEP_RUNS
+from aos_simpy._measures.results import announce
 from aos_simpy._model import checks
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, progress_bar

@@ -13,10 +13,10 @@ from typing import Any
 
 import cloudpickle
 
-from aos_simpy._engines.diagnostics import run_warnings
-from aos_simpy._engines.results import channel_use, samples
-from aos_simpy._engines.statistics import half_width
 from aos_simpy._errors import AosError
+from aos_simpy._measures.diagnostics import run_warnings
+from aos_simpy._measures.results import channel_use, samples
+from aos_simpy._measures.statistics import half_width
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.files import Files
@@ -102,11 +102,11 @@ def _plan(scenario: Scenario, policies: list[Policy]) -> tuple[float | None, dic
 def _simulate(
     scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans
 ) -> dict[str, Any]:
-    tally = run_once(scenario, policy, replication, plans, engine).tally
+    sums = run_once(scenario, policy, replication, plans, engine)
     return {
-        "weighted_aos": tally.costs.mean,
-        "ci95": half_width(*samples([tally])),
-        "channel_use": channel_use([tally]),
+        "weighted_aos": sums.costs.mean,
+        "ci95": half_width(*samples([sums])),
+        "channel_use": channel_use([sums]),
         "engine": engine,
-        "warnings": run_warnings([tally]),
+        "warnings": run_warnings([sums]),
     }

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from aos_simpy._engines.results import announce
 from aos_simpy._errors import InputError
 from aos_simpy._extras import require
+from aos_simpy._measures.results import announce
 from aos_simpy._model import checks
 
 _CONNECT_SECONDS, _IDLE_SECONDS = 10, 10

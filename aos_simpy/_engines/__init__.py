@@ -1,1 +1,0 @@
-"""The SimPy processes, their compiled twin, and the metrics that both feed."""

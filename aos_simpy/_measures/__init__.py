@@ -1,0 +1,1 @@
+"""What both engines feed: sums, intervals, warnings and results."""

@@ -1,0 +1,187 @@
+"""One policy's results, from the runs of its replications."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aos_simpy._errors import AosWarning
+from aos_simpy._measures.diagnostics import run_warnings
+from aos_simpy._measures.metrics import METRICS
+from aos_simpy._measures.network_sums import name_index, network_tables
+from aos_simpy._measures.statistics import AgeCounts, AgeRuns, half_width
+from aos_simpy._measures.sums import SUMS, TRACED, RunSums
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TAIL_POINTS = 128
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Results:
+    """What one policy achieved. Ages are in slots, and in a network they are those at the sink.
+
+    Attributes
+    ----------
+    policy
+        The policy's name.
+    slots
+        The measured slots of each replication.
+    weighted_aos, ci95
+        The sum over sensors of weight * AoS, averaged over slots, and half its 95% interval.
+    channel_use
+        The share of the capacity that carried a transmission.
+    sensors
+        A row for each sensor: group, slots, weighted_aos, mean_aos, p95_aos, p99_aos, peak_aos,
+        over_deadline, mean_aoi, generated, delivered and replaced.
+    tail
+        By `aos`, the `share_above`: the share of all sensors' slots with a higher AoS.
+    trace
+        If asked for, a row for each slot and sensor of the first replication.
+    stations, links, bottleneck
+        For a network: a row for each receiver, a row for each link used, and the name of the
+        one that adds the most AoS.
+    warnings
+        Reasons to doubt these numbers.
+    """
+
+    policy: str
+    slots: int
+    weighted_aos: float
+    ci95: float
+    channel_use: float
+    sensors: pd.DataFrame
+    tail: pd.DataFrame
+    trace: pd.DataFrame | None = None
+    stations: pd.DataFrame | None = None
+    links: pd.DataFrame | None = None
+    bottleneck: str | None = None
+    warnings: tuple[str, ...] = field(default=())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results {self.policy}: weighted AoS {self.weighted_aos:.5g} ± {self.ci95:.2g} "
+            f"over {self.slots:,} slots>"
+        )
+
+    def _repr_html_(self) -> str:
+        import html
+
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.sensors.to_html(max_rows=20)}"
+
+
+def samples(runs: Sequence[RunSums]) -> tuple[np.ndarray, float]:
+    """Nearly independent means of weighted AoS, and the share of the slots that they cover."""
+    if len(runs) > 1:
+        return np.array([sums.costs.mean for sums in runs]), 1.0
+    costs = runs[0].costs
+    return costs.means, len(costs.means) * costs.length / max(costs.count, 1)
+
+
+def channel_use(runs: Sequence[RunSums]) -> float:
+    """The share of the capacity offered that carried a transmission."""
+    offered = sum(sums.offered for sums in runs)
+    return sum(sums.transmissions for sums in runs) / offered if offered else math.nan
+
+
+def summarise(policy: str, runs: Sequence[RunSums]) -> Results:
+    """Pool the replications of one policy."""
+    ages = AgeCounts()
+    for sums in runs:
+        ages.add_runs(sums.ages.runs())
+    results = Results(
+        policy=policy,
+        slots=runs[0].costs.count,
+        weighted_aos=float(np.mean([sums.costs.mean for sums in runs])),
+        ci95=half_width(*samples(runs)),
+        channel_use=channel_use(runs),
+        sensors=_sensor_table(runs, ages),
+        tail=_tail_table(ages.runs()),
+        trace=trace_table(runs[0]) if runs[0].to_trace == math.inf else None,
+        warnings=tuple(run_warnings(runs)),
+    )
+    if networks := [sums.network for sums in runs if sums.network]:
+        return replace(results, **network_tables(networks, results.sensors, results.slots))
+    return results
+
+
+def announce(notes: Sequence[str]) -> None:
+    """Issue each note as a warning, on the line that called the caller."""
+    for note in notes:
+        warnings.warn(note, AosWarning, stacklevel=3)
+
+
+def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:
+    import pandas as pd
+
+    specs = runs[0].sensors
+    sensor, first, length, count = ages.runs()
+    totals = {name: np.sum([sums.by_sensor[name] for sums in runs], axis=0) for name in SUMS}
+    slots = totals["slots"].astype(np.int64)
+    divisor = np.where(slots > 0, slots, np.nan)
+    reached = np.cumsum(length * count)
+
+    def percentile(percent: int) -> np.ndarray:
+        """The least age that is not passed in this share of the sensor's slots."""
+        rank = (np.cumsum(slots) - slots - (-percent * slots // 100))[slots > 0]
+        run = reached.searchsorted(rank)
+        found = np.zeros(len(specs), dtype=np.int64)
+        found[slots > 0] = first[run] + length[run] - 1 - (reached[run] - rank) // count[run]
+        return found
+
+    deadline = np.array([math.nan if s.deadline is None else s.deadline for s in specs])
+    late = np.clip(first + length - 1 - np.floor(deadline[sensor]), 0, length)
+    columns = {
+        "group": [spec.group or "" for spec in specs],
+        "slots": slots,
+        "weighted_aos": totals["weighted_aos"]
+        / (sum(sums.costs.count for sums in runs) or math.nan),
+        "mean_aos": ages.totals(len(specs)) / divisor,
+        "p95_aos": percentile(95),
+        "p99_aos": percentile(99),
+        "peak_aos": percentile(100),
+        "over_deadline": np.bincount(sensor, late * count, minlength=len(specs)) / divisor,
+    }
+    for name, metric in METRICS.items():
+        columns[name] = totals[name] / divisor if metric.is_mean else totals[name].astype(np.int64)
+    return pd.DataFrame(columns, index=name_index([spec.name for spec in specs], "sensor"))
+
+
+def _tail_table(by_sensor: AgeRuns) -> pd.DataFrame:
+    import pandas as pd
+
+    pooled = AgeCounts()
+    pooled.add_runs(AgeRuns(np.zeros_like(by_sensor.sensor), *by_sensor[1:]))
+    _, first, length, count = pooled.runs()
+    ends = int((first + length).max(initial=0))
+    ages = np.arange(ends)[:_TAIL_POINTS] if ends <= _TAIL_POINTS else _spread_ages(ends)
+    above = np.array([np.clip(first + length - 1 - age, 0, length) @ count for age in ages])
+    return pd.DataFrame({"aos": ages, "share_above": above / max(length @ count, 1)})
+
+
+def _spread_ages(ends: int) -> np.ndarray:
+    return np.unique(np.geomspace(1, ends, _TAIL_POINTS).round().astype(np.int64) - 1)
+
+
+def trace_table(sums: RunSums) -> pd.DataFrame:
+    """A row for each traced slot and sensor."""
+    import pandas as pd
+
+    names = ("slot", "sensor", *TRACED)
+    if not sums.trace:
+        return pd.DataFrame(columns=names)
+    columns = {name: np.concatenate([part[name] for part in sums.trace]) for name in names}
+    rows = columns["sensor"]
+    labels = np.array([state for s in sums.sensors for state in s.chain.states], dtype=object)
+    widths = np.array([len(sensor.chain.states) for sensor in sums.sensors])
+    # A name that returned with a larger chain has states that its first chain cannot label.
+    state = np.minimum(columns["state"], widths[rows] - 1)
+    columns["state"] = labels[(np.cumsum(widths) - widths)[rows] + state]
+    columns["sensor"] = name_index([sensor.name for sensor in sums.sensors], "sensor")[rows]
+    return pd.DataFrame(columns)

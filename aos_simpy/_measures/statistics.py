@@ -1,0 +1,122 @@
+"""Running summaries whose size does not grow with the number of slots, and 95% intervals."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_BATCHES = 40
+_AGE_BITS = 41
+
+
+class BatchMeans:
+    """A series, summed in 20 to 39 equal batches; their length doubles as it grows."""
+
+    def __init__(self) -> None:
+        self.length, self.count = 1, 0
+        self._sums = np.zeros(_MOST_BATCHES)
+
+    def add(self, values: np.ndarray) -> None:
+        while self.count + len(values) >= _MOST_BATCHES * self.length:
+            self._sums = np.pad(self._sums.reshape(-1, 2).sum(axis=1), (0, _MOST_BATCHES // 2))
+            self.length *= 2
+        batch, room = divmod(self.count, self.length)
+        starts = np.arange(-room, len(values), self.length).clip(0)
+        if len(values):
+            self._sums = self._sums.copy()  # a shallow copy of this object must keep its own
+            self._sums[batch : batch + len(starts)] += np.add.reduceat(values, starts)
+        self.count += len(values)
+
+    @property
+    def mean(self) -> float:
+        return float(self._sums.sum() / self.count) if self.count else math.nan
+
+    @property
+    def means(self) -> np.ndarray:
+        """The mean of each whole batch."""
+        return self._sums[: self.count // self.length] / self.length
+
+
+class AgeRuns(NamedTuple):
+    """Each entry says that `sensor` spent `times` slots at each of `length` ages from `first`."""
+
+    sensor: np.ndarray
+    first: np.ndarray
+    length: np.ndarray
+    times: np.ndarray
+
+
+class AgeCounts:
+    """How many slots each sensor spent at each age, exactly.
+
+    Ages come in ramps, so only the change in count from one age to the next is kept. A sensor
+    that starves for a billion slots takes two entries.
+    """
+
+    def __init__(self) -> None:
+        self._keys: list[np.ndarray] = [np.zeros(0, dtype=np.int64)]
+        self._steps: list[np.ndarray] = [np.zeros(0, dtype=np.int64)]
+        self._unmerged = 0
+
+    def add_ramps(
+        self, sensor: np.ndarray, first: np.ndarray | int, last: np.ndarray, times: np.ndarray | int
+    ) -> None:
+        """Count each age from `first` to `last` of each `sensor` as met `times` more times."""
+        base, times = sensor << _AGE_BITS, np.broadcast_to(times, sensor.shape)
+        self._extend([base + first, base + last + 1], [times, -times])
+
+    def add_block(self, sensors: np.ndarray, ages: np.ndarray) -> None:
+        """Count `ages`, given as [slot, sensor]."""
+        ends = int(ages.max(initial=0)) + 1
+        keys = (ages + ends * np.arange(len(sensors))).ravel()
+        if ends <= len(ages):
+            times = np.bincount(keys)
+            keys = np.flatnonzero(times)
+            times = times[keys]
+        else:
+            keys, times = np.unique(keys, return_counts=True)
+        column, age = np.divmod(keys, ends)
+        self.add_ramps(sensors[column], age, age, times)
+
+    def add_runs(self, runs: AgeRuns) -> None:
+        self.add_ramps(runs.sensor, runs.first, runs.first + runs.length - 1, runs.times)
+
+    def _extend(self, keys: list[np.ndarray], steps: list[np.ndarray]) -> None:
+        self._unmerged += sum(map(len, keys))
+        self._keys, self._steps = self._keys + keys, self._steps + steps
+        if self._unmerged > len(self._keys[0]) + 10_000 or len(self._keys) > 500:
+            self._merge()
+
+    def _merge(self) -> None:
+        keys, steps = np.concatenate(self._keys), np.concatenate(self._steps)
+        order = keys.argsort()
+        keys = keys[order]
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        steps = np.add.reduceat(steps[order], starts)
+        self._keys, self._steps, self._unmerged = [keys[starts][steps != 0]], [steps[steps != 0]], 0
+
+    def totals(self, sensors: int) -> np.ndarray:
+        """The sum of each sensor's ages."""
+        sensor, first, length, count = self.runs()
+        return np.bincount(sensor, (first + (length - 1) / 2) * length * count, minlength=sensors)
+
+    def runs(self) -> AgeRuns:
+        """The counts, sorted by sensor and age."""
+        self._merge()
+        keys, counts = self._keys[0], np.cumsum(self._steps[0])
+        met = np.flatnonzero(counts)
+        sensor, first = np.divmod(keys[met], 1 << _AGE_BITS)
+        return AgeRuns(sensor, first, keys[met + 1] - keys[met], counts[met])
+
+
+def half_width(samples: np.ndarray, covered: float = 1.0) -> float:
+    """Half the 95% interval of a mean, from independent `samples` of a share of the data."""
+    from scipy.special import stdtrit
+
+    if len(samples) < 2:
+        return math.nan
+    unit = float(np.abs(samples).max()) or 1.0  # squares of extreme weights would overflow
+    error = unit * float(np.std(samples / unit, ddof=1)) * math.sqrt(covered / len(samples))
+    return float(stdtrit(len(samples) - 1, 0.975)) * error

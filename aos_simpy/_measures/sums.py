@@ -1,0 +1,93 @@
+"""What one run has measured so far."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_TRACE_ROWS
+from aos_simpy._measures.metrics import METRICS, Slots
+from aos_simpy._measures.network_sums import NetworkSums
+from aos_simpy._measures.statistics import AgeCounts, BatchMeans
+from aos_simpy._model.sensor import SensorSpec
+
+SUMS = ("slots", "weighted_aos", *METRICS)
+TRACED = ("aos", "state", "weight", "granted", "delivered", "generated")
+
+
+@dataclass
+class RunSums:
+    """Sums over the measured slots. Arrays have an entry for every sensor that was ever present."""
+
+    warmup: int = 0
+    to_trace: float = 0  # slots that are yet to be traced; infinite for a whole trace
+    sensors: list[SensorSpec] = field(default_factory=list)
+    by_sensor: dict[str, np.ndarray] = field(default_factory=lambda: {n: np.zeros(0) for n in SUMS})
+    final_age: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    ages: AgeCounts = field(default_factory=AgeCounts)
+    costs: BatchMeans = field(default_factory=BatchMeans)
+    offered: int = 0  # capacity, summed over slots
+    transmissions: int = 0
+    network: NetworkSums | None = None
+    trace: tuple[dict[str, np.ndarray], ...] = ()
+    trace_rows: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def copy(self) -> RunSums:
+        """Sums that can be added to while these stay as they are."""
+        parts = ("sensors", "final_age", "ages", "costs", "notes")
+        by_sensor = {name: values.copy() for name, values in self.by_sensor.items()}
+        return replace(self, by_sensor=by_sensor, **{n: copy.copy(getattr(self, n)) for n in parts})
+
+    def rows_for(self, sensors: Sequence[SensorSpec]) -> np.ndarray:
+        """The sensors' entries, made if new. A name that returns goes on in its old entry."""
+        row_of = {sensor.name: row for row, sensor in enumerate(self.sensors)}
+        for sensor in sensors:
+            if row_of.setdefault(sensor.name, len(self.sensors)) == len(self.sensors):
+                self.sensors.append(sensor)
+        more = (0, len(self.sensors) - len(self.final_age))
+        self.by_sensor = {name: np.pad(values, more) for name, values in self.by_sensor.items()}
+        self.final_age = np.pad(self.final_age, more)
+        return np.array([row_of[sensor.name] for sensor in sensors], dtype=np.int64)
+
+    def add(self, first_slot: int, rows: np.ndarray, slots: Slots) -> None:
+        """Measure the `slots` of the sensors in `rows`, leaving out the warm-up."""
+        skipped = max(self.warmup - first_slot, 0)
+        slots = slots.without_first(skipped)
+        if not len(slots.aos):
+            return
+        cost = slots.weight * slots.aos
+        self.costs.add(cost.sum(axis=1))
+        self.by_sensor["weighted_aos"][rows] += cost.sum(axis=0)
+        self.by_sensor["slots"][rows] += len(cost)
+        for name, metric in METRICS.items():
+            self.by_sensor[name][rows] += metric.in_each_slot(slots).sum(axis=0)
+        self.ages.add_block(rows, slots.aos)
+        self.final_age[rows] = slots.aos[-1]
+        if self.to_trace:
+            self.add_trace(first_slot + skipped, rows, {n: getattr(slots, n) for n in TRACED})
+
+    def add_trace(self, first_slot: int, rows: np.ndarray, traced: dict[str, np.ndarray]) -> None:
+        slots = int(min(len(traced["aos"]), self.to_trace))
+        self.to_trace -= slots
+        self.trace_rows += slots * len(rows)
+        check_trace_size(self.trace_rows)
+        part = {
+            "slot": np.repeat(first_slot + np.arange(slots), len(rows)),
+            "sensor": np.tile(rows, slots),
+            **{name: values[:slots].flatten() for name, values in traced.items()},
+        }
+        self.trace += (part,)
+
+
+def check_trace_size(rows: int) -> None:
+    """Refuse a trace past the limit."""
+    if rows > MAX_TRACE_ROWS:
+        raise InputError(
+            f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows (slots * sensors); "
+            "trace a shorter run"
+        )

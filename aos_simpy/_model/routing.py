@@ -1,0 +1,160 @@
+"""Each node's next link toward the sink, and the cell that this makes of each receiver."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from aos_simpy._errors import InputError, did_you_mean, some
+from aos_simpy._model.cell import Cell
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.topology import Link, Topology
+
+Uplinks = Mapping[Hashable, Link]
+_UNREACHABLE = ("error", "drop")
+
+
+@dataclass(frozen=True)
+class Hop:
+    """One origin's flow over one link of its route."""
+
+    origin: int  # position among the topology's sensors
+    link: Link
+    depth: int  # 0 for the origin's own transmission
+
+
+def find_uplinks(topology: Topology, down: Collection[Link] = ()) -> dict[Hashable, Link]:
+    """The link over which each node sends. Sinks, and nodes that are cut off, have none."""
+    nodes = topology.nodes
+    usable = [
+        link
+        for link in topology.links
+        if link not in down
+        and nodes[link.sender].role != "sink"
+        and (nodes[link.receiver].relays or nodes[link.receiver].role == "sink")
+    ]
+    # A sensor within reach of a station joins one, whatever lies behind it.
+    joiners = {
+        link.sender
+        for link in usable
+        if nodes[link.sender].role == "sensor"
+        and (nodes[link.receiver].role == "station" or link.receiver == nodes[link.sender].station)
+    }
+    served = _shortest(topology, (link for link in usable if link.sender not in joiners))
+    joined: dict[Hashable, Link] = {}
+
+    def preference(link: Link) -> tuple[bool, float]:
+        return link.receiver != nodes[link.sender].station, link.cost
+
+    for link in usable:
+        role, is_named = nodes[link.receiver].role, link.receiver == nodes[link.sender].station
+        works = role == "sink" or ((role == "station" or is_named) and link.receiver in served)
+        if link.sender in joiners and works:
+            joined[link.sender] = min(joined.get(link.sender, link), link, key=preference)
+    # What reaches the sink without the joiners keeps its way, so that no route can loop.
+    stations = {link.receiver for link in joined.values()}
+    fixed = dict(joined)
+    for node in stations:
+        while node in served and node not in fixed:
+            fixed[node] = served[node]
+            node = served[node].receiver
+    return _shortest(topology, (link for link in usable if fixed.get(link.sender, link) is link))
+
+
+def _shortest(topology: Topology, links: Iterable[Link]) -> dict[Hashable, Link]:
+    import networkx as nx
+
+    outward, root = nx.DiGraph(), object()
+    sinks = (name for name, node in topology.nodes.items() if node.role == "sink")
+    outward.add_edges_from((root, sink, {"weight": 0}) for sink in sinks)
+    for link in links:
+        parallel = outward.get_edge_data(link.receiver, link.sender)
+        if parallel is None or link.cost < parallel["weight"]:
+            outward.add_edge(link.receiver, link.sender, weight=link.cost, link=link)
+    parents, _ = nx.dijkstra_predecessor_and_distance(outward, root)
+    return {
+        node: outward[found[0]][node]["link"]
+        for node, found in parents.items()
+        if found and found[0] is not root
+    }
+
+
+def connected(topology: Topology, unreachable: str) -> Topology:
+    """`topology`, if every node has a route; on request, those without one are dropped."""
+    if unreachable not in _UNREACHABLE:
+        hint = did_you_mean(unreachable, _UNREACHABLE)
+        raise InputError(f"unreachable cannot be {unreachable!r}; {hint}")
+    uplinks = find_uplinks(topology)
+    lost = [n for n, node in topology.nodes.items() if n not in uplinks and node.role != "sink"]
+    if lost and unreachable == "error":
+        raise InputError(
+            f"no route leads to the sink from {some(lost, 20)}; add links"
+            f"{' (they have a direction here)' if topology.directed else ''}, "
+            'or leave such nodes out with unreachable = "drop"'
+        )
+    topology = topology.without(lost)
+    if not topology.sensors:
+        raise InputError("no sensor has a route to the sink")
+    return topology
+
+
+def route(uplinks: Uplinks, node: Hashable) -> list[Link]:
+    """The links from `node` to the sink."""
+    links = []
+    while node in uplinks:
+        links.append(uplinks[node])
+        node = links[-1].receiver
+    return links
+
+
+def find_hops(topology: Topology, uplinks: Uplinks) -> list[Hop]:
+    """Every hop, origin after origin."""
+    return [
+        Hop(origin, link, depth)
+        for origin, sensor in enumerate(topology.sensors)
+        for depth, link in enumerate(route(uplinks, sensor.name))
+    ]
+
+
+class Receiver(NamedTuple):
+    """A node that hears wireless flows: the cell that they form, and their hops."""
+
+    cell: Cell
+    hops: list[Hop]
+
+
+def find_receivers(
+    topology: Topology, hops: Iterable[Hop], capacity: int
+) -> dict[Hashable, Receiver]:
+    heard: dict[Hashable, list[Hop]] = {name: [] for name in topology.nodes}
+    for hop in hops:
+        if not hop.link.wired:
+            heard[hop.link.receiver].append(hop)
+    sensors, receivers = topology.sensors, {}
+    for name, flows in heard.items():
+        if flows:
+            specs = (_flow(sensors[hop.origin], hop) for hop in flows)
+            receivers[name] = Receiver(
+                Cell(specs, topology.nodes[name].capacity or capacity), flows
+            )
+    return receivers
+
+
+def starting_cells(topology: Topology, capacity: int) -> dict[Hashable, Cell]:
+    """Each receiver's cell while every link is up."""
+    hops = find_hops(topology, find_uplinks(topology))
+    return {name: found.cell for name, found in find_receivers(topology, hops, capacity).items()}
+
+
+def hop_success(sensor: SensorSpec, hop: Hop) -> tuple[float, ...]:
+    """A hop's success by state. The sensor's own applies to its own transmission alone."""
+    return tuple(hop.link.success * (1.0 if hop.depth else own) for own in sensor.success)
+
+
+def _flow(sensor: SensorSpec, hop: Hop) -> SensorSpec:
+    """The flow as its receiver plans for it: with the origin's weights and arrival rate."""
+    success = hop_success(sensor, hop)
+    if success == sensor.success:
+        return sensor
+    return SensorSpec(**{**vars(sensor), "success": success})

@@ -1,0 +1,93 @@
+"""Nodes with their roles and sensors, and the links between them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from aos_simpy._errors import InputError, did_you_mean
+from aos_simpy._model.sensor import SensorSpec
+
+
+@dataclass(frozen=True)
+class Link:
+    """One direction of an edge."""
+
+    sender: Hashable
+    receiver: Hashable
+    key: Hashable = None  # tells a multigraph's parallel edges apart
+    success: float = 1.0
+    delay: int = 0
+    wired: bool = False
+
+    @property
+    def cost(self) -> float:
+        """Expected transmissions, plus delay."""
+        return 1 / self.success + self.delay
+
+
+@dataclass(frozen=True)
+class Node:
+    role: str
+    capacity: int | None = None  # None takes the network's
+    policy: Any = None
+    sensor: SensorSpec | None = None
+    station: Hashable = None  # the one that a sensor names
+    relays: bool = True
+    position: tuple[Any, Any] = (None, None)  # for drawing
+
+
+@dataclass(frozen=True)
+class Outage:
+    """The edge (u, v) is down in the slots from `start` up to, but not including, `end`."""
+
+    u: Hashable
+    v: Hashable
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Topology:
+    nodes: Mapping[Hashable, Node]
+    links: tuple[Link, ...]
+    directed: bool
+    left_out: tuple[Hashable, ...] = ()
+    outages: tuple[Outage, ...] = ()
+
+    @property
+    def sensors(self) -> list[SensorSpec]:
+        return [node.sensor for node in self.nodes.values() if node.sensor]
+
+    def node(self, name: Hashable) -> Node:
+        if name not in self.nodes:
+            raise InputError(f"the network has no node {name!r}; {did_you_mean(name, self.nodes)}")
+        return self.nodes[name]
+
+    def links_between(self, u: Hashable, v: Hashable, key: Hashable = None) -> list[Link]:
+        """The links of the edge (u, v): every parallel one, unless `key` picks one."""
+        ends = {(u, v)} if self.directed else {(u, v), (v, u)}
+        found = [
+            link
+            for link in self.links
+            if (link.sender, link.receiver) in ends and key in (None, link.key)
+        ]
+        if not found:
+            which = "" if key is None else f" with the key {key!r}"
+            raise InputError(f"there is no link from {u!r} to {v!r}{which}")
+        return found
+
+    def down_in(self, slot: int) -> set[Link]:
+        """The links that the outages take down in `slot`."""
+        ongoing = (outage for outage in self.outages if outage.start <= slot < outage.end)
+        return {link for outage in ongoing for link in self.links_between(outage.u, outage.v)}
+
+    def without(self, names: Iterable[Hashable]) -> Topology:
+        gone = dict.fromkeys(names)
+        return replace(
+            self,
+            nodes={name: node for name, node in self.nodes.items() if name not in gone},
+            links=tuple(k for k in self.links if k.sender not in gone and k.receiver not in gone),
+            left_out=tuple(gone),
+        )

@@ -1,1 +1,0 @@
-"""A networkx graph, wired into stations."""

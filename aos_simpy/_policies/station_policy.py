@@ -1,0 +1,116 @@
+"""Asks a policy whom to grant, and refuses an answer that cannot be carried out."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from aos_simpy._errors import AosWarning, PolicyError, some
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.plans import Rule
+from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.rules import Ranked
+from aos_simpy._policies.view import CellView
+
+
+class StationPolicy:
+    """One station's policy. `fetch` gives the view its arrays for the present slot."""
+
+    def __init__(
+        self, policy: Policy, bits: np.random.BitGenerator, fetch: Callable[[str], np.ndarray]
+    ) -> None:
+        self.name, self._planner = policy.name, policy.start()
+        self._is_bundled = policy.custom is None
+        self._cell: Any = None
+        self._rng, self._fetch = np.random.Generator(bits), fetch
+
+    def prepare(self, cell: Cell) -> None:
+        """Plan ahead for `cell`; but not a user's policy, whose plan() may change its object."""
+        if self._is_bundled:
+            self._planner(cell)
+
+    def set_cell(self, cell: Cell) -> list[str]:
+        """Plan for `cell`, and return any warnings about the plan."""
+        if cell == self._cell:
+            return []
+        self._rule = self._planner(cell)
+        self._cell = cell
+        self._view = CellView(cell, self._rng, self._fetch)
+        self._known = frozenset(range(len(cell.sensors)))
+        self._numbers_mislead = any(
+            isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
+        )
+        return plan_warnings(self._rule, cell)
+
+    def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """The positions granted, given read-only ages and states."""
+        view = self._view
+        view.slot, view.aos, view.state = slot, aos, state
+        answer = self._rule(view)
+        if self._is_bundled:
+            return answer
+        if type(answer) is not np.ndarray or answer.dtype.kind != "i" or answer.ndim != 1:
+            answer = self._positions(answer)
+        listed = answer.tolist()
+        if len(listed) > self._cell.capacity or len(self._known.intersection(listed)) < len(listed):
+            raise self._refusal(self._fault(listed))
+        return answer
+
+    def _positions(self, answer: Any) -> np.ndarray:
+        names = self._cell.names
+        if isinstance(answer, str) or not isinstance(answer, Iterable) or np.isscalar(answer):
+            raise self._refusal(f"returned {answer!r}, not a list of the sensors to grant")
+        items = np.atleast_1d(answer).tolist() if isinstance(answer, np.ndarray) else list(answer)
+        if items and all(isinstance(item, bool | np.bool_) for item in items):
+            if len(items) != len(names):
+                raise self._refusal(f"returned a mask of {len(items)} for {len(names)} sensors")
+            return np.flatnonzero(items)
+        if self._numbers_mislead and any(isinstance(item, Integral) for item in items):
+            self._numbers_mislead = False
+            warnings.warn(
+                f"policy {self.name!r} returned integers, which count as positions, though the "
+                "sensors' names are other integers; if positions are meant, return an array",
+                AosWarning,
+                stacklevel=1,
+            )
+        positions = []
+        for item in items:
+            if isinstance(item, Integral) and int(item) in self._known:
+                positions.append(int(item))
+            elif not isinstance(item, Integral) and item in names:
+                positions.append(names.index(item))
+            else:
+                raise self._refusal(self._unknown(item))
+        return np.array(positions, dtype=np.int64)
+
+    def _fault(self, positions: list[int]) -> str:
+        for position, times in Counter(positions).items():
+            if position not in self._known:
+                return self._unknown(position)
+            if times > 1:
+                return f"granted sensor {self._cell.names[position]!r} more than once"
+        return f"granted {len(positions)} sensors, but the capacity is {self._cell.capacity}"
+
+    def _unknown(self, item: Any) -> str:
+        return (
+            f"granted the unknown sensor {item!r} (positions run from 0 to {len(self._known) - 1})"
+        )
+
+    def _refusal(self, fault: str) -> PolicyError:
+        return PolicyError(f"in slot {self._view.slot}, policy {self.name!r} {fault}")
+
+
+def plan_warnings(rule: Rule, cell: Cell) -> list[str]:
+    """What the user should know about `rule`."""
+    if not isinstance(rule, Ranked) or not rule.not_indexable:
+        return []
+    return [
+        f"not indexable, so without a true Whittle index: "
+        f"{some(cell.names[n] for n in rule.not_indexable)}; such a sensor is ranked by the first "
+        "price at which it would wait; prefer lp-index"
+    ]

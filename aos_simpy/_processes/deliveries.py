@@ -1,0 +1,34 @@
+"""Delivered packets, on their way to the host."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import simpy
+
+
+class Deliveries:
+    """`outbox` holds a slot's packets by sensor, until the scheduler hands them over."""
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self.out: Any = None
+        self.outbox: dict[Hashable, Any] = {}
+        self.is_wanted = False  # packets are made only if the host has ever asked for them
+        self._awaited: dict[Hashable, simpy.Event] = {}
+
+    def next(self, sensor: Hashable = None) -> simpy.Event:
+        """An event for the next delivery of `sensor`, or for the next slot with any."""
+        self.is_wanted = True
+        return self._awaited.setdefault(sensor, self._env.event())
+
+    def hand_over(self) -> None:
+        if not self.outbox:
+            return
+        packets, self.outbox = self.outbox, {}
+        for sensor, value in {None: list(packets.values()), **packets}.items():
+            if sensor in self._awaited:
+                self._awaited.pop(sensor).succeed(value)
+        for packet in packets.values() if self.out is not None else ():
+            self.out.put(packet)

@@ -1,0 +1,278 @@
+"""A stand-alone meter of freshness, for any point of the host's own network."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from aos_simpy._errors import InputError, did_you_mean
+from aos_simpy._measures.metrics import Slots
+from aos_simpy._measures.results import Results, announce, summarise
+from aos_simpy._measures.sums import RunSums
+from aos_simpy._model import checks
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._processes.clock import SlotClock
+from aos_simpy._processes.face import Face, simulation_of
+from aos_simpy._processes.sensor import SensorProcess
+from aos_simpy._processes.simulation import ClosedSlot, Simulation
+
+_SYNCHRONIZED = 2**62
+_BLOCK_ENTRIES = 2**16
+
+
+class _Update(NamedTuple):
+    stamp: float
+    slot: int
+
+
+class _Count(NamedTuple):
+    slot: int
+    metric: str
+    column: int
+    number: int
+
+
+@dataclass
+class _Flow:
+    spec: SensorSpec
+    missing: deque[_Update] = field(default_factory=deque)  # oldest first
+    newest_stamp: float = -np.inf
+    has_left: bool = False
+
+
+class AosMonitor:
+    """Measures AoS at a receiver, from what the sources generate and what reaches it.
+
+    Updates may be late, lost, repeated or out of order. Ages are sampled at the start of each
+    slot, and take in everything received up to and including that instant.
+
+    Parameters
+    ----------
+    env
+        The host's environment.
+    slot, warmup
+        As for `BaseStation`.
+
+    Attributes
+    ----------
+    out
+        If set, `put` passes each packet on to it.
+
+    Examples
+    --------
+    >>> env = simpy.Environment()
+    >>> monitor = AosMonitor(env)
+    >>> monitor.add_sensor("door")
+    >>> stamp = monitor.generated("door")
+    >>> env.run(until=3.5)
+    >>> monitor.received("door", stamp)
+    >>> env.run(until=6)
+    >>> monitor.results().weighted_aos  # ages 0, 1, 2, 3, 0, 0
+    1.0
+    """
+
+    def __init__(self, env: simpy.Environment, *, slot: float = 1, warmup: int = 0) -> None:
+        self._clock = SlotClock(env, slot)
+        self.env = env
+        self.out: Any = None
+        self._sums = RunSums(checks.whole(warmup, "warmup"))
+        self._watched: dict[
+            Simulation, list[SensorProcess]
+        ] = {}  # with their sensors, as last seen
+        self._flows: list[_Flow] = []
+        self._column: dict[Hashable, int] = {}
+        self._weight = np.zeros(0)
+        self._oldest_missing, self._held = np.zeros((2, 0), dtype=np.int64)
+        self._sampled = 0  # slots before this one have been sampled
+        self._samples: list[tuple[np.ndarray, ...]] = []
+        self._unmeasured = 0
+        self._reweighings: dict[int, dict[int, float]] = {}  # by the slot in which they begin
+        self._counts: deque[_Count] = deque()
+
+    def add_sensor(
+        self, name: Hashable, *, weight: float = 1.0, deadline: float | None = None
+    ) -> None:
+        """Start to measure a source, which begins synchronized."""
+        weight = checks.number(weight, "weight")
+        self._catch_up()
+        spec = SensorSpec(name, weights=weight, deadline=deadline, external=True)
+        self._add(spec, self._clock.current())
+
+    def watch(self, station: Face) -> None:
+        """Follow the updates and weights of all sensors of a `BaseStation` or a `Network`."""
+        simulation = simulation_of(station)
+        mine, theirs = self._clock, simulation.clock
+        if (mine.start, mine.length) != (theirs.start, theirs.length) or mine.current() > 0:
+            raise InputError(
+                "to watch a station, make the monitor at the same time and with the same slot, "
+                "and call watch() before the clock runs"
+            )
+        if simulation not in self._watched:
+            self._watched[simulation] = []
+            simulation.watchers.append(partial(self._observe, simulation))
+
+    def set_weight(self, name: Hashable, weight: float) -> None:
+        """Change a source's weight, from the next slot."""
+        self._catch_up()
+        self._sample_until(self._clock.current())
+        changes = self._reweighings.setdefault(self._clock.current() + 1, {})
+        changes[self._find(name)] = checks.number(weight, "weight")
+
+    def generated(self, name: Hashable, stamp: float | None = None) -> float:
+        """Note that a source has a new update now, and return the stamp that identifies it.
+
+        A stamp is any number that rises from one update to the next. The default is the time.
+        """
+        self._catch_up()
+        stamp = self.env.now if stamp is None else stamp
+        self._generated(self._find(name), stamp, self._clock.current())
+        return stamp
+
+    def received(self, name: Hashable, stamp: float) -> None:
+        """Note that the update with this stamp has just arrived. An old one changes nothing."""
+        self._catch_up()
+        column = self._find(name)
+        flow = self._flows[column]
+        if not stamp <= flow.newest_stamp:
+            raise InputError(
+                f"the monitor has not heard of update {stamp!r} of {name!r}; call generated() "
+                "for every update at its source, or watch() the station"
+            )
+        seen_from = self._clock.next_boundary()
+        self._sample_until(seen_from)
+        covered = 0
+        while flow.missing and flow.missing[0].stamp <= stamp:
+            self._held[column] = flow.missing.popleft().slot
+            covered += 1
+        if covered:
+            self._oldest_missing[column] = flow.missing[0].slot if flow.missing else _SYNCHRONIZED
+            slot = max(seen_from - 1, int(self._held[column]))
+            self._counts += [
+                _Count(slot, "delivered", column, 1),
+                _Count(slot, "replaced", column, covered - 1),
+            ]
+
+    def put(self, packet: Any) -> None:
+        """Receive a packet. Its `sensor` (or else `src`) is the source; its `time`, the stamp."""
+        self.received(packet.sensor if hasattr(packet, "sensor") else packet.src, packet.time)
+        if self.out is not None:
+            self.out.put(packet)
+
+    def results(self) -> Results:
+        """The results over all whole slots so far."""
+        self._catch_up()
+        slots = self._clock.current()
+        self._sample_until(slots)
+        self._measure(slots)
+        self._sums.notes = [watched.failure for watched in self._watched if watched.failure]
+        results = summarise("monitor", [self._sums])
+        announce(results.warnings)
+        return results
+
+    def _catch_up(self) -> None:
+        for simulation in self._watched:
+            simulation.catch_up()
+
+    def _find(self, name: Hashable) -> int:
+        if name not in self._column:
+            hint = did_you_mean(name, self._column) if self._column else "call add_sensor() first"
+            raise InputError(f"the monitor has no sensor {name!r}; {hint}")
+        return self._column[name]
+
+    def _add(self, spec: SensorSpec, slot: int) -> None:
+        column = self._column.setdefault(spec.name, len(self._flows))
+        if column < len(self._flows) and not self._flows[column].has_left:
+            raise InputError(f"the monitor already has a sensor named {spec.name!r}")
+        self._sample_until(slot)
+        if self._samples:
+            self._measure(slot)
+        if column == len(self._flows):
+            self._flows.append(_Flow(spec))
+            self._weight = np.append(self._weight, 0)
+            self._oldest_missing, self._held = (
+                np.append(self._oldest_missing, 0),
+                np.append(self._held, 0),
+            )
+        self._flows[column].has_left = False
+        self._flows[column].missing.clear()
+        self._weight[column], self._oldest_missing[column] = spec.weights[0], _SYNCHRONIZED
+        self._held[column] = slot - 1
+
+    def _generated(self, column: int, stamp: float, slot: int) -> None:
+        flow = self._flows[column]
+        if not stamp >= flow.newest_stamp:
+            raise InputError(
+                f"at its source, each update of {flow.spec.name!r} needs a stamp (a packet's time) "
+                "no lower than the last one's; only on the way to the monitor may they be reordered"
+            )
+        flow.newest_stamp = stamp
+        flow.missing.append(_Update(stamp, slot))
+        self._oldest_missing[column] = flow.missing[0].slot
+        self._counts.append(_Count(slot, "generated", column, 1))
+
+    def _observe(self, simulation: Simulation, closed: ClosedSlot) -> None:
+        slot, known = closed.number, self._watched[simulation]
+        earlier = set(known)
+        for sensor, packet in closed.updates.items():
+            if sensor in earlier:
+                self._generated(self._column[sensor.spec.name], packet.time, slot)
+        if known != closed.sensors:
+            self._follow_sensors(known, closed.sensors, slot + 1 if slot else 0)
+            self._watched[simulation] = closed.sensors
+        columns = (self._column[sensor.spec.name] for sensor in closed.sensors)
+        changes = self._reweighings.setdefault(slot + 1, {})
+        changes.update(zip(columns, closed.weights.tolist(), strict=True))
+        for sensor, packet in closed.updates.items():
+            if sensor not in earlier and sensor.column >= 0:
+                self._generated(self._column[sensor.spec.name], packet.time, slot)
+        self._sample_until(slot)
+
+    def _follow_sensors(
+        self, before: list[SensorProcess], after: list[SensorProcess], slot: int
+    ) -> None:
+        self._sample_until(slot)
+        self._measure(slot)
+        for sensor in set(before) - set(after):
+            self._flows[self._column[sensor.spec.name]].has_left = True
+        stayed = set(before)
+        for sensor in after:
+            if sensor not in stayed:
+                self._add(sensor.spec, slot)
+
+    def _sample_until(self, end: int) -> None:
+        while self._sampled < end:
+            for column, weight in self._reweighings.pop(self._sampled, {}).items():
+                self._weight[column] = weight
+            stop = min(end, self._sampled + 1 + _BLOCK_ENTRIES // max(len(self._flows), 1))
+            stop = min([stop, *(slot for slot in self._reweighings if slot > self._sampled)])
+            slots = np.arange(self._sampled, stop)[:, None]
+            ages = np.maximum(slots - self._oldest_missing, 0)
+            weights = self._weight * np.ones_like(slots)
+            self._samples.append((ages, np.maximum(slots - self._held, 0), weights))
+            self._sampled, self._unmeasured = stop, self._unmeasured + ages.size + 64
+            if self._unmeasured > _BLOCK_ENTRIES:
+                self._measure(stop - 1)
+
+    def _measure(self, end: int) -> None:
+        """Pass the samples and counts of the slots before `end` to the sums."""
+        rows = self._sums.rows_for([flow.spec for flow in self._flows])
+        if self._samples:
+            rows = rows[[not flow.has_left for flow in self._flows]]
+            parts = zip(*self._samples, strict=True)
+            ages, aoi, weights = (np.concatenate(part)[:, rows] for part in parts)
+            first, nothing = self._sampled - len(ages), np.zeros(ages.shape, dtype=bool)
+            unseen = dict.fromkeys(
+                ("state", "granted", "generated", "delivered", "replaced"), nothing
+            )
+            self._sums.add(first, rows, Slots(aos=ages, aoi=aoi, weight=weights, **unseen))
+        self._samples, self._unmeasured = [], 0
+        for slot, what, column, number in self._counts:
+            if self._sums.warmup <= slot < end:
+                self._sums.by_sensor[what][column] += number
+        self._counts = deque(count for count in self._counts if count.slot >= end)

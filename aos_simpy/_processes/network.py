@@ -1,0 +1,111 @@
+"""A networkx graph, running in the host's SimPy environment."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import simpy
+
+from aos_simpy._model import checks, routing
+from aos_simpy._model.graph import read_graph, warn_of_unused
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.topology import Topology
+from aos_simpy._policies.policy import resolve_policy, with_node_policies
+from aos_simpy._processes.clock import SlotClock
+from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums, simulation_of
+from aos_simpy._processes.simulation import Simulation
+from aos_simpy._sample_path.blocks import SamplePath
+from aos_simpy._sample_path.streams import make_seed
+from aos_simpy._traffic.network import NetworkTraffic
+
+
+class Network(Face):
+    """Sensors, relays and base stations, wired as in `graph`. AoS is measured at the sink.
+
+    Cells do not interfere with one another, and a node can send and receive in the same slot.
+
+    Parameters
+    ----------
+    env
+        The host's environment.
+    graph
+        Any networkx graph; it is read once and never changed. Nodes may have `role`, `capacity`,
+        `policy`, `station`, `relay` and a sensor's parameters; edges, `success`, `delay`, `wired`.
+    sink
+        The node that collects the updates, or a list of nodes of which any will do.
+    capacity, policy
+        For each receiver that has none of its own. Each gets a copy of a policy object, unless
+        that is part of your running model.
+    sensors
+        Default sensor parameters. With these, every node that has no role is a sensor.
+    attach
+        More sensors, as {node: [SensorSpec, ...]}; the node becomes their base station.
+    wired
+        For edges that do not say. The default is True for a station's uplink, and False otherwise.
+    unreachable
+        "error", or "drop" to leave out the nodes that have no route at the start.
+    slot, seed, warmup, trace
+        As for `BaseStation`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> env = simpy.Environment()
+    >>> line = nx.path_graph(3)
+    >>> network = Network(env, line, sink=0, capacity=2, sensors={"arrival": 1}, warmup=5)
+    >>> env.run(until=1000)
+    >>> network.results().sensors["mean_aos"].to_dict()
+    {1: 1.0, 2: 2.0}
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        graph: Any,
+        *,
+        sink: Any = None,
+        capacity: int = 1,
+        policy: Any = "lp-index",
+        sensors: Mapping[str, Any] | None = None,
+        attach: Mapping[Hashable, Iterable[SensorSpec]] | None = None,
+        wired: bool | None = None,
+        unreachable: str = "error",
+        slot: float = 1,
+        seed: int | np.random.Generator | None = None,
+        warmup: int = 0,
+        trace: bool = False,
+    ) -> None:
+        clock, chosen, sums = SlotClock(env, slot), resolve_policy(policy), new_sums(warmup, trace)
+        topology = read_graph(graph, sink, sensors, attach, wired)
+        warn_of_unused(graph)
+        topology = with_node_policies(routing.connected(topology, unreachable))
+        capacity, path = checks.whole(capacity, "capacity", low=1), SamplePath(make_seed(seed))
+        self._traffic = NetworkTraffic(path, chosen, capacity, topology, sums.warmup, host=env)
+        simulation = Simulation(clock, self._traffic, sums)
+        handles = {spec.name: Sensor(simulation, spec) for spec in topology.sensors}
+        super().__init__(simulation, chosen.name)
+        self._sensors = handles
+
+    def route(self, node: Hashable) -> list[Hashable]:
+        """The nodes from `node` to the sink in the present slot; empty while it is cut off."""
+        catch_up(self._simulation)
+        path = [node, *(link.receiver for link in routing.route(self._traffic.uplinks, node))]
+        return path if self._traffic.topology.node(path[-1]).role == "sink" else []
+
+    def fail_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
+        """Take an edge down from the next slot; routes follow. `key` picks a parallel edge."""
+        catch_up(self._simulation)
+        self._traffic.failed.update(self._traffic.topology.links_between(u, v, key))
+
+    def restore_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
+        """Bring an edge back from the next slot."""
+        catch_up(self._simulation)
+        self._traffic.failed.difference_update(self._traffic.topology.links_between(u, v, key))
+
+
+def topology_of(network: Network) -> Topology:
+    traffic = simulation_of(network).traffic
+    assert isinstance(traffic, NetworkTraffic)
+    return traffic.topology

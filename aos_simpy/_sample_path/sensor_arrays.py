@@ -1,0 +1,93 @@
+"""The present sensors' parameters and streams, laid out in the arrays that both engines read."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from aos_simpy._model.chain import Chain, dynamics
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._sample_path import streams
+from aos_simpy._sample_path.streams import Seed
+
+
+@dataclass
+class Source:
+    """A sensor or a shared chain: its stream, and the state that it has reached."""
+
+    chain: Chain
+    stream: np.random.SFC64
+    state: int
+    unused: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.uint64))
+
+    def take(self, words: int) -> np.ndarray:
+        if not len(self.unused):
+            return self.stream.random_raw(words)
+        kept, self.unused = self.unused[:words], self.unused[words:]
+        return np.concatenate((kept, self.stream.random_raw(words - len(kept))))
+
+
+class SensorArrays:
+    """A column for each sensor, then one for each shared chain.
+
+    A sensor on a shared chain starts in that chain's state and copies its draws (`leader`), so
+    they move as one. Parameter arrays are flat: a sensor's entry is at `first_entry` + its state.
+    """
+
+    def __init__(
+        self,
+        seed: Seed,
+        sensors: Sequence[SensorSpec],
+        slot: int = 0,
+        before: SensorArrays | None = None,
+    ) -> None:
+        self.sensors = tuple(sensors)
+        self.chain_labels: dict[Chain, str] = dict(before.chain_labels) if before else {}
+        self.shared: dict[Chain, Source] = dict(before.shared) if before else {}
+        self.own: dict[Hashable, Source] = {}
+
+        def new_source(chain: Chain, label: str) -> Source:
+            stream = seed.stream(f"{label} from {slot}")
+            return Source(chain, stream, streams.first_state(chain, stream))
+
+        for position, sensor in enumerate(self.sensors):
+            chain, source = sensor.chain, before.own.get(sensor.name) if before else None
+            source = source or new_source(chain, streams.label(sensor.name, position))
+            self.own[sensor.name] = source
+            if chain.shared:
+                if chain not in self.shared:
+                    self.chain_labels[chain] = streams.chain_label(chain, self.chain_labels)
+                    self.shared[chain] = new_source(chain, self.chain_labels[chain])
+                source.state = self.shared[chain].state
+        self.sources = [*self.own.values(), *self.shared.values()]
+        column = {chain: len(self.own) + place for place, chain in enumerate(self.shared)}
+        self.leader = np.array([column.get(t.chain, n) for n, t in enumerate(self.sources)], int)
+
+        self.widths = np.array([len(sensor.weights) for sensor in self.sensors], dtype=np.int64)
+        self.first_entry = np.cumsum(self.widths) - self.widths
+        self.weight = np.array([w for sensor in self.sensors for w in sensor.weights])
+        self.success = np.array([p for sensor in self.sensors for p in sensor.success])
+        self.arrival = np.array(
+            [a for s in self.sensors for a in s.arrival or (np.nan,) * len(s.weights)]
+        )
+        is_random = np.repeat([not sensor.external for sensor in self.sensors], self.widths)
+        self.arrival_cutoff = streams.cutoffs(np.where(is_random, self.arrival, 0))
+        self.success_cutoff = streams.cutoffs(self.success)
+        self.first_row, self.step_cutoff = _chain_rows([source.chain for source in self.sources])
+
+
+def _chain_rows(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray]:
+    """Each chain's first row in one padded table of step cutoffs, where equal chains share rows."""
+    found: dict[Hashable, int] = {}
+    tables, first_rows, rows = [], [], 0
+    for chain in chains:
+        first_rows.append(found.setdefault((dynamics(chain), chain.external), rows))
+        if first_rows[-1] == rows:
+            tables.append(streams.step_cutoffs(chain))
+            rows += len(chain.states)
+    padded = np.full((rows, max(map(len, tables), default=1)), streams.CERTAIN)
+    for first, table in zip(found.values(), tables, strict=True):
+        padded[first : first + len(table), : len(table)] = table
+    return np.array(first_rows, dtype=np.int64), padded

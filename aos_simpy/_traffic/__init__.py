@@ -1,0 +1,1 @@
+"""Where updates are, and how a slot moves them. Nothing here knows of SimPy."""

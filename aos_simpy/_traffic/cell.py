@@ -1,0 +1,71 @@
+"""The traffic of one cell: every sensor is one hop from the station."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.station_policy import StationPolicy
+from aos_simpy._sample_path.blocks import SamplePath
+from aos_simpy._traffic.traffic import SlotRecord, Traffic
+
+
+class CellTraffic(Traffic):
+    def __init__(self, path: SamplePath, policy: Policy, capacity: int) -> None:
+        self.path, self.notes, self._policy = path, [], policy
+        self.capacity = self._present_capacity = capacity
+        self.aos, self.held, self.newest = np.zeros((3, 0), dtype=np.int64)
+        self._planned_capacity: int | None = None
+        self._asked = False
+        self._start_policy()
+
+    def _start_policy(self) -> None:
+        self.station = StationPolicy(self._policy, self.path.seed.stream("policy"), self.path.now)
+
+    def seat(self, slot: int, previous: np.ndarray, fed: np.ndarray) -> None:
+        # A newcomer's -1 picks the appended value, so that it starts synchronized.
+        self.aos = np.append(self.aos, 0)[previous] + fed
+        self.held = np.append(self.held, slot - 1)[previous] - fed
+        self.newest = np.append(self.newest, slot - 1)[previous]
+        self._waiting, self._planned_capacity = self.aos > 0, None
+
+    def grant(self, slot: int) -> list[int]:
+        path, aos, capacity = self.path, self.aos, self._present_capacity
+        self._granted = granted = np.zeros(len(aos), bool)
+        # Slot 0 opens again if sensors join during it. Nothing waits then, so a user's policy
+        # need not be asked twice; a round-robin must count the newcomers' turns.
+        repeated = self._asked and slot == 0
+        if repeated and self._policy.custom is None:
+            self._start_policy()
+        if capacity and len(aos) and not (repeated and self._policy.custom is not None):
+            if self._planned_capacity != capacity:
+                notes = self.station.set_cell(Cell(path.arrays.sensors, capacity))
+                self.notes = list(dict.fromkeys(self.notes + notes))
+                self._planned_capacity, self._asked = capacity, True
+            aos.setflags(write=False)
+            granted[self.station.grant(slot, aos, path.state[path.row])] = True
+        self._senders = (granted & self._waiting).nonzero()[0].tolist()
+        return self._senders
+
+    def clear_links(self) -> np.ndarray:
+        return self.path.clear[self.path.row]
+
+    def move(self, slot: int, through: np.ndarray, arrived: np.ndarray) -> SlotRecord:
+        aos, held, unsent = self.aos, self.held, self._waiting ^ through
+        self._waiting = unsent | arrived
+        self.aos, self.held = aos.copy(), held.copy()
+        self.aos[through] = 0
+        self.aos += self._waiting
+        np.putmask(self.held, through, self.newest)
+        self.newest[arrived] = slot
+        offered = self._present_capacity if len(aos) else 0
+        self._present_capacity = self.capacity
+        return SlotRecord(
+            aos, held, self._granted, through, unsent & arrived, offered, len(self._senders)
+        )
+
+    def stamps_alive(self, sensor: int) -> Collection[int]:
+        return (self.newest[sensor],)

@@ -1,0 +1,141 @@
+"""Where every origin's updates are: waiting at a node, crossing a link, or at the sink."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from aos_simpy._model.routing import Hop
+
+NOTHING = 2**62  # as `oldest_missing`: the holder has the origin's newest update
+_DUE, _ORIGIN, _BUFFER, _STAMP, _MISSING = range(5)
+_SINK = object()
+
+
+class Flows:
+    """Buffers: one for each origin, then each relayed hop, then each origin at the sink.
+
+    An update's stamp is the slot in which it arrived at its origin. A buffer has the `stamp` of the
+    update that it holds, and that of the origin's `oldest_missing` one. The buffers before the
+    sink's also have an `age`: the AoS of their own hop, 0 once the update has been passed on.
+    """
+
+    def __init__(self, origins: int, hops: Sequence[Hop], slot: int, before: Flows | None) -> None:
+        self.origins = origins
+        relayed = [hop for hop in hops if hop.depth]
+        self.senders = origins + len(relayed)
+        self.hops: list[Hop | None] = [*[None] * origins, *relayed]  # None: the origin is cut off
+        for hop in hops:
+            if not hop.depth:
+                self.hops[hop.origin] = hop
+        self.origin = np.array([*range(origins), *(h.origin for h in relayed), *range(origins)])
+        self._keys: list[tuple[int, Hashable]] = [
+            *((origin, None) for origin in range(origins)),
+            *((hop.origin, hop.link.sender) for hop in relayed),
+            *((origin, _SINK) for origin in range(origins)),
+        ]
+        self._buffer = {key: buffer for buffer, key in enumerate(self._keys)}
+        self.target = self.senders + self.origin[: self.senders]
+        self.delay = np.zeros(self.senders, dtype=np.int64)
+        self.success, self.wired = np.zeros(self.senders), np.zeros(self.senders, dtype=bool)
+        depths = np.zeros(self.senders, dtype=np.int64)
+        for sender, routed in enumerate(self.hops):
+            if routed:
+                link, depths[sender] = routed.link, routed.depth
+                self.delay[sender], self.success[sender] = link.delay, link.success
+                self.wired[sender] = link.wired
+                self.target[sender] = self._buffer.get(
+                    (routed.origin, link.receiver), self.target[sender]
+                )
+        relayed_wires = self.wired & (depths > 0)
+        self._wires = [
+            np.flatnonzero(relayed_wires & (depths == depth))
+            for depth in np.unique(depths[relayed_wires])
+        ]
+        self.stamp = np.full(len(self._keys), -1)
+        self.oldest_missing = np.full(len(self._keys), NOTHING)
+        self.age = np.zeros(self.senders, dtype=np.int64)
+        self._crossing = np.zeros((5, 0), dtype=np.int64)
+        if before:
+            self._take_over(before, slot)
+
+    def buffer_of(self, hop: Hop) -> int:
+        return self._buffer[hop.origin, hop.link.sender] if hop.depth else hop.origin
+
+    def ages_from_origin(self, slot: int) -> np.ndarray:
+        """Each buffer's AoS, counted from the origin's arrivals."""
+        return np.maximum(slot - self.oldest_missing, 0)
+
+    def stamps_alive(self, origin: int) -> set[int]:
+        """The updates of one origin that may yet reach the sink."""
+        crossing = self._crossing[_STAMP, self._crossing[_ORIGIN] == origin]
+        return {*self.stamp[self.origin == origin].tolist(), *crossing.tolist()}
+
+    def close_slot(
+        self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Move the updates that were `sent` over `clear` links, then take those that `arrived`.
+
+        Wires forward at once, so this marks them in `sent`. Returns, by origin, whether the sink
+        got a newer update, and how many updates were replaced on the way.
+        """
+        fed = np.zeros(len(self.stamp), dtype=bool)
+        self._send(slot, np.flatnonzero(sent & clear), fed)
+        for wires in self._wires:
+            ready = wires[fed[wires] | (self.age[wires] > 0)]
+            sent[ready] = True
+            self._send(slot, ready[clear[ready]], fed)
+        fed[: self.origins] = arrived
+        self.stamp[: self.origins][arrived] = slot
+        behind = arrived[self.origin]
+        behind[: self.origins] = False
+        np.minimum(self.oldest_missing, slot, out=self.oldest_missing, where=behind)
+        crossing = self._crossing
+        np.minimum(
+            crossing[_MISSING], slot, out=crossing[_MISSING], where=arrived[crossing[_ORIGIN]]
+        )
+        waiting, renewed = self.age > 0, fed[: self.senders]
+        replaced = np.bincount(
+            self.origin[: self.senders][waiting & renewed], minlength=self.origins
+        )
+        self.age += waiting | renewed
+        return fed[self.senders :], replaced
+
+    def _send(self, slot: int, senders: np.ndarray, fed: np.ndarray) -> None:
+        """Put the senders' updates on their links, and land all that are due."""
+        self.age[senders], fed[senders] = 0, False
+        launched = (
+            slot + self.delay[senders],
+            self.origin[senders],
+            self.target[senders],
+            self.stamp[senders],
+            self.oldest_missing[senders],
+        )
+        crossing = np.concatenate((self._crossing, launched), axis=1)
+        due = crossing[_DUE] <= slot
+        self._crossing, landing = crossing[:, ~due], crossing[:, due]
+        # After a change of route, two can land at once, or an older one later.
+        buffers, held = landing[_BUFFER], self.stamp[landing[_BUFFER]]
+        np.maximum.at(self.stamp, buffers, landing[_STAMP])
+        newest = (landing[_STAMP] > held) & (landing[_STAMP] == self.stamp[buffers])
+        self.oldest_missing[buffers[newest]], fed[buffers[newest]] = landing[_MISSING, newest], True
+
+    def _take_over(self, old: Flows, slot: int) -> None:
+        """Carry the updates over to new routes. Those off them are dropped, and sent again."""
+        source = np.array([old._buffer.get(key, -1) for key in self._keys])
+        # A node that is new on a route has nothing that the sink lacks.
+        like = np.where(source >= 0, source, old.senders + self.origin)
+        self.stamp, self.oldest_missing = old.stamp[like], old.oldest_missing[like]
+        behind = self.ages_from_origin(slot)
+        for sender, hop in enumerate(self.hops):
+            was, target = source[sender], self.target[sender]
+            old_hop = old.hops[was] if was >= 0 else None
+            if hop and old_hop and hop.link == old_hop.link:
+                self.age[sender] = old.age[was]
+            elif self.stamp[sender] > self.stamp[target]:
+                self.age[sender] = max(behind[target], 1)
+        moved = np.array([self._buffer.get(key, -1) for key in old._keys])
+        self._crossing = old._crossing.copy()
+        self._crossing[_BUFFER] = moved[self._crossing[_BUFFER]]
+        self._crossing = self._crossing[:, self._crossing[_BUFFER] >= 0]
