@@ -46,7 +46,7 @@ class _Machine:
     """The kernel's arguments, and the bookkeeping around its calls."""
 
     def __init__(self, cell: Cell, rule: Rule, arrays: SensorArrays) -> None:
-        from aos_simpy._compiled import cell_kernel as kernel
+        from aos_simpy._compiled import cell_kernel
 
         self._arrays, self._slot = arrays, 0
         sensors, columns = len(cell.sensors), len(arrays.sources)
@@ -56,7 +56,7 @@ class _Machine:
         _load_sensors(self._tiles, arrays, words)
         if isinstance(rule, Ranked | Requested):
             form, table = (
-                kernel.RANKED if isinstance(rule, Ranked) else kernel.REQUESTED,
+                cell_kernel.RANKED if isinstance(rule, Ranked) else cell_kernel.REQUESTED,
                 rule.table,
             )
             for field, values in (
@@ -69,9 +69,9 @@ class _Machine:
             lookup += [table.price_sensors, table.price_strides]
         else:
             assert isinstance(rule, Cycled)
-            form = kernel.CYCLED_PENDING if rule.skips else kernel.CYCLED
+            form = cell_kernel.CYCLED_PENDING if rule.skips else cell_kernel.CYCLED
             lookup = [np.zeros(0), *np.zeros((4, 0), dtype=np.int64)]
-        self._model = kernel.Model(
+        self._model = cell_kernel.Model(
             sensors,
             capacity,
             form,
@@ -89,7 +89,7 @@ class _Machine:
         scores = t.aligned(-(-columns // t.VECTOR) * t.VECTOR, np.float64)
         scores[:] = -np.inf
         ages = max(16, min(16 * sensors // capacity, _PEAK_ENTRIES // sensors))
-        self._work = kernel.Work(
+        self._work = cell_kernel.Work(
             scores=scores,
             scratch=np.empty(len(scores) + 1),
             score_guess=np.ones(3),
@@ -102,7 +102,7 @@ class _Machine:
 
     def measure(self, sums: RunSums, rows: np.ndarray, slots: int, advance: Advance) -> None:
         """Run `slots` more slots into the empty `sums`."""
-        from aos_simpy._compiled import cell_kernel as kernel
+        from aos_simpy._compiled import cell_kernel
 
         if not slots:
             return
@@ -114,7 +114,7 @@ class _Machine:
             sums.final_age[:] = t.read(tiles.whole, t.AGE, sensors)
             costs = np.empty(length)
             trace = np.empty((5 if sums.to_trace else 0, length, sensors), dtype=np.int64)
-            sent, high = kernel.run_slots(self._model, tiles, work, self._slot, costs, trace)
+            sent, high = cell_kernel.run_slots(self._model, tiles, work, self._slot, costs, trace)
             sums.costs.add(costs)
             sums.transmissions += sent
             held = t.take(tiles.whole, t.HELD_SUM, sensors)

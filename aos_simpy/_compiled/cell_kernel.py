@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._compiled import tiles as t
-from aos_simpy._compiled.jit import compiled
+from aos_simpy._compiled.jit import compiled, kernel
 from aos_simpy._compiled.selection import find_cut
 from aos_simpy._compiled.tiles import LANES, Tiles
 
@@ -209,7 +209,7 @@ def _count_peaks(whole: np.ndarray, first: int, lanes: int, work: Work, written:
     return written
 
 
-@compiled()
+@kernel
 def run_slots(
     model: Model, tiles: Tiles, work: Work, first_slot: int, costs: np.ndarray, trace: np.ndarray
 ) -> tuple[int, int]:

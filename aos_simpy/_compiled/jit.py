@@ -2,29 +2,50 @@
 
 from __future__ import annotations
 
+import contextlib
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
 _Function = TypeVar("_Function", bound=Callable)
+# These functions allocate nothing, and counting references to their arguments is slow.
+_OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
 # Numba's cache notices a change in a function's own file only, so names carry the others' digest.
-_SOURCES = b"".join((Path(__file__).parent / n).read_bytes() for n in ("selection.py", "tiles.py"))
-_DIGEST = f"{zlib.crc32(_SOURCES):08x}"
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = f"{zlib.crc32(b''.join(map(Path.read_bytes, _SOURCES))):08x}"
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
-    """Compile on first use, and cache the result if there is a folder to write it to."""
-    # These functions allocate nothing, and counting references to their arguments is slow.
-    options = {"error_model": "numpy", "nogil": True, "_nrt": False, **options}
+    """For a function that kernels call."""
+    return numba.njit(**_OPTIONS, **options)
 
-    def decorate(function: _Function) -> _Function:
-        function.__qualname__ += f"_{_DIGEST}"
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use. The cache serves if it can, and is rebuilt if it is damaged."""
+    function.__qualname__ += f"_{_DIGEST}"
+    ready: list[Callable] = []
+
+    def call(*arguments: Any) -> Any:
+        if not ready:
+            ready.append(_from_cache(function, arguments) or numba.njit(**_OPTIONS)(function))
+        return ready[0](*arguments)
+
+    return cast(_Function, call)
+
+
+def _from_cache(function: Callable, arguments: tuple) -> Callable | None:
+    # A damaged file can raise anything. A fault of our own comes again without the cache.
+    with contextlib.suppress(Exception):
+        cached = numba.njit(cache=True, **_OPTIONS)(function)
+        signature = tuple(map(numba.typeof, arguments))
         try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:
-            return numba.njit(**options)(function)
-
-    return decorate
+            cached.compile(signature)
+        except Exception:
+            if not cached.signatures:  # otherwise it has compiled, and only saving failed
+                cached.recompile()  # this empties the cache
+                cached.compile(signature)
+        return cached
+    return None
