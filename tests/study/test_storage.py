@@ -1,11 +1,14 @@
 import csv
+import hashlib
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import aos_simpy as aos
+from aos_simpy._study.storage.folder import Folder
 
 NAMES = ["<script>", "$x_1$", "=1+1", "007", "NA", "'quoted", '-a,b\n"c"', "温度"]
 SCENARIO = {"slots": 60, "capacity": 2, "sensors": [{"name": n, "arrival": 0.5} for n in NAMES]}
@@ -80,3 +83,17 @@ def test_format_1_still_opens():
     assert (len(results.trace), results.stations.loc["bs", "weighted_aos"]) == (4 * 8, 6)
     assert aos.run(found.scenario).results["round-robin"].weighted_aos == 10
     assert aos.load_sweep(FORMAT_1 / "sweep")["weighted_aos"].tolist() == [14, 10]
+
+
+def test_writers_that_share_a_folder_lose_no_entry(tmp_path):
+    def write(number):
+        for turn in range(10):
+            Folder(tmp_path).write({"runs.csv": f"{number} {turn}", f"{number}.csv": str(turn)})
+
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(write, range(4)))
+    files = json.loads((tmp_path / "aos-simpy-files.json").read_text())["files"]
+    assert files == {
+        path.name: [hashlib.sha256(path.read_bytes()).hexdigest()]
+        for path in tmp_path.glob("*.csv")
+    }

@@ -9,6 +9,8 @@ import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from filelock import FileLock
+
 from aos_simpy._errors import InputError
 
 _MANIFEST, _KIND = "aos-simpy-files.json", "aos_simpy files"
@@ -19,23 +21,33 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike) -> None:
         self.path = Path(path)
+        self._lock = FileLock(self.path / ".aos-simpy.lock")  # other processes may write here too
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse now if writing `names` later would fail, or would destroy someone else's file."""
+        self.make()
+        with self._lock:
+            known = self._manifest()
+            for name in names:
+                if os.path.lexists(self.path / name) and not self._is_own(name, known):
+                    raise self._in_the_way(name)
+
+    def make(self) -> None:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.path}: cannot make this folder ({error.strerror})") from None
         if not os.access(self.path, os.W_OK):
             raise InputError(f"{self.path}: cannot write in this folder; choose another")
-        known = self._manifest()
-        for name in names:
-            if os.path.lexists(self.path / name) and not self._is_own(name, known):
-                raise self._in_the_way(name)
 
     def write(self, files: Mapping[str, str], outdated: Iterable[str] = ()) -> None:
         """Write each file whole or not at all, then remove our `outdated` ones."""
-        self.check(files)
+        self.make()
+        with self._lock:
+            self.check(files)
+            self._replace(files, outdated)
+
+    def _replace(self, files: Mapping[str, str], outdated: Iterable[str]) -> None:
         known = self._manifest()
         contents = {name: text.encode("utf-8", "backslashreplace") for name, text in files.items()}
         digests = {name: [hashlib.sha256(data).hexdigest()] for name, data in contents.items()}

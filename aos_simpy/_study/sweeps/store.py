@@ -30,7 +30,7 @@ class SweepStore:
         self._folder = None if path is None else Folder(path)
         if self._folder:
             self._folder.check(_FILES)
-            Folder(self._folder.path / "runs").check(())
+            Folder(self._folder.path / "runs").make()
 
     def read(self, key: str) -> dict[str, Any] | None:
         """A stored run's figures. A damaged file counts as missing."""
