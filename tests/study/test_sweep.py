@@ -207,7 +207,7 @@ def cluster(tmp_path):
     try:
         with distributed.Client(address, timeout=90, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=90)
-            yield address, client, processes[1:]
+            yield address, client, processes
     finally:
         for process in processes:
             process.kill()
@@ -215,7 +215,7 @@ def cluster(tmp_path):
 
 
 def test_on_dask_with_no_shared_disk_and_a_lost_worker(tmp_path, cluster, expected, monkeypatch):
-    address, client, workers = cluster
+    address, client, (_, *workers) = cluster
     pd.testing.assert_frame_equal(
         aos.sweep(SCENARIO, scheduler=address), expected, check_exact=True
     )
@@ -234,6 +234,33 @@ def test_on_dask_with_no_shared_disk_and_a_lost_worker(tmp_path, cluster, expect
         == expected.query("policy == 'max-age'")["weighted_aos"].tolist()
     )
     assert client.status == "running"
+
+
+def test_a_lost_dask_scheduler_ends_the_sweep_and_loses_nothing(
+    tmp_path, cluster, expected, monkeypatch
+):
+    address, _, (scheduler, *_) = cluster
+    write = SweepStore.write
+    with monkeypatch.context() as patch:
+        patch.setattr(SweepStore, "write", lambda *a: (scheduler.kill(), write(*a)))
+        with pytest.raises(OSError, match="scheduler was lost"):
+            aos.sweep(SCENARIO, {"replications": 50}, scheduler=address, out=tmp_path / "out")
+    assert list(tmp_path.glob("out/runs/*.json"))
+    pd.testing.assert_frame_equal(aos.sweep(SCENARIO, out=tmp_path / "out", jobs=1), expected)
+
+
+def test_workers_end_with_a_parent_that_is_killed_while_they_start():
+    script = """
+import psutil
+from aos_simpy._study.sweeps import workers
+workers._IDLE_SECONDS = 999
+with workers.open_workers(2, None) as pool:
+    pool.submit(workers.Task(len, b"", print))
+    print(*(child.pid for child in psutil.Process().children()), flush=True)
+    psutil.Process().kill()
+"""
+    command = [sys.executable, "-c", script]  # its pipe stays open for as long as a worker lives
+    assert len(subprocess.run(command, capture_output=True, timeout=60).stdout.split()) >= 2
 
 
 def test_state_that_hides_in_a_policy_is_part_of_its_key(tmp_path, monkeypatch):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +19,7 @@ from aos_simpy._measures.results import announce
 from aos_simpy._model import checks
 
 _CONNECT_SECONDS, _IDLE_SECONDS = 10, 10
+_LOST = "the Dask scheduler was lost; run the sweep again, with the same folder to resume it"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -66,7 +69,9 @@ class Workers:
                 task = running.pop(future)
                 try:
                     outcome = future.result()
-                except (Exception, CancelledError) as error:
+                except CancelledError:  # which only Dask does
+                    raise OSError(_LOST) from None
+                except Exception as error:
                     outcome = error
                 if isinstance(outcome, BrokenExecutor) and not task.is_suspect:
                     task.is_suspect = True
@@ -90,7 +95,11 @@ class _LocalWorkers(Workers):
 
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
-                self._jobs, timeout=_IDLE_SECONDS, initializer=_follow_parent, env=_ONE_THREAD
+                self._jobs,
+                timeout=_IDLE_SECONDS,
+                initializer=_follow_parent,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD,
             )
         try:
             return self._pool.submit(task.function, task.payload)
@@ -104,18 +113,19 @@ class _LocalWorkers(Workers):
             self._pool = None
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
-    import threading
-    import time
+def _follow_parent(parent_id: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it has been killed already."""
+    import psutil
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+    def watch() -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_id)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class _DaskWorkers(Workers):
@@ -131,9 +141,10 @@ class _DaskWorkers(Workers):
         return self._width
 
     def submit(self, task: Task) -> Future:
-        if self._client.status != "running":
-            raise OSError("the Dask scheduler was lost; finished runs are stored, so run it again")
-        return self._executor.submit(task.function, task.payload)
+        with contextlib.suppress(Exception):  # Dask has several, for the stages of losing it
+            if self._client.status == "running":
+                return self._executor.submit(task.function, task.payload)
+        raise OSError(_LOST)
 
     def close(self) -> None:
         if self._client.status == "running":
@@ -142,7 +153,7 @@ class _DaskWorkers(Workers):
             self._client.close()
 
 
-@contextmanager
+@contextlib.contextmanager
 def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
     """`scheduler` is the address of a Dask scheduler, a Dask client, or None for local `jobs`."""
     if scheduler is not None:
