@@ -22,6 +22,7 @@ from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms
 
 AGREEMENT = _RESIDUAL = 1e-6
+_OPTIMAL, _INFEASIBLE = 1, (-1, -3)  # in both versions of PuLP; -3 is "infeasible or unbounded"
 _Terms = dict[int, float]  # a coefficient for each variable
 
 
@@ -166,24 +167,27 @@ class _Program:
         """An optimum that really meets the constraints. Solvers are tried until one is at goal."""
         import pulp
 
-        broken_by, verified = None, None
+        trouble, verified = None, None
         for solver in solvers:
             try:
                 outcome = problem.solve(solver)
             except pulp.PulpSolverError as error:
                 raise SolverError(f"the LP solver failed: {error}") from None
-            if getattr(outcome, "status", outcome) == 1:  # "optimal", in both versions of PuLP
+            # PuLP 4 returns a record. PuLP 3 returns a number, and calls a time limit optimal.
+            status = getattr(outcome, "status", outcome)
+            if status == _OPTIMAL and getattr(problem, "sol_status", _OPTIMAL) == _OPTIMAL:
                 values = np.array([variable.varValue or 0.0 for variable in variables])
-                broken_by = self._worst_residual(values)
-                verified = values if broken_by <= _RESIDUAL else verified
-                if verified is values and abs(values @ self.costs - goal) <= AGREEMENT * goal:
-                    break
-        if verified is not None or broken_by is None:
+                if (broken_by := self._worst_residual(values)) <= _RESIDUAL:
+                    verified = values
+                    if abs(values @ self.costs - goal) <= AGREEMENT * goal:
+                        break
+                trouble = f"said 'Optimal', but its answer breaks a constraint by {broken_by:.2g}"
+            elif status not in _INFEASIBLE and len(solvers) == 1:  # ours may get by at other caps
+                reason = getattr(status, "name", "as at a limit on time or iterations")
+                trouble = f"stopped before it had finished ({reason})"
+        if verified is not None or trouble is None:
             return verified
-        raise SolverError(
-            f"the LP solver said 'Optimal', but its answer breaks a constraint by {broken_by:.2g}; "
-            "use another solver, or the dp method"
-        )
+        raise SolverError(f"the LP solver {trouble}; use another solver, or the dp method")
 
     def _worst_residual(self, values: np.ndarray) -> float:
         listed = values.tolist()

@@ -114,13 +114,13 @@ def _grow_lp(
         if found is not None and abs(found.value - bound) <= AGREEMENT * bound:
             return found
         too_high = found is None or found.value > bound
-        if max_age is not None and too_high:
+        if max_age is not None and max_age < enough and too_high:
             raise InputError(
                 f"max_age = {max_age} is too small for this cell, so the bound would be false; "
                 f"try {max(enough, 2 * max_age)}, or leave it out"
             )
         grown = [np.minimum(4 * cap, need) for cap, need in zip(caps, needed, strict=True)]
-        if not too_high or all(map(np.array_equal, caps, grown)):
+        if max_age is not None or not too_high or all(map(np.array_equal, caps, grown)):
             got = "no solution" if found is None else f"{found.value / bound:.9g} times that"
             raise SolverError(
                 f"the LP's optimum must equal its dual bound, but the solver gave {got}; "

@@ -176,3 +176,10 @@ def test_weights_that_differ_by_a_millionfold():
     assert solution.thresholds["threshold"].iloc[-1] == pytest.approx(
         np.sqrt(2e6 * solution.price), abs=2
     )
+
+
+@pytest.mark.parametrize("max_age", [None, 200])
+def test_a_solvers_time_limit_is_not_blamed_on_the_cap(max_age):
+    solver = pulp.HiGHS(msg=False, timeLimit=1e-9)
+    with pytest.raises(aos.SolverError, match="stopped before it had finished"):
+        aos.solve(paper_cell(10, 3), solver=solver, max_age=max_age)
