@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from aos_simpy._report.text import number, spelled
+from aos_simpy._measures.rounding import number
+from aos_simpy._report.text import spelled
 
 
 @dataclass(frozen=True)

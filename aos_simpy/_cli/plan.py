@@ -6,6 +6,7 @@ import argparse
 
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
+from aos_simpy._measures.rounding import interval
 from aos_simpy._report.text import spelled
 
 
@@ -18,7 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._study.capacity import plan
-    from aos_simpy._study.comparison import two_digits
     from aos_simpy._study.storage.tables import plain, records
 
     found = plan(
@@ -30,7 +30,7 @@ def execute(args: argparse.Namespace) -> Output:
     )
     fields = ("capacity", "least_possible", "floor", "policy", "target", "finding", "warnings")
     document = plain({name: getattr(found, name) for name in fields})
-    rows = [(n, aos, two_digits(ci95), bound) for n, aos, ci95, bound in found.curve.itertuples()]
+    rows = [(n, aos, interval(ci95), bound) for n, aos, ci95, bound in found.curve.itertuples()]
     curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), rows)
     return Output(
         document | {"curve": records(found.curve)}, f"{spelled(found.finding)}\n\n{curve}"

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
 from aos_simpy._errors import InputError, counted
-from aos_simpy._report.text import number, spelled
+from aos_simpy._measures.rounding import interval, percent, with_interval
+from aos_simpy._report.text import spelled
 
 if TYPE_CHECKING:
     from aos_simpy._measures.results import Results
@@ -77,21 +78,20 @@ def _heading(found: Comparison) -> str:
 
 
 def _policies(found: Comparison) -> str:
-    from aos_simpy._study.comparison import percent, two_digits
 
     pairs = found.differences[found.differences["policy"] == found.best]
     behind = {
-        p.versus: f"+{number(float(f'{0 - p.difference:.4g}'))} ± {two_digits(p.ci95)}"
+        p.versus: f"+{with_interval(float(f'{0 - p.difference:.4g}'), p.ci95)}"
         for p in pairs.itertuples()
     }
     rows = [
         (
             row.Index,
             row.weighted_aos,
-            two_digits(row.ci95),
+            interval(row.ci95),
             percent(row.above_bound),
             percent(row.channel_use),
-            behind.get(row.Index, "").replace(" ± -", ""),
+            behind.get(row.Index, ""),
         )
         for row in found.summary.sort_values("weighted_aos", kind="stable").itertuples()
     ]
@@ -102,7 +102,6 @@ def _policies(found: Comparison) -> str:
 
 
 def _verdict(found: Comparison) -> str:
-    from aos_simpy._study.comparison import percent
 
     text = found.finding
     if found.optimum is not None and found.lower_bound:
@@ -120,7 +119,6 @@ def _verdict(found: Comparison) -> str:
 
 
 def _groups(best: Results) -> str:
-    from aos_simpy._study.comparison import percent
 
     groups = best.sensors.groupby("group", sort=False).agg(
         sensors=("slots", "size"),
@@ -139,7 +137,6 @@ def _groups(best: Results) -> str:
 
 
 def _stations(best: Results) -> str:
-    from aos_simpy._study.comparison import percent
 
     if best.stations is None:
         return ""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, figure, table
+from aos_simpy._measures.rounding import percent
 from aos_simpy._report.text import spelled
 
 if TYPE_CHECKING:
@@ -26,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
-    from aos_simpy._study.comparison import percent
     from aos_simpy._study.solution import solve
     from aos_simpy._study.storage.folder import Folder
     from aos_simpy._study.storage.tables import plain, records, to_csv

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from aos_simpy._errors import counted
 from aos_simpy._measures.results import Results
+from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
-from aos_simpy._report.text import number, spelled, with_interval
-from aos_simpy._study.comparison import Comparison, percent
+from aos_simpy._report.text import spelled
+from aos_simpy._study.comparison import Comparison
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ from functools import partial
 import pandas as pd
 
 from aos_simpy._errors import counted
+from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
-from aos_simpy._report.text import number, setting, settings, spelled, with_interval
-from aos_simpy._study.comparison import percent
+from aos_simpy._report.text import setting, settings, spelled
 
 _MOST_PICTURES, _MOST_WARNINGS, _MOST_FAILURES = 8, 5, 50
 

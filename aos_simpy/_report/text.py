@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -45,21 +44,6 @@ def short_names(names: Iterable[Any], most: int = 28) -> list[str]:
         if alike[text] > 1:
             cut[name] = f"{text} ({seen[text]})"
     return [cut[name] for name in listed]
-
-
-def number(value: Any) -> str:
-    """A measured value to five significant digits, or a dash for none."""
-    if value is None or math.isnan(value):
-        return "-"
-    whole = isinstance(value, Integral) or 1e5 <= abs(value) < 1e15
-    return f"{value:,.0f}" if whole else f"{value:.5g}"
-
-
-def with_interval(value: float, ci95: float) -> str:
-    """A value, and half its 95% interval if that is known."""
-    if not math.isfinite(ci95):
-        return number(value)
-    return f"{number(value)} ± {number(float(f'{ci95:.2g}'))}"
 
 
 def setting(value: Any) -> str:

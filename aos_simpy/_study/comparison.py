@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._measures.results import Results
+from aos_simpy._measures.rounding import percent, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,9 +91,7 @@ class Comparison:
     def finding(self) -> str:
         """The outcome in a sentence."""
         best = self.results[self.best]
-        text = f"weighted AoS {best.weighted_aos:.5g}"
-        if math.isfinite(best.ci95):
-            text += f" ± {two_digits(best.ci95)}"
+        text = f"weighted AoS {with_interval(best.weighted_aos, best.ci95)}"
         if len(self.results) == 1:
             text = f"{best.policy} gives {text}"
         else:
@@ -135,15 +134,3 @@ def bound_warnings(value: float, ci95: float, bound: float | None) -> list[str]:
             "be; raise warmup and slots"
         ]
     return []
-
-
-def two_digits(value: float) -> str:
-    """Two significant digits, with no exponent for hundreds and thousands."""
-    return "-" if value != value else f"{float(f'{value:.2g}'):.6g}"
-
-
-def percent(share: float) -> str:
-    """A share as a percentage, with more decimals when it is tiny."""
-    if share != share:
-        return "-"
-    return f"{share:.2%}" if 0 < abs(share) < 0.001 else f"{share:.1%}"

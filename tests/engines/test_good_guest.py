@@ -1,6 +1,7 @@
 """A station keeps to SimPy's rules, and is honest when its host's run is broken off."""
 
 import contextlib
+import gc
 import sys
 
 import networkx as nx
@@ -67,11 +68,13 @@ def interrupt_at_line(count, run):
             raise KeyboardInterrupt
         return trace
 
+    gc.disable()  # or the line might be one of an old generator, as it is closed
     sys.settrace(trace)
     try:
         run()
     finally:
         sys.settrace(None)
+        gc.enable()
 
 
 def test_ctrl_c_at_any_line_leaves_a_true_result():

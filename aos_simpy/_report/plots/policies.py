@@ -6,8 +6,9 @@ import math
 
 from matplotlib.axes import Axes
 
+from aos_simpy._measures.rounding import number, with_interval
 from aos_simpy._report.plots import frame, style
-from aos_simpy._report.text import number, short_names, with_interval
+from aos_simpy._report.text import short_names
 from aos_simpy._study.comparison import Comparison
 
 

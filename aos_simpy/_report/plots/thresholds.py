@@ -13,8 +13,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from aos_simpy._errors import InputError, counted
+from aos_simpy._measures.rounding import number
 from aos_simpy._report.plots import frame, style
-from aos_simpy._report.text import hashable, number, short, short_names, spelled, width
+from aos_simpy._report.text import hashable, short, short_names, spelled, width
 
 _NEVER: dict[str, Any] = {"facecolor": "#CCCCCC", "hatch": "////", "edgecolor": "white"}
 _CORNERS = ((-0.48, 0), (0.48, 0), (0.48, 1), (-0.48, 1))
