@@ -179,7 +179,7 @@ def trace_table(sums: RunSums) -> pd.DataFrame:
     columns = {name: np.concatenate([part[name] for part in sums.trace]) for name in names}
     rows = columns["sensor"]
     labels = np.array([state for s in sums.sensors for state in s.chain.states], dtype=object)
-    widths = np.array([len(sensor.chain.states) for sensor in sums.sensors])
+    widths = np.array([len(sensor.chain.states) for sensor in sums.sensors], dtype=np.int64)
     # A name that returned with a larger chain has states that its first chain cannot label.
     state = np.minimum(columns["state"], widths[rows] - 1)
     columns["state"] = labels[(np.cumsum(widths) - widths)[rows] + state]

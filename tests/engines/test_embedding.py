@@ -222,6 +222,8 @@ def test_round_robin_keeps_its_turn_through_changes():
 def test_an_empty_station_waits_for_sensors():
     env, station = new_station(policy="lp-index")
     assert np.isnan(station.results().weighted_aos)
+    env.run(until=5)
+    assert station.results().trace.empty
     at(env, 49, lambda: station.add_sensor("late", arrival=1))
     env.run(until=100)
     assert station.results().weighted_aos == pytest.approx(49 / 100)
