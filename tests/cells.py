@@ -4,12 +4,16 @@ The reference values come from an independent implementation: one joint LP, valu
 plain slot loop over 200,000 slots.
 """
 
+import random
+from pathlib import Path
+
 import numpy as np
 import simpy
 from hypothesis import strategies as st
 
 import aos_simpy as aos
 
+REFERENCE = Path(__file__).parent / "reference"
 GRID_POLICIES = (
     "near-stationary",
     "lp-index",
@@ -143,6 +147,44 @@ def random_cell(seed, most_sensors=8, shared=0.3):
             )
         )
     return aos.Cell(sensors, int(rng.integers(1, len(sensors) // 2 + 2)))
+
+
+def random_network_scenario(seed, **settings):
+    """A random cell's sensors on a connected graph, with any kind of link, outage and radio."""
+    rng = random.Random(seed)
+    scenario = as_scenario(random_cell(seed, most_sensors=10), seed=seed, **settings)
+    names = ["sink", *(sensor["name"] for sensor in scenario["sensors"])]
+    pairs = {(names[n], rng.choice(names[max(n - 3, 0) : n])) for n in range(1, len(names))}
+    pairs |= {
+        tuple(sorted(rng.sample(names, 2), key=names.index)[::-1]) for _ in range(len(names) // 2)
+    }
+    edges = [
+        {
+            "source": u,
+            "target": v,
+            "success": rng.choice([1, 0.8, 0.5]),
+            "delay": rng.choice([0, 0, 0, 1, 4]),
+            "wired": rng.random() < 0.2,
+        }
+        for u, v in sorted(pairs)
+    ]
+    nodes = {name: {"capacity": rng.randint(1, 3)} for name in names if rng.random() < 0.3}
+    if rng.random() < 0.3:
+        nodes.setdefault(rng.choice(names), {})["policy"] = rng.choice(["max-age", "end-to-end"])
+    starts = rng.sample(range(150), rng.choice([0, 0, 4]))
+    scenario["capacity"] = rng.choice([1, 1, 2])
+    scenario["topology"] = {
+        "sink": "sink",
+        "edges": edges,
+        "nodes": nodes,
+        "outages": [
+            {"link": list(rng.choice(sorted(pairs))), "start": n, "end": n + 30} for n in starts
+        ],
+        "half_duplex": rng.random() < 0.6,
+        "interference": rng.choice(["none", "none", "neighbours", "neighbours", "all"]),
+        "channels": rng.randint(1, 3),
+    }
+    return scenario
 
 
 seeds = st.integers(0, 2**32)

@@ -10,7 +10,7 @@ from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
 from aos_simpy._errors import InputError, counted
 from aos_simpy._measures.rounding import interval, percent, with_interval
-from aos_simpy._report.text import spelled
+from aos_simpy._report.text import bottleneck, spelled
 
 if TYPE_CHECKING:
     from aos_simpy._measures.results import Results
@@ -24,7 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_policies(parser)
     options.add_engine(parser)
     parser.add_argument("--out", metavar="DIR", help="write CSV, results.json and report.html here")
-    parser.add_argument("--trace", action="store_true", help="also write every slot to trace.csv")
+    parser.add_argument(
+        "--trace",
+        action="store_true",
+        help="also write every slot to trace.csv, and transmissions.csv",
+    )
 
 
 def execute(args: argparse.Namespace) -> Output:
@@ -52,7 +56,14 @@ def execute(args: argparse.Namespace) -> Output:
         "lower_bound": found.lower_bound,
         "optimum": found.optimum,
         "engine": found.engine,
-        "results": [row | {"bottleneck": found.results[row["policy"]].bottleneck} for row in rows],
+        "results": [
+            row
+            | {
+                key: getattr(found.results[row["policy"]], key)
+                for key in ("bottleneck", "near_ties")
+            }
+            for row in rows
+        ],
         "differences": records(found.differences),
         "warnings": found.warnings,
     }
@@ -147,4 +158,4 @@ def _stations(best: Results) -> str:
         for r in shown.itertuples()
     ]
     header = (title, "capacity", "flows", "own weighted AoS", "added by waiting", "channel use")
-    return f"{table(header, rows)}\n\nBottleneck: {spelled(best.bottleneck or 'none')}"
+    return f"{table(header, rows)}\n\nBottleneck: {bottleneck(best)}"

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._study.comparison import LOOSE_IN_NETWORKS
     from aos_simpy._study.solution import solve
     from aos_simpy._study.storage.folder import Folder
     from aos_simpy._study.storage.tables import plain, records, to_csv
@@ -46,6 +47,7 @@ def execute(args: argparse.Namespace) -> Output:
     lines = []
     if found.lower_bound is not None:
         lines.append(f"Lower bound: {found.lower_bound:.8g} (by {found.method})")
+        lines += [LOOSE_IN_NETWORKS] * isinstance(found.price, dict)
     if found.optimum is not None and found.lower_bound:
         slack = percent(found.optimum / found.lower_bound - 1)
         lines.append(f"Exact optimum: {found.optimum:.8g} ({slack} above the bound)")

@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
+    from aos_simpy._study.comparison import LOOSE_IN_NETWORKS
     from aos_simpy._study.storage.tables import records
     from aos_simpy._study.sweeps.store import combine, swept_keys
     from aos_simpy._study.sweeps.sweep import sweep
@@ -40,6 +41,8 @@ def execute(args: argparse.Namespace) -> Output:
     report = write_report(runs, args.out)
     failed = [row for row in rows if row["error"]]
     lines = [_weighted_aos(rows, keys), ""]
+    if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():
+        lines.append(LOOSE_IN_NETWORKS)
     for row in failed[:_MOST_ROWS]:
         where = ", ".join(f"{key} = {row[key]}" for key in keys)
         lines.append(spelled(f"Failed: {row['policy']} at {where}: {row['error']}"))

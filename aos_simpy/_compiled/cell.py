@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from aos_simpy._compiled import cell_kernel
 from aos_simpy._compiled import tiles as t
-from aos_simpy._extras import require
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.plans import Rule
-from aos_simpy._policies.rules import Cycled, Ranked, Requested
+from aos_simpy._policies.rules import Ranked, Requested
 from aos_simpy._policies.station_policy import plan_warnings
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.sensor_arrays import SensorArrays
@@ -19,35 +19,13 @@ _ENTRIES_A_CALL = 2**21  # sensor-slots; Ctrl-C and the progress bar are served 
 _PEAK_ENTRIES = 2**21
 
 
-def can_compile(rule: Rule) -> bool:
-    """Whether `rule` is data that the kernel understands, and not Python to be called."""
-    return type(rule) in (Ranked, Requested, Cycled)
+class CompiledCell:
+    """One run, which can be continued."""
 
-
-def require_numba() -> None:
-    require("numba", "fast", "the compiled engine")
-
-
-def run_compiled(
-    cell: Cell, rule: Rule, seed: Seed, sums: RunSums, slots: int, advance: Advance
-) -> None:
-    """Run the warm-up, then measure `slots` slots, calling `advance` with each stretch."""
-    require_numba()
-    machine = _Machine(cell, rule, SensorArrays(seed, cell.sensors))
-    rows = sums.rows_for(cell.sensors)
-    sums.notes += plan_warnings(rule, cell)
-    unmeasured = RunSums()
-    machine.measure(unmeasured, unmeasured.rows_for(cell.sensors), sums.warmup, advance)
-    machine.measure(sums, rows, slots, advance)
-    sums.offered += slots * cell.capacity
-
-
-class _Machine:
-    """The kernel's arguments, and the bookkeeping around its calls."""
-
-    def __init__(self, cell: Cell, rule: Rule, arrays: SensorArrays) -> None:
-        from aos_simpy._compiled import cell_kernel
-
+    def __init__(self, cell: Cell, rule: Rule, seed: Seed, sums: RunSums) -> None:
+        arrays = SensorArrays(seed, cell.sensors)
+        self._cell, self._sums, self._rows = cell, sums, sums.rows_for(cell.sensors)
+        sums.notes += plan_warnings(rule, cell)
         self._arrays, self._slot = arrays, 0
         sensors, columns = len(cell.sensors), len(arrays.sources)
         capacity = min(cell.capacity, sensors)
@@ -55,10 +33,7 @@ class _Machine:
         words = np.array([source.stream.state["state"]["state"] for source in arrays.sources])
         _load_sensors(self._tiles, arrays, words)
         if isinstance(rule, Ranked | Requested):
-            form, table = (
-                cell_kernel.RANKED if isinstance(rule, Ranked) else cell_kernel.REQUESTED,
-                rule.table,
-            )
+            table = rule.table
             for field, values in (
                 (t.START, table.start),
                 (t.LAST, table.last),
@@ -68,13 +43,11 @@ class _Machine:
             lookup = [table.values, table.own_step, table.price_step]
             lookup += [table.price_sensors, table.price_strides]
         else:
-            assert isinstance(rule, Cycled)
-            form = cell_kernel.CYCLED_PENDING if rule.skips else cell_kernel.CYCLED
             lookup = [np.zeros(0), *np.zeros((4, 0), dtype=np.int64)]
         self._model = cell_kernel.Model(
             sensors,
             capacity,
-            form,
+            cell_kernel.form_of(rule),
             arrays.leader,
             arrays.first_entry,
             arrays.weight,
@@ -100,10 +73,17 @@ class _Machine:
             high_peaks=np.empty((2, self._stretch * capacity), dtype=np.int64),
         )
 
-    def measure(self, sums: RunSums, rows: np.ndarray, slots: int, advance: Advance) -> None:
-        """Run `slots` more slots into the empty `sums`."""
-        from aos_simpy._compiled import cell_kernel
+    def run_until(self, end: int, advance: Advance) -> RunSums:
+        unmeasured, start = RunSums(), max(self._slot, self._sums.warmup)
+        self._measure(
+            unmeasured, unmeasured.rows_for(self._cell.sensors), start - self._slot, advance
+        )
+        self._measure(self._sums, self._rows, end - start, advance)
+        self._sums.offered += (end - start) * self._cell.capacity
+        return self._sums
 
+    def _measure(self, sums: RunSums, rows: np.ndarray, slots: int, advance: Advance) -> None:
+        """Run `slots` more slots into `sums`."""
         if not slots:
             return
         tiles, work, sensors = self._tiles, self._work, len(rows)
@@ -163,6 +143,7 @@ def _count_deliveries(
     """A delivery at some age means that each age from 1 to it was met once."""
     sums.ages.add_ramps(sensor, 1, peak, times)
     np.add.at(sums.by_sensor["delivered"], sensor, times)
+    np.subtract.at(sums.by_sensor["replaced"], sensor, times)  # of those generated, the rest were
 
 
 def _complete(
@@ -176,11 +157,10 @@ def _complete(
     """Add what follows from the deliveries, given the ages `before` and `after` the slots."""
     sums.ages.add_ramps(rows, 1, np.maximum(before - 1, 0), -1)
     sums.ages.add_ramps(rows, 1, np.maximum(after - 1, 0), 1)
-    sensor, _, length, count = sums.ages.runs()
-    waiting = np.bincount(sensor, length * count, len(rows)).astype(np.int64)
-    sums.ages.add_ramps(rows, 0, np.zeros_like(rows), slots - waiting)
     sums.by_sensor["slots"] += slots
+    sensor, _, length, count = sums.ages.runs()
+    counted = np.bincount(sensor, length * count, len(rows))
+    synchronized = (sums.by_sensor["slots"] - counted).astype(np.int64)
+    sums.ages.add_ramps(rows, 0, np.zeros_like(rows), synchronized)
     sums.by_sensor["generated"] += generated
-    sums.by_sensor["replaced"] += (
-        generated + (before > 0) - (after > 0) - sums.by_sensor["delivered"]
-    )
+    sums.by_sensor["replaced"] += generated + (before > 0) - (after > 0)

@@ -14,11 +14,18 @@ from aos_simpy._compiled import tiles as t
 from aos_simpy._compiled.jit import compiled, kernel
 from aos_simpy._compiled.selection import find_cut
 from aos_simpy._compiled.tiles import LANES, Tiles
+from aos_simpy._policies.rules import Cycled, Ranked
 
 RANKED, REQUESTED, CYCLED, CYCLED_PENDING = range(4)
 _u = np.uint64
 _LOW, _HALF = _u(2**32 - 1), _u(32)
 _POSITIONS = 2**20  # above the limit on sensors
+
+
+def form_of(rule: object) -> int:
+    if isinstance(rule, Cycled):
+        return CYCLED_PENDING if rule.skips else CYCLED
+    return RANKED if isinstance(rule, Ranked) else REQUESTED
 
 
 class Model(NamedTuple):

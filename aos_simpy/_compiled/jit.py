@@ -9,18 +9,29 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable)
 # These functions allocate nothing, and counting references to their arguments is slow.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
 # Numba's cache notices a change in a function's own file only, so names carry the others' digest.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_SOURCES = sorted(
+    path
+    for folder in ("_compiled", "_traffic", "_policies")
+    for path in (Path(__file__).parent.parent / folder).glob("*.py")
+)
 _DIGEST = f"{zlib.crc32(b''.join(map(Path.read_bytes, _SOURCES))):08x}"
 
 
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
     """For a function that kernels call."""
     return numba.njit(**_OPTIONS, **options)
+
+
+def also_compiled(*functions: Callable) -> None:
+    """Let kernels call these plain functions, which the SimPy engine runs as they are."""
+    for function in functions:
+        register_jitable(**_OPTIONS, forceinline=True)(function)
 
 
 def kernel(function: _Function) -> _Function:

@@ -9,10 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aos_simpy._measures import bottleneck
+from aos_simpy._model import checks
 from aos_simpy._model.topology import Link
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+TRANSMISSIONS = ("slot", "channel", "sender", "receiver", "origin", "delivered")
 
 
 @dataclass
@@ -28,16 +33,27 @@ class StationSums:
 
 @dataclass
 class LinkSums:
+    lost: float = 0
     added_aos: float = 0
     transmissions: float = 0
 
 
 @dataclass
 class NetworkSums:
+    nodes: list[Hashable]
+    half_duplex: bool
     routes: list[list[Link]]  # each sensor's, at the start
     first_hop_aos: np.ndarray  # by sensor
     stations: dict[Hashable, StationSums] = field(default_factory=dict)
     links: dict[Link, LinkSums] = field(default_factory=lambda: defaultdict(LinkSums))
+    added_by_channels: float = 0
+    trace: list[np.ndarray] = field(default_factory=list)  # a row for each of TRANSMISSIONS
+    trace_rows: int = 0
+
+    def add_transmissions(self, part: np.ndarray) -> None:
+        self.trace.append(part)
+        self.trace_rows += part.shape[1]
+        checks.trace_size(self.trace_rows)
 
 
 def name_index(names: Sequence[Hashable], title: str) -> pd.Index:
@@ -84,21 +100,24 @@ def network_tables(
         hops=[len(route) for route in first.routes],
         station_mean_aos=sum(sums.first_hop_aos for sums in runs) / all_slots,
     )
-    worst = bottleneck_nodes(stations, links)
-    name = f"{'station' if len(worst) == 1 else 'link'} {' -> '.join(map(format, worst))}"
+    bottleneck.add_reliefs(stations, links, total("links", "lost"), first.half_duplex)
+    by_channels = sum(sums.added_by_channels for sums in runs) / all_slots
+    suspects = bottleneck.leading_suspects(stations, links, by_channels)
     return {
         "sensors": sensors,
         "stations": stations,
         "links": links,
-        "bottleneck": name if worst else None,
+        "bottleneck": suspects[0] if suspects else None,
+        "near_ties": tuple(suspects[1:]),
     }
 
 
-def bottleneck_nodes(stations: pd.DataFrame, links: pd.DataFrame) -> list[Hashable]:
-    """The station, or the two ends of the link, that adds the most AoS; empty if none adds any."""
-    suspects = [
-        *((added, [name]) for name, added in stations["added_aos"].items()),
-        *((link.added_aos, [link.sender, link.receiver]) for link in links.itertuples()),
-    ]
-    added, nodes = max(suspects, key=lambda suspect: suspect[0], default=(0, []))
-    return nodes if added > 0 else []
+def transmission_table(sums: NetworkSums, sensors: pd.Index) -> pd.DataFrame:
+    """A row for each wireless transmission in the trace."""
+    import pandas as pd
+
+    rows = np.concatenate([np.zeros((len(TRANSMISSIONS), 0), np.int64), *sums.trace], axis=1)
+    columns, nodes = dict(zip(TRANSMISSIONS, rows, strict=True)), name_index(sums.nodes, "node")
+    columns |= {end: nodes[columns[end]] for end in ("sender", "receiver")}
+    columns |= {"origin": sensors[columns["origin"]], "delivered": columns["delivered"] > 0}
+    return pd.DataFrame(columns)

@@ -13,7 +13,7 @@ import numpy as np
 from aos_simpy._errors import AosWarning
 from aos_simpy._measures.diagnostics import run_warnings
 from aos_simpy._measures.metrics import METRICS
-from aos_simpy._measures.network_sums import name_index, network_tables
+from aos_simpy._measures.network_sums import name_index, network_tables, transmission_table
 from aos_simpy._measures.statistics import AgeCounts, AgeRuns, half_width
 from aos_simpy._measures.sums import SUMS, TRACED, RunSums
 
@@ -44,9 +44,13 @@ class Results:
         By `aos`, the `share_above`: the share of all sensors' slots with a higher AoS.
     trace
         If asked for, a row for each slot and sensor of the first replication.
-    stations, links, bottleneck
-        For a network: a row for each receiver, a row for each link used, and the name of the
-        one that adds the most AoS.
+    transmissions
+        With a network's trace, a row for each wireless transmission.
+    stations, links
+        For a network: a row for each receiver, and a row for each link used.
+    bottleneck, near_ties
+        The station or link whose relief is estimated to save the most, or "channels"; and the
+        others that come too near it to tell.
     warnings
         Reasons to doubt these numbers.
     """
@@ -62,6 +66,8 @@ class Results:
     stations: pd.DataFrame | None = None
     links: pd.DataFrame | None = None
     bottleneck: str | None = None
+    near_ties: tuple[str, ...] = ()
+    transmissions: pd.DataFrame | None = None
     warnings: tuple[str, ...] = field(default=())
 
     def __repr__(self) -> str:
@@ -103,11 +109,14 @@ def summarise(policy: str, runs: Sequence[RunSums]) -> Results:
         channel_use=channel_use(runs),
         sensors=_sensor_table(runs, ages),
         tail=_tail_table(ages.runs()),
-        trace=trace_table(runs[0]) if runs[0].to_trace == math.inf else None,
+        trace=trace_table(runs[0]) if runs[0].is_traced else None,
         warnings=tuple(run_warnings(runs)),
     )
     if networks := [sums.network for sums in runs if sums.network]:
-        return replace(results, **network_tables(networks, results.sensors, results.slots))
+        tables = network_tables(networks, results.sensors, results.slots)
+        if runs[0].is_traced:
+            tables["transmissions"] = transmission_table(networks[0], results.sensors.index)
+        return replace(results, **tables)
     return results
 
 

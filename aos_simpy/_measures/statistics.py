@@ -70,15 +70,17 @@ class AgeCounts:
     def add_block(self, sensors: np.ndarray, ages: np.ndarray) -> None:
         """Count `ages`, given as [slot, sensor]."""
         ends = int(ages.max(initial=0)) + 1
-        keys = (ages + ends * np.arange(len(sensors))).ravel()
         if ends <= len(ages):
-            times = np.bincount(keys)
+            times = np.bincount((ages + ends * np.arange(len(sensors))).ravel())
             keys = np.flatnonzero(times)
-            times = times[keys]
-        else:
-            keys, times = np.unique(keys, return_counts=True)
-        column, age = np.divmod(keys, ends)
-        self.add_ramps(sensors[column], age, age, times)
+            column, age = np.divmod(keys, ends)
+            self.add_ramps(sensors[column], age, age, times[keys])
+            return
+        breaks = np.ones((len(sensors), len(ages) + 1), dtype=bool)
+        breaks[:, 1:-1] = (ages[1:] != ages[:-1] + 1).T
+        column, first = breaks[:, :-1].nonzero()
+        last = breaks[:, 1:].nonzero()[1]
+        self.add_ramps(sensors[column], ages[first, column], ages[last, column], 1)
 
     def add_runs(self, runs: AgeRuns) -> None:
         self.add_ramps(runs.sensor, runs.first, runs.first + runs.length - 1, runs.times)

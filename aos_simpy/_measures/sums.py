@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from aos_simpy._errors import InputError
-from aos_simpy._limits import MAX_TRACE_ROWS
 from aos_simpy._measures.metrics import METRICS, Slots
 from aos_simpy._measures.network_sums import NetworkSums
 from aos_simpy._measures.statistics import AgeCounts, BatchMeans
+from aos_simpy._model import checks
 from aos_simpy._model.sensor import SensorSpec
 
 SUMS = ("slots", "weighted_aos", *METRICS)
@@ -36,6 +36,11 @@ class RunSums:
     trace: tuple[dict[str, np.ndarray], ...] = ()
     trace_rows: int = 0
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_traced(self) -> bool:
+        """Whether the user asked for a trace, as opposed to a few slots for a picture."""
+        return self.to_trace == math.inf
 
     def copy(self) -> RunSums:
         """Sums that can be added to while these stay as they are."""
@@ -75,19 +80,10 @@ class RunSums:
         slots = int(min(len(traced["aos"]), self.to_trace))
         self.to_trace -= slots
         self.trace_rows += slots * len(rows)
-        check_trace_size(self.trace_rows)
+        checks.trace_size(self.trace_rows)
         part = {
             "slot": np.repeat(first_slot + np.arange(slots), len(rows)),
             "sensor": np.tile(rows, slots),
             **{name: values[:slots].flatten() for name, values in traced.items()},
         }
         self.trace += (part,)
-
-
-def check_trace_size(rows: int) -> None:
-    """Refuse a trace past the limit."""
-    if rows > MAX_TRACE_ROWS:
-        raise InputError(
-            f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows (slots * sensors); "
-            "trace a shorter run"
-        )

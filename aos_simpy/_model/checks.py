@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_TRACE_ROWS
 
 
 def _is_number(value: Any) -> bool:
@@ -61,3 +62,11 @@ def per_state(value: Any, name: str, states: int, high: float) -> tuple[float, .
             f"{name} has {len(value)} values but {has}; give one number, or one for each state"
         )
     return tuple(number(item, name, high=high) for item in value)
+
+
+def trace_size(rows: int) -> None:
+    """Refuse a trace past the limit."""
+    if rows > MAX_TRACE_ROWS:
+        raise InputError(
+            f"the trace would pass the limit of {MAX_TRACE_ROWS:,} rows; trace a shorter run"
+        )

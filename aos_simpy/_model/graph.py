@@ -60,6 +60,14 @@ def read_graph(
         if not ends:
             raise InputError("no node is the sink; name one with sink, or give it the role 'sink'")
         nodes |= {name: replace(nodes[name], role="sink", sensor=None) for name in ends}
+    sinks_with_arrival = [
+        name
+        for name, node in nodes.items()
+        if node.role == "sink" and graph.nodes[name].get("arrival") is not None
+    ]
+    if sinks_with_arrival:
+        message = f"the arrival of {some(sinks_with_arrival)} has no effect: a sink has no sensor"
+        warnings.warn(message, AosWarning, stacklevel=3)
     links = list(_links(graph, nodes, wired))
     for name, specs in (attach or {}).items():
         specs = list(specs)

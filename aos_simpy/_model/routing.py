@@ -22,6 +22,8 @@ class Hop:
     origin: int  # position among the topology's sensors
     link: Link
     depth: int  # 0 for the origin's own transmission
+    left: int  # wireless hops to the sink, from this one on
+    whole: int  # those of the whole route
 
 
 def find_uplinks(topology: Topology, down: Collection[Link] = ()) -> dict[Hashable, Link]:
@@ -110,11 +112,31 @@ def route(uplinks: Uplinks, node: Hashable) -> list[Link]:
 
 def find_hops(topology: Topology, uplinks: Uplinks) -> list[Hop]:
     """Every hop, origin after origin."""
-    return [
-        Hop(origin, link, depth)
-        for origin, sensor in enumerate(topology.sensors)
-        for depth, link in enumerate(route(uplinks, sensor.name))
-    ]
+    hops = []
+    for origin, sensor in enumerate(topology.sensors):
+        links = route(uplinks, sensor.name)
+        whole = left = sum(not link.wired for link in links)
+        for depth, link in enumerate(links):
+            hops.append(Hop(origin, link, depth, left, whole))
+            left -= not link.wired
+    return hops
+
+
+def has_relays(topology: Topology) -> bool:
+    """Whether any update must cross two wireless links or more, while every link is up."""
+    return any(hop.left > 1 for hop in find_hops(topology, find_uplinks(topology)))
+
+
+def wireless_neighbours(topology: Topology) -> dict[Hashable, set[Hashable]]:
+    """The nodes within each one's range: those that a wireless link joins to it, either way."""
+    # The way back over a wire counts as wireless by default, though nothing ever takes it.
+    back = {(k.receiver, k.sender, k.key) for k in find_uplinks(topology).values() if k.wired}
+    neighbours: dict[Hashable, set[Hashable]] = {name: set() for name in topology.nodes}
+    for link in topology.links:
+        if not link.wired and (link.sender, link.receiver, link.key) not in back:
+            neighbours[link.sender].add(link.receiver)
+            neighbours[link.receiver].add(link.sender)
+    return neighbours
 
 
 class Receiver(NamedTuple):
@@ -134,7 +156,7 @@ def find_receivers(
     sensors, receivers = topology.sensors, {}
     for name, flows in heard.items():
         if flows:
-            specs = (_flow(sensors[hop.origin], hop) for hop in flows)
+            specs = (flow_over(sensors[hop.origin], hop) for hop in flows)
             receivers[name] = Receiver(
                 Cell(specs, topology.nodes[name].capacity or capacity), flows
             )
@@ -152,7 +174,7 @@ def hop_success(sensor: SensorSpec, hop: Hop) -> tuple[float, ...]:
     return tuple(hop.link.success * (1.0 if hop.depth else own) for own in sensor.success)
 
 
-def _flow(sensor: SensorSpec, hop: Hop) -> SensorSpec:
+def flow_over(sensor: SensorSpec, hop: Hop) -> SensorSpec:
     """The flow as its receiver plans for it: with the origin's weights and arrival rate."""
     success = hop_success(sensor, hop)
     if success == sensor.success:

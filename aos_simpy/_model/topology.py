@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from aos_simpy._errors import InputError, did_you_mean
+from aos_simpy._model.cell import Cell
+from aos_simpy._model.radios import Radios
 from aos_simpy._model.sensor import SensorSpec
+
+STATION = "station"
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Topology:
     directed: bool
     left_out: tuple[Hashable, ...] = ()
     outages: tuple[Outage, ...] = ()
+    radios: Radios = field(default_factory=Radios)
 
     @property
     def sensors(self) -> list[SensorSpec]:
@@ -78,6 +83,11 @@ class Topology:
             raise InputError(f"there is no link from {u!r} to {v!r}{which}")
         return found
 
+    def with_capacity(self, name: Hashable, capacity: int) -> Topology:
+        return replace(
+            self, nodes={**self.nodes, name: replace(self.node(name), capacity=capacity)}
+        )
+
     def down_in(self, slot: int) -> set[Link]:
         """The links that the outages take down in `slot`."""
         ongoing = (outage for outage in self.outages if outage.start <= slot < outage.end)
@@ -91,3 +101,11 @@ class Topology:
             links=tuple(k for k in self.links if k.sender not in gone and k.receiver not in gone),
             left_out=tuple(gone),
         )
+
+
+def star(cell: Cell) -> Topology:
+    """`cell` as a network, whose sink is named `STATION` unless a sensor is."""
+    sink = STATION if STATION not in cell.names else object()
+    nodes = {sensor.name: Node("sensor", sensor=sensor, relays=False) for sensor in cell.sensors}
+    links = tuple(Link(name, sink) for name in cell.names)
+    return Topology({**nodes, sink: Node("sink")}, links, directed=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from aos_simpy._model.cell import Cell, plan_key, require_arrivals
-from aos_simpy._policies import baselines
+from aos_simpy._policies import baselines, end_to_end
 from aos_simpy._policies.rules import Exact, Ranked, Requested
 from aos_simpy._policies.view import CellView
 from aos_simpy._solvers.optimal import find_optimum
@@ -65,4 +65,6 @@ PLANNERS: dict[str, Callable[[Cell, Plans], Rule]] = {
     "max-weight-predicted": _max_weight(baselines.predicted_weight),
     "max-age": lambda cell, _: Ranked(baselines.max_age_table(cell)),
     "optimal": lambda cell, _: Exact(find_optimum(cell)),
+    # For a cell by itself. Where cells affect one another, the network scores its hops.
+    end_to_end.NAME: lambda cell, plans: Ranked(index_table(plans.relaxation(cell, "end-to-end"))),
 }

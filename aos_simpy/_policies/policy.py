@@ -19,7 +19,8 @@ from aos_simpy._policies.plans import PLANNERS, Plans, Rule
 from aos_simpy._policies.rules import Cycled
 
 _SKIPS = {"round-robin": False, "round-robin-pending": True}
-POLICIES: tuple[str, ...] = (*PLANNERS, *_SKIPS)
+# Newer policies come last, so that each keeps its position.
+POLICIES: tuple[str, ...] = tuple(dict.fromkeys((*[*PLANNERS][:8], *_SKIPS, *PLANNERS)))
 _PLANS_KEPT = 256
 
 
@@ -30,6 +31,9 @@ class Policy:
     name: str
     custom: Any = None
     plans: Plans = field(default_factory=lambda: Plans(_PLANS_KEPT), compare=False)
+
+    def is_bundled(self, name: str) -> bool:
+        return self.custom is None and self.name == name
 
     def for_station(self, plans: Plans, host: object = None) -> Policy:
         """A copy for one station in one run, so that no state passes between them.

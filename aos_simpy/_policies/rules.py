@@ -41,28 +41,28 @@ class Cycled:
     """Take turns, passing over synchronized sensors if `skips`."""
 
     skips: bool
-    _names: tuple[Hashable, ...] = ()
-    _next: int = 0
+    names: tuple[Hashable, ...] = ()
+    turn: int = 0  # the position of the next sensor
 
     def __call__(self, view: CellView) -> np.ndarray:
-        if view.cell.names is not self._names:
-            self._follow(view.cell.names)
-        sensors = len(self._names)
+        if view.cell.names is not self.names:
+            self.follow(view.cell.names)
+        sensors = len(self.names)
         if self.skips:
             waiting = view.aos.nonzero()[0]
-            split = waiting.searchsorted(self._next)
+            split = waiting.searchsorted(self.turn)
             chosen = np.concatenate((waiting[split:], waiting[:split]))[: view.capacity]
         else:
-            chosen = np.arange(self._next, self._next + min(view.capacity, sensors)) % sensors
+            chosen = np.arange(self.turn, self.turn + min(view.capacity, sensors)) % sensors
         if len(chosen):
-            self._next = (int(chosen[-1]) + 1) % sensors
+            self.turn = (int(chosen[-1]) + 1) % sensors
         return chosen
 
-    def _follow(self, names: tuple[Hashable, ...]) -> None:
+    def follow(self, names: tuple[Hashable, ...]) -> None:
         """Keep the turn with the same sensor when others come and go."""
         position = {name: place for place, name in enumerate(names)}
-        queue = (position[name] for name in self._names[self._next :] if name in position)
-        self._names, self._next = names, next(queue, 0)
+        queue = (position[name] for name in self.names[self.turn :] if name in position)
+        self.names, self.turn = names, next(queue, 0)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class StationPolicy:
     ) -> None:
         self.name, self._planner = policy.name, policy.start()
         self._is_bundled = policy.custom is None
-        self._cell: Any = None
+        self.cell: Any = None
         self._rng, self._fetch = np.random.Generator(bits), fetch
 
     def prepare(self, cell: Cell) -> None:
@@ -36,33 +36,33 @@ class StationPolicy:
 
     def set_cell(self, cell: Cell) -> list[str]:
         """Plan for `cell`, and return any warnings about the plan."""
-        if cell == self._cell:
+        if cell == self.cell:
             return []
-        self._rule = self._planner(cell)
-        self._cell = cell
+        self.rule = self._planner(cell)
+        self.cell = cell
         self._view = CellView(cell, self._rng, self._fetch)
         self._known = frozenset(range(len(cell.sensors)))
         self._numbers_mislead = any(
             isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
         )
-        return plan_warnings(self._rule, cell)
+        return plan_warnings(self.rule, cell)
 
     def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
         """The positions granted, given read-only ages and states."""
         view = self._view
         view.slot, view.aos, view.state = slot, aos, state
-        answer = self._rule(view)
+        answer = self.rule(view)
         if self._is_bundled:
             return answer
         if type(answer) is not np.ndarray or answer.dtype.kind != "i" or answer.ndim != 1:
             answer = self._positions(answer)
         listed = answer.tolist()
-        if len(listed) > self._cell.capacity or len(self._known.intersection(listed)) < len(listed):
+        if len(listed) > self.cell.capacity or len(self._known.intersection(listed)) < len(listed):
             raise self._refusal(self._fault(listed))
         return answer
 
     def _positions(self, answer: Any) -> np.ndarray:
-        names = self._cell.names
+        names = self.cell.names
         if isinstance(answer, str) or not isinstance(answer, Iterable) or np.isscalar(answer):
             raise self._refusal(f"returned {answer!r}, not a list of the sensors to grant")
         items = np.atleast_1d(answer).tolist() if isinstance(answer, np.ndarray) else list(answer)
@@ -93,8 +93,8 @@ class StationPolicy:
             if position not in self._known:
                 return self._unknown(position)
             if times > 1:
-                return f"granted sensor {self._cell.names[position]!r} more than once"
-        return f"granted {len(positions)} sensors, but the capacity is {self._cell.capacity}"
+                return f"granted sensor {self.cell.names[position]!r} more than once"
+        return f"granted {len(positions)} sensors, but the capacity is {self.cell.capacity}"
 
     def _unknown(self, item: Any) -> str:
         return (

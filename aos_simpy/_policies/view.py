@@ -65,6 +65,31 @@ class CellView:
         """Each sensor's uniform draw for this slot, by which ties are broken."""
         return self._fetch("lottery")
 
+    @property
+    def aos_at_sender(self) -> np.ndarray:
+        """Each flow's AoS at the node that would send it, counted from the origin; 0 in a cell."""
+        return self._fetch("aos_at_sender")
+
+    @property
+    def aos_at_receiver(self) -> np.ndarray:
+        """The same, at the node that is choosing."""
+        return self._fetch("aos_at_receiver")
+
+    @property
+    def aos_at_sink(self) -> np.ndarray:
+        """The same, at the sink."""
+        return self._fetch("aos_at_sink")
+
+    @property
+    def hops_left(self) -> np.ndarray:
+        """The wireless hops between each flow's sender and the sink, this one included."""
+        return self._fetch("hops_left")
+
+    @property
+    def route_hops(self) -> np.ndarray:
+        """The wireless hops of each flow's whole route."""
+        return self._fetch("route_hops")
+
     def top(self, scores: ArrayLike) -> np.ndarray:
         """The positions of the `capacity` highest scores among sensors with AoS above 0.
 

@@ -116,7 +116,12 @@ class Face:
     def capacity(self, capacity: int) -> None:
         capacity = checks.whole(capacity, "capacity", low=self._LEAST_CAPACITY)
         catch_up(self._simulation)
-        self._simulation.traffic.capacity = capacity
+        if capacity != self.capacity:
+            self._simulation.traffic.capacity = capacity
+            self._capacity_changed()
+
+    def _capacity_changed(self) -> None:
+        pass
 
     @property
     def out(self) -> Any:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import simpy
 
+from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.graph import read_graph, warn_of_unused
+from aos_simpy._model.idle_settings import idle_settings
+from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.policy import resolve_policy, with_node_policies
@@ -23,8 +27,6 @@ from aos_simpy._traffic.network import NetworkTraffic
 
 class Network(Face):
     """Sensors, relays and base stations, wired as in `graph`. AoS is measured at the sink.
-
-    Cells do not interfere with one another, and a node can send and receive in the same slot.
 
     Parameters
     ----------
@@ -46,6 +48,13 @@ class Network(Face):
         For edges that do not say. The default is True for a station's uplink, and False otherwise.
     unreachable
         "error", or "drop" to leave out the nodes that have no route at the start.
+    half_duplex
+        Whether sending counts against a node's capacity, as receiving does.
+    interference
+        Which transmissions cannot share a slot and a channel: "none"; "neighbours", for those
+        where one's sender is a wireless neighbour of the other's receiver; or "all".
+    channels
+        How many there are, where there is interference.
     slot, seed, warmup, trace
         As for `BaseStation`.
 
@@ -72,6 +81,9 @@ class Network(Face):
         attach: Mapping[Hashable, Iterable[SensorSpec]] | None = None,
         wired: bool | None = None,
         unreachable: str = "error",
+        half_duplex: bool = False,
+        interference: str = "none",
+        channels: int = 1,
         slot: float = 1,
         seed: int | np.random.Generator | None = None,
         warmup: int = 0,
@@ -80,32 +92,43 @@ class Network(Face):
         clock, chosen, sums = SlotClock(env, slot), resolve_policy(policy), new_sums(warmup, trace)
         topology = read_graph(graph, sink, sensors, attach, wired)
         warn_of_unused(graph)
+        topology = replace(topology, radios=checked_radios(half_duplex, interference, channels))
         topology = with_node_policies(routing.connected(topology, unreachable))
+        announce(idle_settings(topology, capacity_is_set=capacity != 1, may_reroute=True))
         capacity, path = checks.whole(capacity, "capacity", low=1), SamplePath(make_seed(seed))
-        self._traffic = NetworkTraffic(path, chosen, capacity, topology, sums.warmup, host=env)
+        self._traffic = NetworkTraffic(path, chosen, capacity, topology, sums, host=env)
         simulation = Simulation(clock, self._traffic, sums)
         handles = {spec.name: Sensor(simulation, spec) for spec in topology.sensors}
         super().__init__(simulation, chosen.name)
         self._sensors = handles
 
+    def _capacity_changed(self) -> None:
+        notes = idle_settings(self._traffic.routes.topology, capacity_is_set=True, may_reroute=True)
+        announce([note for note in notes if note.startswith("capacity")])
+
     def route(self, node: Hashable) -> list[Hashable]:
         """The nodes from `node` to the sink in the present slot; empty while it is cut off."""
         catch_up(self._simulation)
-        path = [node, *(link.receiver for link in routing.route(self._traffic.uplinks, node))]
-        return path if self._traffic.topology.node(path[-1]).role == "sink" else []
+        path = [
+            node,
+            *(link.receiver for link in routing.route(self._traffic.routes.uplinks, node)),
+        ]
+        return path if self._traffic.routes.topology.node(path[-1]).role == "sink" else []
 
     def fail_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
         """Take an edge down from the next slot; routes follow. `key` picks a parallel edge."""
         catch_up(self._simulation)
-        self._traffic.failed.update(self._traffic.topology.links_between(u, v, key))
+        self._traffic.failed.update(self._traffic.routes.topology.links_between(u, v, key))
 
     def restore_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
         """Bring an edge back from the next slot."""
         catch_up(self._simulation)
-        self._traffic.failed.difference_update(self._traffic.topology.links_between(u, v, key))
+        self._traffic.failed.difference_update(
+            self._traffic.routes.topology.links_between(u, v, key)
+        )
 
 
 def topology_of(network: Network) -> Topology:
     traffic = simulation_of(network).traffic
     assert isinstance(traffic, NetworkTraffic)
-    return traffic.topology
+    return traffic.routes.topology

@@ -10,7 +10,7 @@ from aos_simpy._errors import counted
 from aos_simpy._measures.results import Results
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
-from aos_simpy._report.text import spelled
+from aos_simpy._report.text import bottleneck, spelled
 from aos_simpy._study.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ _SENSORS: dict[str, Column] = {
 _STATIONS: dict[str, Column] = {
     "station": ("station", spelled),
     "added_aos": ("added AoS", number),
+    "relief": ("relief saves about", number),
     "policy": ("policy", spelled),
     "capacity": ("capacity", number),
     "flows": ("flows", number),
@@ -40,6 +41,7 @@ _LINKS: dict[str, Column] = {
     "sender": ("from", spelled),
     "receiver": ("to", spelled),
     "added_aos": ("added AoS", number),
+    "relief": ("relief saves about", number),
     "wired": ("kind", lambda wired: "wired" if wired else "radio"),
     "success": ("link success", number),
     "delay": ("delay (slots)", number),
@@ -113,12 +115,12 @@ def _worst(best: Results) -> list[Table]:
     tables = [table("Worst sensors", note, ranked(best.sensors, "weighted_aos"), _SENSORS, _WORST)]
     for title, rows, columns, cause in (
         ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),
-        ("Links", best.links, _LINKS, "loss (a sensor's own too), delay and relaying add"),
+        ("Links", best.links, _LINKS, "loss (a sensor's own too) and delay add"),
     ):
         if rows is not None:
             note = f"{under}, by the weighted AoS that {cause}."
-            if best.bottleneck and best.bottleneck.startswith(title[:-1].lower()):
-                note += f" The bottleneck is {spelled(best.bottleneck)}."
+            if best.bottleneck and best.bottleneck.startswith("link") == (title == "Links"):
+                note += f" The bottleneck is {bottleneck(best)}."
             tables.append(table(title, note, ranked(rows, "added_aos"), columns, _WORST))
     return tables
 
@@ -140,7 +142,7 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         ),
     ]
     if "nodes" in figures:
-        note = f"Under {name}. The bottleneck adds the most weighted AoS."
+        note = f"Under {name}. Relieving the bottleneck is estimated to save the most."
         draw = partial(topology.draw, figures["nodes"], best)
         pictures.append(picture("The network", note, draw))
     if len(figures.get("excerpt", ())):

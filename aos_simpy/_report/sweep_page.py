@@ -12,6 +12,7 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
 from aos_simpy._report.text import setting, settings, spelled
+from aos_simpy._study.comparison import LOOSE_IN_NETWORKS
 
 _MOST_PICTURES, _MOST_WARNINGS, _MOST_FAILURES = 8, 5, 50
 
@@ -42,6 +43,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
         columns = labels | {"replication": ("replication", number), "error": ("error", spelled)}
         note = "These are left out of the curves and the results."
         tables.append(table("Failed runs", note, failed, columns, _MOST_FAILURES))
+    is_loose = "topology" in scenario and points["lower_bound"].notna().any()
     command = runs.attrs.get("command")
     return Page(
         name=scenario.get("name", "sweep"),
@@ -50,7 +52,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
             counted(len(points.drop_duplicates(grid.keys)), "point"),
             counted(len(runs), "run"),
         ],
-        finding=f"{finding}.",
+        finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
         warnings=_warnings(runs, grid),
         above=[],
         pictures=_pictures(grid) if with_pictures else [],

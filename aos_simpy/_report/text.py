@@ -55,3 +55,10 @@ def setting(value: Any) -> str:
 def settings(point: Mapping[str, Any]) -> str:
     """Swept keys with their values."""
     return ", ".join(f"{spelled(key)} = {setting(value)}" for key, value in point.items())
+
+
+def bottleneck(results: Any) -> str:
+    """A network's bottleneck, with any near ties."""
+    text, ties = spelled(results.bottleneck or "none"), [*map(spelled, results.near_ties)]
+    more = f" and {len(ties) - 3} more" if len(ties) > 3 else ""
+    return f"{text} (a near tie with {', '.join(ties[:3])}{more})" if ties else text

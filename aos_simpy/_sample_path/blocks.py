@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -14,11 +14,28 @@ from aos_simpy._sample_path.streams import ARRIVAL, CERTAIN, LINK, LOTTERY, STEP
 _FIRST_BLOCK, _BLOCK_ENTRIES, _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 2**15, 64, 1024
 
 
+def walk(arrays: SensorArrays, draws: np.ndarray) -> np.ndarray:
+    """Every column's states over a block, and the one after it."""
+    rows, width = arrays.step_cutoff.shape
+    states = np.zeros((len(draws) + 1, len(arrays.sources)), dtype=np.int64)
+    if width == 1:
+        return states
+    # With each row's cutoffs shifted past the last one's, one search steps every chain.
+    shift = 2 * CERTAIN
+    ladder = (arrays.step_cutoff + shift * np.arange(rows)[:, None]).ravel()
+    shifted_state = np.tile(shift * np.arange(width), rows)
+    targets = np.ascontiguousarray(draws + shift * arrays.first_row)
+    states[0] = [shift * source.state for source in arrays.sources]
+    for current, target, following in zip(states, targets, states[1:], strict=False):
+        shifted_state.take(ladder.searchsorted(current + target, "right"), None, following, "clip")
+    return states // shift
+
+
 class SamplePath:
     """The current block, whose arrays are [row, sensor]; `row` is the present slot's."""
 
-    def __init__(self, seed: Seed) -> None:
-        self.seed = seed
+    def __init__(self, seed: Seed, walk: Callable = walk) -> None:
+        self.seed, self._walk = seed, walk
         self.restart()
 
     def restart(self) -> None:
@@ -45,10 +62,10 @@ class SamplePath:
         words = [source.take(2 * rows) for source in arrays.sources]
         self._words = np.array(words, dtype="<u8").reshape(len(words), 2 * rows)
         draws = self._words.view("<u4").reshape(len(words), rows, 4).T
-        self._draws = draws[:, :, :sensors]
-        self._lottery = self._draws[LOTTERY] / CERTAIN
-        self._lottery.flags.writeable = False
-        self._states = _walk(arrays, draws[STEP][:, arrays.leader])
+        self._draws = np.ascontiguousarray(draws[:, :, :sensors])
+        self.lottery = self._draws[LOTTERY] / CERTAIN
+        self.lottery.flags.writeable = False
+        self._states = self._walk(arrays, draws[STEP][:, arrays.leader])
         self.state = self._states[:, :sensors]
         self.state.flags.writeable = False
         if self.seed.replay:
@@ -77,7 +94,7 @@ class SamplePath:
     def now(self, what: str) -> np.ndarray:
         """The present slot's weight, arrival or success, or its lottery draws."""
         if what == "lottery":
-            return self._lottery[self.row]
+            return self.lottery[self.row]
         values = getattr(self.arrays, what).take(self.entry[self.row])
         values.flags.writeable = False
         return values
@@ -88,18 +105,21 @@ class SamplePath:
         states = self.state[self.row] if self.rows else [t.state for t in arrays.own.values()]
         return arrays.weight[arrays.first_entry + np.array(states, dtype=np.int64)]
 
+    @property
     def link_draws(self) -> np.ndarray:
-        """The present slot's draws, for links whose success is not the sensor's alone."""
-        return self._draws[LINK, self.row]
+        """For links whose success is not the sensor's alone."""
+        return self._draws[LINK]
 
     def _derive(self, rows: slice, columns: slice | np.ndarray) -> None:
         arrays = self.arrays
         entry = self.state[: self.rows][rows, columns] + arrays.first_entry[columns]
         self.entry[rows, columns] = entry
-        self.clear[rows, columns] = self._draws[LINK][rows, columns] < arrays.success_cutoff[entry]
-        self.arrived[rows, columns] = (
-            self._draws[ARRIVAL][rows, columns] < arrays.arrival_cutoff[entry]
+        self.clear[rows, columns] = self._draws[LINK][rows, columns] < arrays.success_cutoff.take(
+            entry
         )
+        self.arrived[rows, columns] = self._draws[ARRIVAL][
+            rows, columns
+        ] < arrays.arrival_cutoff.take(entry)
         if self.seed.replay:
             self._replay_updates()
 
@@ -132,20 +152,3 @@ class SamplePath:
                 low, high = slots.searchsorted([self.first_slot, self.first_slot + self.rows])
                 self.arrived[:, column] = False
                 self.arrived[slots[low:high] - self.first_slot, column] = True
-
-
-def _walk(arrays: SensorArrays, draws: np.ndarray) -> np.ndarray:
-    """Every column's states over a block, and the one after it."""
-    rows, width = arrays.step_cutoff.shape
-    states = np.zeros((len(draws) + 1, len(arrays.sources)), dtype=np.int64)
-    if width == 1:
-        return states
-    # With each row's cutoffs shifted past the last one's, one search steps every chain.
-    shift = 2 * CERTAIN
-    ladder = (arrays.step_cutoff + shift * np.arange(rows)[:, None]).ravel()
-    shifted_state = np.tile(shift * np.arange(width), rows)
-    targets = np.ascontiguousarray(draws + shift * arrays.first_row)
-    states[0] = [shift * source.state for source in arrays.sources]
-    for current, target, following in zip(states, targets, states[1:], strict=False):
-        shifted_state.take(ladder.searchsorted(current + target, "right"), None, following, "clip")
-    return states // shift

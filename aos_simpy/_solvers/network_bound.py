@@ -16,9 +16,12 @@ from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.routing import find_uplinks, route
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Link, Topology
+from aos_simpy._solvers.airtime_bound import airtime_bound
 
 
-def network_bound(topology: Topology, cell_bounds: Mapping[Hashable, float]) -> float:
+def network_bound(
+    topology: Topology, capacity: int, cell_bounds: Mapping[Hashable, float]
+) -> float:
     """No policies on the topology's routes do better, given the bound of each receiver's cell."""
     require_arrivals(Cell(topology.sensors, 1), "the lower bound")
     uplinks = find_uplinks(topology)
@@ -34,7 +37,7 @@ def network_bound(topology: Topology, cell_bounds: Mapping[Hashable, float]) -> 
             (wired if uplinks[name].wired else wireless)[uplinks[name].receiver] += bound
         else:
             total += bound
-    return total
+    return total if topology.radios.are_ideal else max(total, airtime_bound(topology, capacity))
 
 
 def _latency(links: list[Link]) -> int:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from aos_simpy._errors import SolverError, located
 from aos_simpy._measures.results import Results, announce, samples, summarise, trace_table
 from aos_simpy._measures.statistics import half_width
-from aos_simpy._measures.sums import RunSums, check_trace_size
-from aos_simpy._model import routing
+from aos_simpy._measures.sums import RunSums
+from aos_simpy._model import checks, routing
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
@@ -19,7 +19,7 @@ from aos_simpy._progress import progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.comparison import Comparison, bound_warnings
 from aos_simpy._study.provenance import provenance
-from aos_simpy._study.runs import lower_bound, prepare, run_once
+from aos_simpy._study.runs import lower_bound, prepare, run_once, scenario_warnings
 from aos_simpy._study.solution import threshold_table
 
 if TYPE_CHECKING:
@@ -63,10 +63,10 @@ def run(
     """
     overrides = with_choices(overrides, policies=policies, engine=engine)
     study = load_scenario(scenario, overrides)
-    plans, notes = Plans(), []
+    plans, notes = Plans(), scenario_warnings(study)
     with located(study.label):
         if trace:
-            check_trace_size(study.slots * len(study.sensors))
+            checks.trace_size(study.slots * len(study.sensors))
         engines = {policy.name: prepare(study, policy, plans) for policy in study.policies}
         try:
             bound = lower_bound(study, plans)
@@ -126,7 +126,7 @@ def _differences(results: dict[str, Results], runs: dict[str, list[RunSums]]) ->
 
 
 def _optimum(study: Scenario, plans: Plans) -> float | None:
-    if study.cell and any(p.name == "optimal" and p.custom is None for p in study.policies):
+    if study.cell and any(p.is_bundled("optimal") for p in study.policies):
         rule = plans.rule("optimal", study.cell)
         assert isinstance(rule, Exact)
         return rule.optimum.value

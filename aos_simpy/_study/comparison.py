@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+LOOSE_IN_NETWORKS = (
+    "In a network the bound is loose, so the distance to it is no measure of a policy."
+)
+
+
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Comparison:
     """What `run` found.
@@ -112,6 +117,8 @@ class Comparison:
         gap = above_bound(best.weighted_aos, self.lower_bound)
         if not gap > 0:
             return f"{text}, which is not above the lower bound of {self.lower_bound:.5g}."
+        if best.links is not None:
+            return f"{text}. The lower bound is {self.lower_bound:.5g}. {LOOSE_IN_NETWORKS}"
         return f"{text}, and {percent(gap)} above the lower bound of {self.lower_bound:.5g}."
 
     def __repr__(self) -> str:

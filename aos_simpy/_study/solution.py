@@ -137,6 +137,7 @@ def solve(
         return _of_cell(relaxed(scenario), optimum, holds=True)
     study = load_scenario(scenario, overrides)
     holds = study.has_bound
+    announce(study.notes)
     if not holds:
         announce(["the model's bound does not hold for a replay or with outages, so none is given"])
     with located(study.label):
@@ -157,7 +158,7 @@ def _of_topology(
         raise InputError("the exact optimum is for a single cell, and this is a topology")
     cells = routing.starting_cells(topology, capacity)
     found = {name: relaxed(cell) for name, cell in cells.items()}
-    bound = network_bound(topology, {name: r.bound for name, r in found.items()})
+    bound = network_bound(topology, capacity, {name: r.bound for name, r in found.items()})
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
     return Solution(
         lower_bound=bound if holds else None,

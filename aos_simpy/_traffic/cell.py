@@ -23,7 +23,15 @@ class CellTraffic(Traffic):
         self._start_policy()
 
     def _start_policy(self) -> None:
-        self.station = StationPolicy(self._policy, self.path.seed.stream("policy"), self.path.now)
+        self.station = StationPolicy(self._policy, self.path.seed.stream("policy"), self._seen)
+
+    def _seen(self, what: str) -> np.ndarray:
+        """One of the arrays of the policy's view."""
+        if what in ("aos_at_receiver", "aos_at_sink"):
+            return self.aos
+        if what in ("aos_at_sender", "hops_left", "route_hops"):
+            return np.broadcast_to(int(what != "aos_at_sender"), self.aos.shape)
+        return self.path.now(what)
 
     def seat(self, slot: int, previous: np.ndarray, fed: np.ndarray) -> None:
         # A newcomer's -1 picks the appended value, so that it starts synchronized.

@@ -9,7 +9,7 @@ import numpy as np
 from aos_simpy._model.routing import Hop
 
 NOTHING = 2**62  # as `oldest_missing`: the holder has the origin's newest update
-_DUE, _ORIGIN, _BUFFER, _STAMP, _MISSING = range(5)
+DUE, ORIGIN, BUFFER, STAMP, MISSING = range(5)  # the rows of `crossing`
 _SINK = object()
 
 
@@ -30,38 +30,40 @@ class Flows:
             if not hop.depth:
                 self.hops[hop.origin] = hop
         self.origin = np.array([*range(origins), *(h.origin for h in relayed), *range(origins)])
-        self._keys: list[tuple[int, Hashable]] = [
+        self.keys: list[tuple[int, Hashable]] = [
             *((origin, None) for origin in range(origins)),
             *((hop.origin, hop.link.sender) for hop in relayed),
             *((origin, _SINK) for origin in range(origins)),
         ]
-        self._buffer = {key: buffer for buffer, key in enumerate(self._keys)}
+        self.buffer = {key: buffer for buffer, key in enumerate(self.keys)}
         self.target = self.senders + self.origin[: self.senders]
         self.delay = np.zeros(self.senders, dtype=np.int64)
+        self.left = np.zeros(self.senders, dtype=np.int64)
         self.success, self.wired = np.zeros(self.senders), np.zeros(self.senders, dtype=bool)
         depths = np.zeros(self.senders, dtype=np.int64)
         for sender, routed in enumerate(self.hops):
             if routed:
                 link, depths[sender] = routed.link, routed.depth
                 self.delay[sender], self.success[sender] = link.delay, link.success
-                self.wired[sender] = link.wired
-                self.target[sender] = self._buffer.get(
+                self.wired[sender], self.left[sender] = link.wired, routed.left
+                self.target[sender] = self.buffer.get(
                     (routed.origin, link.receiver), self.target[sender]
                 )
+        self.wireless = (self.left > 0) & ~self.wired
         relayed_wires = self.wired & (depths > 0)
         self._wires = [
             np.flatnonzero(relayed_wires & (depths == depth))
             for depth in np.unique(depths[relayed_wires])
         ]
-        self.stamp = np.full(len(self._keys), -1)
-        self.oldest_missing = np.full(len(self._keys), NOTHING)
+        self.stamp = np.full(len(self.keys), -1)
+        self.oldest_missing = np.full(len(self.keys), NOTHING)
         self.age = np.zeros(self.senders, dtype=np.int64)
-        self._crossing = np.zeros((5, 0), dtype=np.int64)
+        self.crossing = np.zeros((5, 0), dtype=np.int64)
         if before:
             self._take_over(before, slot)
 
     def buffer_of(self, hop: Hop) -> int:
-        return self._buffer[hop.origin, hop.link.sender] if hop.depth else hop.origin
+        return self.buffer[hop.origin, hop.link.sender] if hop.depth else hop.origin
 
     def ages_from_origin(self, slot: int) -> np.ndarray:
         """Each buffer's AoS, counted from the origin's arrivals."""
@@ -69,7 +71,7 @@ class Flows:
 
     def stamps_alive(self, origin: int) -> set[int]:
         """The updates of one origin that may yet reach the sink."""
-        crossing = self._crossing[_STAMP, self._crossing[_ORIGIN] == origin]
+        crossing = self.crossing[STAMP, self.crossing[ORIGIN] == origin]
         return {*self.stamp[self.origin == origin].tolist(), *crossing.tolist()}
 
     def close_slot(
@@ -91,10 +93,8 @@ class Flows:
         behind = arrived[self.origin]
         behind[: self.origins] = False
         np.minimum(self.oldest_missing, slot, out=self.oldest_missing, where=behind)
-        crossing = self._crossing
-        np.minimum(
-            crossing[_MISSING], slot, out=crossing[_MISSING], where=arrived[crossing[_ORIGIN]]
-        )
+        crossing = self.crossing
+        np.minimum(crossing[MISSING], slot, out=crossing[MISSING], where=arrived[crossing[ORIGIN]])
         waiting, renewed = self.age > 0, fed[: self.senders]
         replaced = np.bincount(
             self.origin[: self.senders][waiting & renewed], minlength=self.origins
@@ -112,18 +112,18 @@ class Flows:
             self.stamp[senders],
             self.oldest_missing[senders],
         )
-        crossing = np.concatenate((self._crossing, launched), axis=1)
-        due = crossing[_DUE] <= slot
-        self._crossing, landing = crossing[:, ~due], crossing[:, due]
+        crossing = np.concatenate((self.crossing, launched), axis=1)
+        due = crossing[DUE] <= slot
+        self.crossing, landing = crossing[:, ~due], crossing[:, due]
         # After a change of route, two can land at once, or an older one later.
-        buffers, held = landing[_BUFFER], self.stamp[landing[_BUFFER]]
-        np.maximum.at(self.stamp, buffers, landing[_STAMP])
-        newest = (landing[_STAMP] > held) & (landing[_STAMP] == self.stamp[buffers])
-        self.oldest_missing[buffers[newest]], fed[buffers[newest]] = landing[_MISSING, newest], True
+        buffers, held = landing[BUFFER], self.stamp[landing[BUFFER]]
+        np.maximum.at(self.stamp, buffers, landing[STAMP])
+        newest = (landing[STAMP] > held) & (landing[STAMP] == self.stamp[buffers])
+        self.oldest_missing[buffers[newest]], fed[buffers[newest]] = landing[MISSING, newest], True
 
     def _take_over(self, old: Flows, slot: int) -> None:
         """Carry the updates over to new routes. Those off them are dropped, and sent again."""
-        source = np.array([old._buffer.get(key, -1) for key in self._keys])
+        source = np.array([old.buffer.get(key, -1) for key in self.keys])
         # A node that is new on a route has nothing that the sink lacks.
         like = np.where(source >= 0, source, old.senders + self.origin)
         self.stamp, self.oldest_missing = old.stamp[like], old.oldest_missing[like]
@@ -135,7 +135,7 @@ class Flows:
                 self.age[sender] = old.age[was]
             elif self.stamp[sender] > self.stamp[target]:
                 self.age[sender] = max(behind[target], 1)
-        moved = np.array([self._buffer.get(key, -1) for key in old._keys])
-        self._crossing = old._crossing.copy()
-        self._crossing[_BUFFER] = moved[self._crossing[_BUFFER]]
-        self._crossing = self._crossing[:, self._crossing[_BUFFER] >= 0]
+        moved = np.array([self.buffer.get(key, -1) for key in old.keys])
+        self.crossing = old.crossing.copy()
+        self.crossing[BUFFER] = moved[self.crossing[BUFFER]]
+        self.crossing = self.crossing[:, self.crossing[BUFFER] >= 0]

@@ -1,9 +1,8 @@
-"""Where a network's AoS comes from: each station's own figures, and what each link adds.
+"""Where a network's AoS comes from: what each station and each link adds, that it need not.
 
-Along a route, AoS counted from the origin rises hop by hop to its value at the sink. A hop's rise
-is put down to its receiver if the flow was just denied a grant, and otherwise to its link (loss,
-delay, or the slot that relaying takes). The one slot that an origin needs is nobody's fault. While
-an origin is cut off, its AoS is put down to the link that failed.
+At best, a hop's receiver ends a slot with the update that its sender had when the slot began. Any
+AoS beyond that is the hop's excess. It is put down to whatever held the update back in that slot:
+a full node, the want of a channel, or else the link, by a loss, a delay or an outage.
 """
 
 from __future__ import annotations
@@ -14,7 +13,11 @@ import numpy as np
 
 from aos_simpy._measures.network_sums import NetworkSums
 from aos_simpy._model.topology import Link
+from aos_simpy._traffic.airtime import Airtime
 from aos_simpy._traffic.flows import Flows
+
+# The rows of `HopSums.values`. The first five hold weighted excess, by cause.
+LINK, RECEIVER, SENDER, BOTH_ENDS, CHANNELS, WEIGHTED_AGE, AGE, SENT, LOST = range(9)
 
 
 class HopSums:
@@ -25,41 +28,54 @@ class HopSums:
     ) -> None:
         self._flows, self._receivers = flows, list(receivers)
         self._cut_by = cut_by  # for each origin with no route, the failed link on its first one
-        self._sums = np.zeros((5, flows.senders))
-        self._slots = 0
-        self.denied = np.zeros(flows.senders, dtype=bool)
+        self.values = np.zeros((LOST + 1, flows.senders))
+        self.slots = 0
 
-    def add_ages(self, from_origin: np.ndarray, weights: np.ndarray) -> None:
-        flows, (own, waiting, link, age, _) = self._flows, self._sums
-        weight = weights[flows.origin[: flows.senders]]
-        rise = from_origin[flows.target] - from_origin[: flows.senders]
-        rise[: flows.origins] *= rise[: flows.origins] > 1
-        added = weight * rise
-        own += weight * flows.age
-        age += flows.age
-        waiting += added * self.denied
-        link += added * ~self.denied
-        self._slots += 1
+    def begin_slot(self, weights: np.ndarray, air: Airtime, granted: np.ndarray) -> None:
+        flows = self._flows
+        self._weight, self._before = weights, flows.oldest_missing[: flows.senders].copy()
+        self.values[WEIGHTED_AGE] += weights * flows.age
+        self.values[AGE] += flows.age
+        self._cause = (flows.age > 0) & ~granted & flows.wireless  # which is RECEIVER or LINK
+        if air.half_duplex or air.interference:
+            full = air.load >= air.capacity
+            sender_full = air.half_duplex & full[air.sender]
+            cause = np.where(
+                full[air.receiver], RECEIVER, CHANNELS * air.lacks_channel[air.receiver]
+            )
+            cause = np.where(sender_full, np.where(cause == RECEIVER, BOTH_ENDS, SENDER), cause)
+            self._cause = self._cause * np.maximum(cause, RECEIVER)
 
-    def add_sent(self, sent: np.ndarray) -> None:
-        self._sums[-1] += sent
+    def end_slot(self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray) -> None:
+        flows, hops = self._flows, np.arange(self._flows.senders)
+        best = np.where(arrived[flows.origin[hops]], np.minimum(self._before, slot), self._before)
+        at_once = flows.wired & (hops >= flows.origins)
+        best = np.minimum(np.where(at_once, flows.oldest_missing[hops], best), slot + 1)
+        excess = np.maximum(best - flows.oldest_missing[flows.target], 0)
+        self.values[self._cause.astype(np.int64), hops] += self._weight * excess
+        self.values[SENT] += sent
+        self.values[LOST] += sent & ~clear
+        self.slots += 1
 
     def post(self, sums: NetworkSums) -> None:
         """Move these sums into the run's."""
-        for buffer, (own, waiting, by_link, age, sent) in enumerate(self._sums.T.tolist()):
-            if buffer < self._flows.origins:
-                sums.first_hop_aos[buffer] += age
+        sums.first_hop_aos += self.values[AGE, : self._flows.origins]
+        for buffer, values in enumerate(self.values.T.tolist()):
             hop = self._flows.hops[buffer]
-            if hop is None:
-                sums.links[self._cut_by[buffer]].added_aos += waiting + by_link
-                continue
-            sums.links[hop.link].added_aos += by_link
-            sums.links[hop.link].transmissions += sent
-            if not hop.link.wired:
+            link = sums.links[hop.link if hop else self._cut_by[buffer]]
+            link.added_aos += values[LINK]
+            link.transmissions += values[SENT]
+            link.lost += values[LOST]
+            if hop and not hop.link.wired:
                 station = sums.stations[hop.link.receiver]
-                station.weighted_aos += own
-                station.added_aos += waiting
-                station.transmissions += sent
+                station.weighted_aos += values[WEIGHTED_AGE]
+                station.added_aos += values[RECEIVER] + values[BOTH_ENDS] / 2
+                station.transmissions += values[SENT]
+                sums.added_by_channels += values[CHANNELS]
+                if hop.link.sender in sums.stations:  # a node that hears nothing is never full
+                    sums.stations[hop.link.sender].added_aos += (
+                        values[SENDER] + values[BOTH_ENDS] / 2
+                    )
         for name in self._receivers:
-            sums.stations[name].offered += sums.stations[name].capacity * self._slots
-        self._sums[:], self._slots = 0, 0
+            sums.stations[name].offered += sums.stations[name].capacity * self.slots
+        self.values[:], self.slots = 0, 0

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from aos_simpy._measures.metrics import Slots
@@ -30,7 +28,7 @@ class Recorder:
     def flush(self) -> None:
         """Add the records to the sums: all of them or, after a Ctrl-C, none."""
         if self.records:
-            columns: list[Any] = [*map(_stacked, zip(*self.records, strict=True))]
+            columns = map(_stacked, zip(*self.records, strict=True))
             sums, end = self.sums.copy(), self.first_slot + len(self.records)
             measure(sums, self._rows, self._path, self.first_slot, SlotRecord(*columns))
             self.sums, self.records, self.first_slot = sums, [], end

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,15 @@ from aos_simpy._sample_path.blocks import SamplePath
 
 
 class SlotRecord(NamedTuple):
-    """One slot. Arrays have an entry for each sensor, and are never changed afterwards."""
+    """One slot, with an entry for each sensor in its arrays; or many, with a row for each slot."""
 
     aos: np.ndarray
     held: np.ndarray
     granted: np.ndarray
     delivered: np.ndarray
     replaced: np.ndarray
-    offered: int
-    transmissions: int
+    offered: Any
+    transmissions: Any
 
 
 class Traffic(ABC):

@@ -1,11 +1,12 @@
 """The compiled engine gives the SimPy engine's answer."""
 
+import random
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from cells import alike, as_scenario, paper_cell, random_cell, seeds
+from cells import alike, as_scenario, paper_cell, random_cell, random_network_scenario, seeds
 from hypothesis import given, settings
 
 import aos_simpy as aos
@@ -22,10 +23,10 @@ def assert_twins(scenario, policies=POLICIES, trace=True):
     assert (slow.engine, fast.engine) == ("simpy", "compiled")
     for name, ours in fast.results.items():
         theirs = slow.results[name]
-        if trace:
-            pd.testing.assert_frame_equal(ours.trace, theirs.trace, check_exact=True)
-        pd.testing.assert_frame_equal(ours.sensors, theirs.sensors, rtol=1e-9, atol=0)
-        pd.testing.assert_frame_equal(ours.tail, theirs.tail)
+        for table in ("trace", "transmissions", "sensors", "tail", "stations", "links"):
+            one, other = getattr(ours, table), getattr(theirs, table)
+            if one is not None or other is not None:
+                pd.testing.assert_frame_equal(one, other, rtol=1e-9, atol=0)
         for figure in ("weighted_aos", "ci95", "channel_use"):
             assert getattr(ours, figure) == pytest.approx(
                 getattr(theirs, figure), rel=1e-9, nan_ok=True
@@ -60,6 +61,50 @@ def test_ages_beyond_every_table(slots):
     assert_twins(as_scenario(aos.Cell(sensors, 1), slots=slots, warmup=600), trace=False)
 
 
+@settings(max_examples=40)
+@given(seeds)
+def test_random_networks_with_delays_wires_outages_and_radios(seed):
+    others = [policy for policy in POLICIES if policy not in ("end-to-end", "whittle")]
+    scenario = random_network_scenario(seed, slots=200, warmup=seed % 20)
+    assert_twins(scenario, ["end-to-end", *random.Random(seed).sample(others, 2)])
+
+
+def test_a_wide_receiver_with_many_ties():
+    topology = {"sink": "gw", "edges": [{"source": "bs", "target": "gw", "wired": False}]}
+    sensors = [{"at": "bs", "count": 150, "arrival": 0.4, "success": 0.8}]
+    assert_twins({"slots": 80, "capacity": 20, "topology": topology, "sensors": sensors})
+
+
+@pytest.mark.parametrize("in_network", [False, True])
+def test_a_replay(tmp_path, in_network):
+    rng = np.random.default_rng(1)
+    rows = [
+        f"{t},{name},{'xy'[t // 40 % 2]}"
+        for t in range(300)
+        for name in "abc"
+        if rng.random() < 0.4
+    ]
+    (tmp_path / "log.csv").write_text("\n".join(["time,sensor,state", *rows]))
+    scenario = {
+        "capacity": 1,
+        "warmup": 2,
+        "chains": {"c": {"states": ["x", "y"], "stay": 0.9}},
+        "sensors": [
+            {"name": n, "chain": "c", "arrival": 0.4, "weights": [1, 5], "success": 0.8}
+            for n in "abc"
+        ],
+        "replay": {
+            "file": str(tmp_path / "log.csv"),
+            "slot": "1s",
+            "time_unit": "s",
+            "state_column": "state",
+        },
+    }
+    if in_network:
+        scenario["topology"] = {"sink": "gw", "edges": [["a", "gw"], ["b", "a"], ["c", "b"]]}
+    assert_twins(scenario)
+
+
 def test_auto_says_which_ran():
     scenario = as_scenario(paper_cell(5, 2), slots=50)
     assert aos.run(scenario).engine == "compiled"
@@ -70,8 +115,8 @@ def test_auto_says_which_ran():
 def test_compiled_says_why_it_cannot_run():
     with pytest.raises(aos.InputError, match="not 'optimal'"):
         aos.run(as_scenario(paper_cell(2, 1)), policies=["optimal"], engine="compiled")
-    with pytest.raises(aos.InputError, match="has a topology"):
-        aos.run("mesh", engine="compiled")
+    with pytest.raises(aos.InputError, match="not '<lambda>'"):
+        aos.run("mesh", {"topology.nodes.a.policy": lambda view: []}, engine="compiled")
 
 
 def test_without_numba(monkeypatch):

@@ -138,12 +138,12 @@ def test_sink_aos_agrees_with_the_event_log(seed):
             lacking = [stamp for stamp in made if held < stamp < slot]
             assert found == (slot - lacking[0] if lacking else 0)
     if not failing:
-        # What stations and links add, with each origin's own first slot, is the whole.
+        # What stations and links add leaves out only the slots that an unhindered update needs.
         added = results.stations["added_aos"].sum() + results.links["added_aos"].sum()
-        unavoidable = (
-            by_slot(results.trace, "generated") * by_slot(results.trace, "weight")
-        ).sum() / slots
-        assert added - 1e-9 <= results.weighted_aos <= added + unavoidable + 1e-9
+        weights = by_slot(results.trace, "weight")[0]
+        final = weights @ [sensor.aos for sensor in network.sensors.values()] / slots
+        needed = weights @ results.sensors["hops"]
+        assert added - final - 1e-9 <= results.weighted_aos <= added + needed
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -309,7 +309,7 @@ def test_an_outage_is_put_down_to_the_link_that_failed(edge):
     env.run(until=300)
     results = network.results()
     assert results.bottleneck == f"link {edge[0]} -> {edge[1]}"
-    assert results.links["added_aos"].max() == pytest.approx(sum(range(2, 200)) / 300)
+    assert results.links["added_aos"].max() == pytest.approx(sum(range(1, 200)) / 300)
 
 
 def test_capacity_can_change():

@@ -28,7 +28,7 @@ def test_results_load_back_and_run_again(tmp_path, scenario):
     pd.testing.assert_frame_equal(loaded.summary, found.summary, check_exact=True)
     pd.testing.assert_frame_equal(loaded.differences, found.differences, check_exact=True)
     for name, results in found.results.items():
-        for table in ("sensors", "tail", "trace", "stations", "links"):
+        for table in ("sensors", "tail", "trace", "stations", "links", "transmissions"):
             if getattr(results, table) is not None:
                 pd.testing.assert_frame_equal(
                     getattr(loaded.results[name], table), getattr(results, table), check_exact=True

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._limits import MAX_REPLICATIONS, MAX_SLOTS, MAX_SWEEP_POINTS
 from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.idle_settings import idle_settings, limiting_nodes
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
@@ -67,12 +68,17 @@ class Scenario:
     label: str  # for messages: the file or name that the user gave
     settings: dict[str, Any] = field(repr=False)  # with defaults and overrides
     files: Files = field(repr=False)
+    notes: tuple[str, ...] = ()  # warnings about settings that have no effect
+
+    @property
+    def model(self) -> Cell | Topology:
+        found = self.topology or self.cell
+        assert found
+        return found
 
     @property
     def sensors(self) -> list[SensorSpec]:
-        return (
-            self.topology.sensors if self.topology else list(self.cell.sensors if self.cell else ())
-        )
+        return list(self.model.sensors)
 
     @property
     def has_bound(self) -> bool:
@@ -87,7 +93,9 @@ class Scenario:
     def changed(self, overrides: Mapping[str, Any]) -> Scenario:
         return _build(self.settings, overrides, self.label, self.files)
 
-    def at_capacity(self, capacity: int) -> Scenario:
+    def at_capacity(self, capacity: int, station: Hashable = None) -> Scenario:
+        if self.topology and station is not None:
+            return replace(self, topology=self.topology.with_capacity(station, capacity))
         return replace(
             self, capacity=capacity, cell=self.cell and Cell(self.cell.sensors, capacity)
         )
@@ -150,7 +158,25 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
         files=files,
     )
     scenario = _with_sensors(scenario)
-    return _with_replay(scenario) if "replay" in settings else scenario
+    scenario = _with_replay(scenario) if "replay" in settings else scenario
+    return replace(scenario, notes=tuple(_idle_settings(scenario, overrides)))
+
+
+def _idle_settings(scenario: Scenario, overrides: Mapping[str, Any]) -> Iterator[str]:
+    changed = {key.strip().lower() for key in overrides}
+    if topology := scenario.topology:
+        yield from idle_settings(topology, "capacity" in changed or scenario.capacity != 1)
+        if all(topology.nodes[name].policy for name in limiting_nodes(topology)):
+            yield "policies has no effect, since no station is left to follow it"
+    if scenario.replay and "slots" in changed:
+        yield "slots has no effect, since a replay lasts as long as its log"
+    if "deadline" in changed and numbers_in(scenario.settings["deadline"], "deadline") not in [
+        s.deadline for s in scenario.sensors
+    ]:
+        yield "deadline has no effect, since each sensor has its own"
+    in_use = {sensor.chain.name for sensor in scenario.sensors}
+    if unused := [name for name in scenario.settings.get("chains", {}) if name not in in_use]:
+        yield f"no sensor follows the chain {some(unused)}, so it has no effect"
 
 
 def _policies(given: Any, files: Files) -> tuple[Policy, ...]:

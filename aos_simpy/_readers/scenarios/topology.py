@@ -13,6 +13,7 @@ from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import read_graph, warn_of_unused
+from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.routing import connected
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Outage, Topology
@@ -35,6 +36,9 @@ _KEYS = (
     "wired",
     "unreachable",
     "outages",
+    "half_duplex",
+    "interference",
+    "channels",
 )
 _NODE_NUMBERS = ("capacity", "arrival", "weights", "importance", "success", "deadline", "x", "y")
 _NODE_KEYS = ("role", "policy", "station", "relay", "chain", "group", *_NODE_NUMBERS)
@@ -66,7 +70,11 @@ def read_scenario_topology(
         outages = [
             _outage(entry, topology) for entry in list_of(table.get("outages", []), "outages")
         ]
-    return replace(topology, outages=tuple(outages))
+        channels = numbers_in(table.get("channels", 1), "channels")
+        radios = checked_radios(
+            table.get("half_duplex", False), table.get("interference", "none"), channels
+        )
+    return replace(topology, outages=tuple(outages), radios=radios)
 
 
 def _spell_out(table: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from aos_simpy._measures.network_sums import bottleneck_nodes
+from aos_simpy._measures.bottleneck import suspect_name
 from aos_simpy._measures.results import Results
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.plots.layout import tree_layout
@@ -119,7 +119,9 @@ def _bottleneck(results: Results) -> list[Hashable]:
     stations, links = results.stations, results.links
     if results.bottleneck is None or stations is None or links is None:
         return []
-    return [hashable(name) for name in bottleneck_nodes(stations, links)]
+    suspects = [*([name] for name in stations.index), *links[["sender", "receiver"]].to_numpy()]
+    named = ([hashable(name) for name in nodes] for nodes in suspects)
+    return next((nodes for nodes in named if suspect_name(*nodes) == results.bottleneck), [])
 
 
 def _name(ax: Axes, places: np.ndarray, names: dict[int, Hashable], worst: list[int]) -> None:

@@ -20,14 +20,18 @@ RESULTS, REPORT = "results.json", "report.html"
 _KIND, _FORMAT = "aos_simpy results", 1
 _NUMBERS = ("weighted_aos", "ci95", "channel_use")
 _TABLES = ("sensors", "tail", "stations", "links")
-_CSV = ("summary", "differences", "sensors", "stations", "links", "trace")
+_CSV = ("summary", "differences", "sensors", "stations", "links", "trace", "transmissions")
+_TRACES = {
+    "trace": ("policy", "sensor", "state", "weight"),
+    "transmissions": ("policy", "sender", "receiver", "origin"),
+}
 RESULT_FILES = (RESULTS, *(f"{name}.csv" for name in _CSV), REPORT)
 
 
 def save_results(comparison: Comparison, folder: str | os.PathLike) -> None:
     """Write `comparison` to `folder` as CSV and results.json, replacing earlier results only."""
     found = {"summary": comparison.summary, "differences": comparison.differences}
-    for name in ("sensors", "stations", "links", "trace"):
+    for name in ("sensors", "stations", "links", "trace", "transmissions"):
         if (table := _by_policy(comparison, name)) is not None:
             found[name] = table
     files = {f"{name}.csv": tables.to_csv(table) for name, table in found.items()}
@@ -38,12 +42,15 @@ def save_results(comparison: Comparison, folder: str | os.PathLike) -> None:
 def load_results(folder: str | os.PathLike) -> Comparison:
     """Read back what `save_results` or `aos-simpy run --out` wrote."""
     document = tables.read_document(folder, RESULTS, _KIND, _FORMAT)
-    trace_file = (Path(folder) if Path(folder).is_dir() else Path(folder).parent) / "trace.csv"
+    home = Path(folder) if Path(folder).is_dir() else Path(folder).parent
     try:
-        trace = None
-        if document["has_trace"] and trace_file.exists():
-            trace = tables.from_csv(trace_file, ("policy", "sensor", "state", "weight"))
-            trace["weight"] = trace["weight"].map(float)  # exact, which not every parser is
+        trace = {
+            name: tables.from_csv(home / f"{name}.csv", text_columns)
+            for name, text_columns in _TRACES.items()
+            if document["has_trace"] and (home / f"{name}.csv").exists()
+        }
+        if "trace" in trace:  # exact, which not every parser is
+            trace["trace"]["weight"] = trace["trace"]["weight"].map(float)
         return Comparison(
             results={entry["policy"]: _results(entry, trace) for entry in document["results"]},
             differences=tables.decode(document["differences"]),
@@ -80,6 +87,7 @@ def _document(comparison: Comparison) -> dict[str, Any]:
             "slots": results.slots,
             **{key: tables.plain(getattr(results, key)) for key in _NUMBERS},
             "bottleneck": results.bottleneck,
+            "near_ties": results.near_ties,
             "warnings": results.warnings,
             **{k: tables.encode(t) for k in _TABLES if (t := getattr(results, k)) is not None},
         }
@@ -102,18 +110,19 @@ def _document(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _results(entry: dict[str, Any], traces: pd.DataFrame | None) -> Results:
-    trace = None
-    if traces is not None:
-        trace = traces[traces["policy"] == entry["policy"]]
-        trace = trace.drop(columns="policy").reset_index(drop=True)
-    numbers = {key: math.nan if entry[key] is None else entry[key] for key in _NUMBERS}
-    stored: dict[str, Any] = {key: tables.decode(entry[key]) for key in _TABLES if key in entry}
+def _results(entry: dict[str, Any], traces: dict[str, pd.DataFrame]) -> Results:
+    fields: dict[str, Any] = {
+        key: math.nan if entry[key] is None else entry[key] for key in _NUMBERS
+    }
+    fields |= {key: tables.decode(entry[key]) for key in _TABLES if key in entry}
+    for name, table in traces.items():
+        rows = table[table["policy"] == entry["policy"]]
+        fields[name] = rows.drop(columns="policy").reset_index(drop=True)
     return Results(
         policy=entry["policy"],
         slots=entry["slots"],
-        trace=trace,
         bottleneck=entry["bottleneck"],
+        near_ties=tuple(entry.get("near_ties", ())),
         warnings=tuple(entry["warnings"]),
-        **(numbers | stored),
+        **fields,
     )

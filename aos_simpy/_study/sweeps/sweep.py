@@ -21,6 +21,7 @@ from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.comparison import above_bound, bound_warnings
 from aos_simpy._study.provenance import provenance
+from aos_simpy._study.runs import scenario_warnings
 from aos_simpy._study.storage.tables import plain
 from aos_simpy._study.sweeps import tasks
 from aos_simpy._study.sweeps.fingerprint import Description, digest, point_digest, policy_digest
@@ -84,6 +85,7 @@ def sweep(
     with located(base.label):
         total = _checked_size(base)
     announce([f"{key} is set, but [sweep] varies it" for key in overrides if key in base.sweep])
+    announce([note for note in scenario_warnings(base) if note not in base.notes])
     with open_workers(jobs, scheduler) as workers, progress_bar(total, "run", progress) as advance:
         store = SweepStore(out)
         job = _Sweep(base, store, advance)

@@ -108,5 +108,5 @@ def _simulate(
         "ci95": half_width(*samples([sums])),
         "channel_use": channel_use([sums]),
         "engine": engine,
-        "warnings": run_warnings([sums]),
+        "warnings": [*scenario.notes, *run_warnings([sums])],
     }

@@ -1,0 +1,193 @@
+"""A network on the compiled engine. A cell that the cell's kernel cannot run goes as a star.
+
+The sample path, the routes and the measuring are the SimPy engine's own; only the slots differ.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from aos_simpy._compiled import cell_kernel, network_kernel, path_kernel
+from aos_simpy._compiled.network_grants import Now, Rules
+from aos_simpy._measures.sums import RunSums
+from aos_simpy._model.cell import Cell
+from aos_simpy._model.topology import Topology, star
+from aos_simpy._policies.end_to_end import Outlook
+from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.rules import Cycled
+from aos_simpy._progress import Advance
+from aos_simpy._sample_path.blocks import SamplePath
+from aos_simpy._sample_path.streams import Seed
+from aos_simpy._traffic.recorder import measure
+from aos_simpy._traffic.routes import Routes
+from aos_simpy._traffic.traffic import SlotRecord
+
+_ENTRIES_A_CALL = 2**17  # hop-slots, so that a call's draws stay in the processor's cache
+
+
+class CompiledNetwork:
+    """One run, which can be continued."""
+
+    def __init__(
+        self, model: Topology | Cell, policy: Policy, capacity: int, seed: Seed, sums: RunSums
+    ) -> None:
+        self._is_cell = isinstance(model, Cell)
+        topology = star(model) if isinstance(model, Cell) else model
+        self._sums, self._capacity, self._slot = sums, capacity, 0
+        self._rows = sums.rows_for(topology.sensors)
+        self._path = SamplePath(seed, path_kernel.walk)
+        self._path.set_sensors(topology.sensors)
+        self._routes = Routes(topology, policy, capacity, seed)
+        self._pack()
+
+    def run_until(self, end: int, advance: Advance) -> RunSums:
+        path, routes, warmup = self._path, self._routes, self._sums.warmup
+        for stop in sorted(
+            {n for n in (*routes.outage_changes, warmup, end) if self._slot < n <= end}
+        ):
+            while self._slot < stop:
+                if path.row == path.rows:
+                    path.draw_block()
+                rows = min(stop - self._slot, path.rows - path.row)
+                self._run(rows)
+                advance(rows)
+            for rule, turn in zip(self._own_rules, self._rules.turn.tolist(), strict=True):
+                if isinstance(rule, Cycled):
+                    rule.turn = turn
+            if routes.follow(stop, set(), self._capacity):
+                self._pack()
+        self._sums.notes, self._sums.network = (
+            routes.notes,
+            None if self._is_cell else routes.sums(),
+        )
+        return self._sums
+
+    def _run(self, rows: int) -> None:
+        path, flows = self._path, self._routes.flows
+        shape = (rows, flows.origins)
+        aos, held, replaced = np.zeros((3, *shape), dtype=np.int64)
+        granted, delivered = np.zeros((2, *shape), dtype=bool)
+        offered = np.full(rows, self._routes.offered)
+        out = SlotRecord(aos, held, granted, delivered, replaced, offered, 0 * offered)
+        step, first_slot = max(_ENTRIES_A_CALL // flows.senders, 1), self._slot
+        for start in range(0, rows, step):
+            self._call_kernel(SlotRecord(*(column[start : start + step] for column in out)))
+        measure(self._sums, self._rows, path, first_slot, out)
+
+    def _call_kernel(self, out: SlotRecord) -> None:
+        path, routes, flows, rows = self._path, self._routes, self._routes.flows, len(out.aos)
+        block, arrays = slice(path.row, path.row + rows), path.arrays
+        draws = network_kernel.Draws(
+            path.entry[block],
+            path.arrived[block],
+            path.link_draws[block],
+            path.lottery[block],
+            routes.relay_rng.random((rows, 2, flows.senders - flows.origins)),
+            arrays.first_entry,
+            arrays.weight,
+            arrays.success,
+        )
+        crossing = flows.crossing.shape[1]
+        room = np.empty((crossing + int(np.minimum(flows.delay + 1, rows).sum()), 5), np.int64)
+        room[:crossing] = flows.crossing.T
+        is_measured = self._slot >= self._sums.warmup
+        hop_sums = routes.hop_sums.values if is_measured else routes.hop_sums.values.copy()
+        hops = self._hops._replace(crossing=room, sums=hop_sums)
+        is_traced = is_measured and self._sums.is_traced and not self._is_cell
+        on_air = np.zeros((rows * is_traced, flows.senders), np.int64)
+        crossing = network_kernel.run_slots(
+            hops,
+            self._rules,
+            routes.air,
+            self._outlook,
+            draws,
+            self._now,
+            self._slot,
+            crossing,
+            out,
+            on_air,
+        )
+        flows.crossing = room[:crossing].T.copy()
+        routes.hop_sums.slots += rows * is_measured
+        if len(on_air):
+            row, hop = on_air.nonzero()
+            routes.trace(self._slot + row, hop, abs(on_air[row, hop]) - 1, on_air[row, hop] > 0)
+        path.row += rows
+        self._slot += rows
+
+    def _pack(self) -> None:
+        """Lay the present routes out for the kernel."""
+        routes, flows = self._routes, self._routes.flows
+        senders = flows.senders
+        whole, real = np.zeros((3, senders + 1), dtype=np.int64), np.zeros((4, senders + 1))
+        self._hops = network_kernel.Hops(
+            **{name: getattr(flows, name) for name in _FROM_FLOWS},
+            # Unsigned, so that Numba adds no test for negative indices.
+            origin=flows.origin.astype(np.uint32),
+            target=flows.target.astype(np.uint32),
+            is_central=routes.is_central,
+            is_scored=routes.is_scored,
+            wires=flows.origins + np.flatnonzero(flows.wired[flows.origins :]),
+            sums=routes.hop_sums.values,
+            fed=np.zeros(len(flows.stamp), dtype=bool),
+            best_missing=whole[0],
+            cause=np.zeros(senders, dtype=np.uint8),
+            weight=np.zeros(flows.origins),
+        )
+        self._now = Now(
+            whole[1],
+            real[0],
+            np.zeros(senders, bool),
+            real[1],
+            whole[2].astype(np.uint32),
+            *real[2:],
+        )
+        self._outlook = routes.outlook or Outlook(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        names = [name for name in routes.heard if name in routes.stations]
+        self._own_rules = [routes.stations[name].rule for name in names]
+        for name, rule in zip(names, self._own_rules, strict=True):
+            if isinstance(rule, Cycled):
+                rule.follow(routes.stations[name].cell.names)
+        self._rules = _join_rules(
+            self._own_rules,
+            [routes.heard[name] for name in names],
+            [routes.stations[name].cell.capacity for name in names],
+        )
+
+
+_FROM_FLOWS = (
+    *("origins", "delay", "success", "wireless", "left"),
+    *("stamp", "oldest_missing", "age", "crossing"),
+)
+
+
+def _join_rules(rules: list[Any], heard: list[np.ndarray], capacities: list[int]) -> Rules:
+    names = ("start", "last", "width", "own_step", "price_step")
+    parts: dict[str, list] = {name: [] for name in (*names, "price_hop", "price_stride")}
+    values, offsets, filled = [np.zeros(0)], {}, 0
+    for rule, hops in zip(rules, heard, strict=True):
+        table = getattr(rule, "table", None)
+        if table and id(table) not in offsets:  # receivers with equal cells share a plan
+            offsets[id(table)], filled = filled, filled + len(table.values)
+            values.append(table.values)
+        for name in names:
+            parts[name].append(getattr(table, name) if table else 0 * hops)
+        parts["start"][-1] = parts["start"][-1] + offsets.get(id(table), 0)
+        parts["price_hop"].append(hops[table.price_sensors] if table else hops[:0])
+        parts["price_stride"].append(table.price_strides if table else hops[:0])
+    joined = {
+        name: np.concatenate([np.zeros(0, np.int64), *arrays])
+        for name, arrays in (parts | {"hop": heard}).items()
+    }
+    return Rules(
+        form=np.array([cell_kernel.form_of(rule) for rule in rules], dtype=np.int64),
+        capacity=np.array(capacities, dtype=np.int64),
+        turn=np.array([getattr(rule, "turn", 0) for rule in rules], dtype=np.int64),
+        guess=np.ones((len(rules), 2, 3)),
+        first_flow=np.cumsum([0, *map(len, heard)]),
+        first_price=np.cumsum([0, *map(len, parts["price_hop"])]),
+        values=np.concatenate(values),
+        **joined,
+    )

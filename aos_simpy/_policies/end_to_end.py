@@ -1,0 +1,69 @@
+"""The end-to-end policy: a score for each hop, by what sending over it does for AoS at the sink.
+
+The form and its constants were tuned by simulation on seeded random trees, in full and half duplex.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.chain import Chain
+from aos_simpy._model.routing import Hop, hop_success
+from aos_simpy._model.sensor import SensorSpec
+
+NAME = "end-to-end"
+_RAREST = 1e-9
+_LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
+
+
+class Outlook(NamedTuple):
+    """The parts of the score that follow from the state. A hop's are at `first` + the state."""
+
+    first: np.ndarray
+    worth: np.ndarray
+    quiet_slots: np.ndarray
+
+
+def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]) -> Outlook:
+    """worth = the weight expected on reaching the sink * success * the route's hops / hops left².
+
+    quiet_slots = 1 / the arrival probability expected in the next slot.
+    """
+    require_arrivals(Cell(sensors, 1), NAME)
+    worth, arrival = [], []
+    for hop in hops:
+        if hop is None or hop.link.wired:
+            worth.append(np.zeros(0))
+            continue
+        sensor = sensors[hop.origin]
+        weight = _steps(sensor.chain, hop.left) @ sensor.weights
+        worth.append(weight * hop_success(sensor, hop) * hop.whole / hop.left**2)
+        arrival.append(sensor.chain.transitions @ sensor.arrival)
+    return Outlook(
+        np.cumsum([0, *map(len, worth[:-1])]),
+        np.concatenate(worth),
+        1 / np.maximum(np.concatenate(arrival), _RAREST),
+    )
+
+
+@lru_cache(maxsize=1024)
+def _steps(chain: Chain, steps: int) -> np.ndarray:
+    return np.linalg.matrix_power(chain.transitions, steps)
+
+
+def score(worth: Any, quiet_slots: Any, sender: Any, receiver: Any, sink: Any) -> Any:
+    """For numbers or arrays. The last three are the flow's AoS at those nodes.
+
+    The update makes the receiver fresher, and that lasts until the next one comes. It counts for
+    more the staler the sink is, and for much less if it has itself grown stale on the way. Half
+    a slot of that is forgiven, or on short routes no update would seem worth passing on.
+    """
+    gain = np.maximum(receiver - sender, 0) + quiet_slots
+    freshness = np.maximum(sink - sender, 0) / np.maximum(sink - 0.5 * (sender > 0), 0.5)
+    cubed = freshness * freshness * freshness
+    return worth * gain * sink * (cubed * cubed) + _LEAST

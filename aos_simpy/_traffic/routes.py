@@ -1,0 +1,124 @@
+"""A network's present routes, with each receiver's policy and the state that both engines step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from aos_simpy._errors import located, some
+from aos_simpy._measures.network_sums import NetworkSums, StationSums
+from aos_simpy._model import routing
+from aos_simpy._model.topology import Link, Topology
+from aos_simpy._policies import end_to_end
+from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.station_policy import StationPolicy
+from aos_simpy._sample_path import streams
+from aos_simpy._traffic import airtime
+from aos_simpy._traffic.flows import Flows
+from aos_simpy._traffic.hop_sums import HopSums
+
+
+class Routes:
+    """`heard` gives each receiver's hops. Those not in `stations` go by the end-to-end score.
+
+    `seen_at(receiver, what)` gives the arrays of a policy's view, and `host` is its environment.
+    """
+
+    flows: Flows
+    heard: dict[Hashable, np.ndarray]
+
+    def __init__(
+        self,
+        topology: Topology,
+        policy: Policy,
+        capacity: int,
+        seed: streams.Seed,
+        seen_at: Callable[[Hashable, str], np.ndarray] = lambda *_: np.zeros(0),
+        host: object = None,
+    ) -> None:
+        self.topology, self._policy, self._seed = topology, policy, seed
+        self._seen_at, self._host = seen_at, host
+        self.notes: list[str] = []
+        if topology.left_out:
+            self.notes.append(f"left out, having no route to the sink: {some(topology.left_out)}")
+        # Slot 0 has its routes whatever happens in it.
+        self.outage_changes = {max(n, 1) for o in topology.outages for n in (o.start, o.end)}
+        self.relay_rng = np.random.Generator(seed.stream("relays"))
+        self.stations: dict[Hashable, StationPolicy] = {}
+        self.outlook: end_to_end.Outlook | None = None
+        self._in_outage: set[Link] = set()
+        self._down: set[Link] = set()
+        self._capacity, self.uplinks = capacity, routing.find_uplinks(topology)
+        first = [routing.route(self.uplinks, sensor.name) for sensor in topology.sensors]
+        self._sums = NetworkSums(
+            list(topology.nodes), topology.radios.half_duplex, first, np.zeros(len(first))
+        )
+        self._lay(0, None)
+
+    def follow(self, slot: int, failed: set[Link], capacity: int) -> bool:
+        """Lay the routes anew if they change in `slot`, and say whether they did."""
+        if slot in self.outage_changes:
+            self._in_outage = self.topology.down_in(slot)
+        down = failed | self._in_outage
+        if (down, capacity) == (self._down, self._capacity):
+            return False
+        self.hop_sums.post(self._sums)
+        self._down, self._capacity = down, capacity
+        self.uplinks = routing.find_uplinks(self.topology, down)
+        self._lay(slot, self.flows)
+        return True
+
+    def sums(self) -> NetworkSums:
+        self.hop_sums.post(self._sums)
+        return self._sums
+
+    def trace(
+        self, slots: np.ndarray, hops: np.ndarray, channel: np.ndarray, through: np.ndarray
+    ) -> None:
+        """Keep these wireless transmissions for the results."""
+        ends = (self.air.sender[hops], self.air.receiver[hops], self.flows.origin[hops])
+        self._sums.add_transmissions(np.array([slots, channel, *ends, through]))
+
+    def _lay(self, slot: int, before: Flows | None) -> None:
+        """Lay the flows along `uplinks`, and plan for the cells that they form."""
+        topology = self.topology
+        hops = routing.find_hops(topology, self.uplinks)
+        self.flows = Flows(len(self._sums.routes), hops, slot, before)
+        self.air = airtime.lay_out(topology, self.flows.hops, self._capacity)
+        receivers = routing.find_receivers(topology, hops, self._capacity)
+        is_relayed = any(hop.left > 1 for hop in hops)
+        cells_interact = is_relayed or topology.radios.interference != "none"
+        self.heard, self.is_scored = {}, np.zeros(self.flows.senders, dtype=bool)
+        for name, (cell, heard) in receivers.items():
+            self.heard[name] = np.array([self.flows.buffer_of(hop) for hop in heard])
+            policy = topology.nodes[name].policy or self._policy
+            with located(f"station {name!r}"):
+                if cells_interact and policy.is_bundled(end_to_end.NAME):
+                    self.stations.pop(name, None)
+                    self.is_scored[self.heard[name]] = True
+                else:
+                    if name not in self.stations:
+                        self.stations[name] = self._new_station(name, policy, len(receivers) == 1)
+                    self.notes += self.stations[name].set_cell(cell)
+            so_far = self._sums.stations.get(name) or StationSums(policy.name, 0, 0)
+            self._sums.stations[name] = replace(so_far, capacity=cell.capacity, flows=len(heard))
+        if self.is_scored.any():
+            self.outlook = end_to_end.outlook(topology.sensors, self.flows.hops)
+        self.is_central = not (self.stations.keys() & receivers.keys())
+        self.notes = list(dict.fromkeys(self.notes))
+        self.offered = sum(receiver.cell.capacity for receiver in receivers.values())
+        cut_by = {
+            origin: next(link for link in route if link in self._down)
+            for origin, route in enumerate(self._sums.routes)
+            if route[0].sender not in self.uplinks
+        }
+        self.hop_sums: HopSums = HopSums(self.flows, receivers, cut_by)
+
+    def _new_station(self, name: Hashable, policy: Policy, is_only: bool) -> StationPolicy:
+        is_alone = is_only and not self.stations
+        label = "policy" if is_alone else f"policy {streams.label(name, len(self.stations))}"
+        own = policy.for_station(self._policy.plans, self._host)
+        return StationPolicy(own, self._seed.stream(label), partial(self._seen_at, name))
