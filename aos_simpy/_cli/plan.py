@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     parser.add_argument("--target", type=float, required=True, metavar="J", help="a weighted AoS")
     parser.add_argument("--policy", default="lp-index", metavar="P", help="default: lp-index")
+    parser.add_argument("--station", metavar="NAME", help="search the capacity of this node alone")
     options.add_engine(parser)
 
 
@@ -26,9 +27,19 @@ def execute(args: argparse.Namespace) -> Output:
         options.overrides(args),
         target=args.target,
         policy=args.policy,
+        station=args.station,
         engine=args.engine,
     )
-    fields = ("capacity", "least_possible", "floor", "policy", "target", "finding", "warnings")
+    fields: tuple[str, ...] = (
+        "capacity",
+        "least_possible",
+        "floor",
+        "policy",
+        "target",
+        "finding",
+        "warnings",
+    )
+    fields += ("station", "unchanged")
     document = plain({name: getattr(found, name) for name in fields})
     rows = [(n, aos, interval(ci95), bound) for n, aos, ci95, bound in found.curve.itertuples()]
     curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), rows)

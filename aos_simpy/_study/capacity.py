@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._errors import located
+from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._measures.results import Results, announce, summarise
 from aos_simpy._model import checks
+from aos_simpy._model.idle_settings import limiting_nodes
 from aos_simpy._policies.plans import Plans
 from aos_simpy._progress import progress_bar
-from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
+from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
-from aos_simpy._study.runs import lower_bound, prepare, run_once
+from aos_simpy._study.runs import lower_bound, prepare, run_once, scenario_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,11 @@ class CapacityPlan:
         The least at which the lower bound is at most `target`, so no policy can do with less.
         None if there is no such capacity, or no bound.
     floor
-        The weighted AoS with room for every sensor.
+        The weighted AoS once that capacity leaves room for every sensor.
+    station
+        The node whose capacity was searched, if one was named.
+    unchanged
+        The other nodes whose capacity stayed as it was, the one that adds the most AoS first.
     curve
         By capacity, around the answer: weighted_aos, ci95 and lower_bound.
     """
@@ -47,18 +52,29 @@ class CapacityPlan:
     floor: float
     curve: pd.DataFrame
     warnings: tuple[str, ...]
+    station: Hashable = None
+    unchanged: tuple[Hashable, ...] = ()
 
     @property
     def finding(self) -> str:
         """The outcome in a sentence."""
         goal = f"a weighted AoS of {self.target:g}"
+        where = "" if self.station is None else f" at {self.station!r}"
+        fixed = (
+            f" The capacity of {some(self.unchanged)} stayed as it was" if self.unchanged else ""
+        )
         if self.capacity is None:
+            if fixed:
+                return (
+                    f"The search did not reach {goal}: at best, {self.policy} gave "
+                    f"{self.floor:.5g}.{fixed}; try --station {self.unchanged[0]}."
+                )
             who = "No capacity meets" if self.floor > self.target else f"{self.policy} never meets"
             return f"{who} {goal}: with room for every sensor, the floor is {self.floor:.5g}."
-        text = f"{self.policy} meets {goal} at capacity {self.capacity}"
-        if self.least_possible is None:
-            return f"{text}."
-        return f"{text}; no policy can with less than {self.least_possible}."
+        text = f"{self.policy} meets {goal} at capacity {self.capacity}{where}"
+        if self.least_possible is not None:
+            text += f"; no policy can with less than {self.least_possible}"
+        return f"{text}.{fixed}." if fixed else f"{text}."
 
     def __repr__(self) -> str:
         return f"{self.finding}\n\n{self.curve}"
@@ -73,13 +89,14 @@ def plan(
     *,
     target: float,
     policy: Any = "lp-index",
+    station: Hashable = None,
     engine: str | None = None,
     progress: bool = True,
 ) -> CapacityPlan:
     """Find the least capacity at which `policy` reaches a weighted AoS of `target`.
 
-    The other arguments are as for `run`. In a topology, the capacity is that of every station that
-    has none of its own. The search assumes that more capacity never does harm.
+    The other arguments are as for `run`. In a topology, the capacity is that of the node `station`,
+    or else of every station that has none of its own. The search assumes that more never does harm.
 
     Examples
     --------
@@ -90,16 +107,21 @@ def plan(
 
     target = checks.number(target, "target")
     study = load_scenario(scenario, with_choices(overrides, policies=[policy], engine=engine))
-    chosen, most = study.policies[0], len(study.sensors)
+    with located(study.label):
+        station = None if station is None else str(station)  # as a scenario's nodes are named
+        searched, unchanged = _searched_nodes(study, station)
+    chosen = study.policies[0]
+    most = len(study.sensors) * (1 + bool(study.topology and study.topology.radios.half_duplex))
+    most = 1 if study.topology and not searched else most
     quick_plans = Plans(method="dp")
 
     @cache
     def bound(capacity: int) -> float | None:
-        return lower_bound(study.at_capacity(capacity), quick_plans)
+        return lower_bound(study.at_capacity(capacity, station), quick_plans)
 
     @cache
     def simulated(capacity: int) -> Results:
-        point, plans = study.at_capacity(capacity), Plans()
+        point, plans = study.at_capacity(capacity, station), Plans()
         runner = prepare(point, chosen, plans)
         runs = [
             run_once(point, chosen, n, plans, runner, 0, advance) for n in range(point.replications)
@@ -119,7 +141,14 @@ def plan(
         if floor is None or study.topology:
             floor = simulated(most).weighted_aos
 
-    notes = list(simulated(centre).warnings)
+    notes = [*scenario_warnings(study), *simulated(centre).warnings]
+    if study.topology and not searched:
+        notes.append(
+            "capacity has no effect here; name the node to search with --station (station=)"
+        )
+    if (stations := simulated(centre).stations) is not None:
+        added = stations["added_aos"].to_dict()
+        unchanged.sort(key=lambda name: -added.get(name, 0))
     for n in shown:
         if (
             centre - 1 <= n <= centre
@@ -138,7 +167,23 @@ def plan(
         floor=floor,
         curve=pd.DataFrame(rows, index, columns, dtype=float),
         warnings=tuple(notes),
+        station=station,
+        unchanged=tuple(unchanged),
     )
+
+
+def _searched_nodes(study: Scenario, station: Hashable) -> tuple[list[Hashable], list[Hashable]]:
+    """The nodes whose capacity the search changes, and the others whose capacity matters."""
+    if study.topology is None:
+        if station is not None:
+            raise InputError("station names a node of a topology, and this is a single cell")
+        return [], []
+    limiting, nodes = limiting_nodes(study.topology), study.topology.nodes
+    if station is not None and station not in limiting:
+        hint = did_you_mean(station, limiting)
+        raise InputError(f"station {station!r} is no node that hears wireless flows; {hint}")
+    searched = [n for n in limiting if nodes[n].capacity is None] if station is None else [station]
+    return searched, [name for name in limiting if name not in searched]
 
 
 def _least(low: int, high: int, meets: Callable[[int], bool]) -> int | None:

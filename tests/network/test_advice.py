@@ -1,0 +1,110 @@
+"""What the product says to do about a network works when it is done."""
+
+import re
+
+import networkx as nx
+import pytest
+import simpy
+
+import aos_simpy as aos
+
+SHORT = {"slots": 3000}
+
+
+def test_plan_names_the_station_that_meets_the_target():
+    stuck = aos.plan("factory", SHORT, target=300)
+    assert stuck.capacity is None and "No capacity" not in stuck.finding
+    station = re.search(r"try --station (\w+)", stuck.finding)[1]
+    found = aos.plan("factory", SHORT, target=300, station=station)
+    met, missed = (
+        aos.run("factory", SHORT | {f"topology.nodes.{station}.capacity": n}, policies=["lp-index"])
+        for n in (found.capacity, found.capacity - 1)
+    )
+    assert met.summary["weighted_aos"].item() <= 300 < missed.summary["weighted_aos"].item()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "message"), [("factory", "did you mean 'press'"), ("iiot", "single cell")]
+)
+def test_plan_refuses_a_station_that_is_none(scenario, message):
+    with pytest.raises(aos.InputError, match=message):
+        aos.plan(scenario, target=300, station="pres")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "key", "value"),
+    [
+        ("factory", "capacity", 20),
+        ("factory", "topology.half_duplex", True),
+        ("factory", "topology.nodes.server.capacity", 3),
+        ("mesh", "topology.channels", 16),
+        ("mesh", "topology.nodes.gateway.arrival", 0.5),
+        ("mesh", "topology.nodes.h.capacity", 3),
+        ("mesh", "topology.nodes.h.policy", "max-age"),
+    ],
+)
+def test_a_setting_with_no_effect_is_named(scenario, key, value):
+    options = {"policies": ["max-weight"], "engine": "simpy"}
+    short = {"slots": 50, "warmup": 0} | ({"topology.nodes.h.x": 0} if scenario == "mesh" else {})
+    with pytest.warns(aos.AosWarning, match=f"{key.split('.')[-1]}.* has no effect"):
+        changed = aos.run(scenario, short | {key: value}, **options)
+    plain = aos.run(scenario, short, **options)
+    assert changed.summary["weighted_aos"].equals(plain.summary["weighted_aos"])
+    assert not any("no effect" in note for note in plain.warnings)
+
+
+def test_a_network_names_settings_with_no_effect():
+    graph = nx.star_graph(2)
+    graph.nodes[0]["capacity"] = 2
+    with pytest.warns(aos.AosWarning, match="capacity has no effect"):
+        aos.Network(simpy.Environment(), graph, sink=0, capacity=5, sensors={"arrival": 1})
+    network = aos.Network(simpy.Environment(), graph, sink=0, sensors={"arrival": 1})
+    with pytest.warns(aos.AosWarning, match="capacity has no effect"):
+        network.capacity = 3
+
+
+def test_a_run_with_relays_hints_at_end_to_end():
+    def hints(scenario, policy):
+        found = aos.run(scenario, {"slots": 5, "warmup": 0}, policies=[policy], engine="simpy")
+        return any("end-to-end usually" in note for note in found.warnings)
+
+    assert hints("mesh", "max-age")
+    assert not hints("mesh", "end-to-end") and not hints("factory", "max-age")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy", "half_duplex"),
+    [
+        ("mesh", "max-weight", False),
+        ("mesh", "end-to-end", False),
+        ("mesh", "end-to-end", True),
+        ("factory", "max-weight", False),
+    ],
+)
+def test_relieving_the_bottleneck_saves_the_most(scenario, policy, half_duplex):
+    pytest.importorskip("numba")
+    base = aos.run(scenario, {"topology.half_duplex": half_duplex}, policies=[policy])
+    results = base.results[policy]
+    reliefs = {
+        f"station {name}": {f"topology.nodes.{name}.capacity": capacity + 1}
+        for name, capacity in results.stations["capacity"].items()
+    }
+    for place, edge in enumerate(base.scenario["topology"]["edges"]):
+        perfect = {f"topology.edges.{place}.success": 1, f"topology.edges.{place}.delay": 0}
+        if (
+            (results.links["sender"] == edge["source"])
+            & (results.links["receiver"] == edge["target"])
+        ).any():
+            reliefs[f"link {edge['source']} -> {edge['target']}"] = perfect
+    after = {
+        name: aos.run(base.scenario, change).summary["weighted_aos"].item()
+        for name, change in reliefs.items()
+    }
+    assert results.bottleneck == min(after, key=after.get)
+
+
+def test_equal_stations_are_a_near_tie():
+    topology = {"sink": "server", "edges": [["a", "server"], ["b", "server"]]}
+    sensors = [{"at": ["a", "b"], "count": 4, "arrival": 0.5}]
+    results = aos.run({"slots": 500, "topology": topology, "sensors": sensors}).results["lp-index"]
+    assert {results.bottleneck, *results.near_ties} == {"station a", "station b"}
