@@ -1,10 +1,46 @@
-"""Up to 10,000 sensors in 100 cells, each with a backhaul to one sink."""
+"""The compiled engine against SimPy on a grid, its growth with hops, and many cells in SimPy."""
+
+import random
+from collections.abc import Callable
+from pathlib import Path
 
 import networkx as nx
 import simpy
 from measure import paper_cell, peak_bytes, seconds
 
 import aos_simpy as aos
+from aos_simpy._policies.plans import Plans
+from aos_simpy._readers.scenarios.scenario import load_scenario
+from aos_simpy._study.runs import prepare, start_run
+
+GRID = Path(__file__).parents[1] / "tests/reference/grid25.toml"
+RADIOS = {
+    "ideal radios": {},
+    "half duplex": {"topology.half_duplex": True},
+    "interference": {
+        "topology.half_duplex": True,
+        "topology.interference": "neighbours",
+        "topology.channels": 4,
+    },
+}
+
+
+def stepper(
+    source: object, policy: str, engine: str, radios: dict, slots: int
+) -> tuple[Callable, int]:
+    """What runs `slots` more slots of a network that is under way, and its number of hops."""
+    scenario = load_scenario(source, radios | {"warmup": 0, "policies": [policy]})
+    chosen, plans = scenario.policies[0], Plans()
+    prepare(scenario, chosen, plans)
+    run, ends = start_run(scenario, chosen, 0, plans, engine), iter(range(slots, 10**9, slots))
+    hops = sum(map(len, run.run_until(next(ends), lambda _: None).network.routes))
+    return lambda: run.run_until(next(ends), lambda _: None), hops
+
+
+def random_tree(nodes: int) -> dict:
+    rng = random.Random(1)
+    edges = [[n, rng.randrange(n)] for n in range(1, nodes)]
+    return {"topology": {"sink": 0, "edges": edges, "success": 0.9}, "sensors": [{"arrival": 0.2}]}
 
 
 def simulate(cells: int, slots: int) -> None:
@@ -24,6 +60,23 @@ def simulate(cells: int, slots: int) -> None:
 
 
 def main() -> None:
+    for policy in ("end-to-end", "lp-index", "round-robin"):
+        ratios = []
+        for label, radios in RADIOS.items():
+            slow, fast = (
+                seconds(stepper(GRID, policy, engine, radios, slots)[0]) / slots
+                for engine, slots in (("simpy", 1000), ("compiled", 50_000))
+            )
+            ratios.append(f"{slow / fast:.0f} with {label}")
+        print(f"grid25, {policy}: compiled against SimPy, {', '.join(ratios)}")
+    for label, radios in RADIOS.items():
+        costs = {}
+        for nodes, slots in ((50, 20_000), (500, 4000), (5000, 2000)):
+            step, hops = stepper(random_tree(nodes), "end-to-end", "compiled", radios, slots)
+            costs[nodes] = seconds(step) / slots / hops
+        ratios = ", ".join(f"{n:,}: {cost / costs[50]:.2f}" for n, cost in costs.items())
+        print(f"compiled, {label}: time a hop, against that at 50 nodes: {ratios}")
+
     small, large = (seconds(lambda n=n: simulate(n, 1000), 2) for n in (10, 100))
     print(
         f"100 cells: {large:.1f} s for 1,000 slots, {large / small:.1f} times as long as 10 cells"

@@ -9,7 +9,9 @@ grid = nx.grid_2d_graph(3, 3)
 nx.set_edge_attributes(grid, 0.9, "success")
 
 env = simpy.Environment()
-network = aos.Network(env, grid, sink=(0, 0), sensors={"arrival": 0.15}, capacity=1, seed=1)
+network = aos.Network(
+    env, grid, sink=(0, 0), sensors={"arrival": 0.15}, policy="end-to-end", seed=1
+)
 
 env.run(until=5_000)
 results = network.results()
