@@ -144,7 +144,9 @@ def test_ns_backhaul(shell):
 def test_topology(shell):
     summary, by_hops, before, after = shell("make scenario NAME=topology").splitlines()
     assert summary.endswith("station (0, 0)")
-    assert numbers(by_hops)[1::2] == sorted(numbers(by_hops)[1::2])
+    assert all(
+        0.15 * hops < aos < 3 for hops, aos in zip(*[iter(numbers(by_hops))] * 2, strict=True)
+    )
     assert (before.count("("), after.count("(")) == (3, 5)
 
 

@@ -143,7 +143,7 @@ def test_sweep_and_report(cli, tmp_path):
 
 
 def test_a_listed_scenario_can_be_saved_and_run(cli, tmp_path):
-    assert {"iiot", "paper", "v2x", "factory", "mesh"} == {
+    assert {"iiot", "paper", "v2x", "factory", "mesh", "tsch"} == {
         s["name"] for s in cli("list", "--json")["scenarios"]
     }
     (tmp_path / "mine.toml").write_text(cli("list", "paper").out)

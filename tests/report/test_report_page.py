@@ -37,7 +37,7 @@ def test_a_page_has_the_finding_and_the_figures(mesh, tmp_path, no_plots):
     text, best = page(replace(mesh, warnings=("<b>doubt",)), tmp_path), mesh.results[mesh.best]
     assert heading(text) == mesh.finding
     assert text.index("</h1>") < text.index("&lt;b&gt;doubt") < text.index("<h2>Policies")
-    first, second, _ = rows(text, "Policies")
+    first, second, *_ = rows(text, "Policies")
     pair = mesh.differences.iloc[0]
     assert (first[0], second[0]) == (pair["policy"], pair["versus"])
     assert float(second[3].split()[0]) == pytest.approx(-pair["difference"], rel=1e-4)
