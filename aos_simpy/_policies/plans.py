@@ -25,10 +25,16 @@ class Plans:
     keep: int | None = None
     method: str = "auto"
     made: dict[tuple[str, Hashable], Any] = field(default_factory=dict)  # by name and plan_key
+    is_changing: bool = False  # as sensors come and go, each plan is made quickly from the last
+    _price: float = 0
 
     def relaxation(self, cell: Cell, purpose: str = "the lower bound") -> Relaxation:
         require_arrivals(cell, purpose)
-        return self._remembered("relaxation", cell, lambda: relax(cell, self.method))
+        options: dict[str, Any] = {"guess": self._price} if self.is_changing else {}
+        method = "dp" if self.is_changing else self.method
+        found = self._remembered("relaxation", cell, lambda: relax(cell, method, **options))
+        self._price = float(found.price.mean())
+        return found
 
     def rule(self, name: str, cell: Cell) -> Rule:
         return self._remembered(name, cell, lambda: PLANNERS[name](cell, self))

@@ -24,7 +24,7 @@ from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
-from aos_simpy._solvers.thresholds import best_thresholds, evaluate, first_guess
+from aos_simpy._solvers.thresholds import first_guess, improve, solved
 
 _GAP, _MAX_ROUNDS = 1e-8, 200
 _LINKS_TRIED = 500  # the busiest are tried for each receiver's set of interfering links
@@ -114,10 +114,10 @@ def _respond(batches: list[Arms], price: np.ndarray) -> _Response:
     found = _Response(*np.zeros((2, len(price))))
     for arms in batches:
         by_state = np.repeat(price[arms.kind, None], arms.states, axis=1)
-        renewal = evaluate(arms, best_thresholds(arms, by_state, first_guess(arms, by_state)))
+        best = improve(arms, by_state, solved(arms, first_guess(arms, by_state)))
         found.cost[arms.kind], found.usage[arms.kind] = (
-            renewal.weighted_aos,
-            renewal.usage.sum(axis=1),
+            best.weighted_aos,
+            best.usage.sum(axis=1),
         )
     return found
 

@@ -22,7 +22,7 @@ from aos_simpy._solvers.table import (
 )
 from aos_simpy._solvers.thresholds import NEVER, evaluate, span_value
 
-_SHORTEST = 16
+_SHORTEST, _STRETCH = 16, 4096
 _UNREACHED = 1e-8  # a share of slots below the LP's own noise
 
 
@@ -91,14 +91,20 @@ def _by_length(
 
 def _advantages(arms: Arms, thresholds: np.ndarray, price: np.ndarray, last: int) -> np.ndarray:
     synced, gain = evaluate(arms, thresholds).priced_values(price)
-    per_send = price + arms.success * synced
-    beyond = spans.until_delivery(arms, spans.endless(arms), thresholds, last + 1)
-    value = span_value(beyond, last + 1, per_send, gain)
     block = new_block(len(arms), last, arms.states, -np.inf)
-    for age in range(last, 0, -1):
-        waiting = times(arms.transitions, value)
-        advantage = block[:, age] = arms.success * waiting - per_send
-        value = arms.weights * age - gain[:, None] + waiting - (age >= thresholds) * advantage
+    # Work down in age. A long table is cut into stretches, which go side by side as if arms.
+    tops = np.arange(last, 0, -_STRETCH)
+    row, top = np.repeat(np.arange(len(arms)), len(tops)), np.tile(tops, len(arms))
+    per_send = (price + arms.success * synced)[row]
+    arms, thresholds, gain = arms[row], thresholds[row], gain[row]
+    beyond = spans.until_delivery(arms, spans.endless(arms), thresholds, top + 1)
+    value = span_value(beyond, top + 1, per_send, gain)
+    for step in range(min(last, _STRETCH)):
+        age, waiting = np.maximum(top - step, 0), times(arms.transitions, value)
+        advantage = block[row, age] = arms.success * waiting - per_send
+        value = arms.weights * age[:, None] - gain[:, None] + waiting
+        value -= (age[:, None] >= thresholds) * advantage
+    block[:, 0] = -np.inf
     block[:, last + 1] = np.maximum(block[:, last] - block[:, last - 1], 0)
     return block
 
@@ -121,7 +127,9 @@ def _from_mix(chance: np.ndarray, arms: Arms, best: np.ndarray, mix: list[MixedT
     send, total = np.zeros((2, *chance[rows].shape))
     for thresholds, share in mix:
         flow = share[rows, None] * evaluate(arms, thresholds[rows]).rate * arms.arrival
-        for age in range(1, chance.shape[1]):
+        unsent = max(int(min(part.thresholds[rows].min() for part in mix)) - _STRETCH, 0)
+        flow = np.einsum("ki,kij->kj", flow, np.linalg.matrix_power(arms.transitions, unsent))
+        for age in range(1 + unsent, chance.shape[1]):
             waiting = np.einsum("ki,kij->kj", flow, arms.transitions)
             sent = waiting * (age >= thresholds[rows])
             total[:, age - 1] += waiting

@@ -18,7 +18,8 @@ from aos_simpy._limits import MAX_LP_VARIABLES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._solvers.arms import Arms, Layout, make_arms, make_layout, weight_scale
 from aos_simpy._solvers.linear_program import AGREEMENT, Occupation, solve_lp, variable_count
-from aos_simpy._solvers.pricing import Equilibrium, Response, find_equilibrium, respond
+from aos_simpy._solvers.pricing import Equilibrium, Response, respond
+from aos_simpy._solvers.state_prices import find_equilibrium
 from aos_simpy._solvers.thresholds import NEVER
 
 METHODS = ("auto", "pulp", "dp")
@@ -45,9 +46,16 @@ class Relaxation:
 
 
 def relax(
-    cell: Cell, method: str = "auto", solver: Any = None, max_age: int | None = None
+    cell: Cell,
+    method: str = "auto",
+    solver: Any = None,
+    max_age: int | None = None,
+    guess: float = 0,
 ) -> Relaxation:
-    """Solve the relaxed problem. `solver` and `max_age` belong to the LP, and so select it."""
+    """Solve the relaxed problem. `solver` and `max_age` belong to the LP, and so select it.
+
+    A `guess` of the price only saves time.
+    """
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {did_you_mean(method, METHODS)}")
     if solver is not None or max_age is not None:
@@ -58,7 +66,7 @@ def relax(
     layout, scale = make_layout(cell, by_state=True), weight_scale(cell)
     batches = make_arms(cell, layout, scale)
     supply = cell.capacity * layout.price_state_share
-    equilibrium = find_equilibrium(batches, supply)
+    equilibrium = find_equilibrium(batches, supply, guess / scale)
     best = equilibrium.best
     bound = max(best.bound(supply), 0.0)
 
@@ -128,3 +136,11 @@ def _grow_lp(
             )
         caps = grown
     raise SolverError(f"the LP would have over {MAX_LP_VARIABLES:,} variables; use the dp method")
+
+
+def planning_work(cell: Cell) -> float:
+    """Roughly the seconds that `relax` takes on one core, from the cell's size alone."""
+    layout = make_layout(cell, by_state=True)
+    prices = len(layout.price_state_share)
+    states = layout.own_states.astype(float) * prices
+    return float((1e-4 + 2e-8 * states**3 * (4 if prices == 1 else 20 + prices)).sum())

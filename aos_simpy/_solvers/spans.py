@@ -21,14 +21,14 @@ from aos_simpy._solvers.arms import Arms
 SLOTS, WEIGHT, RAMP = -3, -2, -1
 
 
-def one_slot(arms: Arms, sending: np.ndarray) -> np.ndarray:
+def one_slot(arms: Arms, sending: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
     """The span of one slot, with a transmission in the states that `sending` marks."""
-    size = arms.states
-    span = np.zeros((len(arms), size, 2 * size + 3))
-    span[..., :size] = arms.transitions * (1 - sending * arms.success)[..., None]
+    size, sending = arms.states, sending[rows]
+    span = np.zeros((len(sending), size, 2 * size + 3))
+    span[..., :size] = arms.transitions[rows] * (1 - sending * arms.success[rows])[..., None]
     span[:, np.arange(size), size + np.arange(size)] = sending
     span[..., SLOTS] = 1
-    span[..., WEIGHT] = arms.weights
+    span[..., WEIGHT] = arms.weights[rows]
     return span
 
 
@@ -56,13 +56,20 @@ def doublings(span: np.ndarray, longest: int) -> list[np.ndarray]:
 
 def prepend(arms: Arms, sending: np.ndarray, slots: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """`slots[arm]` slots of sending in the marked states, followed by the span `rest`."""
-    longest = int(slots.max())
-    if longest > 0:
-        for level, power in enumerate(doublings(one_slot(arms, sending), longest)):
-            chosen = slots & (1 << level) > 0
-            if chosen.any():
-                rest = np.where(chosen[:, None, None], join(power, 1 << level, rest), rest)
-    return rest
+    rows = np.flatnonzero(slots)
+    if not len(rows):
+        return rest
+    power, rest, length = one_slot(arms, sending, rows), rest.copy(), 1
+    while True:
+        chosen = slots[rows] & length > 0
+        if chosen.any():
+            rest[rows[chosen]] = join(power[chosen], length, rest[rows[chosen]])
+        longer = slots[rows] >= 2 * length
+        if not longer.all():
+            rows, power = rows[longer], power[longer]
+        if not len(rows):
+            return rest
+        power, length = join(power, length, power), 2 * length
 
 
 def endless(arms: Arms) -> np.ndarray:
@@ -85,10 +92,10 @@ def until_delivery(
     stops = np.where(usable, thresholds, 1)
     stops = np.sort(np.maximum(stops, np.reshape(age, (-1, 1))), axis=1)
     span = tail
-    for position in reversed(range(arms.states)):
-        start = stops[:, position - 1] if position else np.broadcast_to(age, len(arms))
-        sending = usable & (thresholds <= start[:, None])
-        span = prepend(arms, sending, stops[:, position] - start, span)
+    starts = np.column_stack((np.broadcast_to(age, len(arms)), stops[:, :-1]))
+    for position in np.flatnonzero((stops > starts).any(axis=0))[::-1]:
+        sending = usable & (thresholds <= starts[:, position, None])
+        span = prepend(arms, sending, stops[:, position] - starts[:, position], span)
     return span
 
 

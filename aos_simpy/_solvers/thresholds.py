@@ -14,6 +14,7 @@ to send is an optimal stopping problem, and its answer is the next policy.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from aos_simpy._solvers.spans import RAMP, SLOTS, WEIGHT, times
 
 NEVER = 2**30
 _TIE = 1e-11  # sending wins a tie, whatever the rounding
+_AGES_A_STATE = 25  # up to here, single steps in age are quicker than doubling ones
 _MAX_ROUNDS, _STALLED_ROUNDS = 300, 8
 
 
@@ -105,26 +107,57 @@ def first_guess(arms: Arms, price: np.ndarray) -> np.ndarray:
     return np.repeat(np.clip(age, 1, NEVER).astype(np.int64)[:, None], arms.states, axis=1)
 
 
-def best_thresholds(arms: Arms, price: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """The thresholds that minimise weighted AoS plus `price[arm, state]` a transmission."""
-    policy, best = guess.copy(), guess.copy()
-    lowest, stalled = np.full(len(arms), np.inf), np.zeros(len(arms), dtype=int)
+class Solved(NamedTuple):
+    """Each arm's thresholds, and what they give."""
+
+    thresholds: np.ndarray
+    weighted_aos: np.ndarray
+    usage: np.ndarray  # transmissions a slot, in each state
+    inverse: np.ndarray  # with the next two, all that `Renewal.priced_values` needs
+    age_cost: np.ndarray
+    sends: np.ndarray
+
+    def rows(self, rows: np.ndarray) -> Solved:
+        return Solved(*(values[rows] for values in self))
+
+    def put(self, rows: np.ndarray, other: Solved) -> None:
+        for values, new in zip(self, other, strict=True):
+            values[rows] = new
+
+
+def solved(arms: Arms, thresholds: np.ndarray) -> Solved:
+    found = evaluate(arms, thresholds)
+    figures = (found.weighted_aos, found.usage, found.inverse, found.age_cost)
+    return Solved(thresholds.copy(), *figures, spans.sends(found.onward))
+
+
+def improve(arms: Arms, price: np.ndarray, start: Solved, rounds: int = _MAX_ROUNDS) -> Solved:
+    """From `start`, the thresholds that minimise weighted AoS plus `price[arm, state]` a send.
+
+    With fewer `rounds` than it takes, they are only better than `start`.
+    """
     rows, tail = np.arange(len(arms)), spans.endless(arms)
-    for _ in range(_MAX_ROUNDS):
-        part, current, cost = arms[rows], policy[rows], price[rows]
-        renewal = Renewal.of(part, spans.until_delivery(part, tail[rows], current, 1))
-        synced, gain = renewal.priced_values(cost)
-        policy[rows] = _stop_optimally(part, tail[rows], cost, synced, gain)
-        stable = (policy[rows] == current).all(axis=1)
+    current, best = start, start.rows(rows)
+    lowest, stalled = np.full(len(arms), np.inf), np.zeros(len(arms), dtype=int)
+    for _ in range(rounds):
+        part = arms[rows]
+        values = times(current.inverse, current.age_cost + times(current.sends, price[rows]))
+        synced, gain = values[:, :-1], values[:, -1]
+        following = _stop_optimally(part, tail[rows], price[rows], synced, gain)
+        stable = (following == current.thresholds).all(axis=1)
         # Rounding can swap policies of equal gain for ever; then the best one seen is the answer.
         better = gain < lowest[rows] * (1 - 1e-13)
         stalled[rows] = np.where(better, 0, stalled[rows] + 1)
         lowest[rows[better]] = gain[better]
-        best[rows[better | stable]] = current[better | stable]
-        rows = rows[~stable & (stalled[rows] < _STALLED_ROUNDS)]
-        if not len(rows):
+        best.put(rows[better | stable], current.rows(better | stable))
+        going = ~stable & (stalled[rows] < _STALLED_ROUNDS)
+        if not going.any():
             return best
-    raise SolverError("the thresholds did not settle; the cell's probabilities are too extreme")
+        rows, current = rows[going], solved(part[going], following[going])
+    if rounds == _MAX_ROUNDS:
+        raise SolverError("the thresholds did not settle; the cell's probabilities are too extreme")
+    best.put(rows, current)
+    return best
 
 
 def _stop_optimally(
@@ -145,6 +178,9 @@ def _stop_optimally(
     shortfall = np.where(sending, np.maximum(needed - base, 0), 0)
     reached = shortfall / np.maximum(slope, shortfall / NEVER + 1e-300)
     age = np.clip(np.ceil(reached.max(axis=1)) + 1, 1, NEVER).astype(np.int64)
+    if age.max() <= _AGES_A_STATE * size:
+        top = int(age.max())
+        return _step_down(arms, top, span_value(tail, top, per_send, gain), per_send, needed, gain)
     value = span_value(tail, age, per_send, gain)
 
     thresholds = np.where(sending, 1, NEVER)
@@ -164,3 +200,23 @@ def _stop_optimally(
             if level is not None:
                 move &= (worth_sending(candidate) | ~sending).all(axis=1)
             age, value = np.where(move, lower, age), np.where(move[:, None], candidate, value)
+
+
+def _step_down(
+    arms: Arms,
+    top: int,
+    value: np.ndarray,
+    per_send: np.ndarray,
+    needed: np.ndarray,
+    gain: np.ndarray,
+) -> np.ndarray:
+    """As `_stop_optimally`, one age at a time, from h(top) = `value`."""
+    sending = np.empty((top, *value.shape), dtype=bool)
+    sending[-1] = arms.success > 0
+    cost = arms.weights * np.arange(top)[:, None, None] - gain[:, None]
+    for age in range(top - 1, 0, -1):
+        waiting = (arms.transitions @ value[..., None])[..., 0]
+        saved = arms.success * waiting
+        np.logical_and(sending[age], saved >= needed, out=sending[age - 1])
+        value = cost[age] + waiting + sending[age - 1] * (per_send - saved)
+    return np.where(sending[-1], top + 1 - sending.sum(axis=0), NEVER)

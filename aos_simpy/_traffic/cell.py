@@ -38,6 +38,7 @@ class CellTraffic(Traffic):
         self.aos = np.append(self.aos, 0)[previous] + fed
         self.held = np.append(self.held, slot - 1)[previous] - fed
         self.newest = np.append(self.newest, slot - 1)[previous]
+        self._policy.plans.is_changing = slot > 0
         self._waiting, self._planned_capacity = self.aos > 0, None
 
     def grant(self, slot: int) -> list[int]:
