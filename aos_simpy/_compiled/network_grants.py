@@ -20,6 +20,7 @@ also_compiled(
     airtime.grant_heaviest,
     airtime.grant_in_order,
     airtime.grant_by_score,
+    airtime.free_channel,
     airtime.urgency,
 )
 

@@ -118,10 +118,11 @@ def _grant(
 def _cause_of_wait(air: Airtime, hop: int) -> int:
     """As `HopSums.begin_slot`."""
     sender, receiver = air.sender[hop], air.receiver[hop]
-    is_full = air.load[receiver] >= air.capacity[receiver]
-    if air.half_duplex and air.load[sender] >= air.capacity[sender]:
-        return by.BOTH_ENDS if is_full else by.SENDER
-    return by.CHANNELS if air.lacks_channel[receiver] and not is_full else by.RECEIVER
+    cause = by.RECEIVER * (air.load[receiver] >= air.capacity[receiver])
+    cause += by.SENDER * (air.half_duplex and air.load[sender] >= air.capacity[sender])
+    if air.lacks_channel[sender]:
+        return by.CHANNELS_AND_ROOM if cause else by.CHANNELS
+    return max(cause, by.RECEIVER)
 
 
 @compiled(forceinline=True)

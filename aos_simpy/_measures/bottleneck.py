@@ -63,12 +63,14 @@ def suspect_name(*nodes: Hashable) -> str:
     return f"{'station' if len(nodes) == 1 else 'link'} {' -> '.join(map(format, nodes))}"
 
 
-def leading_suspects(stations: pd.DataFrame, links: pd.DataFrame, channels: float) -> list[str]:
+def leading_suspects(
+    stations: pd.DataFrame, links: pd.DataFrame, by_radios: dict[str, float]
+) -> list[str]:
     """The one whose relief saves most, then those that come near it; none if nothing is saved."""
     saved = {
         **{suspect_name(name): relief for name, relief in stations["relief"].items()},
         **{suspect_name(k.sender, k.receiver): k.relief for k in links.itertuples()},
-        "channels": channels,
+        **{cause: added * _GRANT_EFFECT / 2 for cause, added in by_radios.items()},
     }
     ranked = sorted((name for name in saved if saved[name] > 0), key=lambda name: -saved[name])
     return [name for name in ranked if saved[name] >= _NEAR_TIE * saved[ranked[0]]]

@@ -46,7 +46,7 @@ class NetworkSums:
     first_hop_aos: np.ndarray  # by sensor
     stations: dict[Hashable, StationSums] = field(default_factory=dict)
     links: dict[Link, LinkSums] = field(default_factory=lambda: defaultdict(LinkSums))
-    added_by_channels: float = 0
+    added_by_radios: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     trace: list[np.ndarray] = field(default_factory=list)  # a row for each of TRANSMISSIONS
     trace_rows: int = 0
 
@@ -101,8 +101,11 @@ def network_tables(
         station_mean_aos=sum(sums.first_hop_aos for sums in runs) / all_slots,
     )
     bottleneck.add_reliefs(stations, links, total("links", "lost"), first.half_duplex)
-    by_channels = sum(sums.added_by_channels for sums in runs) / all_slots
-    suspects = bottleneck.leading_suspects(stations, links, by_channels)
+    by_radios = {
+        cause: sum(sums.added_by_radios[cause] for sums in runs) / all_slots
+        for cause in first.added_by_radios
+    }
+    suspects = bottleneck.leading_suspects(stations, links, by_radios)
     return {
         "sensors": sensors,
         "stations": stations,

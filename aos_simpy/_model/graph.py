@@ -60,14 +60,17 @@ def read_graph(
         if not ends:
             raise InputError("no node is the sink; name one with sink, or give it the role 'sink'")
         nodes |= {name: replace(nodes[name], role="sink", sensor=None) for name in ends}
-    sinks_with_arrival = [
-        name
-        for name, node in nodes.items()
-        if node.role == "sink" and graph.nodes[name].get("arrival") is not None
-    ]
-    if sinks_with_arrival:
-        message = f"the arrival of {some(sinks_with_arrival)} has no effect: a sink has no sensor"
-        warnings.warn(message, AosWarning, stacklevel=3)
+    for key in SENSOR_KEYS:
+        idle = [
+            n
+            for n, node in nodes.items()
+            if not node.sensor and graph.nodes[n].get(key) is not None
+        ]
+        if idle and key not in ("deadline", "group"):  # which a scenario or a file gives to all
+            cause = "a sink has no sensor, and a relay or a station has one only with an arrival"
+            warnings.warn(
+                f"the {key} of {some(idle)} has no effect: {cause}", AosWarning, stacklevel=3
+            )
     links = list(_links(graph, nodes, wired))
     for name, specs in (attach or {}).items():
         specs = list(specs)
@@ -88,6 +91,15 @@ def read_graph(
 
 def warn_of_unused(graph: Any) -> None:
     """Warn of attributes that look as if they were meant for the model, but are not read."""
+    for holder in (
+        graph.graph,
+        *(d for *_, d in (*graph.nodes(data=True), *graph.edges(data=True))),
+    ):
+        for key in {"half_duplex", "interference", "channels"} & holder.keys():
+            message = (
+                f"the attribute {key!r} has no effect; it is set for the whole network, beside sink"
+            )
+            warnings.warn(message, AosWarning, stacklevel=3)
     node_keys = (*SENSOR_KEYS, "weight", "role", "capacity", "policy", "station", "relay")
     edge_keys = ("success", "delay", "wired")
     for kind, items, known, traps in (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable
 
 from aos_simpy._errors import some
@@ -12,7 +13,15 @@ from aos_simpy._model.topology import Topology
 def limiting_nodes(topology: Topology, may_reroute: bool = False) -> list[Hashable]:
     """The nodes whose capacity limits wireless flows; or might, if links can fail."""
     if may_reroute or topology.outages:
-        links = relayed = [k for k in topology.links if topology.nodes[k.sender].role != "sink"]
+        onward: dict[Hashable, set[Hashable]] = defaultdict(set)
+        for link in topology.links:
+            onward[link.sender].add(link.receiver)
+        links = relayed = [
+            k
+            for k in topology.links
+            if topology.nodes[k.sender].role != "sink"
+            and (topology.nodes[k.receiver].role == "sink" or onward[k.receiver] - {k.sender})
+        ]
     else:
         hops = routing.find_hops(topology, routing.find_uplinks(topology))
         links, relayed = [hop.link for hop in hops], [hop.link for hop in hops if hop.depth]
@@ -39,6 +48,8 @@ def idle_settings(
             if hearing
             else "capacity has no effect, since every link is wired"
         )
+    if not (hearing or radios.are_ideal):
+        notes.append("half_duplex and interference have no effect, since every link is wired")
     if radios.channels > 1 and radios.interference == "none":
         notes.append('channels has no effect without interference, such as "neighbours"')
     if radios.half_duplex and not (may_reroute or topology.outages):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import simpy
@@ -129,6 +129,12 @@ class Network(Face):
 
 
 def topology_of(network: Network) -> Topology:
-    traffic = simulation_of(network).traffic
-    assert isinstance(traffic, NetworkTraffic)
-    return traffic.routes.topology
+    return _traffic_of(network).routes.topology
+
+
+def has_failed_links(network: Network) -> bool:
+    return bool(_traffic_of(network).failed)
+
+
+def _traffic_of(network: Network) -> NetworkTraffic:
+    return cast(NetworkTraffic, simulation_of(network).traffic)

@@ -9,6 +9,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError, did_you_mean, located, some
+from aos_simpy._measures.bottleneck import suspect_name
 from aos_simpy._measures.results import Results, announce, summarise
 from aos_simpy._model import checks
 from aos_simpy._model.idle_settings import limiting_nodes
@@ -40,7 +41,9 @@ class CapacityPlan:
     station
         The node whose capacity was searched, if one was named.
     unchanged
-        The other nodes whose capacity stayed as it was, the one that adds the most AoS first.
+        The other nodes whose capacity stayed as it was.
+    bottleneck
+        In a topology, that at the answer; or, if there is none, with room for every sensor.
     curve
         By capacity, around the answer: weighted_aos, ci95 and lower_bound.
     """
@@ -54,6 +57,7 @@ class CapacityPlan:
     warnings: tuple[str, ...]
     station: Hashable = None
     unchanged: tuple[Hashable, ...] = ()
+    bottleneck: str | None = None
 
     @property
     def finding(self) -> str:
@@ -64,17 +68,23 @@ class CapacityPlan:
             f" The capacity of {some(self.unchanged)} stayed as it was" if self.unchanged else ""
         )
         if self.capacity is None:
-            if fixed:
-                return (
-                    f"The search did not reach {goal}: at best, {self.policy} gave "
-                    f"{self.floor:.5g}.{fixed}; try --station {self.unchanged[0]}."
+            if fixed or self.bottleneck or self.curve["lower_bound"].isna().all():
+                text = (
+                    f"{self.policy} did not reach {goal}: at best it gave {self.floor:.5g}.{fixed}"
                 )
+                return text + "." * bool(fixed) + self._advice()
             who = "No capacity meets" if self.floor > self.target else f"{self.policy} never meets"
             return f"{who} {goal}: with room for every sensor, the floor is {self.floor:.5g}."
         text = f"{self.policy} meets {goal} at capacity {self.capacity}{where}"
         if self.least_possible is not None:
             text += f"; no policy can with less than {self.least_possible}"
         return f"{text}.{fixed}." if fixed else f"{text}."
+
+    def _advice(self) -> str:
+        for name in self.unchanged:
+            if suspect_name(name) == self.bottleneck:
+                return f" The bottleneck is {self.bottleneck}; try --station {name}."
+        return f" The bottleneck is then {self.bottleneck}." if self.bottleneck else ""
 
     def __repr__(self) -> str:
         return f"{self.finding}\n\n{self.curve}"
@@ -146,9 +156,6 @@ def plan(
         notes.append(
             "capacity has no effect here; name the node to search with --station (station=)"
         )
-    if (stations := simulated(centre).stations) is not None:
-        added = stations["added_aos"].to_dict()
-        unchanged.sort(key=lambda name: -added.get(name, 0))
     for n in shown:
         if (
             centre - 1 <= n <= centre
@@ -169,6 +176,7 @@ def plan(
         warnings=tuple(notes),
         station=station,
         unchanged=tuple(unchanged),
+        bottleneck=simulated(centre).bottleneck,
     )
 
 

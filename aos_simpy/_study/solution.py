@@ -16,7 +16,7 @@ from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.topology import Topology
-from aos_simpy._processes.network import Network, topology_of
+from aos_simpy._processes.network import Network, has_failed_links, topology_of
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._solvers.network_bound import network_bound
 from aos_simpy._solvers.optimal import find_optimum
@@ -132,6 +132,8 @@ def solve(
     if overrides and isinstance(scenario, Cell | Network):
         raise InputError("overrides apply to a scenario, not to a Cell or a Network")
     if isinstance(scenario, Network):
+        if has_failed_links(scenario):
+            announce(["this bound is for the routes with every link up, and some are now down"])
         return _of_topology(topology_of(scenario), scenario.capacity, relaxed, optimum, holds=True)
     if isinstance(scenario, Cell):
         return _of_cell(relaxed(scenario), optimum, holds=True)

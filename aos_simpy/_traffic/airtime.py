@@ -35,12 +35,13 @@ class Airtime(NamedTuple):
     sender: np.ndarray  # by hop
     receiver: np.ndarray
     capacity: np.ndarray  # by node
+    parent: np.ndarray
     upward: np.ndarray  # the nodes with wireless hops, each before the one that it sends to
     first_neighbour: np.ndarray
     neighbours: np.ndarray
     # The present slot.
     load: np.ndarray  # by node: transmissions that count against its capacity
-    lacks_channel: np.ndarray  # by node: whether a transmission to it found none
+    lacks_channel: np.ndarray  # by node: whether it could find none to send on
     channel: np.ndarray  # by hop
     deafened: np.ndarray  # [node, channel]: the last slot in which a neighbour sent on it
     silenced: np.ndarray  # the same, for a neighbour that received
@@ -58,8 +59,8 @@ def lay_out(topology: Topology, hops: Sequence[routing.Hop | None], capacity: in
             left[place] = hop.left
     senders, receivers = sender[left > 0], receiver[left > 0]
     room = np.array([node.capacity or capacity for node in topology.nodes.values()])
-    height, heard_at_once = np.zeros((2, nodes), dtype=np.int64)
-    height[senders], heard_at_once[senders] = left[left > 0], room[receivers]
+    height, parent = np.zeros((2, nodes), dtype=np.int64)
+    height[senders], parent[senders] = left[left > 0], receivers
     active = np.union1d(senders, receivers)
     in_range: dict[Hashable, set] = {name: set() for name in number}
     if radios.interference == "neighbours":
@@ -72,6 +73,7 @@ def lay_out(topology: Topology, hops: Sequence[routing.Hop | None], capacity: in
         sender=sender.astype(np.uint32),  # compiled code tests a signed index for being negative
         receiver=receiver.astype(np.uint32),
         capacity=room,
+        parent=parent,
         upward=active[np.argsort(-height[active], kind="stable")].astype(np.uint32),
         first_neighbour=np.cumsum([0, *map(len, in_range.values())]),
         neighbours=np.array([number[n] for near in in_range.values() for n in near], np.int64),
@@ -80,7 +82,7 @@ def lay_out(topology: Topology, hops: Sequence[routing.Hop | None], capacity: in
         channel=np.zeros(len(hops), dtype=np.int64),
         deafened=np.full((nodes, channels), -1),
         silenced=np.full((nodes, channels), -1),
-        offers=_shortlists(np.minimum(np.bincount(senders, minlength=nodes), heard_at_once)),
+        offers=_shortlists(np.minimum(np.bincount(senders, minlength=nodes), room[parent])),
         gains=_shortlists(np.minimum(np.bincount(receivers, minlength=nodes), room)),
     )
 
@@ -147,7 +149,7 @@ def grant_heaviest(
 
 def grant_in_order(air: Airtime, slot: int, hops: np.ndarray, granted: np.ndarray) -> None:
     """Grant each of `hops` that fits beside those before it, on the lowest channel that is free."""
-    air.load[:], air.lacks_channel[:] = 0, False
+    air.load[:] = 0
     count = 0
     for hop in hops:
         sender, receiver = air.sender[hop], air.receiver[hop]
@@ -156,13 +158,8 @@ def grant_in_order(air: Airtime, slot: int, hops: np.ndarray, granted: np.ndarra
             air.half_duplex and air.load[sender] >= air.capacity[sender]
         ):
             continue
-        channel = count if air.interference == ALL else 0
-        while channel < air.channels and (
-            air.deafened[receiver, channel] == slot or air.silenced[sender, channel] == slot
-        ):
-            channel += 1
+        channel = free_channel(air, slot, sender, count)
         if channel == air.channels:
-            air.lacks_channel[receiver] = True
             continue
         granted[hop], air.channel[hop], count = True, channel, count + 1
         air.load[receiver] += 1
@@ -171,6 +168,18 @@ def grant_in_order(air: Airtime, slot: int, hops: np.ndarray, granted: np.ndarra
             air.deafened[air.neighbours[place], channel] = slot
         for place in range(air.first_neighbour[receiver], air.first_neighbour[receiver + 1]):
             air.silenced[air.neighbours[place], channel] = slot
+    for node in air.upward[: len(air.upward) * (air.interference != NONE)]:
+        air.lacks_channel[node] = free_channel(air, slot, node, count) == air.channels
+
+
+def free_channel(air: Airtime, slot: int, sender: int, granted_so_far: int) -> int:
+    """The lowest on which `sender` can reach its parent; or `channels`, if there is none."""
+    channel, receiver = granted_so_far if air.interference == ALL else 0, air.parent[sender]
+    while channel < air.channels and (
+        air.deafened[receiver, channel] == slot or air.silenced[sender, channel] == slot
+    ):
+        channel += 1
+    return channel
 
 
 def urgency(age: Any, hops_left: Any) -> Any:

@@ -16,8 +16,10 @@ from aos_simpy._model.topology import Link
 from aos_simpy._traffic.airtime import Airtime
 from aos_simpy._traffic.flows import Flows
 
-# The rows of `HopSums.values`. The first five hold weighted excess, by cause.
-LINK, RECEIVER, SENDER, BOTH_ENDS, CHANNELS, WEIGHTED_AGE, AGE, SENT, LOST = range(9)
+# The rows of `HopSums.values`. The first six hold weighted excess, by cause.
+LINK, RECEIVER, SENDER, BOTH_ENDS, CHANNELS, CHANNELS_AND_ROOM, WEIGHTED_AGE, AGE, SENT, LOST = (
+    range(10)
+)
 
 
 class HopSums:
@@ -39,12 +41,10 @@ class HopSums:
         self._cause = (flows.age > 0) & ~granted & flows.wireless  # which is RECEIVER or LINK
         if air.half_duplex or air.interference:
             full = air.load >= air.capacity
-            sender_full = air.half_duplex & full[air.sender]
-            cause = np.where(
-                full[air.receiver], RECEIVER, CHANNELS * air.lacks_channel[air.receiver]
-            )
-            cause = np.where(sender_full, np.where(cause == RECEIVER, BOTH_ENDS, SENDER), cause)
-            self._cause = self._cause * np.maximum(cause, RECEIVER)
+            cause = full[air.receiver] * RECEIVER + (air.half_duplex & full[air.sender]) * SENDER
+            short = np.where(cause, CHANNELS_AND_ROOM, CHANNELS)
+            cause = np.where(air.lacks_channel[air.sender], short, np.maximum(cause, RECEIVER))
+            self._cause = self._cause * cause
 
     def end_slot(self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray) -> None:
         flows, hops = self._flows, np.arange(self._flows.senders)
@@ -71,7 +71,8 @@ class HopSums:
                 station.weighted_aos += values[WEIGHTED_AGE]
                 station.added_aos += values[RECEIVER] + values[BOTH_ENDS] / 2
                 station.transmissions += values[SENT]
-                sums.added_by_channels += values[CHANNELS]
+                sums.added_by_radios["channels"] += values[CHANNELS]
+                sums.added_by_radios["channels and capacity"] += values[CHANNELS_AND_ROOM]
                 if hop.link.sender in sums.stations:  # a node that hears nothing is never full
                     sums.stations[hop.link.sender].added_aos += (
                         values[SENDER] + values[BOTH_ENDS] / 2

@@ -108,3 +108,52 @@ def test_equal_stations_are_a_near_tie():
     sensors = [{"at": ["a", "b"], "count": 4, "arrival": 0.5}]
     results = aos.run({"slots": 500, "topology": topology, "sensors": sensors}).results["lp-index"]
     assert {results.bottleneck, *results.near_ties} == {"station a", "station b"}
+
+
+def on_graph(graph, **radios):
+    topology = {"graph": graph, "sink": 0, "half_duplex": True, **radios}
+    return {
+        "slots": 3000,
+        "policies": ["end-to-end"],
+        "topology": topology,
+        "sensors": [{"arrival": 0.3}],
+    }
+
+
+@pytest.mark.parametrize("graph", [nx.star_graph(5), nx.path_graph(9)])
+def test_where_a_grant_needs_a_channel_the_bottleneck_says_both(graph):
+    scenario = on_graph(graph, interference="neighbours")
+    before = aos.run(scenario).results["end-to-end"]
+    assert before.bottleneck == "channels and capacity"
+    after = aos.run(scenario, {"capacity": 2, "topology.channels": 2}).results["end-to-end"]
+    assert after.weighted_aos < 0.7 * before.weighted_aos
+
+
+def test_plan_blames_neither_a_station_nor_every_policy_for_want_of_channels():
+    scenario = on_graph(nx.path_graph(5), interference="all")
+    found = aos.plan(scenario, target=9, policy="end-to-end", station=1).finding
+    assert "channels" in found and "--station" not in found
+    assert aos.plan(scenario, target=20).finding.startswith("lp-index did not reach")
+
+
+def test_a_node_of_a_graph_can_be_overridden():
+    found = aos.run(on_graph(nx.path_graph(3)), {"topology.nodes.1.capacity": 2, "slots": 5})
+    assert found.results["end-to-end"].stations["capacity"].to_dict() == {"0": 1, "1": 2}
+
+
+@pytest.mark.parametrize(
+    ("node", "attributes"),
+    [(1, {"half_duplex": True}), (3, {"capacity": 3}), (2, {"role": "relay", "weights": 5})],
+)
+def test_attributes_with_no_effect(node, attributes):
+    graph = nx.path_graph(4)
+    graph.nodes[node].update(attributes)
+    with pytest.warns(aos.AosWarning, match=f"{list(attributes)[-1]}.* has no effect"):
+        aos.Network(simpy.Environment(), graph, sink=0, sensors={"arrival": 0.3})
+
+
+def test_the_bound_of_a_network_with_failed_links_says_what_it_is_for():
+    network = aos.Network(simpy.Environment(), nx.cycle_graph(3), sink=0, sensors={"arrival": 0.3})
+    network.fail_link(0, 1)
+    with pytest.warns(aos.AosWarning, match="with every link up"):
+        aos.solve(network)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -46,6 +47,7 @@ _KEYS = (
     "replay",
     "sweep",
 )
+_NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
 
@@ -118,6 +120,11 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
 
 def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: Files) -> Scenario:
     settings = tidy(given)
+    table = settings.get("topology")
+    if isinstance(table, dict) and "graph" in table and any(map(_NODE_OR_EDGE.match, overrides)):
+        from aos_simpy._readers.scenarios.topology import spell_out
+
+        spell_out(table)
     for key, value in overrides.items():
         with located(f"cannot set {key}"):
             set_key(settings, key, value)

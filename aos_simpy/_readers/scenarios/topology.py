@@ -53,7 +53,7 @@ def read_scenario_topology(
     table_of(table, _KEYS, "[topology]")
     with located("[topology]"):
         if "graph" in table:
-            _spell_out(table)
+            spell_out(table)
         graph = _graph(table, files)
         sinks = _nodes(table["sink"], graph, "sink") if "sink" in table else []
         for name, attributes in graph.nodes(data=True):
@@ -77,7 +77,7 @@ def read_scenario_topology(
     return replace(topology, outages=tuple(outages), radios=radios)
 
 
-def _spell_out(table: dict[str, Any]) -> None:
+def spell_out(table: dict[str, Any]) -> None:
     """Replace a networkx graph by nodes and edges, which can be stored. Its ids become text."""
     graph = table.pop("graph")
     if not isinstance(graph, nx.Graph) or {"file", "nodes", "edges"} & set(table):
