@@ -127,3 +127,12 @@ def test_public_logs(public_data):
     assert set(room.slots) == {8143}
     house = read("kasterenSenseData.txt")
     assert (house.events.sum(), len(house)) == (1319, 14)
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_sensors_that_report_together_get_a_warning(tmp_path, together):
+    events = np.random.default_rng(1).random((3000, 1 if together else 6)) < 0.1
+    rows = [f"{t},p{n}" for t, n in np.argwhere(np.broadcast_to(events, (3000, 6)))]
+    (tmp_path / "log.csv").write_text("\n".join(["time (s),sensor", *rows]))
+    notes = fit(tmp_path / "log.csv", slot="1s").warnings
+    assert any("report together" in note and "replay" in note for note in notes) == together

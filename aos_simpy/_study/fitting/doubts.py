@@ -12,6 +12,7 @@ from aos_simpy._readers.logs.slots import SlottedLog, distinct, own_gaps
 from aos_simpy._readers.text.messages import option
 from aos_simpy._study.fitting.estimates import SensorEstimate
 
+_TOGETHER = 1.25
 _FEW = 10  # a count this small is uncertain by a third
 
 
@@ -78,7 +79,30 @@ def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> 
     for applies, sentence in checks:
         if names := [sensor.name for sensor in sensors if applies(sensor)]:
             yield f"{some(names, 8)}: {sentence}"
+    if (excess := _togetherness(slotted, sensors, shared)) > _TOGETHER:
+        yield (
+            f"sensors report together: the number of updates in a slot varies {excess:.1f} times "
+            "as much as the model's, whose sensors are independent, so it understates the capacity "
+            "needed; check the answer with a replay ([replay] in the scenario)"
+        )
     yield from _state_doubts(slotted, [sensor for sensor in sensors if sensor.chain], shared)
+
+
+def _togetherness(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> float:
+    """The variance of a slot's number of updates over the model's; 0 if it may be chance."""
+    slots = slotted.spans.size
+    updates = np.concatenate([slotted.updates(sensor.name) for sensor in sensors])
+    counts = np.unique(updates, return_counts=True)[1]
+    pairs, mean = float(counts @ (counts - 1)) / 2, len(updates) / slots
+    # Rates are by state where a shared chain explains why sensors are busy at once.
+    by_state = shared and all(sensor.chain for sensor in sensors)
+    rates = np.array([s.state_arrivals if by_state else [s.arrival] for s in sensors])
+    share = sensors[0].state_slots / sensors[0].slots if by_state else np.ones(1)
+    expected = slots * float(share @ (rates.sum(axis=0) ** 2 - (rates**2).sum(axis=0))) / 2
+    if pairs < expected + 5 * math.sqrt(expected) + 2:
+        return 0
+    seen, modelled = (2 * n / slots + mean - mean**2 for n in (pairs, expected))
+    return seen / modelled if modelled > 0 else 0
 
 
 def _state_doubts(
