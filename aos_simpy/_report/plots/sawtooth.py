@@ -19,7 +19,7 @@ from aos_simpy._report.text import hashable, short, short_names
 
 _SENSORS, _SLOTS, _MOST_LANES = 3, 150, 20
 _LANE = 1.55  # the distance between lanes, in peaks: the rest holds the sensor's name
-_SHADES = ("#E4E4E4", "#FBDDA6", "#BFDFF5", "#C5E8D0", "#F2CCE0", "#F4F1B0")
+_SHADES = ("#EFEFEF", "#FDF0CF", "#FBDDA6", "#F8C380", "#F3A468", "#EA8560")  # ever stronger
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx", "|||", "---")
 _DELIVERY: dict[str, Any] = {"color": style.INK, "marker": "v", "markersize": 3.5, "linestyle": ""}
 
@@ -85,8 +85,7 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
         raise InputError("none of these sensors was present in these slots")
     start, stop = int(everything["slot"].min()), int(everything["slot"].max()) + 1
     peak = max(int(everything["aos"].max()), 1)  # one scale, so that the lanes can be compared
-    states = sorted(set(everything["state"]) - set(ONE_STATE.states), key=str)
-    shades = {state: _shade(n) for n, state in enumerate(states)}
+    shades = _shades([rows for _, rows in lanes])
 
     ax = canvas(1.5 + 0.85 * len(lanes) + 0.06 * len(shades))
     colour, slots = style.look(policy)["color"], np.arange(start, stop + 1)
@@ -122,10 +121,25 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
     return ax
 
 
-def _shade(n: int) -> dict[str, Any]:
-    turn, colour = divmod(n, len(_SHADES))
-    hatch = _HATCHES[turn % len(_HATCHES)] or None
-    return {"facecolor": _SHADES[colour], "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+def _shades(lanes: Sequence[pd.DataFrame]) -> dict[str, dict[str, Any]]:
+    """A look for each state: the heavier it is for the sensors that have it, the stronger."""
+    relative = [
+        rows.groupby("state")["weight"].first() / (rows["weight"].max() or 1) for rows in lanes
+    ]
+    weight = (
+        pd.concat(relative).groupby(level=0).mean().drop(list(ONE_STATE.states), errors="ignore")
+    )
+    states = weight.sort_values(kind="stable").index
+    strengths = np.linspace(0, min(2 * len(states) - 1, len(_SHADES)) - 1, len(states)).round()
+    return {
+        state: {
+            "facecolor": _SHADES[int(strength)],
+            "hatch": _HATCHES[int((strengths[:n] == strength).sum()) % len(_HATCHES)] or None,
+            "edgecolor": "white",
+            "linewidth": 0,
+        }
+        for n, (state, strength) in enumerate(zip(states, strengths, strict=True))
+    }
 
 
 def _spans(rows: pd.DataFrame) -> dict[str, list[tuple[int, int]]]:
