@@ -8,16 +8,23 @@ from measure import peak_bytes, seconds
 from aos_simpy._measures.results import summarise
 from aos_simpy._policies.plans import Plans
 from aos_simpy._readers.scenarios.scenario import load_scenario
-from aos_simpy._study.runs import prepare, run_once
+from aos_simpy._study.replications import Replications
+from aos_simpy._study.runs import lower_bound, prepare
 
 
-def job(engine: str, policy: str, slots: int, sensors: int = 100) -> Callable[[], object]:
+def job(
+    engine: str, policy: str, slots: int, sensors: int = 100, sharp: bool = False
+) -> Callable[[], object]:
     """A run from set-up to finished tables. Planning and compiling are done beforehand."""
     overrides = {"sensors.node.count": sensors, "capacity": sensors * 3 // 10, "warmup": 0}
     scenario = load_scenario("paper", overrides | {"slots": slots, "policies": [policy]})
     chosen, plans = scenario.policies[0], Plans()
     prepare(scenario, chosen, plans)
-    return lambda: summarise(chosen.name, [run_once(scenario, chosen, 0, plans, engine)])
+    if sharp:
+        lower_bound(scenario, plans)
+    return lambda: summarise(
+        policy, Replications(scenario, chosen, plans, engine, lambda _: None).runs
+    )
 
 
 def main() -> None:
@@ -30,6 +37,10 @@ def main() -> None:
             for engine, slots in (("simpy", 20_000), ("compiled", 1_000_000))
         )
         print(f"{policy}: SimPy engine {slow:.1f} times that, compiled engine {fast:.0f} times")
+
+    for engine, slots in (("simpy", 20_000), ("compiled", 1_000_000)):
+        plain, sharp = (seconds(job(engine, "max-weight", slots, sharp=s)) for s in (False, True))
+        print(f"{engine}: the sharp cost of max-weight takes {sharp / plain:.2f} times as long")
 
     for engine, slots in (("simpy", 1000), ("compiled", 10_000)):
         costs = {

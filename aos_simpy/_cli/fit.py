@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from aos_simpy._cli.output import Output, table
+from aos_simpy._measures.rounding import rounded
 from aos_simpy._report.text import spelled
 
 _OPTIONS = {
@@ -53,7 +54,7 @@ def execute(args: argparse.Namespace) -> Output:
     }
     parts = [
         "\n".join(map(spelled, fitted.notes)),
-        table(_SHOWN, ([sensor[name] for name in _SHOWN] for sensor in sensors)),
+        table(_SHOWN, ([shown[name] for name in _SHOWN] for shown in map(_rounded, sensors))),
     ]
     by_state = [
         [sensor["name"], state, counts["updates"], counts["slots"], counts["arrival"]]
@@ -64,3 +65,8 @@ def execute(args: argparse.Namespace) -> Output:
         parts.append(table(["name", "state", "updates", "slots", "arrival"], by_state))
     parts.append(f"Wrote {spelled(args.out)}." if args.out else "Add --out FILE for the scenario.")
     return Output(document, "\n\n".join(parts))
+
+
+def _rounded(sensor: dict) -> dict:
+    arrival, error = rounded(sensor["arrival"], sensor["standard_error"])
+    return sensor | {"arrival": arrival, "standard_error": error}

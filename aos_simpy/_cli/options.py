@@ -33,6 +33,17 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--engine", metavar="E", help="auto, simpy or compiled")
 
 
+def add_effort(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--precision", metavar="SHARE", help="run on until intervals are this tight, such as 0.2%%"
+    )
+    parser.add_argument(
+        "--bound",
+        action=argparse.BooleanOptionalAction,
+        help="find the lower bound (default: unless that is slow and no policy needs it)",
+    )
+
+
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The --set arguments. A value is read as TOML, or else taken as text."""
     found: dict[str, Any] = {}
@@ -46,4 +57,5 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
             value = text.strip()
         found.pop(key.strip(), None)  # a later one is applied later
         found[key.strip()] = value
-    return found
+    effort = {key: getattr(args, key, None) for key in ("precision", "bound")}
+    return found | {key: value for key, value in effort.items() if value is not None}

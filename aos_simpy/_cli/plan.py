@@ -6,7 +6,7 @@ import argparse
 
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
-from aos_simpy._measures.rounding import interval
+from aos_simpy._measures.rounding import rounded
 from aos_simpy._report.text import spelled
 
 
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--policy", default="lp-index", metavar="P", help="default: lp-index")
     parser.add_argument("--station", metavar="NAME", help="search the capacity of this node alone")
     options.add_engine(parser)
+    options.add_effort(parser)
 
 
 def execute(args: argparse.Namespace) -> Output:
@@ -41,7 +42,9 @@ def execute(args: argparse.Namespace) -> Output:
     )
     fields += ("station", "unchanged")
     document = plain({name: getattr(found, name) for name in fields})
-    rows = [(n, aos, interval(ci95), bound) for n, aos, ci95, bound in found.curve.itertuples()]
+    rows = [
+        (r.Index, *rounded(r.cost, r.cost_ci95), r.lower_bound) for r in found.curve.itertuples()
+    ]
     curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), rows)
     return Output(
         document | {"curve": records(found.curve)}, f"{spelled(found.finding)}\n\n{curve}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
 from aos_simpy._errors import InputError, counted
-from aos_simpy._measures.rounding import interval, percent, with_interval
+from aos_simpy._measures.rounding import percent, rounded, with_interval
 from aos_simpy._report.text import bottleneck, spelled
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     options.add_policies(parser)
     options.add_engine(parser)
+    options.add_effort(parser)
     parser.add_argument("--out", metavar="DIR", help="write CSV, results.json and report.html here")
     parser.add_argument(
         "--trace",
@@ -92,19 +93,18 @@ def _policies(found: Comparison) -> str:
 
     pairs = found.differences[found.differences["policy"] == found.best]
     behind = {
-        p.versus: f"+{with_interval(float(f'{0 - p.difference:.4g}'), p.ci95)}"
+        p.versus: f"+{with_interval(abs(p.cost_difference), p.cost_ci95)}"
         for p in pairs.itertuples()
     }
-    rows = [
+    rows: list[tuple] = [
         (
             row.Index,
-            row.weighted_aos,
-            interval(row.ci95),
-            percent(row.above_bound),
+            *rounded(row.cost, row.cost_ci95),
+            percent(row.gap),
             percent(row.channel_use),
             behind.get(row.Index, ""),
         )
-        for row in found.summary.sort_values("weighted_aos", kind="stable").itertuples()
+        for row in found.summary.sort_values("cost", kind="stable").itertuples()
     ]
     limits = (("(optimum)", found.optimum), ("(lower bound)", found.lower_bound))
     rows += [(label, value, "", "", "", "") for label, value in limits if value is not None]
@@ -118,7 +118,7 @@ def _verdict(found: Comparison) -> str:
     if found.optimum is not None and found.lower_bound:
         slack = found.optimum / found.lower_bound - 1
         shares = (
-            f"{name} {percent((results.weighted_aos - found.optimum) / found.lower_bound)}"
+            f"{name} {percent((results.cost - found.optimum) / found.lower_bound)}"
             for name, results in found.results.items()
             if name != "optimal"
         )
@@ -140,7 +140,7 @@ def _groups(best: Results) -> str:
         late=("over_deadline", "mean"),
     )
     shown = groups.sort_values("weighted", ascending=False, kind="stable").head(_MOST_ROWS)
-    title = f"{best.policy}, by group"
+    title = f"{best.policy} in this run"
     if len(shown) < len(groups):
         title += f" (costliest {len(shown)} of {len(groups)})"
     header = (title, "sensors", "weighted AoS", "mean AoS", "worst p99", "peak", "over deadline")

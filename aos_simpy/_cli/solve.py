@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
-    from aos_simpy._study.comparison import LOOSE_IN_NETWORKS
+    from aos_simpy._study.runs import LOOSE_IN_NETWORKS
     from aos_simpy._study.solution import solve
     from aos_simpy._study.storage.folder import Folder
     from aos_simpy._study.storage.tables import plain, records, to_csv
@@ -80,7 +80,7 @@ def _thresholds(found: Solution) -> list[str]:
     for row in found.thresholds.itertuples():
         name = f"{row.sensor} at {row.station}" if hasattr(row, "station") else str(row.sensor)
         text = "never" if row.threshold == float("inf") else f"{row.threshold:.0f}"
-        chance = f" ({row.probability:.0%})" if 0 < row.probability < 1 else ""
+        chance = f" ({percent(row.probability)})" if 0 < row.probability < 1 else ""
         by_sensor.setdefault(name, {})[row.state] = text + chance
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     for name, ages in by_sensor.items():

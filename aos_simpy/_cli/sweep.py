@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import math
 from typing import Any
 
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, figure, table
+from aos_simpy._measures.rounding import with_interval
 from aos_simpy._report.text import spelled
 
 _MOST_ROWS = 60
@@ -17,13 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", help="the sweep's folder")
     options.add_policies(parser)
     options.add_engine(parser)
+    options.add_effort(parser)
     parser.add_argument("--jobs", type=int, metavar="J", help="local processes; default: all cores")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
-    from aos_simpy._study.comparison import LOOSE_IN_NETWORKS
+    from aos_simpy._study.runs import LOOSE_IN_NETWORKS
     from aos_simpy._study.storage.tables import records
     from aos_simpy._study.sweeps.store import combine, swept_keys
     from aos_simpy._study.sweeps.sweep import sweep
@@ -55,7 +58,9 @@ def _weighted_aos(rows: list[dict[str, Any]], keys: list[str]) -> str:
     points: dict[tuple, dict[str, str]] = {}
     for row in rows:
         line = points.setdefault(tuple(row[key] for key in keys), {"lower bound": "-"})
-        line[row["policy"]] = "failed" if row["error"] else figure(row["weighted_aos"])
+        line[row["policy"]] = (
+            "failed" if row["error"] else with_interval(row["cost"], row["cost_ci95"] or math.nan)
+        )
         if row["lower_bound"] is not None:
             line["lower bound"] = figure(row["lower_bound"])
     lines = [(*point, *line.values()) for point, line in points.items()]

@@ -9,11 +9,11 @@ from aos_simpy._compiled import tiles as t
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.plans import Rule
-from aos_simpy._policies.rules import Ranked, Requested
 from aos_simpy._policies.station_policy import plan_warnings
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.sensor_arrays import SensorArrays
 from aos_simpy._sample_path.streams import Seed
+from aos_simpy._solvers.table import AgeTable
 
 _ENTRIES_A_CALL = 2**21  # sensor-slots; Ctrl-C and the progress bar are served between calls
 _PEAK_ENTRIES = 2**21
@@ -32,18 +32,10 @@ class CompiledCell:
         self._tiles = t.make_tiles(columns)
         words = np.array([source.stream.state["state"]["state"] for source in arrays.sources])
         _load_sensors(self._tiles, arrays, words)
-        if isinstance(rule, Ranked | Requested):
-            table = rule.table
-            for field, values in (
-                (t.START, table.start),
-                (t.LAST, table.last),
-                (t.WIDTH, table.width),
-            ):
-                t.write(self._tiles.whole, field, values)
-            lookup = [table.values, table.own_step, table.price_step]
-            lookup += [table.price_sensors, table.price_strides]
-        else:
-            lookup = [np.zeros(0), *np.zeros((4, 0), dtype=np.int64)]
+        table, regret = getattr(rule, "table", None), sums.controls and sums.controls.regret
+        index = _load_table(self._tiles, t.INDEX_TABLE, regret.index if regret else None)
+        if regret and regret.index is table:
+            index = index._replace(values=np.zeros(0))
         self._model = cell_kernel.Model(
             sensors,
             capacity,
@@ -55,8 +47,9 @@ class CompiledCell:
             arrays.success_cutoff,
             arrays.first_row,
             arrays.step_cutoff,
-            # Arrays from another process may be read-only, which would be a new type to compile.
-            *(np.require(array, requirements=["C", "W"]) for array in lookup),
+            _load_table(self._tiles, 0, table),
+            index,
+            np.array(regret.price if regret else (), dtype=float),
         )
         self._stretch = min(max(_ENTRIES_A_CALL // sensors, 1), 2**16)
         scores = t.aligned(-(-columns // t.VECTOR) * t.VECTOR, np.float64)
@@ -64,6 +57,9 @@ class CompiledCell:
         ages = max(16, min(16 * sensors // capacity, _PEAK_ENTRIES // sensors))
         self._work = cell_kernel.Work(
             scores=scores,
+            indices=t.aligned(len(scores), np.float64),
+            watched=np.zeros((0, 3), dtype=np.int64),
+            entries=np.zeros(0, dtype=np.int64),
             scratch=np.empty(len(scores) + 1),
             score_guess=np.ones(3),
             ticket_guess=np.ones(3),
@@ -74,7 +70,7 @@ class CompiledCell:
         )
 
     def run_until(self, end: int, advance: Advance) -> RunSums:
-        unmeasured, start = RunSums(), max(self._slot, self._sums.warmup)
+        unmeasured, start = RunSums(entries=None), max(self._slot, self._sums.warmup)
         self._measure(
             unmeasured, unmeasured.rows_for(self._cell.sensors), start - self._slot, advance
         )
@@ -92,10 +88,12 @@ class CompiledCell:
             # The last slot runs alone, so that the ages sampled in it can be read beforehand.
             length = int(max(min(self._stretch, end - 1 - self._slot, sums.to_trace or end), 1))
             sums.final_age[:] = t.read(tiles.whole, t.AGE, sensors)
-            costs = np.empty(length)
+            series, work = np.zeros((4, length)), self._watching(sums, rows)
             trace = np.empty((5 if sums.to_trace else 0, length, sensors), dtype=np.int64)
-            sent, high = cell_kernel.run_slots(self._model, tiles, work, self._slot, costs, trace)
-            sums.costs.add(costs)
+            sent, high = cell_kernel.run_slots(self._model, tiles, work, self._slot, series, trace)
+            sums.costs.add(series[0])
+            sums.add_controls(series[1:])
+            sums.entries = sums.entries and sums.entries.plus(work.entries)
             sums.transmissions += sent
             held = t.take(tiles.whole, t.HELD_SUM, sensors)
             sums.by_sensor["mean_aoi"] += length * (2 * self._slot + length - 1) // 2 - held
@@ -114,10 +112,28 @@ class CompiledCell:
         generated = t.take(tiles.whole, t.GENERATED, sensors)
         _complete(sums, rows, slots, first_age, t.read(tiles.whole, t.AGE, sensors), generated)
 
+    def _watching(self, sums: RunSums, rows: np.ndarray) -> cell_kernel.Work:
+        if not sums.entries:
+            return self._work
+        columns, first = sums.entries.watched(rows)
+        state = t.read(self._tiles.whole, t.STATE, len(rows))[columns]
+        watched = np.ascontiguousarray(np.column_stack((columns, first, state)))
+        return self._work._replace(watched=watched, entries=0 * sums.entries.counts)
+
     def _trace_block(self, trace: np.ndarray) -> dict[str, np.ndarray]:
         weight = self._arrays.weight[self._arrays.first_entry + trace[1]]
         flags = dict(zip(("granted", "delivered", "generated"), trace[2:] > 0, strict=True))
         return {"aos": trace[0], "state": trace[1], "weight": weight, **flags}
+
+
+def _load_table(tiles: t.Tiles, fields: int, table: AgeTable | None) -> cell_kernel.Table:
+    if table is None:
+        return cell_kernel.Table(np.zeros(0), *np.zeros((4, 0), dtype=np.int64))
+    for field, values in ((t.START, table.start), (t.LAST, table.last), (t.WIDTH, table.width)):
+        t.write(tiles.whole, fields + field, values)
+    # Arrays from another process may be read-only, which would be a new type to compile.
+    arrays = (getattr(table, name) for name in cell_kernel.Table._fields)
+    return cell_kernel.Table(*(np.require(array, requirements=["C", "W"]) for array in arrays))
 
 
 def _load_sensors(tiles: t.Tiles, arrays: SensorArrays, words: np.ndarray) -> None:

@@ -28,8 +28,18 @@ def form_of(rule: object) -> int:
     return RANKED if isinstance(rule, Ranked) else REQUESTED
 
 
+class Table(NamedTuple):
+    """The arrays of an `AgeTable` that are not in the tiles."""
+
+    values: np.ndarray
+    own_step: np.ndarray
+    price_step: np.ndarray
+    price_sensors: np.ndarray
+    price_strides: np.ndarray
+
+
 class Model(NamedTuple):
-    """The arrays's arrays, and the policy's form and table."""
+    """The sensors' arrays, the policy's form and table, and what regret needs."""
 
     sensors: int
     capacity: int
@@ -41,17 +51,18 @@ class Model(NamedTuple):
     success_cutoff: np.ndarray
     first_row: np.ndarray
     step_cutoff: np.ndarray
-    values: np.ndarray
-    own_step: np.ndarray
-    price_step: np.ndarray
-    price_sensors: np.ndarray
-    price_strides: np.ndarray
+    rule: Table
+    lp_index: Table  # with no values if regret is not wanted, or if it is the rule's table
+    price: np.ndarray  # empty if regret is not wanted
 
 
 class Work(NamedTuple):
     """Scratch space, and the few values outside the tiles that last from slot to slot."""
 
     scores: np.ndarray  # padded with -inf
+    indices: np.ndarray
+    watched: np.ndarray  # [column, first count, last state]: those whose entries are counted
+    entries: np.ndarray
     scratch: np.ndarray
     score_guess: np.ndarray
     ticket_guess: np.ndarray
@@ -75,19 +86,25 @@ def _draw(words: np.ndarray, lanes: int, counter: np.uint64) -> None:
 
 @compiled(forceinline=True)
 def _look_up(
-    model: Model, whole: np.ndarray, first: int, lanes: int, price_state: int, scores: np.ndarray
+    table: Table,
+    fields: int,
+    whole: np.ndarray,
+    first: int,
+    lanes: int,
+    price_state: int,
+    scores: np.ndarray,
 ) -> None:
-    """As AgeTable.look_up, for one tile."""
-    values, beyond = model.values, 0
+    """As AgeTable.look_up, for one tile. The table's fields there are `fields` after the rule's."""
+    values, beyond = table.values, 0
     for i in range(len(scores)):
-        age, last = whole[t.AGE + i], whole[t.LAST + i]
-        listed = min(age, last) * whole[t.WIDTH + i]
-        whole[t.POSITION + i] = whole[t.START + i] + listed + whole[t.STATE + i]
+        age, last = whole[t.AGE + i], whole[fields + t.LAST + i]
+        listed = min(age, last) * whole[fields + t.WIDTH + i]
+        whole[t.POSITION + i] = whole[fields + t.START + i] + listed + whole[t.STATE + i]
         beyond |= last - age
-    if len(model.price_sensors):
+    if len(table.price_sensors):
         for i in range(lanes):
-            own = whole[t.STATE + i] * (model.own_step[first + i] - 1)
-            whole[t.POSITION + i] += own + price_state * model.price_step[first + i]
+            own = whole[t.STATE + i] * (table.own_step[first + i] - 1)
+            whole[t.POSITION + i] += own + price_state * table.price_step[first + i]
     for i in range(0, lanes, 2):  # scalar loads beat the processor's gather
         scores[i] = values[_u(whole[t.POSITION + i])]
         scores[i + 1] = values[_u(whole[t.POSITION + i + 1])]
@@ -95,23 +112,32 @@ def _look_up(
         scores[lanes] = -np.inf
     if beyond < 0:
         for i in range(lanes):
-            more, width = whole[t.AGE + i] - whole[t.LAST + i], whole[t.WIDTH + i]
+            more, width = whole[t.AGE + i] - whole[fields + t.LAST + i], whole[fields + t.WIDTH + i]
             if more > 0:
                 at = whole[t.POSITION + i]
                 scores[i] += more * (values[at + width] + more * values[at + 2 * width])
 
 
 @compiled(forceinline=True)
+def _price_state(table: Table, tiles: Tiles) -> int:
+    found = 0
+    for n in range(len(table.price_sensors)):
+        tile, lane = divmod(table.price_sensors[n], LANES)
+        found += tiles.whole[tile, t.STATE + lane] * table.price_strides[n]
+    return found
+
+
+@compiled(forceinline=True)
 def _rank(model: Model, tiles: Tiles, work: Work) -> float:
     """Fill the scores, and return the level above which a sensor is granted."""
-    price_state = 0
-    for n in range(len(model.price_sensors)):
-        tile, lane = divmod(model.price_sensors[n], LANES)
-        price_state += tiles.whole[tile, t.STATE + lane] * model.price_strides[n]
+    price_state = _price_state(model.rule, tiles)
     for first in range(0, model.sensors, LANES):
         scores, words = work.scores[first : first + LANES], tiles.words[first // LANES]
         lanes = min(model.sensors - first, LANES)
-        _look_up(model, tiles.whole[first // LANES], first, lanes, price_state, scores)
+        _look_up(model.rule, 0, tiles.whole[first // LANES], first, lanes, price_state, scores)
+        indices = work.indices[first : first + LANES]
+        for i in range(len(scores) if len(model.price) and not len(model.lp_index.values) else 0):
+            indices[i] = scores[i]
         if model.form == REQUESTED:
             for i in range(len(scores)):
                 draw = np.int64(words[t.SECOND + i] >> _HALF) * 2.0**-32
@@ -165,11 +191,17 @@ def _fetch_by_state(model: Model, tiles: Tiles, tile: int) -> None:
 
 @compiled(forceinline=True, fastmath={"reassoc"})
 def _advance(
-    tiles: Tiles, tile: int, scores: np.ndarray, cut: float, slot: int, two_states: bool
-) -> tuple[float, int]:
-    """The rest of a slot, for one tile. Returns its cost and its transmissions."""
+    tiles: Tiles,
+    tile: int,
+    scores: np.ndarray,
+    indices: np.ndarray,
+    cut: float,
+    slot: int,
+    two_states: bool,
+) -> tuple[float, float, float, float, int]:
+    """The rest of a slot, for one tile. Returns its part of each series, and its transmissions."""
     words, whole, real = tiles.words[tile], tiles.whole[tile], tiles.real[tile]
-    total, transmissions = 0.0, 0
+    total, weights, new_weights, regret, transmissions = 0.0, 0.0, 0.0, 0.0, 0
     for i in range(len(scores)):
         first, second, age = words[t.FIRST + i], words[t.SECOND + i], whole[t.AGE + i]
         # Both values are loaded before the choice; a choice of address would need a gather.
@@ -177,7 +209,8 @@ def _advance(
         arrival = (whole[t.ARRIVAL + i] & ~other) | (whole[t.ARRIVAL_1 + i] & other)
         success = (whole[t.SUCCESS + i] & ~other) | (whole[t.SUCCESS_1 + i] & other)
         step = (whole[t.STEP + i] & ~other) | (whole[t.STEP_1 + i] & other)
-        cost = real[t.WEIGHT + i] * (age & ~other) + real[t.WEIGHT_1 + i] * (age & other)
+        weight = real[t.WEIGHT + i] * (1 & ~other) + real[t.WEIGHT_1 + i] * (1 & other)
+        cost = weight * age
         real[t.COST + i] += cost
         total += cost
 
@@ -185,6 +218,10 @@ def _advance(
         transmissions += sent
         delivered = -np.int64(sent & (np.int64(second & _LOW) < success))
         arrived = -np.int64(np.int64(first & _LOW) < arrival)
+        weights += weight
+        new_weights += weight if arrived else 0.0
+        forgone = -indices[i] if sent else indices[i]
+        regret += forgone if forgone > 0 else 0.0
         newest, held = whole[t.NEWEST + i], whole[t.HELD + i]
         whole[t.HELD_SUM + i] += held
         whole[t.HELD + i] = held + ((newest - held) & delivered)
@@ -195,7 +232,7 @@ def _advance(
         whole[t.AGE + i] = age + ((age | arrived) != 0)
         stepped = np.int64(np.int64(first >> _HALF) >= step) & -np.int64(two_states)
         whole[t.STATE + i] = whole[t.NEXT_STATE + i] | stepped
-    return total, transmissions
+    return total, weights, new_weights, regret, transmissions
 
 
 @compiled(forceinline=True)
@@ -218,16 +255,17 @@ def _count_peaks(whole: np.ndarray, first: int, lanes: int, work: Work, written:
 
 @kernel
 def run_slots(
-    model: Model, tiles: Tiles, work: Work, first_slot: int, costs: np.ndarray, trace: np.ndarray
+    model: Model, tiles: Tiles, work: Work, first_slot: int, series: np.ndarray, trace: np.ndarray
 ) -> tuple[int, int]:
-    """Run len(costs) slots. Returns the number of transmissions, and of `high_peaks` written.
+    """Run some slots, and return the number of transmissions, and of `high_peaks` written.
 
+    `series` has a column for each slot, and gets its cost and then the series of `Controls`.
     If `trace` is not empty, it receives [age, state, granted, delivered, generated][slot, sensor].
     """
     sensors, padded = model.sensors, len(work.scores)
     two_states = model.step_cutoff.shape[1] <= 2
     transmissions = written = 0
-    for row in range(len(costs)):
+    for row in range(series.shape[1]):
         for tile in range(len(tiles.words)):
             _draw(tiles.words[tile], min(padded - tile * LANES, LANES), work.counter[0])
         work.counter[0] += _u(2)
@@ -240,7 +278,9 @@ def run_slots(
                 tiles.words[home, _u(t.FIRST) + lane] = own | led
         cut = _take_turns(model, tiles, work) if model.form >= CYCLED else _rank(model, tiles, work)
 
-        costs[row] = 0
+        price_state = _price_state(model.lp_index, tiles)
+        price = model.price[price_state] if len(model.price) else 0.0
+        series[3, row] = price * model.capacity
         for tile in range(len(tiles.words)):
             first, whole = tile * LANES, tiles.whole[tile]
             scores, lanes = work.scores[first : first + LANES], min(sensors - first, LANES)
@@ -248,13 +288,25 @@ def run_slots(
                 trace[0, row, first + i] = whole[t.AGE + i]
                 trace[1, row, first + i] = whole[t.STATE + i]
                 trace[2, row, first + i] = scores[i] > cut
+            indices = work.indices[first : first + LANES]
+            if len(model.lp_index.values):
+                _look_up(model.lp_index, t.INDEX_TABLE, whole, first, lanes, price_state, indices)
             if not two_states:
                 _fetch_by_state(model, tiles, tile)
-            cost, sent = _advance(tiles, tile, scores, cut, first_slot + row, two_states)
-            costs[row] += cost
+            cost, weights, new_weights, regret, sent = _advance(
+                tiles, tile, scores, indices, cut, first_slot + row, two_states
+            )
+            series[0, row] += cost
+            series[1, row] += weights
+            series[2, row] += new_weights
+            series[3, row] += regret - price * sent
             transmissions += sent
             written = _count_peaks(whole, first, lanes, work, written)
             for i in range(lanes if len(trace) else 0):
                 trace[3, row, first + i] = whole[t.PEAK + i] > 0
                 trace[4, row, first + i] = whole[t.NEWEST + i] == first_slot + row
+        for watched in work.watched:
+            state = tiles.whole[watched[0] // LANES, t.STATE + watched[0] % LANES]
+            work.entries[watched[1] + state] += state != watched[2]
+            watched[2] = state
     return transmissions, written

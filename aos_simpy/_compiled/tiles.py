@@ -24,8 +24,9 @@ X, Y, Z, FIRST, SECOND = _offsets(5)
 (
     AGE, STATE, NEWEST, HELD, HELD_SUM, GENERATED, PEAK,
     ARRIVAL, ARRIVAL_1, SUCCESS, SUCCESS_1, STEP, STEP_1, NEXT_STATE,
-    START, LAST, WIDTH, POSITION,
-) = _offsets(18)  # fmt: skip
+    START, LAST, WIDTH, INDEX_START, _, _, POSITION,
+) = _offsets(21)  # fmt: skip
+INDEX_TABLE = INDEX_START - START  # the LP index has the same three fields, this much further on
 # Floats.
 WEIGHT, WEIGHT_1, COST = _offsets(3)
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._errors import some
+from aos_simpy._errors import counted, some
+from aos_simpy._measures.state_entries import PLENTY
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
@@ -14,49 +16,102 @@ from aos_simpy._model.chain import dynamics
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
+_FEWEST_ENTRIES, _ENOUGH_ENTRIES = 50, 100  # of a state; with fewer, intervals miss too often
+_NEGLIGIBLE = 1e-3  # of the cost
+
+
+class Shortfall(NamedTuple):
+    """Why a run's interval cannot be trusted, and the slots of each replication that it takes."""
+
+    warning: str
+    slots: float
 
 
 def run_warnings(runs: Sequence[RunSums]) -> list[str]:
     """Warnings for the replications `runs` of one policy."""
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
-        notes += _growing(runs) or _too_short(runs)
+        notes += [found.warning] if (found := shortfall(runs)) else []
         notes += _locked_phases(runs)
     return list(dict.fromkeys(notes))
 
 
-def _growing(runs: Sequence[RunSums]) -> list[str]:
-    first = runs[0]
+def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
+    if growing := still_growing(runs):
+        return Shortfall(
+            f"the AoS of {some(growing)} is still growing at the end of the run, so its mean is "
+            "not a long-run value; run longer, or raise capacity or weight",
+            4.0 * runs[0].costs.count,
+        )
+    causes = sorted([*_rare_states(runs), *_short_batches(runs)], key=lambda cause: -cause.slots)
+    if not causes:
+        return None
+    enough = float(f"{1.06 * causes[0].slots:.2g}")
+    cause = next((cause for cause in causes if "entered" in cause.warning), causes[0]).warning
+    return Shortfall(
+        f"the run is too short for its {cause}, so its interval may be too narrow; "
+        f"it takes about {enough:,.0f} slots",
+        enough,
+    )
+
+
+def still_growing(runs: Sequence[RunSums]) -> list[Hashable]:
     final = np.max([sums.final_age for sums in runs], axis=0)
-    starving = np.flatnonzero(final > np.maximum(first.by_sensor["slots"] / 4, 10))
-    if not len(starving):
-        return []
     return [
-        f"the AoS of {some(first.sensors[n].name for n in starving)} is still growing at the end "
-        "of the run, so its mean is not a long-run value; run longer, or raise capacity or weight"
+        runs[0].sensors[n].name for n in np.flatnonzero(final > max(runs[0].costs.count / 4, 10))
     ]
 
 
-def _too_short(runs: Sequence[RunSums]) -> list[str]:
+def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
     first = runs[0]
     chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
     memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
     cost = first.by_sensor["weighted_aos"]
     mean_aos = first.ages.totals(len(cost)) / np.maximum(first.by_sensor["slots"], 1)
     age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
-    if len(runs) == 1:
-        # Batches are between a 20th and a 40th of the run.
-        batch, batches = float(first.costs.length), _BATCHES
-    else:
-        batch, batches = first.costs.count / 4, 4
+    # Batches are between a 20th and a 40th of the run.
+    batch, batches = (
+        (first.costs.length, _BATCHES) if len(runs) == 1 else (first.costs.count / 4, 4)
+    )
     for needed, cause in ((_CHAIN_MARGIN * memory, "chains"), (_AGE_MARGIN * age, "ages")):
         if batch < needed:
-            enough = float(f"{1.06 * needed * batches:.2g}")
-            return [
-                f"the run is too short for its {cause}, so its interval may be too narrow; "
-                f"it takes about {enough:,.0f} slots"
-            ]
-    return []
+            yield Shortfall(cause, needed * batches)
+
+
+def _rare_states(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+    """For each chain, the state that is entered too seldom for its share of the cost to show."""
+    first, slots = runs[0], runs[0].costs.count
+    if not first.entries:
+        return
+    counts = sum(sums.entries.counts for sums in runs if sums.entries)
+    for number, chain in enumerate(first.entries.chains.values()):
+        rows = np.flatnonzero(first.entries.of_sensor == number)
+        members = (
+            [s for s in first.sensors if s.chain is chain]
+            if chain.shared
+            else [first.sensors[n] for n in rows]
+        )
+        weights = np.array([sensor.weights for sensor in members])
+        if not (weights @ chain.stationary).any():
+            continue
+        # Where one copy outweighs the others, their entries are of little use.
+        heavy = (weights.max(axis=1) / weights.max())[: len(rows)] * first.by_sensor["slots"][rows]
+        copies = 1 if chain.shared or not heavy.any() else heavy.sum() ** 2 / (heavy @ heavy)
+        leaving = 1 - chain.transitions.diagonal()
+        expected = chain.stationary * leaving * copies * slots * len(runs)
+        # Ages can grow for as long as a state lasts.
+        lift = np.maximum(weights.sum(axis=0) / (weights @ chain.stationary).sum(), 1)
+        matters = (expected > 0) & (chain.stationary * lift > _NEGLIGIBLE * leaving)
+        rare = np.flatnonzero(matters & (expected < _FEWEST_ENTRIES))
+        if len(rare):
+            state = rare[chain.stationary[rare].argmin()]
+            times = int(np.asarray(counts)[first.entries.first[number] + state])
+            name = f" of {chain.name!r}" if chain.name else ""
+            yield Shortfall(
+                f"chains: the state {chain.states[state]!r}{name} was entered "
+                + (counted(times, "time") if times < PLENTY else "too seldom where it weighs most"),
+                slots * _ENOUGH_ENTRIES / expected[rare].min(),
+            )
 
 
 def _locked_phases(runs: Sequence[RunSums]) -> list[str]:

@@ -15,6 +15,7 @@ class Slots(NamedTuple):
     aoi: np.ndarray
     weight: np.ndarray
     state: np.ndarray
+    next_state: np.ndarray
     granted: np.ndarray
     generated: np.ndarray
     delivered: np.ndarray

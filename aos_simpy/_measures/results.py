@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 import warnings
 from collections.abc import Sequence
@@ -12,9 +13,11 @@ import numpy as np
 
 from aos_simpy._errors import AosWarning
 from aos_simpy._measures.diagnostics import run_warnings
+from aos_simpy._measures.estimates import best_estimate, plain_mean
 from aos_simpy._measures.metrics import METRICS
 from aos_simpy._measures.network_sums import name_index, network_tables, transmission_table
-from aos_simpy._measures.statistics import AgeCounts, AgeRuns, half_width
+from aos_simpy._measures.rounding import with_interval
+from aos_simpy._measures.statistics import AgeCounts, AgeRuns
 from aos_simpy._measures.sums import SUMS, TRACED, RunSums
 
 if TYPE_CHECKING:
@@ -35,6 +38,11 @@ class Results:
         The measured slots of each replication.
     weighted_aos, ci95
         The sum over sensors of weight * AoS, averaged over slots, and half its 95% interval.
+    cost, cost_ci95
+        The best estimate of the long-run mean, and half its 95% interval. Where the model allows,
+        the run's luck is taken out of it; elsewhere it is the plain mean.
+    gap
+        `cost` / the lower bound − 1, if a bound is known.
     channel_use
         The share of the capacity that carried a transmission.
     sensors
@@ -69,25 +77,23 @@ class Results:
     near_ties: tuple[str, ...] = ()
     transmissions: pd.DataFrame | None = None
     warnings: tuple[str, ...] = field(default=())
+    cost: float = math.nan
+    cost_ci95: float = math.nan
+    gap: float = math.nan
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.cost):  # as in results that version 1.0.0 stored
+            vars(self).update(cost=self.weighted_aos, cost_ci95=self.ci95)
+
+    def _headline(self) -> str:
+        cost = with_interval(self.cost, self.cost_ci95)
+        return f"Results {self.policy}: weighted AoS {cost} over {self.slots:,} slots"
 
     def __repr__(self) -> str:
-        return (
-            f"<Results {self.policy}: weighted AoS {self.weighted_aos:.5g} ± {self.ci95:.2g} "
-            f"over {self.slots:,} slots>"
-        )
+        return as_text(f"<{self._headline()}>", self.warnings)
 
     def _repr_html_(self) -> str:
-        import html
-
-        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.sensors.to_html(max_rows=20)}"
-
-
-def samples(runs: Sequence[RunSums]) -> tuple[np.ndarray, float]:
-    """Nearly independent means of weighted AoS, and the share of the slots that they cover."""
-    if len(runs) > 1:
-        return np.array([sums.costs.mean for sums in runs]), 1.0
-    costs = runs[0].costs
-    return costs.means, len(costs.means) * costs.length / max(costs.count, 1)
+        return as_html(self._headline(), self.warnings, self.sensors, 20)
 
 
 def channel_use(runs: Sequence[RunSums]) -> float:
@@ -96,16 +102,19 @@ def channel_use(runs: Sequence[RunSums]) -> float:
     return sum(sums.transmissions for sums in runs) / offered if offered else math.nan
 
 
-def summarise(policy: str, runs: Sequence[RunSums]) -> Results:
+def summarise(policy: str, runs: Sequence[RunSums], bound: float | None = None) -> Results:
     """Pool the replications of one policy."""
-    ages = AgeCounts()
+    ages, plain, best = AgeCounts(), plain_mean(runs), best_estimate(runs)
     for sums in runs:
         ages.add_runs(sums.ages.runs())
     results = Results(
         policy=policy,
         slots=runs[0].costs.count,
-        weighted_aos=float(np.mean([sums.costs.mean for sums in runs])),
-        ci95=half_width(*samples(runs)),
+        weighted_aos=plain.mean,
+        ci95=plain.ci95,
+        cost=best.mean,
+        cost_ci95=best.ci95,
+        gap=above_bound(best.mean, bound),
         channel_use=channel_use(runs),
         sensors=_sensor_table(runs, ages),
         tail=_tail_table(ages.runs()),
@@ -118,6 +127,23 @@ def summarise(policy: str, runs: Sequence[RunSums]) -> Results:
             tables["transmissions"] = transmission_table(networks[0], results.sensors.index)
         return replace(results, **tables)
     return results
+
+
+def above_bound(value: float, bound: float | None) -> float:
+    """How far `value` is above `bound`, as a share of it."""
+    return value / bound - 1 if bound else math.nan
+
+
+def as_html(
+    text: str, notes: Sequence[str], table: pd.DataFrame, most_rows: int | None = None
+) -> str:
+    """For a notebook."""
+    listed = "".join(f"<p><b>Warning:</b> {html.escape(note)}</p>" for note in notes)
+    return f"<p>{html.escape(text)}</p>{listed}{table.to_html(max_rows=most_rows)}"
+
+
+def as_text(text: str, notes: Sequence[str]) -> str:
+    return "\n".join([text, *(f"Warning: {note}" for note in notes)])
 
 
 def announce(notes: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
@@ -15,18 +16,30 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if whole else f"{value:.5g}"
 
 
-def interval(ci95: float) -> str:
-    """Half an interval, to two significant digits."""
-    return number(float(f"{ci95:.2g}"))
+def rounded(value: float, ci95: float) -> tuple[str, str]:
+    """A value and half its interval, to the interval's first digit; after a 1 or 2, its second."""
+    if not (math.isfinite(value) and math.isfinite(ci95) and ci95 > 1e-12 * abs(value)):
+        return number(value), "0" if math.isfinite(ci95) else "-"
+    digits, exponent = f"{ci95:.1e}".split("e")
+    decimals = -int(exponent) + (float(digits) < 3)
+    if not -12 < decimals < 12:
+        return (
+            f"{value:.{max(math.floor(math.log10(abs(value) or ci95)) + decimals, 0)}e}",
+            f"{ci95:.2g}",
+        )
+    shown = [f"{round(x, decimals) + 0:,.{max(decimals, 0)}f}" for x in (value, ci95)]
+    return shown[0], shown[1]
 
 
 def with_interval(value: float, ci95: float) -> str:
     """A value, and half its 95% interval if that is known."""
-    return f"{number(value)} ± {interval(ci95)}" if math.isfinite(ci95) else number(value)
+    return " ± ".join(rounded(value, ci95)) if math.isfinite(ci95) else number(value)
 
 
 def percent(share: float) -> str:
-    """A share as a percentage, with more decimals when it is tiny."""
+    """A share as a percentage, which reads as 0 or 100 only if it is."""
     if share != share:
         return "-"
-    return f"{share:.2%}" if 0 < abs(share) < 0.001 else f"{share:.1%}"
+    if 0 < abs(share) < 0.001:
+        return f"{Decimal(f'{100 * share:.2g}'):f}%" if abs(share) > 1e-8 else "<0.000001%"
+    return ">99.9%" if 0.9995 <= share < 1 else f"{share:,.1%}"

@@ -34,6 +34,11 @@ class BatchMeans:
         return float(self._sums.sum() / self.count) if self.count else math.nan
 
     @property
+    def covered(self) -> float:
+        """The share of the series that is in whole batches."""
+        return self.count // self.length * self.length / max(self.count, 1)
+
+    @property
     def means(self) -> np.ndarray:
         """The mean of each whole batch."""
         return self._sums[: self.count // self.length] / self.length

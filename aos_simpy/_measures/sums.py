@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from aos_simpy._measures.controls import Controls
 from aos_simpy._measures.metrics import METRICS, Slots
 from aos_simpy._measures.network_sums import NetworkSums
+from aos_simpy._measures.state_entries import StateEntries
 from aos_simpy._measures.statistics import AgeCounts, BatchMeans
 from aos_simpy._model import checks
 from aos_simpy._model.sensor import SensorSpec
@@ -25,11 +27,15 @@ class RunSums:
 
     warmup: int = 0
     to_trace: float = 0  # slots that are yet to be traced; infinite for a whole trace
+    controls: Controls | None = None  # only while the run keeps to the model
+    entries: StateEntries | None = field(default_factory=StateEntries)
     sensors: list[SensorSpec] = field(default_factory=list)
     by_sensor: dict[str, np.ndarray] = field(default_factory=lambda: {n: np.zeros(0) for n in SUMS})
     final_age: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     ages: AgeCounts = field(default_factory=AgeCounts)
     costs: BatchMeans = field(default_factory=BatchMeans)
+    controlled: list[BatchMeans] = field(default_factory=lambda: [BatchMeans() for _ in range(3)])
+    repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0
     network: NetworkSums | None = None
@@ -42,11 +48,17 @@ class RunSums:
         """Whether the user asked for a trace, as opposed to a few slots for a picture."""
         return self.to_trace == math.inf
 
+    def emptied(self) -> RunSums:
+        return RunSums(self.warmup, self.to_trace, self.controls, self.entries and StateEntries())
+
     def copy(self) -> RunSums:
         """Sums that can be added to while these stay as they are."""
         parts = ("sensors", "final_age", "ages", "costs", "notes")
         by_sensor = {name: values.copy() for name, values in self.by_sensor.items()}
-        return replace(self, by_sensor=by_sensor, **{n: copy.copy(getattr(self, n)) for n in parts})
+        copies = {name: copy.copy(getattr(self, name)) for name in parts}
+        return replace(
+            self, by_sensor=by_sensor, controlled=[*map(copy.copy, self.controlled)], **copies
+        )
 
     def rows_for(self, sensors: Sequence[SensorSpec]) -> np.ndarray:
         """The sensors' entries, made if new. A name that returns goes on in its old entry."""
@@ -54,6 +66,8 @@ class RunSums:
         for sensor in sensors:
             if row_of.setdefault(sensor.name, len(self.sensors)) == len(self.sensors):
                 self.sensors.append(sensor)
+        if self.entries:
+            self.entries = self.entries.with_sensors(self.sensors[len(self.final_age) :])
         more = (0, len(self.sensors) - len(self.final_age))
         self.by_sensor = {name: np.pad(values, more) for name, values in self.by_sensor.items()}
         self.final_age = np.pad(self.final_age, more)
@@ -73,8 +87,16 @@ class RunSums:
             self.by_sensor[name][rows] += metric.in_each_slot(slots).sum(axis=0)
         self.ages.add_block(rows, slots.aos)
         self.final_age[rows] = slots.aos[-1]
+        if self.controls:
+            self.add_controls(self.controls.in_each_slot(slots))
+        if self.entries:
+            self.entries = self.entries.after(rows, slots.state, slots.next_state)
         if self.to_trace:
             self.add_trace(first_slot + skipped, rows, {n: getattr(slots, n) for n in TRACED})
+
+    def add_controls(self, series: Iterable[np.ndarray]) -> None:
+        for batches, values in zip(self.controlled, series, strict=False):
+            batches.add(values)
 
     def add_trace(self, first_slot: int, rows: np.ndarray, traced: dict[str, np.ndarray]) -> None:
         slots = int(min(len(traced["aos"]), self.to_trace))

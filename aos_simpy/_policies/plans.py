@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
+from aos_simpy._errors import InputError
 from aos_simpy._model.cell import Cell, plan_key, require_arrivals
 from aos_simpy._policies import baselines, end_to_end
 from aos_simpy._policies.rules import Exact, Ranked, Requested
 from aos_simpy._policies.view import CellView
 from aos_simpy._solvers.optimal import find_optimum
 from aos_simpy._solvers.plan_tables import index_table, request_table
+from aos_simpy._solvers.regret import Regret, regret_of
 from aos_simpy._solvers.relaxation import Relaxation, relax
 from aos_simpy._solvers.whittle import whittle_table
 
@@ -39,6 +41,19 @@ class Plans:
     def rule(self, name: str, cell: Cell) -> Rule:
         return self._remembered(name, cell, lambda: PLANNERS[name](cell, self))
 
+    def has_relaxed(self, cell: Cell) -> bool:
+        return ("relaxation", plan_key(cell)) in self.made
+
+    def regret(self, cell: Cell) -> Regret | None:
+        """The cell's, if its relaxation has been solved for some other purpose."""
+        if not self.has_relaxed(cell):
+            return self.made.get(("regret", plan_key(cell)))
+        try:
+            index = cast(Ranked, self.rule("lp-index", cell)).table
+        except InputError:  # it is past the limit of size
+            return None
+        return self._remembered("regret", cell, lambda: regret_of(self.relaxation(cell), index))
+
     def only(self, *names: str) -> Plans:
         """The rules of these policies, to send to a worker."""
         return Plans(made={(n, key): rule for (n, key), rule in self.made.items() if n in names})
@@ -53,6 +68,11 @@ class Plans:
 
 def _max_weight(weight_rule: baselines.WeightRule) -> Callable[[Cell, Plans], Rule]:
     return lambda cell, _: Ranked(baselines.max_weight_table(cell, weight_rule))
+
+
+def _end_to_end(cell: Cell, plans: Plans) -> Rule:
+    require_arrivals(cell, end_to_end.NAME)
+    return plans.rule("lp-index", cell)
 
 
 def _whittle(cell: Cell, _: Plans) -> Rule:
@@ -72,5 +92,5 @@ PLANNERS: dict[str, Callable[[Cell, Plans], Rule]] = {
     "max-age": lambda cell, _: Ranked(baselines.max_age_table(cell)),
     "optimal": lambda cell, _: Exact(find_optimum(cell)),
     # For a cell by itself. Where cells affect one another, the network scores its hops.
-    end_to_end.NAME: lambda cell, plans: Ranked(index_table(plans.relaxation(cell, "end-to-end"))),
+    end_to_end.NAME: _end_to_end,
 }

@@ -23,6 +23,8 @@ class SimpyRun:
     def __init__(self, traffic: Traffic, sensors: Iterable[SensorSpec], sums: RunSums) -> None:
         self._env = simpy.Environment()
         self.simulation = Simulation(SlotClock(self._env, 1), traffic, sums)
+        if sums.controls is None:
+            self.simulation.leave_model()
         for sensor in sensors:
             self.simulation.add_sensor(sensor)
         start_scheduler(self.simulation)

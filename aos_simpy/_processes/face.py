@@ -118,6 +118,7 @@ class Face:
         catch_up(self._simulation)
         if capacity != self.capacity:
             self._simulation.traffic.capacity = capacity
+            self._simulation.leave_model()
             self._capacity_changed()
 
     def _capacity_changed(self) -> None:
@@ -170,7 +171,8 @@ class Face:
         """The results over all whole slots so far."""
         sums = self._simulation.measured()
         sums.notes += _shared_chain_warnings(self._simulation)
-        results = summarise(self._policy, [sums])
+        regret = sums.controls and sums.controls.regret
+        results = summarise(self._policy, [sums], regret.bound if regret else None)
         announce(results.warnings)
         return results
 

@@ -81,7 +81,7 @@ class AosMonitor:
         self._clock = SlotClock(env, slot)
         self.env = env
         self.out: Any = None
-        self._sums = RunSums(checks.whole(warmup, "warmup"))
+        self._sums = RunSums(checks.whole(warmup, "warmup"), entries=None)
         self._watched: dict[
             Simulation, list[SensorProcess]
         ] = {}  # with their sensors, as last seen
@@ -268,7 +268,7 @@ class AosMonitor:
             ages, aoi, weights = (np.concatenate(part)[:, rows] for part in parts)
             first, nothing = self._sampled - len(ages), np.zeros(ages.shape, dtype=bool)
             unseen = dict.fromkeys(
-                ("state", "granted", "generated", "delivered", "replaced"), nothing
+                ("state", "next_state", "granted", "generated", "delivered", "replaced"), nothing
             )
             self._sums.add(first, rows, Slots(aos=ages, aoi=aoi, weight=weights, **unseen))
         self._samples, self._unmeasured = [], 0

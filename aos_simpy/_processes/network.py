@@ -119,6 +119,11 @@ class Network(Face):
         """Take an edge down from the next slot; routes follow. `key` picks a parallel edge."""
         catch_up(self._simulation)
         self._traffic.failed.update(self._traffic.routes.topology.links_between(u, v, key))
+        self._simulation.leave_model()
+        self._traffic.routes.notes.append(
+            "links failed during the run, so its interval shows their effect as well as chance; "
+            "for the error alone, repeat the run with other seeds"
+        )
 
     def restore_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
         """Bring an edge back from the next slot."""

@@ -13,6 +13,7 @@ import numpy as np
 import simpy
 
 from aos_simpy._errors import InputError
+from aos_simpy._measures.controls import controls_for
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._processes.clock import SlotClock
@@ -50,6 +51,7 @@ class Simulation:
         self._interrupted: list[SensorProcess] = []
         self._left: list[Hashable] = []
         self._sensors_changed = False
+        self._keeps_to_model = link is None and self.path.seed.replay is None
 
         self._recorder = Recorder(self.path, sums)
         self._seated: list[SensorProcess] = []  # the present slot's sensors, by column
@@ -100,6 +102,7 @@ class Simulation:
         if path.row == path.rows or self._sensors_changed:
             self._recorder.flush()
         if self._sensors_changed:
+            self.leave_model()
             self._seat()
         while self.states:
             path.set_state(*self.states.popitem())
@@ -114,6 +117,10 @@ class Simulation:
             self._seat()
             self.path.draw_block()
             self.open_slot()
+            if self._keeps_to_model:
+                self._recorder.sums.controls = controls_for(
+                    self.path.arrays.sensors, self.traffic.regret()
+                )
             self.clock.excuse_setup()
 
     def catch_up(self) -> None:
@@ -139,13 +146,17 @@ class Simulation:
         self._left.append(name)
         self._sensors_changed = True
 
+    def leave_model(self) -> None:
+        """Note that the host has changed something, so that the model's means no longer hold."""
+        self._keeps_to_model, self._recorder.sums.controls = False, None
+
     def measured(self) -> RunSums:
         """The sums over all whole slots so far."""
         self.catch_up()
         self._recorder.flush()
         sums = self._recorder.sums.copy()
         if self.slot == 0:
-            sums = RunSums(sums.warmup, sums.to_trace)
+            sums = sums.emptied()
             sums.rows_for([sensor.spec for sensor in self.sensors.values()])
         sums.notes += [self.failure, *self.traffic.notes] if self.failure else self.traffic.notes
         sums.network = self.traffic.network_sums()
@@ -202,4 +213,5 @@ class Simulation:
     def _interrupt(self, sensor: SensorProcess) -> None:
         self.catch_up()
         if sensor.column >= 0 and self.slot > 0:  # nothing is sent in slot 0
+            self.leave_model()
             self._interrupted.append(sensor)

@@ -76,20 +76,20 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
 
 
 def _policies(comparison: Comparison) -> Table:
-    rows = comparison.summary.sort_values("weighted_aos", kind="stable").reset_index()
+    rows = comparison.summary.sort_values("cost", kind="stable").reset_index()
     pairs = comparison.differences
     behind, verdicts = {}, {}
     for pair in pairs[pairs["policy"] == comparison.best].itertuples():
-        behind[pair.versus] = f"+{with_interval(abs(pair.difference), pair.ci95)}"
-        verdict = "yes" if pair.significant else "no"
-        verdicts[pair.versus] = "unknown" if math.isnan(pair.ci95) else verdict
+        behind[pair.versus] = f"+{with_interval(abs(pair.cost_difference), pair.cost_ci95)}"
+        verdict = "yes" if pair.cost_significant else "no"
+        verdicts[pair.versus] = "unknown" if math.isnan(pair.cost_ci95) else verdict
     rows = rows.assign(
-        value=list(map(with_interval, rows["weighted_aos"], rows["ci95"])),
+        value=list(map(with_interval, rows["cost"], rows["cost_ci95"])),
         behind=[behind.get(name, "") for name in rows["policy"]],
         verdict=[verdicts.get(name, "") for name in rows["policy"]],
     )
     note = "Weighted AoS is the sum over sensors of weight × AoS, averaged over slots; lower is "
-    note += "better. ± gives a 95% interval."
+    note += "better. These are estimates of its long-run value, and ± gives a 95% interval."
     if behind:
         note += " Differences are paired on the same sample path, so one can be significant where "
         note += "the policies' own intervals overlap."
@@ -98,7 +98,7 @@ def _policies(comparison: Comparison) -> Table:
     columns: dict[str, Column] = {
         "policy": ("policy", spelled),
         "value": ("weighted AoS", str),
-        "above_bound": ("above bound", percent),
+        "gap": ("above bound", percent),
         "behind": ("behind the best", str),
         "verdict": ("significant", str),
         "channel_use": ("channel use", percent),
@@ -111,7 +111,7 @@ def _worst(best: Results) -> list[Table]:
         return rows.sort_values(by, ascending=False, kind="stable").reset_index()
 
     under = f"Under {spelled(best.policy)}"
-    note = f"{under}, by their part of the weighted AoS. Ages are in slots."
+    note = f"{under}, by their part of this run's weighted AoS. Ages are in slots."
     tables = [table("Worst sensors", note, ranked(best.sensors, "weighted_aos"), _SENSORS, _WORST)]
     for title, rows, columns, cause in (
         ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),

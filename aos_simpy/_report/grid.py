@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from aos_simpy._errors import InputError, some
-from aos_simpy._study.sweeps.store import FIGURES, combine, swept_keys
+from aos_simpy._study.sweeps.store import FIGURES, combine, swept_keys, with_costs
 
 _COLUMNS = ("policy", "replication", *FIGURES, "error")
 
@@ -61,7 +61,7 @@ def read_grid(table: pd.DataFrame) -> Grid:
     recorded = table.attrs.get("scenario", {}).get("sweep") or ()
     found = dict.fromkeys([*swept_keys(table), *(key for key in recorded if key in table)])
     keys = [key for key in found if key not in ("index", "level_0", *_COLUMNS)]  # reset_index's
-    runs = table[[*keys, *_COLUMNS]].fillna({"error": ""})
+    runs = with_costs(table)[[*keys, *_COLUMNS, "cost", "cost_ci95"]].fillna({"error": ""})
     runs.attrs = {}  # pandas would copy the whole scenario at every step
     if not keys or runs.duplicated([*keys, "policy", "replication"]).any():
         raise InputError(

@@ -12,7 +12,7 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
 from aos_simpy._report.text import setting, settings, spelled
-from aos_simpy._study.comparison import LOOSE_IN_NETWORKS
+from aos_simpy._study.runs import LOOSE_IN_NETWORKS
 
 _MOST_PICTURES, _MOST_WARNINGS, _MOST_FAILURES = 8, 5, 50
 
@@ -27,12 +27,12 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
     figures: dict[str, Column] = {
         "value": ("weighted AoS", str),
         "lower_bound": ("lower bound", number),
-        "above_bound": ("above bound", percent),
+        "gap": ("above bound", percent),
         "channel_use": ("channel use", percent),
         "replications": ("replications", number),
     }
     values = [
-        with_interval(row.weighted_aos, row.ci95) if row.replications else "failed"
+        with_interval(row.cost, row.cost_ci95) if row.replications else "failed"
         for row in points.itertuples()
     ]
     note = "Lower is better, and ± gives a 95% interval. The sweep's sweep.csv has every row."
@@ -66,14 +66,14 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
 
 def _finding(grid: Grid) -> str:
     """Policies are ranked only at points where each has a result, so none wins by default."""
-    rows = grid.points.dropna(subset="weighted_aos")
+    rows = grid.points.dropna(subset="cost")
     if rows.empty:
         return "There is no result"
     rows = rows.assign(point=rows.groupby(grid.keys, sort=False, dropna=False).ngroup())
     names = rows["policy"].unique().tolist()
     means, errors = (
         rows.pivot(index="point", columns="policy", values=name)[names]
-        for name in ("weighted_aos", "ci95")
+        for name in ("cost", "cost_ci95")
     )
     complete = means.dropna()
     if complete.empty:
@@ -82,7 +82,9 @@ def _finding(grid: Grid) -> str:
     best = wins.sum().idxmax()
     where = counted(len(complete), "point")
     if len(names) == 1:
-        text = f"{best} gives weighted AoS {_extent(means[best], number)} over {where}"
+        error = dict(zip(means[best], errors[best], strict=True))
+        extent = _extent(means[best], lambda value: with_interval(value, error[value]))
+        text = f"{best} gives weighted AoS {extent} over {where}"
     elif len(level := [name for name in names if wins[name].all()]) > 1:
         text = f"{' and '.join(level)} are level, with the lowest weighted AoS over {where}"
     else:
@@ -94,7 +96,7 @@ def _finding(grid: Grid) -> str:
         ties = (wins[best] & (wins.sum(axis=1) > 1)).sum()
         text += f" (level with another at {ties:,}; " if ties else " ("
         text += f"its 95% interval is below all the others at {clear:,})"
-    gaps = rows.loc[rows["policy"] == best, "above_bound"].dropna()
+    gaps = rows.loc[rows["policy"] == best, "gap"].dropna()
     return f"{text}, {_extent(gaps, percent)} above the lower bound" if len(gaps) else text
 
 
@@ -120,7 +122,7 @@ def _pictures(grid: Grid) -> list[Picture]:
 
     x = grid.main_key()
     parts = grid.split([key for key in grid.keys if key != x])
-    parts = [(point, part) for point, part in parts if part.points["weighted_aos"].notna().any()]
+    parts = [(point, part) for point, part in parts if part.points["cost"].notna().any()]
     pictures = []
     for n, (point, part) in enumerate(parts[:_MOST_PICTURES], 1):
         note = "Lower is better. The axis need not start at zero."

@@ -143,4 +143,4 @@ def planning_work(cell: Cell) -> float:
     layout = make_layout(cell, by_state=True)
     prices = len(layout.price_state_share)
     states = layout.own_states.astype(float) * prices
-    return float((1e-4 + 2e-8 * states**3 * (4 if prices == 1 else 20 + prices)).sum())
+    return float((2e-5 + 2e-8 * states**3 * (2.5 if prices == 1 else 20 + 3 * prices)).sum())

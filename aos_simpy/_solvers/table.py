@@ -40,19 +40,21 @@ class AgeTable:
     price_sensors: np.ndarray
     price_strides: np.ndarray
 
+    def price_state(self, state: np.ndarray) -> np.ndarray:
+        return state[..., self.price_sensors] @ self.price_strides
+
     def look_up(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """Each sensor's value at its age and state."""
+        """Each sensor's value at its age and state, in one slot or in a row for each of many."""
         if len(self.price_sensors):
-            price_state = state[self.price_sensors] @ self.price_strides
-            state = state * self.own_step + price_state * self.price_step
+            state = state * self.own_step + self.price_state(state)[..., None] * self.price_step
         listed = np.minimum(age, self.last)
         position = listed * self.width
         position += self.start
         position += state
         found = self.values.take(position)
         if listed.tobytes() != age.tobytes():  # the quickest comparison of short arrays
-            beyond = np.flatnonzero(age > listed)
-            more, at, width = (age - listed)[beyond], position[beyond], self.width[beyond]
+            beyond = (age > listed).nonzero()
+            more, at, width = (age - listed)[beyond], position[beyond], self.width[beyond[-1]]
             found[beyond] += more * (self.values[at + width] + more * self.values[at + 2 * width])
         return found
 

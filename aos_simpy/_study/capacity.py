@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -10,18 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._measures.bottleneck import suspect_name
-from aos_simpy._measures.results import Results, announce, summarise
+from aos_simpy._measures.estimates import Estimate, best_estimate
+from aos_simpy._measures.results import announce, as_html, as_text, summarise
+from aos_simpy._measures.rounding import with_interval
 from aos_simpy._model import checks
 from aos_simpy._model.idle_settings import limiting_nodes
 from aos_simpy._policies.plans import Plans
-from aos_simpy._progress import progress_bar
+from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
-from aos_simpy._study.runs import lower_bound, prepare, run_once, scenario_warnings
+from aos_simpy._study.comparison import merged_warnings
+from aos_simpy._study.replications import Replications, sharpen
+from aos_simpy._study.runs import lower_bound, prepare, scenario_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_PRECISION = 0.002  # to which a close call is run, unless the scenario has its own
+_PATIENCE = 200  # times the scenario's slots, at most
+_MARGIN = 1.5  # intervals from the target; one alone would mislead, as it is looked at repeatedly
 _AROUND = 2  # capacities on each side of the answer, for the curve
 
 
@@ -32,7 +38,7 @@ class CapacityPlan:
     Attributes
     ----------
     capacity
-        The least at which `policy`'s simulated weighted AoS is at most `target`, or None.
+        The least at which `policy`'s `cost` is at most `target`, or None.
     least_possible
         The least at which the lower bound is at most `target`, so no policy can do with less.
         None if there is no such capacity, or no bound.
@@ -45,7 +51,7 @@ class CapacityPlan:
     bottleneck
         In a topology, that at the answer; or, if there is none, with room for every sensor.
     curve
-        By capacity, around the answer: weighted_aos, ci95 and lower_bound.
+        By capacity, around the answer: weighted_aos, ci95, lower_bound, cost, cost_ci95 and gap.
     """
 
     policy: str
@@ -87,10 +93,10 @@ class CapacityPlan:
         return f" The bottleneck is then {self.bottleneck}." if self.bottleneck else ""
 
     def __repr__(self) -> str:
-        return f"{self.finding}\n\n{self.curve}"
+        return f"{as_text(self.finding, self.warnings)}\n\n{self.curve}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self.finding)}</p>{self.curve.to_html()}"
+        return as_html(self.finding, self.warnings, self.curve)
 
 
 def plan(
@@ -101,12 +107,14 @@ def plan(
     policy: Any = "lp-index",
     station: Hashable = None,
     engine: str | None = None,
+    precision: float | str | None = None,
     progress: bool = True,
 ) -> CapacityPlan:
     """Find the least capacity at which `policy` reaches a weighted AoS of `target`.
 
     The other arguments are as for `run`. In a topology, the capacity is that of the node `station`,
     or else of every station that has none of its own. The search assumes that more never does harm.
+    A close call is run on, to 0.2% or to `precision`, and gets a warning if it stays one.
 
     Examples
     --------
@@ -116,7 +124,9 @@ def plan(
     import pandas as pd
 
     target = checks.number(target, "target")
-    study = load_scenario(scenario, with_choices(overrides, policies=[policy], engine=engine))
+    study = load_scenario(
+        scenario, with_choices(overrides, policies=[policy], engine=engine, precision=precision)
+    )
     with located(study.label):
         station = None if station is None else str(station)  # as a scenario's nodes are named
         searched, unchanged = _searched_nodes(study, station)
@@ -127,45 +137,68 @@ def plan(
 
     @cache
     def bound(capacity: int) -> float | None:
-        return lower_bound(study.at_capacity(capacity, station), quick_plans)
+        with busy("planning", progress):
+            return lower_bound(study.at_capacity(capacity, station), quick_plans).value
 
     @cache
-    def simulated(capacity: int) -> Results:
+    def started(capacity: int) -> Replications:
         point, plans = study.at_capacity(capacity, station), Plans()
-        runner = prepare(point, chosen, plans)
-        runs = [
-            run_once(point, chosen, n, plans, runner, 0, advance) for n in range(point.replications)
-        ]
-        return summarise(chosen.name, runs)
+        with busy("planning", progress):
+            runner = prepare(point, chosen, plans)
+            if point.cell:
+                lower_bound(point, plans)  # which sharpens the estimate
+        return Replications(point, chosen, plans, runner, advance, may_go_on=study.is_steady)
+
+    @cache
+    def unsettled(capacity: int) -> list[str]:
+        """Run on until it is clear on which side of the target this capacity is."""
+        if not study.is_steady:
+            return []
+        limit = min(study.max_slots, _PATIENCE * study.slots)
+        limit = study.max_slots if study.precision or "max_slots" in study.settings else limit
+
+        def is_clear(found: Estimate) -> bool:
+            return not study.precision and abs(found.mean - target) > _MARGIN * found.ci95
+
+        return sharpen([started(capacity)], study.precision or _PRECISION, limit, is_clear)
+
+    def meets(capacity: int) -> bool:
+        unsettled(capacity)
+        return best_estimate(started(capacity).runs).mean <= target
 
     with located(study.label), progress_bar(None, "slot", progress) as advance:
         floor, least_possible, start = bound(most), None, 1
         if floor is not None:
             least_possible = _least(1, most, lambda n: (bound(n) or 0) <= target * (1 + 1e-9))
             start = least_possible or most + 1
-        capacity = _least(start, most, lambda n: simulated(n).weighted_aos <= target)
+        capacity = _least(start, most, meets)
         centre = capacity or most
         shown = range(max(centre - _AROUND, 1), min(centre + _AROUND, most) + 1)
-        rows = [(simulated(n).weighted_aos, simulated(n).ci95, bound(n)) for n in shown]
+        results = {n: summarise(chosen.name, started(n).runs, bound(n)) for n in shown}
         # The bound is the floor itself for a cell, but may be below it in a network.
         if floor is None or study.topology:
-            floor = simulated(most).weighted_aos
+            floor = best_estimate(started(most).runs).mean
 
-    notes = [*scenario_warnings(study), *simulated(centre).warnings]
+    notes = scenario_warnings(study)
     if study.topology and not searched:
         notes.append(
             "capacity has no effect here; name the node to search with --station (station=)"
         )
-    for n in shown:
-        if (
-            centre - 1 <= n <= centre
-            and abs(simulated(n).weighted_aos - target) < simulated(n).ci95
-        ):
+    notes += merged_warnings({f"at capacity {n}": found for n, found in results.items()})
+    for n in (n for n in shown if start <= n and centre - 1 <= n <= centre):
+        notes += [f"the answer is in doubt: at capacity {n}, {note}" for note in unsettled(n)]
+        if abs(results[n].cost - target) < results[n].cost_ci95:
             notes.append(
-                f"the answer is in doubt: at capacity {n} the target is within the interval"
+                f"the answer is in doubt: at capacity {n} the target is within the interval, "
+                f"{with_interval(results[n].cost, results[n].cost_ci95)}; "
+                + ("a lower --precision may settle it" if study.is_steady else "raise replications")
             )
     announce(notes)
-    columns, index = ["weighted_aos", "ci95", "lower_bound"], pd.Index(list(shown), name="capacity")
+    rows = [
+        (r.weighted_aos, r.ci95, bound(n), r.cost, r.cost_ci95, r.gap) for n, r in results.items()
+    ]
+    columns = ["weighted_aos", "ci95", "lower_bound", "cost", "cost_ci95", "gap"]
+    index = pd.Index(list(shown), name="capacity")
     return CapacityPlan(
         policy=chosen.name,
         target=target,
@@ -176,7 +209,7 @@ def plan(
         warnings=tuple(notes),
         station=station,
         unchanged=tuple(unchanged),
-        bottleneck=simulated(centre).bottleneck,
+        bottleneck=results[centre].bottleneck,
     )
 
 

@@ -7,19 +7,20 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._errors import SolverError, located
-from aos_simpy._measures.results import Results, announce, samples, summarise, trace_table
-from aos_simpy._measures.statistics import half_width
+from aos_simpy._errors import located
+from aos_simpy._measures.estimates import best_estimate, plain_mean
+from aos_simpy._measures.results import Results, announce, summarise, trace_table
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks, routing
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
-from aos_simpy._progress import progress_bar
+from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
-from aos_simpy._study.comparison import Comparison, bound_warnings
+from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
 from aos_simpy._study.provenance import provenance
-from aos_simpy._study.runs import lower_bound, prepare, run_once, scenario_warnings
+from aos_simpy._study.replications import Replications, sharpen, slots_to_run
+from aos_simpy._study.runs import lower_bound, prepare, scenario_warnings
 from aos_simpy._study.solution import threshold_table
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def run(
     *,
     policies: Sequence[Any] | None = None,
     engine: str | None = None,
+    precision: float | str | None = None,
     trace: bool = False,
     progress: bool = True,
 ) -> Comparison:
@@ -50,6 +52,8 @@ def run(
         of an object.
     engine
         In place of the scenario's: "auto", "simpy" or "compiled".
+    precision
+        Go on past `slots` until each `cost_ci95` is within this share of `cost`, as in "0.2%".
     trace
         Whether each policy's results hold every slot of the first replication.
     progress
@@ -61,48 +65,44 @@ def run(
     >>> comparison.best, round(comparison.lower_bound, 2)
     ('lp-index', 54.72)
     """
-    overrides = with_choices(overrides, policies=policies, engine=engine)
+    overrides = with_choices(overrides, policies=policies, engine=engine, precision=precision)
     study = load_scenario(scenario, overrides)
     plans, notes = Plans(), scenario_warnings(study)
-    with located(study.label):
+    with located(study.label), busy("planning", progress):
         if trace:
             checks.trace_size(study.slots * len(study.sensors))
         engines = {policy.name: prepare(study, policy, plans) for policy in study.policies}
-        try:
-            bound = lower_bound(study, plans)
-        except SolverError as error:
-            bound = None
-            notes.append(f"there is no lower bound: {error}")
+        bound = lower_bound(study, plans)
 
     drawable = len(study.sensors) <= _MOST_SENSORS_DRAWN
     to_trace = math.inf if trace else _EXCERPT_SLOTS * drawable
-    slots = len(study.policies) * study.replications * (study.warmup + study.slots)
-    runs: dict[str, list[RunSums]] = {}
-    with progress_bar(slots, "slot", progress) as advance:
-        for policy in study.policies:
-            runs[policy.name] = [
-                run_once(
-                    study, policy, n, plans, engines[policy.name], 0 if n else to_trace, advance
-                )
-                for n in range(study.replications)
-            ]
-    results = {policy.name: summarise(policy.name, runs[policy.name]) for policy in study.policies}
+    slots = slots_to_run(study)
+    with progress_bar(slots and slots * len(study.policies), "slot", progress) as advance:
+        replications = [
+            Replications(study, policy, plans, engines[policy.name], advance, to_trace=to_trace)
+            for policy in study.policies
+        ]
+        if study.precision:
+            notes += sharpen(replications, study.precision, study.max_slots)
+    runs = {name: found.runs for name, found in zip(engines, replications, strict=True)}
+    results = {name: summarise(name, runs[name], bound.value) for name in runs}
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),
-        lower_bound=bound,
-        optimum=_optimum(study, plans) if bound is not None else None,
+        lower_bound=bound.value,
+        bound_remark=bound.remark,
+        optimum=_optimum(study, plans) if study.is_steady else None,
         engines=engines,
         scenario=study.resolved,
         provenance=provenance("run", scenario, overrides, study),
-        warnings=(*notes, *_warnings(results, bound)),
+        warnings=(*notes, *bound.warnings, *merged_warnings(results)),
     )
     best = comparison.best
     if drawable:
         comparison.figures["excerpt"] = _excerpt(results[best], runs[best][0])
         if study.topology:
             comparison.figures["nodes"] = node_table(study.topology)
-        elif study.cell and bound is not None:
+        elif study.cell and bound.value is not None:
             comparison.figures["thresholds"] = threshold_table(plans.relaxation(study.cell))
     announce(comparison.warnings)
     return comparison
@@ -116,13 +116,14 @@ def with_choices(overrides: Mapping[str, Any] | None, **choices: Any) -> dict[st
 def _differences(results: dict[str, Results], runs: dict[str, list[RunSums]]) -> pd.DataFrame:
     import pandas as pd
 
-    means = {name: samples(runs[name]) for name in results}
+    plain, best = ({name: of(runs[name]) for name in runs} for of in (plain_mean, best_estimate))
     rows = []
-    for one, other in combinations(sorted(results, key=lambda n: results[n].weighted_aos), 2):
-        difference = results[one].weighted_aos - results[other].weighted_aos
-        ci95 = half_width(means[one][0] - means[other][0], means[one][1])
-        rows.append((one, other, difference, ci95, abs(difference) > ci95))
-    return pd.DataFrame(rows, columns=["policy", "versus", "difference", "ci95", "significant"])
+    for one, other in combinations(sorted(results, key=lambda name: results[name].cost), 2):
+        row: list[Any] = [one, other]
+        for difference in (plain[one].minus(plain[other]), best[one].minus(best[other])):
+            row += [difference.mean, difference.ci95, abs(difference.mean) > difference.ci95]
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["policy", "versus", *PAIRED, *(f"cost_{n}" for n in PAIRED)])
 
 
 def _optimum(study: Scenario, plans: Plans) -> float | None:
@@ -131,18 +132,6 @@ def _optimum(study: Scenario, plans: Plans) -> float | None:
         assert isinstance(rule, Exact)
         return rule.optimum.value
     return None
-
-
-def _warnings(results: dict[str, Results], bound: float | None) -> list[str]:
-    """Each warning once, with the policies that it concerns unless it concerns all."""
-    concerned: dict[str, list[str]] = {}
-    for name, found in results.items():
-        for note in (*found.warnings, *bound_warnings(found.weighted_aos, found.ci95, bound)):
-            concerned.setdefault(note, []).append(name)
-    return [
-        note if len(names) == len(results) else f"{', '.join(names)}: {note}"
-        for note, names in concerned.items()
-    ]
 
 
 def _excerpt(results: Results, first: RunSums) -> pd.DataFrame:

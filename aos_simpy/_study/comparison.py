@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import html
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._measures.results import Results
-from aos_simpy._measures.rounding import percent, with_interval
+from aos_simpy._measures.results import Results, above_bound, as_html, as_text
+from aos_simpy._measures.rounding import number, percent, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-LOOSE_IN_NETWORKS = (
-    "In a network the bound is loose, so the distance to it is no measure of a policy."
-)
+PAIRED = ("difference", "ci95", "significant")
+_WIDE_GAP = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -30,8 +28,11 @@ class Comparison:
     differences
         For each pair, from the best policy down: `policy`'s weighted AoS minus that of `versus`,
         as `difference`, with `ci95` from the shared sample path, and whether it is `significant`.
+        `cost_difference`, `cost_ci95` and `cost_significant` are the same for `cost`.
     lower_bound
         No policy has a lower long-run weighted AoS. None where no bound is known to hold.
+    bound_remark
+        Why the bound is loose in this scenario, if it is known to be.
     optimum
         The exact least weighted AoS, if `optimal` was among the policies.
     engines
@@ -56,11 +57,17 @@ class Comparison:
     provenance: dict[str, Any]
     warnings: tuple[str, ...]
     figures: dict[str, pd.DataFrame] = field(default_factory=dict)
+    bound_remark: str = ""
+
+    def __post_init__(self) -> None:
+        if "cost_difference" not in self.differences:  # as in results that version 1.0.0 stored
+            same = {f"cost_{name}": self.differences[name] for name in PAIRED}
+            vars(self)["differences"] = self.differences.assign(**same)
 
     @property
     def best(self) -> str:
-        """The name of the policy with the lowest weighted AoS."""
-        return min(self.results, key=lambda name: self.results[name].weighted_aos)
+        """The name of the policy with the lowest `cost`."""
+        return min(self.results, key=lambda name: self.results[name].cost)
 
     @property
     def engine(self) -> str:
@@ -70,7 +77,7 @@ class Comparison:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each policy: weighted_aos, ci95, above_bound (a share), channel_use, engine."""
+        """A row for each policy: the figures of its `Results`, `engine` and `above_bound`."""
         import pandas as pd
 
         rows = {
@@ -80,6 +87,9 @@ class Comparison:
                 "above_bound": above_bound(results.weighted_aos, self.lower_bound),
                 "channel_use": results.channel_use,
                 "engine": self.engines[name],
+                "cost": results.cost,
+                "cost_ci95": results.cost_ci95,
+                "gap": above_bound(results.cost, self.lower_bound),
             }
             for name, results in self.results.items()
         }
@@ -96,46 +106,63 @@ class Comparison:
     def finding(self) -> str:
         """The outcome in a sentence."""
         best = self.results[self.best]
-        text = f"weighted AoS {with_interval(best.weighted_aos, best.ci95)}"
+        text = f"weighted AoS {with_interval(best.cost, best.cost_ci95)}"
         if len(self.results) == 1:
             text = f"{best.policy} gives {text}"
         else:
             pair = self.differences.iloc[0]
-            lead = -pair["difference"] / (self.results[pair["versus"]].weighted_aos or 1)
-            verdict = "significant at 95%" if pair["significant"] else "not significant at 95%"
-            verdict = "too few slots to tell" if math.isnan(pair["ci95"]) else verdict
+            lead = -pair["cost_difference"] / (self.results[pair["versus"]].cost or 1)
+            verdict = "significant at 95%" if pair["cost_significant"] else "not significant at 95%"
+            verdict = "too few slots to tell" if math.isnan(pair["cost_ci95"]) else verdict
             if lead == 0:
                 text = f"{best.policy} and {pair['versus']} are level, with {text}"
             else:
-                rank = "is best" if pair["significant"] else "comes out lowest"
+                rank = "is best" if pair["cost_significant"] else "comes out lowest"
                 text = (
                     f"{best.policy} {rank}, with {text}: {percent(lead)} lower than "
                     f"{pair['versus']} ({verdict})"
                 )
         if self.lower_bound is None:
-            return f"{text}; no lower bound is known to hold for this scenario."
-        gap = above_bound(best.weighted_aos, self.lower_bound)
-        if not gap > 0:
-            return f"{text}, which is not above the lower bound of {self.lower_bound:.5g}."
-        if best.links is not None:
-            return f"{text}. The lower bound is {self.lower_bound:.5g}. {LOOSE_IN_NETWORKS}"
-        return f"{text}, and {percent(gap)} above the lower bound of {self.lower_bound:.5g}."
+            steady = "replay" not in self.scenario and not self.scenario.get("topology", {}).get(
+                "outages"
+            )
+            return (
+                f"{text}."
+                if steady
+                else f"{text}; no lower bound is known to hold for this scenario."
+            )
+        gap, bound = above_bound(best.cost, self.lower_bound), number(self.lower_bound)
+        if not gap > 1e-6:
+            return f"{text}, which is not above the lower bound of {bound}."
+        if self.bound_remark and (gap > _WIDE_GAP or best.links is not None):
+            return f"{text}. The lower bound is {bound}. {self.bound_remark}"
+        text += f", and {percent(gap)} above the lower bound of {bound}."
+        if gap > 3 * _WIDE_GAP and self.optimum is None:
+            text += " The bound ignores queueing, so that gap need not all be the policy's."
+        return text
 
     def __repr__(self) -> str:
-        return f"{self.finding}\n\n{self.summary}"
+        return f"{as_text(self.finding, self.warnings)}\n\n{self.summary}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self.finding)}</p>{self.summary.to_html()}"
+        return as_html(self.finding, self.warnings, self.summary)
 
 
-def above_bound(value: float, bound: float | None) -> float:
-    """How far `value` is above `bound`, as a share of it."""
-    return value / bound - 1 if bound else math.nan
+def merged_warnings(results: dict[str, Results]) -> list[str]:
+    """Each warning once, with the policies that it concerns unless it concerns all."""
+    concerned: dict[str, list[str]] = {}
+    for name, found in results.items():
+        for note in (*found.warnings, *bound_warnings(found.cost, found.cost_ci95, found.gap)):
+            concerned.setdefault(note, []).append(name)
+    return [
+        note if len(names) == len(results) else f"{', '.join(names)}: {note}"
+        for note, names in concerned.items()
+    ]
 
 
-def bound_warnings(value: float, ci95: float, bound: float | None) -> list[str]:
-    """A warning if `value` is further below `bound` than chance explains."""
-    if bound and value + 2 * ci95 < bound * (1 - 1e-6):
+def bound_warnings(cost: float, ci95: float, gap: float) -> list[str]:
+    """A warning if `cost` is further below the bound than chance explains."""
+    if gap <= -1 or cost + 2 * ci95 < cost / (1 + gap) * (1 - 1e-6):
         return [
             "the result is below the long-run bound, as a short run that starts synchronized can "
             "be; raise warmup and slots"

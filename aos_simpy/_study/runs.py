@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, SolverError
 from aos_simpy._extras import MissingExtraError, require
+from aos_simpy._measures.controls import controls_for
+from aos_simpy._measures.state_entries import StateEntries
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import routing
+from aos_simpy._model.cell import plan_key
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
@@ -18,9 +21,19 @@ from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import Seed
 from aos_simpy._solvers.network_bound import network_bound
+from aos_simpy._solvers.relaxation import planning_work
 from aos_simpy._traffic.cell import CellTraffic
 from aos_simpy._traffic.network import NetworkTraffic
 from aos_simpy._traffic.routes import Routes
+
+LOOSE_IN_NETWORKS = (
+    "In a network the bound is loose, so the distance to it is no measure of a policy."
+)
+_LOOSE_WHEN_FREE = (
+    "The bound is loose here: it ignores queueing, and the price is 0, as the channel has room on "
+    "average. So the distance to it is no measure of a policy."
+)
+_LONGEST_WAIT = 8  # about in seconds, for a bound that no policy needs
 
 
 class Run(Protocol):
@@ -30,16 +43,31 @@ class Run(Protocol):
         """Go on until slot `end`, calling `advance` with each stretch, and give the sums so far."""
 
 
-def lower_bound(scenario: Scenario, plans: Plans) -> float | None:
-    """The scenario's bound, if it has one."""
-    if not scenario.has_bound:
-        return None
-    if scenario.topology:
-        cells = routing.starting_cells(scenario.topology, scenario.capacity)
-        bounds = {name: plans.relaxation(cell).bound for name, cell in cells.items()}
-        return network_bound(scenario.topology, scenario.capacity, bounds)
-    assert scenario.cell
-    return plans.relaxation(scenario.cell).bound
+class Bound(NamedTuple):
+    value: float | None
+    warnings: tuple[str, ...] = ()  # why there is none
+    remark: str = ""  # why it is loose
+
+
+def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
+    """The scenario's bound. Call it after `prepare`, since a policy may have paid for it."""
+    if not scenario.is_steady or scenario.bound is False:
+        return Bound(None)
+    topology, cell = scenario.topology, scenario.cell
+    cells = routing.starting_cells(topology, scenario.capacity) if topology else {None: cell}
+    unsolved = {plan_key(c): c for c in cells.values() if c and not plans.has_relaxed(c)}
+    if scenario.bound is None and sum(map(planning_work, unsolved.values())) > _LONGEST_WAIT:
+        note = "the lower bound would take long, and was skipped; ask with --bound (bound = true)"
+        return Bound(None, (note,))
+    try:
+        found = {name: plans.relaxation(c) for name, c in cells.items() if c}
+    except SolverError as error:
+        return Bound(None, (f"there is no lower bound: {error}",))
+    if topology:
+        bounds = {name: relaxation.bound for name, relaxation in found.items()}
+        return Bound(network_bound(topology, scenario.capacity, bounds), remark=LOOSE_IN_NETWORKS)
+    is_free = not found[None].price.any() and scenario.capacity < len(scenario.sensors)
+    return Bound(found[None].bound, remark=_LOOSE_WHEN_FREE * is_free)
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
@@ -88,7 +116,13 @@ def start_run(
     to_trace: float = 0,
 ) -> Run:
     seed, policy = Seed(scenario.seed, replication, scenario.replay), policy.for_station(plans)
-    sums, topology, cell = RunSums(scenario.warmup, to_trace), scenario.topology, scenario.cell
+    topology, cell = scenario.topology, scenario.cell
+    controls = (
+        controls_for(scenario.sensors, plans.regret(cell) if cell else None)
+        if scenario.is_steady
+        else None
+    )
+    sums = RunSums(scenario.warmup, to_trace, controls, None if scenario.replay else StateEntries())
     if engine == "simpy":
         traffic = (
             NetworkTraffic(SamplePath(seed), policy, scenario.capacity, topology, sums)
@@ -103,16 +137,3 @@ def start_run(
     from aos_simpy._compiled.network import CompiledNetwork
 
     return CompiledNetwork(scenario.model, policy, scenario.capacity, seed, sums)
-
-
-def run_once(
-    scenario: Scenario,
-    policy: Policy,
-    replication: int,
-    plans: Plans,
-    engine: str,
-    to_trace: float = 0,
-    advance: Advance = lambda _: None,
-) -> RunSums:
-    run = start_run(scenario, policy, replication, plans, engine, to_trace)
-    return run.run_until(scenario.warmup + scenario.slots, advance)

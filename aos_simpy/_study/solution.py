@@ -17,6 +17,7 @@ from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.topology import Topology
 from aos_simpy._processes.network import Network, has_failed_links, topology_of
+from aos_simpy._progress import busy
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._solvers.network_bound import network_bound
 from aos_simpy._solvers.optimal import find_optimum
@@ -102,6 +103,7 @@ def solve(
     solver: Any = None,
     max_age: int | None = None,
     optimum: bool = False,
+    progress: bool = True,
 ) -> Solution:
     """Find the lower bound, the price of a transmission, and each sensor's thresholds.
 
@@ -117,6 +119,8 @@ def solve(
         The LP's cap on age, the paper's S_max. It is never needed, and refused if too small.
     optimum
         Whether to find the exact optimum too, which is possible for very small cells only.
+    progress
+        Whether to say so on standard error when planning takes long.
 
     Examples
     --------
@@ -136,13 +140,14 @@ def solve(
             announce(["this bound is for the routes with every link up, and some are now down"])
         return _of_topology(topology_of(scenario), scenario.capacity, relaxed, optimum, holds=True)
     if isinstance(scenario, Cell):
-        return _of_cell(relaxed(scenario), optimum, holds=True)
+        with busy("planning", progress):
+            return _of_cell(relaxed(scenario), optimum, holds=True)
     study = load_scenario(scenario, overrides)
-    holds = study.has_bound
+    holds = study.is_steady
     announce(study.notes)
     if not holds:
         announce(["the model's bound does not hold for a replay or with outages, so none is given"])
-    with located(study.label):
+    with located(study.label), busy("planning", progress):
         if study.cell:
             return _of_cell(relaxed(study.cell), optimum, holds)
         assert study.topology

@@ -10,6 +10,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._sample_path.blocks import SamplePath
+from aos_simpy._solvers.regret import Regret
 from aos_simpy._traffic.traffic import SlotRecord, Traffic
 
 
@@ -75,6 +76,9 @@ class CellTraffic(Traffic):
         return SlotRecord(
             aos, held, self._granted, through, unsent & arrived, offered, len(self._senders)
         )
+
+    def regret(self) -> Regret | None:
+        return self.station.cell and self._policy.plans.regret(self.station.cell)
 
     def stamps_alive(self, sensor: int) -> Collection[int]:
         return (self.newest[sensor],)

@@ -21,7 +21,7 @@ class Recorder:
     def follow_sensors(self, slot: int, fed: np.ndarray) -> None:
         """Record the path's sensors from `slot` on. Those `fed` got an update before joining."""
         if slot == 0:
-            self.sums = RunSums(self.sums.warmup, self.sums.to_trace)
+            self.sums = self.sums.emptied()
         self._rows = self.sums.rows_for(self._path.arrays.sensors)
         self.sums.by_sensor["generated"][self._rows] += fed & (slot > self.sums.warmup)
 
@@ -52,6 +52,7 @@ def measure(
         aoi=numbers[:, None] - records.held,
         weight=path.arrays.weight.take(path.entry[done]),
         state=path.state[done],
+        next_state=path.state[1:][done],
         granted=records.granted,
         generated=path.arrived[done],
         delivered=records.delivered,

@@ -10,6 +10,7 @@ import numpy as np
 
 from aos_simpy._measures.network_sums import NetworkSums
 from aos_simpy._sample_path.blocks import SamplePath
+from aos_simpy._solvers.regret import Regret
 
 
 class SlotRecord(NamedTuple):
@@ -55,6 +56,10 @@ class Traffic(ABC):
 
         A new sensor that is `fed` got an update in the slot before.
         """
+
+    def regret(self) -> Regret | None:
+        """That of the present sensors, if it is at hand."""
+        return None
 
     def network_sums(self) -> NetworkSums | None:
         return None

@@ -27,9 +27,9 @@ def assert_twins(scenario, policies=POLICIES, trace=True):
             one, other = getattr(ours, table), getattr(theirs, table)
             if one is not None or other is not None:
                 pd.testing.assert_frame_equal(one, other, rtol=1e-9, atol=0)
-        for figure in ("weighted_aos", "ci95", "channel_use"):
+        for figure in ("weighted_aos", "ci95", "channel_use", "cost", "cost_ci95"):
             assert getattr(ours, figure) == pytest.approx(
-                getattr(theirs, figure), rel=1e-9, nan_ok=True
+                getattr(theirs, figure), rel=1e-6 if "cost" in figure else 1e-9, nan_ok=True
             )
         assert ours.warnings == theirs.warnings
 
@@ -103,6 +103,13 @@ def test_a_replay(tmp_path, in_network):
     if in_network:
         scenario["topology"] = {"sink": "gw", "edges": [["a", "gw"], ["b", "a"], ["c", "b"]]}
     assert_twins(scenario)
+
+
+@pytest.mark.parametrize("scenario", ["v2x", "mesh"])
+def test_runs_long_enough_for_every_control(scenario):
+    assert_twins(
+        aos.run(scenario, {"slots": 5}).scenario | {"slots": 14_000}, ["max-weight"], trace=False
+    )
 
 
 def test_auto_says_which_ran():

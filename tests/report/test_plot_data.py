@@ -21,10 +21,10 @@ def texts(artists):
 
 
 def test_policies_are_ranked_with_their_intervals_and_the_bound(compared):
-    ax, summary = plot.policies(compared), compared.summary.sort_values("weighted_aos")
+    ax, summary = plot.policies(compared), compared.summary.sort_values("cost")
     assert texts(ax.get_yticklabels()) == list(summary.index)
     for row, (bars, found) in enumerate(zip(ax.containers, summary.itertuples(), strict=True)):
-        mean, half = found.weighted_aos, found.ci95
+        mean, half = found.cost, found.cost_ci95
         assert bars[0].get_xydata().tolist() == [[mean, row]]
         assert_allclose(bars[2][0].get_segments()[0][:, 0], [mean - half, mean + half])
     assert labelled(ax.lines, "lower bound")[0].get_xdata()[0] == compared.lower_bound
@@ -32,7 +32,7 @@ def test_policies_are_ranked_with_their_intervals_and_the_bound(compared):
 
 
 def test_policies_claim_no_bound_or_interval_that_is_unknown(compared):
-    results = {name: replace(r, ci95=np.nan) for name, r in compared.results.items()}
+    results = {name: replace(r, cost_ci95=np.nan) for name, r in compared.results.items()}
     ax = plot.policies(replace(compared, results=results, lower_bound=None))
     assert ax.get_legend() is None
     assert not any(bars.has_xerr for bars in ax.containers)
@@ -109,7 +109,7 @@ def test_the_capacity_curve_marks_the_answer_only_if_there_is_one(cell):
     plan = aos.plan(cell, target=15)
     ax = plot.capacity(plan)
     assert_array_equal(
-        ax.containers[0][0].get_xydata(), plan.curve["weighted_aos"].reset_index().to_numpy()
+        ax.containers[0][0].get_xydata(), plan.curve["cost"].reset_index().to_numpy()
     )
     assert_array_equal(labelled(ax.lines, "lower bound")[0].get_ydata(), plan.curve["lower_bound"])
     assert labelled(ax.lines, "target")[0].get_ydata()[0] == 15
@@ -149,3 +149,13 @@ def test_a_live_network_keeps_its_positions_and_shows_detours():
 def test_a_cell_has_no_topology(compared):
     with pytest.raises(aos.InputError, match="single cell"):
         plot.topology(compared)
+
+
+@pytest.mark.parametrize("weights", [[1, 20], [20, 1]])
+def test_the_heavier_state_has_the_stronger_shade(weights):
+    chains = {"c": {"states": ["calm", "alarm"], "stay": 0.8}}
+    sensors = [{"chain": "c", "arrival": 0.5, "weights": weights}]
+    found = aos.run({"slots": 99, "capacity": 1, "chains": chains, "sensors": sensors}, trace=True)
+    ax = aos.plot.sawtooth(found.results["lp-index"])
+    light = {band.get_label(): band.get_facecolor()[0, :3].sum() for band in ax.collections}
+    assert (light["alarm"] < light["calm"]) == (weights[1] > weights[0])

@@ -16,9 +16,9 @@ def test_each_value_of_another_key_has_its_own_curve_and_bound(swept):
     ax = plot.sweep(swept)
     drawn, bounds = curves(ax), {line.get_label(): line for line in ax.lines}
     for (policy, stay), runs in swept[swept["error"] == ""].groupby(["policy", STAY]):
-        means = runs.groupby("capacity")[["weighted_aos", "lower_bound"]].mean()
+        means = runs.groupby("capacity")[["cost", "lower_bound"]].mean()
         line = drawn[f"{policy}, {STAY} = {stay}"]
-        assert_allclose(line.get_xydata(), means["weighted_aos"].reset_index())
+        assert_allclose(line.get_xydata(), means["cost"].reset_index())
         assert_allclose(bounds[f"lower bound, {STAY} = {stay}"].get_ydata(), means["lower_bound"])
     assert len({drawn[f"lp-index, {STAY} = {stay}"].get_linestyle() for stay in (0.2, 0.8)}) == 2
     assert "failed runs are left out" in [text.get_text() for text in ax.get_legend().get_texts()]
@@ -26,7 +26,7 @@ def test_each_value_of_another_key_has_its_own_curve_and_bound(swept):
 
 def test_intervals_come_from_the_replications(swept):
     runs = swept[(swept[STAY] == 0.2) & (swept["policy"] == "lp-index")]
-    one, other = runs.loc[runs["capacity"] == 1, "weighted_aos"]
+    one, other = runs.loc[runs["capacity"] == 1, "cost"]
     low, high = plot.sweep(runs).containers[0][2][0].get_segments()[0][:, 1]
     assert (high - low) / 2 == pytest.approx(12.706 * abs(one - other) / 2, rel=1e-4)
 
@@ -45,7 +45,7 @@ def test_text_values_are_not_joined_by_lines(swept):
     ax = plot.sweep(runs)
     names = [text.get_text() for text in ax.get_xticklabels()]
     for policy, line in curves(ax).items():
-        means = runs[runs["policy"] == policy].groupby("capacity")["weighted_aos"].mean()
+        means = runs[runs["policy"] == policy].groupby("capacity")["cost"].mean()
         assert line.get_linestyle() == "None"
         assert {names[round(x)]: y for x, y in line.get_xydata()} == pytest.approx(dict(means))
 

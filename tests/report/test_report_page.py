@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import aos_simpy as aos
+from aos_simpy._measures.rounding import with_interval
 
 
 def page(results, folder):
@@ -40,7 +41,7 @@ def test_a_page_has_the_finding_and_the_figures(mesh, tmp_path, no_plots):
     first, second, *_ = rows(text, "Policies")
     pair = mesh.differences.iloc[0]
     assert (first[0], second[0]) == (pair["policy"], pair["versus"])
-    assert float(second[3].split()[0]) == pytest.approx(-pair["difference"], rel=1e-4)
+    assert second[3] == "+" + with_interval(-pair["cost_difference"], pair["cost_ci95"])
     worst = best.sensors["weighted_aos"].nlargest(10)
     assert [row[0] for row in rows(text, "Worst sensors")] == list(worst.index)
     assert rows(text, "Stations")[0][0] == best.stations["added_aos"].idxmax()
@@ -71,27 +72,29 @@ def test_a_run_from_python_says_how_to_repeat_it(cell, tmp_path, monkeypatch, no
 
 def test_a_sweep_has_its_points_failures_and_command(swept, tmp_path, no_plots):
     text = page(swept, tmp_path)
-    means = swept.groupby(["capacity", "chains.demand.stay", "policy"])["weighted_aos"].mean()
+    means = swept.groupby(["capacity", "chains.demand.stay", "policy"])["cost"].mean()
     wins = means.dropna().unstack().idxmin(axis=1).value_counts()
     assert f"{wins.index[0]} has the lowest weighted AoS at {wins.iloc[0]} of 8 " in heading(text)
     assert heading(text).endswith("16 of 48 runs failed.")
     for capacity, stay, policy, value, *_ in rows(text, "Results"):
         shown = np.nan if value == "failed" else float(value.split()[0])
-        assert shown == pytest.approx(means[int(capacity), float(stay), policy], 1e-4, nan_ok=True)
+        digit = 0.51 * 10.0 ** -len(value.split()[0].partition(".")[2])
+        expected = means[int(capacity), float(stay), policy]
+        assert shown == pytest.approx(expected, abs=digit, nan_ok=True)
     assert len(rows(text, "Failed runs")) == 16
     assert f"{swept.attrs['command']} --out DIR" in html.unescape(text)
 
 
 def test_no_policy_wins_where_its_rival_failed(swept, tmp_path, no_plots):
     lost = (swept["policy"] == "lp-index") & (swept["capacity"] > 1)
-    swept.loc[lost, ["weighted_aos", "error"]] = [np.nan, "broke"]
+    swept.loc[lost, ["cost", "error"]] = [np.nan, "broke"]
     assert heading(page(swept, tmp_path)).startswith(
         "lp-index has the lowest weighted AoS at 2 of 2"
     )
 
 
 def test_policies_that_tie_everywhere_are_called_level(swept, tmp_path, no_plots):
-    swept.loc[swept["error"] == "", "weighted_aos"] = 50.0
+    swept.loc[swept["error"] == "", "cost"] = 50.0
     assert heading(page(swept, tmp_path)).startswith("lp-index and round-robin are level")
 
 

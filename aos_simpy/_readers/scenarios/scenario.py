@@ -46,8 +46,12 @@ _KEYS = (
     "topology",
     "replay",
     "sweep",
+    "precision",
+    "max_slots",
+    "bound",
 )
 _NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
+_MAX_SLOTS = 100_000_000  # the default limit of a run that goes on until it is precise
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
 
@@ -70,6 +74,9 @@ class Scenario:
     label: str  # for messages: the file or name that the user gave
     settings: dict[str, Any] = field(repr=False)  # with defaults and overrides
     files: Files = field(repr=False)
+    precision: float | None = None
+    max_slots: int = _MAX_SLOTS
+    bound: bool | None = None  # whether it is wanted; None if only when it is quick
     notes: tuple[str, ...] = ()  # warnings about settings that have no effect
 
     @property
@@ -83,8 +90,8 @@ class Scenario:
         return list(self.model.sensors)
 
     @property
-    def has_bound(self) -> bool:
-        """Whether the model's bound holds, which it does not for a replay or with outages."""
+    def is_steady(self) -> bool:
+        """False for a replay or with outages, where the model's long run and bound do not apply."""
         return not (self.replay or (self.topology and self.topology.outages))
 
     @property
@@ -166,7 +173,25 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
     )
     scenario = _with_sensors(scenario)
     scenario = _with_replay(scenario) if "replay" in settings else scenario
+    scenario = _with_effort(scenario)
     return replace(scenario, notes=tuple(_idle_settings(scenario, overrides)))
+
+
+def _with_effort(scenario: Scenario) -> Scenario:
+    settings, precision = scenario.settings, None
+    if "precision" in settings:
+        precision = checks.number(numbers_in(settings["precision"], "precision"), "precision")
+        if not 0 < precision < 1:
+            raise InputError(f'precision is a share such as 0.002 or "0.2%", not {precision:g}')
+        if not scenario.is_steady:
+            raise InputError(
+                "precision makes a run longer, which would change what a replay or a run with "
+                "outages measures; raise replications instead"
+            )
+    limit = numbers_in(settings.get("max_slots", _MAX_SLOTS), "max_slots")
+    bound = checks.flag(settings["bound"], "bound") if "bound" in settings else None
+    limit = checks.whole(limit, "max_slots", 1, MAX_SLOTS)
+    return replace(scenario, precision=precision, max_slots=limit, bound=bound)
 
 
 def _idle_settings(scenario: Scenario, overrides: Mapping[str, Any]) -> Iterator[str]:

@@ -12,8 +12,8 @@ from aos_simpy._study.capacity import CapacityPlan
 def draw(plan: CapacityPlan, canvas: frame.Canvas) -> Axes:
     ax, curve = canvas(4.0), plan.curve
     x, look = curve.index.to_numpy(), style.look(plan.policy)
-    ax.errorbar(x, curve["weighted_aos"], curve["ci95"], capsize=3, label=plan.policy, **look)
-    interval = ", with 95% intervals" if curve["ci95"].notna().any() else ""
+    ax.errorbar(x, curve["cost"], curve["cost_ci95"], capsize=3, label=plan.policy, **look)
+    interval = ", with 95% intervals" if curve["cost_ci95"].notna().any() else ""
     entries: list[frame.Entry] = [(frame.key_line(**look), short(plan.policy) + interval)]
     if curve["lower_bound"].notna().any():
         (line,) = ax.plot(x, curve["lower_bound"], marker="_", label="lower bound", **style.BOUND)
@@ -24,7 +24,7 @@ def draw(plan: CapacityPlan, canvas: frame.Canvas) -> Axes:
     if plan.capacity is not None:
         answer = ax.axvline(plan.capacity, color="#DDDDDD", linewidth=9, zorder=0, label="capacity")
         entries.append((answer, f"least capacity that meets it, {plan.capacity}"))
-    if frame.is_wide([*curve["weighted_aos"], *curve["lower_bound"], plan.target]):
+    if frame.is_wide([*curve["cost"], *curve["lower_bound"], plan.target]):
         ax.set_yscale("log")
     frame.whole_ticks(ax.xaxis)
     frame.label(ax, "capacity (grants per slot)", style.WEIGHTED_AOS, grid="y")

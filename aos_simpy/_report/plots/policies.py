@@ -13,9 +13,9 @@ from aos_simpy._study.comparison import Comparison
 
 
 def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
-    ranked = sorted(comparison.results.items(), key=lambda item: item[1].weighted_aos)
+    ranked = sorted(comparison.results.items(), key=lambda item: item[1].cost)
     ax = canvas(1.3 + 0.4 * len(ranked))
-    values, entries = [results.weighted_aos for _, results in ranked], []
+    values, entries = [results.cost for _, results in ranked], []
     for name, limit, line in (
         ("lower bound", comparison.lower_bound, style.BOUND),
         ("optimum", comparison.optimum, style.LANDMARK),
@@ -26,11 +26,9 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
     if frame.is_wide(values):
         ax.set_xscale("log")
     for row, (name, results) in enumerate(ranked):
-        error = results.ci95 if math.isfinite(results.ci95) else None
-        ax.errorbar(
-            results.weighted_aos, row, xerr=error, capsize=3, label=name, **style.look(name)
-        )
-    if any(math.isfinite(results.ci95) for _, results in ranked):
+        error = results.cost_ci95 if math.isfinite(results.cost_ci95) else None
+        ax.errorbar(results.cost, row, xerr=error, capsize=3, label=name, **style.look(name))
+    if any(math.isfinite(results.cost_ci95) for _, results in ranked):
         bar = frame.key_line(color=style.FAINT)
         entries.append((bar, "95% interval"))
     ax.set_ylim(len(ranked) - 0.5, -0.8)
@@ -38,10 +36,10 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
 
     # An interval is often narrower than its marker, so it is given in figures too.
     for row, (_, results) in enumerate(ranked):
-        share = (ax.transScale + ax.transLimits).transform((results.weighted_aos, row))[0]
+        share = (ax.transScale + ax.transLimits).transform((results.cost, row))[0]
         ax.annotate(
-            with_interval(results.weighted_aos, results.ci95),
-            (results.weighted_aos, row),
+            with_interval(results.cost, results.cost_ci95),
+            (results.cost, row),
             (3 if share < 0.7 else -3, 7),
             textcoords="offset points",
             ha="left" if share < 0.7 else "right",

@@ -24,7 +24,7 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
     x = grid.main_key() if x is None else x
     if x not in grid.keys:
         raise InputError(f"x: {x!r} was not swept; {did_you_mean(x, grid.keys)}")
-    if grid.points["weighted_aos"].isna().all():
+    if grid.points["cost"].isna().all():
         raise InputError(f"every run failed; the first: {grid.points['error'].iloc[0]}")
     others = [key for key in grid.keys if key != x and len(grid.values(key)) > 1]
     parts = grid.split(others)
@@ -42,7 +42,7 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
             name = f"{x} ({unit})"
     else:
         name, extra = "; ".join([x, *others]), _columns(ax, grid, [x, *others])
-    if frame.is_wide([*grid.points["weighted_aos"], *grid.points["lower_bound"]]):
+    if frame.is_wide([*grid.points["cost"], *grid.points["lower_bound"]]):
         ax.set_yscale("log")
 
     fixed = {key: grid.values(key)[0] for key in grid.keys if key not in (x, *others)}
@@ -102,7 +102,7 @@ def _columns(ax: Axes, grid: Grid, keys: list[str]) -> list[frame.Entry]:
 
 
 def _series(ax: Axes, places: Any, rows: Any, policy: str, **line: Any) -> None:
-    values, errors = (rows[name].to_numpy(float) for name in ("weighted_aos", "ci95"))
+    values, errors = (rows[name].to_numpy(float) for name in ("cost", "cost_ci95"))
     ax.errorbar(np.array(places), values, errors, capsize=2, **style.look(policy), **line)
 
 
@@ -113,7 +113,7 @@ def _bound_entry(grid: Grid, line: dict[str, Any]) -> list[frame.Entry]:
 
 def _notes(grid: Grid) -> list[frame.Entry]:
     notes = []
-    if grid.points["ci95"].notna().any():
+    if grid.points["cost_ci95"].notna().any():
         notes.append((frame.key_line(color=style.FAINT, marker="|", linestyle=""), "95% interval"))
     if (grid.points["error"] != "").any():
         notes.append((frame.key_line(linestyle=""), "failed runs are left out"))

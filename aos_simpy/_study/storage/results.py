@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError
-from aos_simpy._measures.results import Results
+from aos_simpy._measures.results import Results, above_bound, announce
 from aos_simpy._study.comparison import Comparison
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 RESULTS, REPORT = "results.json", "report.html"
 _KIND, _FORMAT = "aos_simpy results", 1
-_NUMBERS = ("weighted_aos", "ci95", "channel_use")
+_NUMBERS = ("weighted_aos", "ci95", "channel_use", "cost", "cost_ci95", "gap")
 _TABLES = ("sensors", "tail", "stations", "links")
 _CSV = ("summary", "differences", "sensors", "stations", "links", "trace", "transmissions")
 _TRACES = {
@@ -51,10 +51,14 @@ def load_results(folder: str | os.PathLike) -> Comparison:
         }
         if "trace" in trace:  # exact, which not every parser is
             trace["trace"]["weight"] = trace["trace"]["weight"].map(float)
-        return Comparison(
-            results={entry["policy"]: _results(entry, trace) for entry in document["results"]},
+        comparison = Comparison(
+            results={
+                entry["policy"]: _results(entry, trace, document["lower_bound"])
+                for entry in document["results"]
+            },
             differences=tables.decode(document["differences"]),
             lower_bound=document["lower_bound"],
+            bound_remark=document.get("bound_remark", ""),
             optimum=document["optimum"],
             engines={entry["policy"]: entry["engine"] for entry in document["results"]},
             scenario=document["scenario"],
@@ -64,6 +68,8 @@ def load_results(folder: str | os.PathLike) -> Comparison:
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{folder}: the stored results are damaged ({error!r})") from None
+    announce(comparison.warnings)
+    return comparison
 
 
 def _by_policy(comparison: Comparison, name: str) -> pd.DataFrame | None:
@@ -101,6 +107,7 @@ def _document(comparison: Comparison) -> dict[str, Any]:
         **comparison.provenance,
         "engine": comparison.engine,
         "lower_bound": comparison.lower_bound,
+        "bound_remark": comparison.bound_remark,
         "optimum": comparison.optimum,
         "warnings": comparison.warnings,
         "has_trace": any(results.trace is not None for results in comparison.results.values()),
@@ -110,11 +117,15 @@ def _document(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _results(entry: dict[str, Any], traces: dict[str, pd.DataFrame]) -> Results:
+def _results(
+    entry: dict[str, Any], traces: dict[str, pd.DataFrame], bound: float | None
+) -> Results:
     fields: dict[str, Any] = {
-        key: math.nan if entry[key] is None else entry[key] for key in _NUMBERS
+        key: math.nan if entry.get(key) is None else entry[key] for key in _NUMBERS
     }
     fields |= {key: tables.decode(entry[key]) for key in _TABLES if key in entry}
+    if "cost" not in entry:
+        fields["gap"] = above_bound(fields["weighted_aos"], bound)
     for name, table in traces.items():
         rows = table[table["policy"] == entry["policy"]]
         fields[name] = rows.drop(columns="policy").reset_index(drop=True)

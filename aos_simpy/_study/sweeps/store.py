@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 import math
 import os
+import re
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from aos_simpy._errors import InputError
+from aos_simpy._measures.results import above_bound, announce
 from aos_simpy._measures.statistics import half_width
-from aos_simpy._study.comparison import above_bound
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically
 from aos_simpy._study.storage.results import REPORT
@@ -19,7 +22,9 @@ if TYPE_CHECKING:
 
 SWEEP = "sweep.json"
 FIGURES = ("weighted_aos", "ci95", "lower_bound", "channel_use", "engine", "warnings")
+COSTS = ("cost", "cost_ci95", "gap")
 _KIND, _RUN_KIND, _FORMAT = "an aos_simpy sweep", "an aos_simpy sweep run", 1
+_MOST_SORTS = 10
 _FILES = (SWEEP, "runs.csv", "sweep.csv", REPORT)
 
 
@@ -39,7 +44,7 @@ class SweepStore:
         try:
             stored = json.loads((self._folder.path / "runs" / f"{key}.json").read_bytes())
             if (stored["kind"], stored["format"], stored["key"]) == (_RUN_KIND, _FORMAT, key):
-                return {name: stored[name] for name in FIGURES}
+                return {name: stored[name] for name in (*FIGURES, "cost", "cost_ci95")}
         except (OSError, ValueError, KeyError, TypeError):
             pass
         return None
@@ -61,11 +66,38 @@ def load_sweep(folder: str | os.PathLike) -> pd.DataFrame:
     """Read back the table of the last sweep that finished in `folder`."""
     document = tables.read_document(folder, SWEEP, _KIND, _FORMAT)
     try:
-        runs = tables.decode(document["runs"])
+        runs = with_costs(tables.decode(document["runs"]))
         runs.attrs = {key: document[key] for key in ("scenario", "versions", "files", "command")}
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: the stored sweep is damaged ({error!r})") from None
+    announce(sweep_warnings(runs))
     return runs
+
+
+def with_costs(runs: pd.DataFrame) -> pd.DataFrame:
+    """A table of version 1.0.0 has no `cost`, for which its plain means stand in."""
+    if "cost" in runs:
+        return runs
+    gap = runs["weighted_aos"] / runs["lower_bound"].where(runs["lower_bound"] > 0) - 1
+    return runs.assign(cost=runs["weighted_aos"], cost_ci95=runs["ci95"], gap=gap)
+
+
+def sweep_warnings(runs: pd.DataFrame) -> list[str]:
+    """The first failure, and the first of each sort of warning, with how many runs had it."""
+    notes = []
+    for column, verb in (("error", "failed"), ("warnings", "came with warnings")):
+        concerned = runs[runs[column].fillna("") != ""]
+        sorts = np.array(
+            [re.sub(r"[\d,.]+", "", text) * (column != "error") for text in concerned[column]]
+        )
+        for _, rows in list(concerned.groupby(sorts, sort=False))[:_MOST_SORTS]:
+            first = rows.iloc[0]
+            where = ", ".join(f"{key} = {first[key]}" for key in swept_keys(runs))
+            notes.append(
+                f"{len(rows)} of {len(runs)} runs {verb} (see the {column} column); "
+                f"the first, {first['policy']} at {where}: {first[column]}"
+            )
+    return notes
 
 
 def swept_keys(runs: pd.DataFrame) -> list[str]:
@@ -81,8 +113,8 @@ def combine(runs: pd.DataFrame) -> pd.DataFrame:
     for _, group in runs.groupby(labels, sort=False, dropna=False):
         good = group[group["error"] == ""]
         first = (good if len(good) else group).iloc[0]
-        values = good["weighted_aos"].to_numpy()
-        mean = float(values.mean()) if len(good) else math.nan
+        values, costs = good["weighted_aos"].to_numpy(), good["cost"].to_numpy()
+        mean, cost = (float(v.mean()) if len(good) else math.nan for v in (values, costs))
         rows.append(
             {
                 **{label: first[label] for label in labels},
@@ -94,6 +126,9 @@ def combine(runs: pd.DataFrame) -> pd.DataFrame:
                 "channel_use": good["channel_use"].mean(),
                 "engine": first["engine"],
                 "error": max(group["error"]),
+                "cost": cost,
+                "cost_ci95": half_width(costs) if len(good) > 1 else first["cost_ci95"],
+                "gap": above_bound(cost, first["lower_bound"]),
             }
         )
     return pd.DataFrame(rows)

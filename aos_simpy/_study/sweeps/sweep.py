@@ -13,19 +13,18 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_SWEEP_RUNS
-from aos_simpy._measures.results import announce
+from aos_simpy._measures.results import above_bound, announce
 from aos_simpy._model import checks
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
-from aos_simpy._study.comparison import above_bound, bound_warnings
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.runs import scenario_warnings
 from aos_simpy._study.storage.tables import plain
 from aos_simpy._study.sweeps import tasks
 from aos_simpy._study.sweeps.fingerprint import Description, digest, point_digest, policy_digest
-from aos_simpy._study.sweeps.store import SweepStore
+from aos_simpy._study.sweeps.store import COSTS, SweepStore, sweep_warnings
 from aos_simpy._study.sweeps.tasks import Failure
 from aos_simpy._study.sweeps.workers import Task, open_workers
 
@@ -45,6 +44,7 @@ def sweep(
     grid: Mapping[str, Sequence[Any]] | None = None,
     policies: Sequence[Any] | None = None,
     engine: str | None = None,
+    precision: float | str | None = None,
     out: str | os.PathLike | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -54,8 +54,8 @@ def sweep(
 
     Parameters
     ----------
-    scenario, overrides, policies, engine, progress
-        As for `run`.
+    scenario, overrides, policies, engine, precision, progress
+        As for `run`. Each run goes on to that precision by itself.
     grid
         {dotted key: values}, in place of the scenario's [sweep].
     out
@@ -69,7 +69,8 @@ def sweep(
     -------
     pandas.DataFrame
         A row for each run: the swept keys, policy, replication, weighted_aos, ci95, lower_bound,
-        above_bound, channel_use, engine, warnings, and error, which is empty unless the run failed.
+        above_bound, channel_use, engine, warnings, error (empty unless the run failed), cost,
+        cost_ci95 and gap.
 
     Examples
     --------
@@ -80,7 +81,9 @@ def sweep(
     """
     import pandas as pd
 
-    overrides = with_choices(overrides, sweep=grid, policies=policies, engine=engine)
+    overrides = with_choices(
+        overrides, sweep=grid, policies=policies, engine=engine, precision=precision
+    )
     base = load_scenario(scenario, overrides)
     with located(base.label):
         total = _checked_size(base)
@@ -91,15 +94,15 @@ def sweep(
         job = _Sweep(base, store, advance)
         workers.run(job.urgent, job.planning_tasks())
     runs = pd.DataFrame(
-        job.rows, columns=[*base.sweep, "policy", "replication", *_NUMBERS, *_TEXTS]
+        job.rows, columns=[*base.sweep, "policy", "replication", *_NUMBERS, *_TEXTS, *COSTS]
     )
-    runs = runs.astype(dict.fromkeys(_NUMBERS, float))
+    runs = runs.astype(dict.fromkeys(_NUMBERS + COSTS, float))
     runs.attrs = {
         "scenario": plain(base.resolved),
         **provenance("sweep", scenario, overrides, base),
     }
     store.finish(runs)
-    announce(_warnings(job.rows, list(base.sweep)))
+    announce(sweep_warnings(runs))
     return runs
 
 
@@ -175,28 +178,28 @@ class _Sweep:
         self, pack: Callable[..., bytes], missing: list[tuple[Policy, _Row, str]], outcome: Any
     ) -> None:
         for policy, row, key in missing:
-            prepared = outcome[1][policy.name] if isinstance(outcome, tuple) else outcome
-            if not isinstance(prepared, tuple):
-                self._record(row, prepared)
+            is_planned = isinstance(outcome, tasks.PlannedPoint)
+            engine = outcome.engines[policy.name] if is_planned else outcome
+            if not is_planned or isinstance(engine, Failure):
+                self._record(row, engine)
                 continue
-            payload = pack(policy, row["replication"], *prepared)
-            done = partial(self._finished, row, key, outcome[0])
-            self.urgent.append(Task(tasks.simulate, payload, done))
-
-    def _finished(self, row: _Row, key: str, bound: float | None, outcome: Any) -> None:
-        if isinstance(outcome, dict):
-            notes = outcome["warnings"] + bound_warnings(
-                outcome["weighted_aos"], outcome["ci95"], bound
+            payload = pack(
+                policy, row["replication"], engine, outcome.plans[policy.name], outcome.bound
             )
-            outcome.update(lower_bound=bound, warnings="; ".join(notes))
+            self.urgent.append(Task(tasks.simulate, payload, partial(self._finished, row, key)))
+
+    def _finished(self, row: _Row, key: str, outcome: Any) -> None:
+        if isinstance(outcome, dict):
             self._store.write(key, row, outcome)
         self._record(row, outcome)
 
     def _record(self, row: _Row, outcome: Any) -> None:
         row.update(dict.fromkeys(_TEXTS, ""))
         if isinstance(outcome, dict):
-            gap = above_bound(outcome["weighted_aos"], outcome["lower_bound"])
-            row.update(outcome, above_bound=gap)
+            gaps = (
+                above_bound(outcome[n], outcome["lower_bound"]) for n in ("weighted_aos", "cost")
+            )
+            row.update(outcome, above_bound=next(gaps), gap=next(gaps))
         else:
             row["error"] = str(outcome if isinstance(outcome, Failure) else Failure.of(outcome))
         self._advance(1)
@@ -221,16 +224,3 @@ def _packer(scenario: Scenario, policies: list[Policy]) -> Callable[..., bytes]:
 def _cell_value(value: Any) -> Any:
     """A swept value as a table holds it: a list or table becomes its JSON text."""
     return json.dumps(plain(value)) if isinstance(value, list | dict) else value
-
-
-def _warnings(rows: list[_Row], keys: list[str]) -> list[str]:
-    notes = []
-    for column, verb in (("error", "failed"), ("warnings", "came with warnings")):
-        if concerned := [row for row in rows if row[column]]:
-            first = concerned[0]
-            where = ", ".join(f"{key} = {first[key]}" for key in keys)
-            notes.append(
-                f"{len(concerned)} of {len(rows)} runs {verb} (see the {column} column); "
-                f"the first, {first['policy']} at {where}: {first[column]}"
-            )
-    return notes

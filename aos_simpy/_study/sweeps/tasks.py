@@ -9,19 +9,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from aos_simpy._errors import AosError
 from aos_simpy._measures.diagnostics import run_warnings
-from aos_simpy._measures.results import channel_use, samples
-from aos_simpy._measures.statistics import half_width
+from aos_simpy._measures.estimates import best_estimate, plain_mean
+from aos_simpy._measures.results import above_bound, channel_use
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.scenario import Scenario
-from aos_simpy._study.runs import lower_bound, prepare, run_once
+from aos_simpy._study.comparison import bound_warnings
+from aos_simpy._study.replications import Replications, sharpen
+from aos_simpy._study.runs import Bound, lower_bound, prepare
 from aos_simpy._study.sweeps.fingerprint import code_digest
 
 
@@ -32,6 +34,12 @@ class Failure(str):
     def of(cls, error: BaseException) -> Failure:
         kind = "" if isinstance(error, AosError) else f"{type(error).__name__}: "
         return cls(f"{kind}{error}".strip().partition("\n")[0])
+
+
+class PlannedPoint(NamedTuple):
+    bound: Bound
+    engines: dict[str, str | Failure]  # by policy
+    plans: dict[str, Plans]
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -63,7 +71,7 @@ def pack(modules: Iterable[ModuleType], *arguments: Any) -> bytes:
 
 
 def plan_point(payload: bytes) -> Any:
-    """The point's bound, and for each policy its engine and plans, or its Failure."""
+    """A `PlannedPoint`, or its Failure."""
     return _attempt(_plan, payload)
 
 
@@ -82,31 +90,39 @@ def _attempt(function: Callable[..., Any], payload: bytes) -> Any:
         return Failure.of(error)
 
 
-def _plan(scenario: Scenario, policies: list[Policy]) -> tuple[float | None, dict[str, Any]]:
+def _plan(scenario: Scenario, policies: list[Policy]) -> PlannedPoint:
     plans = Plans()
-    bound = lower_bound(scenario, plans)
-    prepared: dict[str, Any] = {}
-    nodes = scenario.topology.nodes.values() if scenario.topology else ()
-    fixed = [node.policy.name for node in nodes if node.policy]
+    engines: dict[str, str | Failure] = {}
     for policy in policies:
         try:
-            prepared[policy.name] = (
-                prepare(scenario, policy, plans),
-                plans.only(policy.name, *fixed),
-            )
+            engines[policy.name] = prepare(scenario, policy, plans)
         except Exception as error:
-            prepared[policy.name] = Failure.of(error)
-    return bound, prepared
+            engines[policy.name] = Failure.of(error)
+    bound = lower_bound(scenario, plans)
+    if scenario.cell:
+        plans.regret(scenario.cell)
+    nodes = scenario.topology.nodes.values() if scenario.topology else ()
+    common = ["regret", *(node.policy.name for node in nodes if node.policy)]
+    return PlannedPoint(bound, engines, {name: plans.only(name, *common) for name in engines})
 
 
 def _simulate(
-    scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans
+    scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans, bound: Bound
 ) -> dict[str, Any]:
-    sums = run_once(scenario, policy, replication, plans, engine)
+    found = Replications(scenario, policy, plans, engine, lambda _: None, [replication])
+    notes = [*scenario.notes, *bound.warnings]
+    if scenario.precision:
+        notes += sharpen([found], scenario.precision, scenario.max_slots)
+    plain, best = plain_mean(found.runs), best_estimate(found.runs)
+    notes += run_warnings(found.runs)
+    notes += bound_warnings(best.mean, best.ci95, above_bound(best.mean, bound.value))
     return {
-        "weighted_aos": sums.costs.mean,
-        "ci95": half_width(*samples([sums])),
-        "channel_use": channel_use([sums]),
+        "weighted_aos": plain.mean,
+        "ci95": plain.ci95,
+        "lower_bound": bound.value,
+        "channel_use": channel_use(found.runs),
         "engine": engine,
-        "warnings": [*scenario.notes, *run_warnings([sums])],
+        "warnings": "; ".join(notes),
+        "cost": best.mean,
+        "cost_ci95": best.ci95,
     }
