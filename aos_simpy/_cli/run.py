@@ -55,6 +55,7 @@ def execute(args: argparse.Namespace) -> Output:
         "name": found.scenario["name"],
         "seed": found.scenario["seed"],
         "lower_bound": found.lower_bound,
+        "polling_bound": found.polling_bound,
         "optimum": found.optimum,
         "engine": found.engine,
         "results": [
@@ -99,6 +100,7 @@ def _policies(found: Comparison) -> str:
     rows: list[tuple] = [
         (
             row.Index,
+            row.needs,
             *rounded(row.cost, row.cost_ci95),
             percent(row.gap),
             percent(row.channel_use),
@@ -106,13 +108,27 @@ def _policies(found: Comparison) -> str:
         )
         for row in found.summary.sort_values("cost", kind="stable").itertuples()
     ]
-    limits = (("(optimum)", found.optimum), ("(lower bound)", found.lower_bound))
-    rows += [(label, value, "", "", "", "") for label, value in limits if value is not None]
-    header = ("policy", "weighted AoS", "± 95%", "above bound", "channel use", "behind the best")
+    limits = (
+        ("(polling bound)", found.polling_bound),
+        ("(optimum)", found.optimum),
+        ("(lower bound)", found.lower_bound),
+    )
+    rows += [(label, "", value, "", "", "", "") for label, value in limits if value is not None]
+    header = (
+        "policy",
+        "needs",
+        "weighted AoS",
+        "± 95%",
+        "above bound",
+        "channel use",
+        "behind the best",
+    )
     return table(header, rows)
 
 
 def _verdict(found: Comparison) -> str:
+
+    from aos_simpy._study.comparison import best_of_each_kind
 
     text = found.finding
     if found.optimum is not None and found.lower_bound:
@@ -126,7 +142,8 @@ def _verdict(found: Comparison) -> str:
         text += (
             f"; the policy's own part is: {', '.join(shares)}." if len(found.results) > 1 else "."
         )
-    return textwrap.fill(spelled(text), 88, break_on_hyphens=False)
+    sentences = filter(None, (text, best_of_each_kind(found)))
+    return "\n".join(textwrap.fill(spelled(s), 88, break_on_hyphens=False) for s in sentences)
 
 
 def _groups(best: Results) -> str:

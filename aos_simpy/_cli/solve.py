@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, figure, table
 from aos_simpy._measures.rounding import percent
+from aos_simpy._progress import busy
 from aos_simpy._report.text import spelled
 
 if TYPE_CHECKING:
     from aos_simpy._study.solution import Solution
 
-_TABLES = ("thresholds", "requests", "indices")
+_TABLES = ("thresholds", "requests", "indices", "polling_indices")
 _MOST_ROWS = 120
 
 
@@ -41,13 +42,16 @@ def execute(args: argparse.Namespace) -> Output:
         max_age=args.max_age,
         optimum=args.optimum,
     )
-    fields = ("lower_bound", "price", "price_states", "method", "optimum")
-    document = plain({name: getattr(found, name) for name in fields})
+    fields = ("lower_bound", "polling_bound", "price", "price_states", "method", "optimum")
+    with busy("planning for polls", wanted=True):
+        document = plain({name: getattr(found, name) for name in fields})
     document["thresholds"] = records(found.thresholds)
     lines = []
     if found.lower_bound is not None:
         lines.append(f"Lower bound: {found.lower_bound:.8g} (by {found.method})")
         lines += [LOOSE_IN_NETWORKS] * isinstance(found.price, dict)
+    if found.polling_bound is not None:
+        lines.append(f"For a station that sees only replies: {found.polling_bound:.8g}")
     if found.optimum is not None and found.lower_bound:
         slack = percent(found.optimum / found.lower_bound - 1)
         lines.append(f"Exact optimum: {found.optimum:.8g} ({slack} above the bound)")
@@ -58,7 +62,9 @@ def execute(args: argparse.Namespace) -> Output:
         lines.append(f"Price of a transmission: {_price(found.price, found.price_states)}")
     lines += _thresholds(found)
     if args.out:
-        Folder(args.out).write({f"{name}.csv": to_csv(getattr(found, name)) for name in _TABLES})
+        tables = {f"{name}.csv": getattr(found, name) for name in _TABLES}
+        files = {name: to_csv(table) for name, table in tables.items() if table is not None}
+        Folder(args.out).write(files, outdated=tables)
         lines += ["", f"Tables: {spelled(args.out)}"]
     return Output(document, "\n".join(lines))
 

@@ -5,18 +5,16 @@ The sample path, the routes and the measuring are the SimPy engine's own; only t
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from aos_simpy._compiled import cell_kernel, network_kernel, path_kernel
-from aos_simpy._compiled.network_grants import Now, Rules
+from aos_simpy._compiled import network_kernel, path_kernel
+from aos_simpy._compiled.network_grants import Now
+from aos_simpy._compiled.network_rules import JoinedRules
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.end_to_end import Outlook
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import Cycled
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import Seed
@@ -53,9 +51,7 @@ class CompiledNetwork:
                 rows = min(stop - self._slot, path.rows - path.row)
                 self._run(rows)
                 advance(rows)
-            for rule, turn in zip(self._own_rules, self._rules.turn.tolist(), strict=True):
-                if isinstance(rule, Cycled):
-                    rule.turn = turn
+            self._rules.hand_back(stop)
             if routes.follow(stop, set(), self._capacity):
                 self._pack()
         self._sums.notes, self._sums.network = (
@@ -99,7 +95,7 @@ class CompiledNetwork:
         on_air = np.zeros((rows * is_traced, flows.senders), np.int64)
         crossing = network_kernel.run_slots(
             hops,
-            self._rules,
+            self._rules.arrays,
             routes.air,
             self._outlook,
             draws,
@@ -128,7 +124,10 @@ class CompiledNetwork:
             origin=flows.origin.astype(np.uint32),
             target=flows.target.astype(np.uint32),
             is_central=routes.is_central,
+            hears_replies=routes.hears_replies,
             is_scored=routes.is_scored,
+            is_polled=routes.is_polled,
+            replies=routes.replies,
             wires=flows.origins + np.flatnonzero(flows.wired[flows.origins :]),
             sums=routes.hop_sums.values,
             fed=np.zeros(len(flows.stamp), dtype=bool),
@@ -145,49 +144,10 @@ class CompiledNetwork:
             *real[2:],
         )
         self._outlook = routes.outlook or Outlook(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
-        names = [name for name in routes.heard if name in routes.stations]
-        self._own_rules = [routes.stations[name].rule for name in names]
-        for name, rule in zip(names, self._own_rules, strict=True):
-            if isinstance(rule, Cycled):
-                rule.follow(routes.stations[name].cell.names)
-        self._rules = _join_rules(
-            self._own_rules,
-            [routes.heard[name] for name in names],
-            [routes.stations[name].cell.capacity for name in names],
-        )
+        self._rules = JoinedRules(routes, self._slot)
 
 
 _FROM_FLOWS = (
     *("origins", "delay", "success", "wireless", "left"),
     *("stamp", "oldest_missing", "age", "crossing"),
 )
-
-
-def _join_rules(rules: list[Any], heard: list[np.ndarray], capacities: list[int]) -> Rules:
-    names = ("start", "last", "width", "own_step", "price_step")
-    parts: dict[str, list] = {name: [] for name in (*names, "price_hop", "price_stride")}
-    values, offsets, filled = [np.zeros(0)], {}, 0
-    for rule, hops in zip(rules, heard, strict=True):
-        table = getattr(rule, "table", None)
-        if table and id(table) not in offsets:  # receivers with equal cells share a plan
-            offsets[id(table)], filled = filled, filled + len(table.values)
-            values.append(table.values)
-        for name in names:
-            parts[name].append(getattr(table, name) if table else 0 * hops)
-        parts["start"][-1] = parts["start"][-1] + offsets.get(id(table), 0)
-        parts["price_hop"].append(hops[table.price_sensors] if table else hops[:0])
-        parts["price_stride"].append(table.price_strides if table else hops[:0])
-    joined = {
-        name: np.concatenate([np.zeros(0, np.int64), *arrays])
-        for name, arrays in (parts | {"hop": heard}).items()
-    }
-    return Rules(
-        form=np.array([cell_kernel.form_of(rule) for rule in rules], dtype=np.int64),
-        capacity=np.array(capacities, dtype=np.int64),
-        turn=np.array([getattr(rule, "turn", 0) for rule in rules], dtype=np.int64),
-        guess=np.ones((len(rules), 2, 3)),
-        first_flow=np.cumsum([0, *map(len, heard)]),
-        first_price=np.cumsum([0, *map(len, parts["price_hop"])]),
-        values=np.concatenate(values),
-        **joined,
-    )

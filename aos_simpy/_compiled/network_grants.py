@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from aos_simpy._compiled.cell_kernel import CYCLED, CYCLED_PENDING, REQUESTED
+from aos_simpy._compiled import beliefs
+from aos_simpy._compiled.cell_kernel import BELIEVED, CYCLED, CYCLED_PENDING, POLLED, REQUESTED
 from aos_simpy._compiled.jit import also_compiled, compiled
 from aos_simpy._compiled.selection import find_cut
 from aos_simpy._policies import end_to_end
+from aos_simpy._policies.beliefs import Beliefs
 from aos_simpy._traffic import airtime
+from aos_simpy._traffic.replies import Replies
 
 also_compiled(
     end_to_end.score,
@@ -43,6 +46,9 @@ class Rules(NamedTuple):
     price_hop: np.ndarray
     price_stride: np.ndarray
     values: np.ndarray
+    beliefs: Beliefs  # by flow
+    recalled_in: np.ndarray  # by receiver: the slot whose beliefs are already up to date
+    belief_scratch: np.ndarray
 
 
 class Now(NamedTuple):
@@ -58,7 +64,9 @@ class Now(NamedTuple):
 
 
 @compiled(forceinline=True)
-def grant_by_rule(rules: Rules, receiver: int, age: np.ndarray, now: Now) -> None:
+def grant_by_rule(
+    rules: Rules, receiver: int, slot: int, age: np.ndarray, replies: Replies, now: Now
+) -> None:
     first, form = rules.first_flow[receiver], rules.form[receiver]
     hops, wanted = rules.hop[first : rules.first_flow[receiver + 1]], rules.capacity[receiver]
     if form >= CYCLED:
@@ -75,7 +83,20 @@ def grant_by_rule(rules: Rules, receiver: int, age: np.ndarray, now: Now) -> Non
     scores, best = now.ranked[: len(hops)], 0
     for place in range(len(hops)):
         hop = hops[place]
-        value = _look_up(rules, first + place, age[hop], now.state[hop], price_state)
+        if form >= POLLED:
+            since = slot - replies.slot[hop]
+            heard = now.state[hop] if replies.is_known[hop] else replies.state[hop]
+            if form == POLLED:
+                value = _look_up(rules, first + place, since, heard % rules.width[first + place], 0)
+            else:
+                if slot != rules.recalled_in[receiver]:
+                    beliefs.hear(
+                        rules.beliefs, first + place, since == 1, heard, rules.belief_scratch
+                    )
+                value = beliefs.score(rules.beliefs, first + place, since, heard)
+                now.lottery[hop] = 0  # its ties go by position
+        else:
+            value = _look_up(rules, first + place, age[hop], now.state[hop], price_state)
         if form == REQUESTED:
             value = now.lottery[hop] / value if now.lottery[hop] < value else -np.inf
         scores[place] = value
@@ -87,6 +108,8 @@ def grant_by_rule(rules: Rules, receiver: int, age: np.ndarray, now: Now) -> Non
         now.granted[hops[best]] = scores[best] > -np.inf
     else:
         _grant_highest(hops, scores, wanted, rules.guess[receiver], now)
+    for place in range(len(hops) if form == BELIEVED else 0):
+        rules.beliefs.was_polled[first + place] = now.granted[hops[place]]
 
 
 @compiled(forceinline=True)

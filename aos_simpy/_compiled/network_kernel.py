@@ -14,6 +14,7 @@ from aos_simpy._traffic import airtime
 from aos_simpy._traffic import hop_sums as by
 from aos_simpy._traffic.airtime import Airtime
 from aos_simpy._traffic.flows import BUFFER, DUE, MISSING, ORIGIN, STAMP
+from aos_simpy._traffic.replies import Replies
 from aos_simpy._traffic.traffic import SlotRecord
 
 
@@ -22,6 +23,7 @@ class Hops(NamedTuple):
 
     origins: int
     is_central: bool
+    hears_replies: bool
     origin: np.ndarray
     target: np.ndarray
     delay: np.ndarray
@@ -29,6 +31,8 @@ class Hops(NamedTuple):
     wireless: np.ndarray
     left: np.ndarray
     is_scored: np.ndarray
+    is_polled: np.ndarray
+    replies: Replies
     wires: np.ndarray  # the relayed ones, in the order in which they forward
     stamp: np.ndarray
     oldest_missing: np.ndarray
@@ -55,9 +59,11 @@ class Draws(NamedTuple):
 
 
 @compiled(forceinline=True)
-def _success(hops: Hops, draws: Draws, row: int, hop: int) -> float:
-    own = draws.success[draws.entry[row, hop]] if hop < hops.origins else 1.0
-    return own * hops.success[hop]
+def _is_clear(hops: Hops, draws: Draws, row: int, hop: int) -> bool:
+    if hop >= hops.origins:
+        return draws.relayed[row, 0, hop - hops.origins] < hops.success[hop]
+    success = draws.success[draws.entry[row, hop]] * hops.success[hop]
+    return draws.link[row, hop] < np.rint(success * CERTAIN)
 
 
 @compiled(forceinline=True)
@@ -103,12 +109,13 @@ def _grant(
     if count:
         airtime.grant_heaviest(air, False, now.hops[:count], now.scores, now.granted)
     for receiver in range(len(rules.form)):
-        grant_by_rule(rules, receiver, hops.age, now)
+        grant_by_rule(rules, receiver, slot, hops.age, hops.replies, now)
     if air.half_duplex or air.interference:
         count = 0
         for hop in range(senders):
-            if now.granted[hop] and hops.age[hop] and hops.wireless[hop]:
-                now.scores[hop] = airtime.urgency(hops.age[hop], hops.left[hop])
+            if now.granted[hop] and hops.wireless[hop] and (hops.age[hop] or hops.is_polled[hop]):
+                wait = slot - hops.replies.slot[hop] if hops.is_polled[hop] else hops.age[hop]
+                now.scores[hop] = airtime.urgency(wait, hops.left[hop])
                 now.hops[count], count = hop, count + 1
         airtime.sort_by_priority(now.hops[:count], now.scores)
         airtime.grant_in_order(air, slot, now.hops[:count], now.granted)
@@ -128,12 +135,8 @@ def _cause_of_wait(air: Airtime, hop: int) -> int:
 @compiled(forceinline=True)
 def _send(hops: Hops, draws: Draws, row: int, slot: int, hop: int, crossing: int) -> int:
     """Put the hop's update on its link if that is clear, and return how many are now crossing."""
-    if hop < hops.origins:
-        is_clear = draws.link[row, hop] < np.rint(_success(hops, draws, row, hop) * CERTAIN)
-    else:
-        is_clear = draws.relayed[row, 0, hop - hops.origins] < hops.success[hop]
     hops.sums[by.SENT, hop] += 1
-    if not is_clear:
+    if not _is_clear(hops, draws, row, hop):
         hops.sums[by.LOST, hop] += 1
         return crossing
     hops.age[hop], hops.fed[hop] = 0, False
@@ -187,6 +190,10 @@ def run_slots(
             out.held[row, origin] = hops.stamp[senders + origin]
             out.granted[row, origin] = now.granted[origin]
             hops.weight[origin] = draws.weight[np.uint64(draws.entry[row, origin])]
+
+        for hop in range(senders if hops.hears_replies and slot else 0):
+            if now.granted[hop] and _is_clear(hops, draws, row, hop):
+                hops.replies.slot[hop], hops.replies.state[hop] = slot, now.state[hop]
 
         count = 0
         for hop in range(senders):

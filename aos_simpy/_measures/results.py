@@ -43,6 +43,8 @@ class Results:
         the run's luck is taken out of it; elsewhere it is the plain mean.
     gap
         `cost` / the lower bound − 1, if a bound is known.
+    needs
+        What the station must know to run it: "every age", "requests", "replies" or "nothing".
     channel_use
         The share of the capacity that carried a transmission.
     sensors
@@ -80,6 +82,7 @@ class Results:
     cost: float = math.nan
     cost_ci95: float = math.nan
     gap: float = math.nan
+    needs: str = ""
 
     def __post_init__(self) -> None:
         if math.isnan(self.cost):  # as in results that version 1.0.0 stored
@@ -102,13 +105,16 @@ def channel_use(runs: Sequence[RunSums]) -> float:
     return sum(sums.transmissions for sums in runs) / offered if offered else math.nan
 
 
-def summarise(policy: str, runs: Sequence[RunSums], bound: float | None = None) -> Results:
+def summarise(
+    policy: str, runs: Sequence[RunSums], bound: float | None = None, needs: str = ""
+) -> Results:
     """Pool the replications of one policy."""
     ages, plain, best = AgeCounts(), plain_mean(runs), best_estimate(runs)
     for sums in runs:
         ages.add_runs(sums.ages.runs())
     results = Results(
         policy=policy,
+        needs=needs,
         slots=runs[0].costs.count,
         weighted_aos=plain.mean,
         ci95=plain.ci95,

@@ -11,6 +11,7 @@ from aos_simpy._model.cell import Cell, plan_key, require_arrivals
 from aos_simpy._policies import baselines, end_to_end
 from aos_simpy._policies.rules import Exact, Ranked, Requested
 from aos_simpy._policies.view import CellView
+from aos_simpy._solvers.finite.polling import PollingPlan, plan_polling, polling_work
 from aos_simpy._solvers.optimal import find_optimum
 from aos_simpy._solvers.plan_tables import index_table, request_table
 from aos_simpy._solvers.regret import Regret, regret_of
@@ -40,6 +41,12 @@ class Plans:
 
     def rule(self, name: str, cell: Cell) -> Rule:
         return self._remembered(name, cell, lambda: PLANNERS[name](cell, self))
+
+    def polling(self, cell: Cell, most_work: float = 1) -> PollingPlan | None:
+        """None if the cell has no such plan, or if it has not been made and takes too long."""
+        if ("polling", plan_key(cell)) not in self.made and polling_work(cell) > most_work:
+            return None
+        return self._remembered("polling", cell, lambda: plan_polling(cell))
 
     def has_relaxed(self, cell: Cell) -> bool:
         return ("relaxation", plan_key(cell)) in self.made

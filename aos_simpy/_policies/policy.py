@@ -15,12 +15,23 @@ from typing import Any
 from aos_simpy._errors import InputError, PolicyError, did_you_mean, located
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.topology import Topology
+from aos_simpy._policies.beliefs import BeliefRanked
 from aos_simpy._policies.plans import PLANNERS, Plans, Rule
-from aos_simpy._policies.rules import Cycled
+from aos_simpy._policies.rules import Cycled, Polled
 
 _SKIPS = {"round-robin": False, "round-robin-pending": True}
 # Newer policies come last, so that each keeps its position.
-POLICIES: tuple[str, ...] = tuple(dict.fromkeys((*[*PLANNERS][:8], *_SKIPS, *PLANNERS)))
+POLICIES: tuple[str, ...] = tuple(
+    dict.fromkeys((*[*PLANNERS][:8], *_SKIPS, *PLANNERS, "poll-index"))
+)
+_NEEDS = {
+    "near-stationary": "requests",
+    "round-robin-pending": "requests",
+    "poll-index": "replies",
+    "round-robin": "nothing",
+    "frame": "nothing",
+}
+NEEDS = ("every age", "requests", "replies", "nothing")
 _PLANS_KEPT = 256
 
 
@@ -31,6 +42,18 @@ class Policy:
     name: str
     custom: Any = None
     plans: Plans = field(default_factory=lambda: Plans(_PLANS_KEPT), compare=False)
+
+    @property
+    def needs(self) -> str:
+        """What the station must know as it runs: one of `NEEDS`."""
+        if self.custom is None:
+            return _NEEDS.get(self.name, NEEDS[0])
+        return "replies" if getattr(self.custom, "sees", None) == "replies" else NEEDS[0]
+
+    @property
+    def hears_replies(self) -> bool:
+        """Whether its view may be asked for `since_heard` or `heard_state`."""
+        return self.needs == "replies" or (self.custom is not None and self.needs != "nothing")
 
     def is_bundled(self, name: str) -> bool:
         return self.custom is None and self.name == name
@@ -57,6 +80,8 @@ class Policy:
         if self.custom is None and self.name in _SKIPS:
             turns = Cycled(_SKIPS[self.name])
             return lambda _: turns
+        if self.is_bundled("poll-index"):
+            return self._plan_polls
         if self.custom is None:
             return lambda cell: self.plans.rule(self.name, cell)
         custom = self.custom() if isinstance(self.custom, type) else self.custom
@@ -72,6 +97,10 @@ class Policy:
             return rule
 
         return plan
+
+    def _plan_polls(self, cell: Cell) -> Rule:
+        found = self.plans.polling(cell)
+        return Polled(found.table) if found else BeliefRanked(cell)
 
 
 def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
@@ -89,6 +118,8 @@ def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
         return Policy(policy)
     if not (callable(policy) or hasattr(policy, "plan")):
         raise InputError(f"a policy is a name, a function or an object with plan(), not {policy!r}")
+    if getattr(policy, "sees", "replies") != "replies":
+        raise InputError(f'a policy\'s sees is "replies", or is left out; not {policy.sees!r}')
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     return Policy(str(name), policy)
 

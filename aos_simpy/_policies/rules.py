@@ -73,3 +73,14 @@ class Exact:
 
     def __call__(self, view: CellView) -> np.ndarray:
         return self.optimum.grants(view.aos, view.state)
+
+
+@dataclass(frozen=True)
+class Polled:
+    """Poll the sensors with the highest entries, by slots since their last reply and its state."""
+
+    table: AgeTable
+
+    def __call__(self, view: CellView) -> np.ndarray:
+        column = view.heard_state % self.table.width  # the last, if there has been no reply
+        return highest(self.table.look_up(view.since_heard, column), view)

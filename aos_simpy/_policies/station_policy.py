@@ -15,7 +15,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._policies.plans import Rule
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.rules import Ranked
-from aos_simpy._policies.view import CellView
+from aos_simpy._policies.view import CellView, ReplyView
 
 
 class StationPolicy:
@@ -25,6 +25,7 @@ class StationPolicy:
         self, policy: Policy, bits: np.random.BitGenerator, fetch: Callable[[str], np.ndarray]
     ) -> None:
         self.name, self._planner = policy.name, policy.start()
+        self.polls = policy.needs == "replies"
         self._is_bundled = policy.custom is None
         self.cell: Any = None
         self._rng, self._fetch = np.random.Generator(bits), fetch
@@ -40,7 +41,7 @@ class StationPolicy:
             return []
         self.rule = self._planner(cell)
         self.cell = cell
-        self._view = CellView(cell, self._rng, self._fetch)
+        self._view = (ReplyView if self.polls else CellView)(cell, self._rng, self._fetch)
         self._known = frozenset(range(len(cell.sensors)))
         self._numbers_mislead = any(
             isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
@@ -50,7 +51,9 @@ class StationPolicy:
     def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
         """The positions granted, given read-only ages and states."""
         view = self._view
-        view.slot, view.aos, view.state = slot, aos, state
+        view.slot = slot
+        if not self.polls:
+            view.aos, view.state = aos, state
         answer = self.rule(view)
         if self._is_bundled:
             return answer

@@ -90,19 +90,68 @@ class CellView:
         """The wireless hops of each flow's whole route."""
         return self._fetch("route_hops")
 
+    @property
+    def since_heard(self) -> np.ndarray:
+        """The slots since each sensor last answered a grant, with or without an update."""
+        return self._fetch("since_heard")
+
+    @property
+    def heard_state(self) -> np.ndarray:
+        """The state in that reply, or -1 before any. For a shared chain, its present state."""
+        return self._fetch("heard_state")
+
     def top(self, scores: ArrayLike) -> np.ndarray:
         """The positions of the `capacity` highest scores among sensors with AoS above 0.
+
+        A policy that sees only replies cannot know which those are, so all its sensors count.
 
         Ties are drawn by lot, from the sample path, as in the bundled rankings.
         """
         scores = np.asarray(scores, dtype=float)
-        if scores.shape != self.aos.shape:
-            raise PolicyError(f"top() needs {len(self.aos)} scores, not the shape {scores.shape}")
-        scores = np.where(self.aos > 0, scores, -np.inf)
+        if scores.shape != (len(self.names),):
+            raise PolicyError(f"top() needs {len(self.names)} scores, not the shape {scores.shape}")
+        scores = np.where(self._candidates(), scores, -np.inf)
         if np.isnan(scores).any():
             name = self.names[int(np.isnan(scores).argmax())]
             raise PolicyError(f"the score of sensor {name!r} is NaN; has it an arrival rate?")
         return highest(scores, self)
+
+    def _candidates(self) -> np.ndarray | bool:
+        return self.aos > 0
+
+
+class ReplyView(CellView):
+    """The view of a policy with `sees = "replies"`, which refuses what replies do not tell."""
+
+    __slots__ = ()
+
+    def __init__(
+        self, cell: Cell, rng: np.random.Generator, fetch: Callable[[str], np.ndarray]
+    ) -> None:
+        unseen = [s for s in cell.sensors if not s.chain.shared and len(s.chain.states) > 1]
+        known = {"lottery", "since_heard", "heard_state", "hops_left", "route_hops"}
+        for what, key in (("weight", "weights"), ("arrival", "arrival"), ("success", "success")):
+            if all(len(set(getattr(sensor, key) or ())) <= 1 for sensor in unseen):
+                known.add(what)
+        known |= set() if unseen else {"state"}
+
+        def fetch_if_known(what: str) -> np.ndarray:
+            if what not in known:
+                raise PolicyError(
+                    f'a policy with sees = "replies" cannot know view.{what}; it has since_heard, '
+                    "heard_state, and the sensors' parameters in view.cell"
+                )
+            return fetch(what)
+
+        super().__init__(cell, rng, fetch_if_known)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in ("aos", "state"):  # which nobody sets here
+            raise AttributeError(name)
+        return self._fetch(name)
+
+    def _candidates(self) -> bool:
+        return True
 
 
 def highest(scores: np.ndarray, view: CellView) -> np.ndarray:

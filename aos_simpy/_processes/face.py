@@ -17,6 +17,7 @@ from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._policies.policy import Policy
 from aos_simpy._processes.packet import DEFAULT_SIZE, Packet
 from aos_simpy._processes.scheduler import start_scheduler
 from aos_simpy._processes.simulation import Simulation
@@ -101,7 +102,7 @@ class Face:
 
     _LEAST_CAPACITY = 1
 
-    def __init__(self, simulation: Simulation, policy: str) -> None:
+    def __init__(self, simulation: Simulation, policy: Policy) -> None:
         self._simulation, self._policy = simulation, policy
         self._sensors: dict[Hashable, Sensor] = {}
         self.env, self.process = simulation.clock.env, start_scheduler(simulation)
@@ -138,7 +139,7 @@ class Face:
     @property
     def policy(self) -> str:
         """The policy's name."""
-        return self._policy
+        return self._policy.name
 
     @property
     def seed(self) -> int:
@@ -172,7 +173,9 @@ class Face:
         sums = self._simulation.measured()
         sums.notes += _shared_chain_warnings(self._simulation)
         regret = sums.controls and sums.controls.regret
-        results = summarise(self._policy, [sums], regret.bound if regret else None)
+        results = summarise(
+            self.policy, [sums], regret.bound if regret else None, self._policy.needs
+        )
         announce(results.warnings)
         return results
 

@@ -99,7 +99,7 @@ class Network(Face):
         self._traffic = NetworkTraffic(path, chosen, capacity, topology, sums, host=env)
         simulation = Simulation(clock, self._traffic, sums)
         handles = {spec.name: Sensor(simulation, spec) for spec in topology.sensors}
-        super().__init__(simulation, chosen.name)
+        super().__init__(simulation, chosen)
         self._sensors = handles
 
     def _capacity_changed(self) -> None:

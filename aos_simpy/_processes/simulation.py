@@ -62,7 +62,7 @@ class Simulation:
         """Make the grants, and wake the sensors that transmit."""
         senders = self.traffic.grant(self.slot)
         self._air.through = bytearray(len(self._seated))
-        if senders:
+        if senders and self.slot:  # in slot 0 there is nothing to send, or to tell
             if self.link is None:
                 self._air.gets_through = self.traffic.clear_links().tobytes().__getitem__
             self.clock.ring(map(self._bells.__getitem__, senders))
@@ -212,6 +212,6 @@ class Simulation:
 
     def _interrupt(self, sensor: SensorProcess) -> None:
         self.catch_up()
-        if sensor.column >= 0 and self.slot > 0:  # nothing is sent in slot 0
+        if sensor.column >= 0 and self.slot > 0:  # no update is sent in slot 0
             self.leave_model()
             self._interrupted.append(sensor)

@@ -81,9 +81,7 @@ class BaseStation(Face):
             raise InputError(f"link must be a function of the packet, not {link!r}")
         path = SamplePath(make_seed(seed))
         self._traffic = CellTraffic(path, chosen, checks.whole(capacity, "capacity"))
-        super().__init__(
-            Simulation(clock, self._traffic, new_sums(warmup, trace), link), chosen.name
-        )
+        super().__init__(Simulation(clock, self._traffic, new_sums(warmup, trace), link), chosen)
 
     @property
     def link(self) -> Callable[[Any], bool] | None:

@@ -11,7 +11,7 @@ from aos_simpy._measures.results import Results
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, spelled
-from aos_simpy._study.comparison import Comparison
+from aos_simpy._study.comparison import Comparison, best_of_each_kind
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,12 @@ def _policies(comparison: Comparison) -> Table:
     if behind:
         note += " Differences are paired on the same sample path, so one can be significant where "
         note += "the policies' own intervals overlap."
-    for name, limit in (("lower bound", comparison.lower_bound), ("optimum", comparison.optimum)):
+    note = f"{note} {best_of_each_kind(comparison)}".strip()
+    for name, limit in (
+        ("lower bound", comparison.lower_bound),
+        ("bound for polling", comparison.polling_bound),
+        ("optimum", comparison.optimum),
+    ):
         note += "" if limit is None else f" The {name} is {number(limit)}."
     columns: dict[str, Column] = {
         "policy": ("policy", spelled),
@@ -102,6 +107,7 @@ def _policies(comparison: Comparison) -> Table:
         "behind": ("behind the best", str),
         "verdict": ("significant", str),
         "channel_use": ("channel use", percent),
+        "needs": ("needs", spelled),
     }
     return table("Policies", note, rows, columns)
 

@@ -6,7 +6,7 @@ He, Chen, Wang and Song (arXiv:2410.04281).
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,6 +63,9 @@ class Equilibrium:
         ]
 
 
+Respond = Callable[..., Response]  # as `respond`, without its first argument
+
+
 def respond(batches: Sequence[Arms], price: np.ndarray, *near: Response) -> Response:
     """Solve every arm at `price`. Given a response on each side, skip the arms where they agree."""
     thresholds, costs, usages, start = [], [np.zeros(0)], [np.zeros((0, len(price)))], 0
@@ -97,27 +100,27 @@ def totals(arms: Arms, found: Solved, price_states: int) -> tuple[np.ndarray, np
     return arms.count * found.weighted_aos, arms.count[:, None] * usage
 
 
-def single_price(batches: Sequence[Arms], supply: np.ndarray, guess: float = 0) -> Equilibrium:
+def single_price(
+    respond: Respond, supply: np.ndarray, first: float, guess: float = 0
+) -> Equilibrium:
     """The one price at which transmissions average at most the whole `supply`.
 
-    This is the paper's search: one policy that sends too much, one too little, and their mix. A
-    `guess` of the price only saves time.
+    This is the paper's search: one policy that sends too much, one too little, and their mix. The
+    `first` price to try, and a closer `guess`, only save time.
     """
     capacity, same = supply.sum(), np.ones(len(supply))
-    eager = respond(batches, same * guess / _NEAR)
+    eager = respond(same * guess / _NEAR)
     if not guess or eager.usage.sum() <= capacity:
-        eager = respond(batches, 0 * same) if guess else eager
+        eager = respond(0 * same) if guess else eager
         if eager.usage.sum() <= capacity * (1 + 1e-12) + 1e-14:
             return Equilibrium(eager, [MixedResponse(eager, np.ones(len(eager.cost)))])
-        # With arrival 1, an arm sends sqrt(weight / (2 * price)) times a slot.
-        roots = sum(a.count @ np.sqrt((a.stationary * a.weights).sum(axis=1)) for a in batches)
-        thrifty = respond(batches, same * (guess or (roots / capacity) ** 2 / 2))
+        thrifty = respond(same * (guess or first))
     else:
-        thrifty = respond(batches, same * guess * _NEAR)
+        thrifty = respond(same * guess * _NEAR)
     while thrifty.usage.sum() > capacity:
         if thrifty.price[0] > 1e30:
             raise SolverError("no price keeps the sensors within the capacity")
-        eager, thrifty = thrifty, respond(batches, thrifty.price * 4)
+        eager, thrifty = thrifty, respond(thrifty.price * 4)
     for _ in range(_MAX_ROUNDS):
         spread = eager.usage.sum() - thrifty.usage.sum()
         share = (capacity - thrifty.usage.sum()) / spread
@@ -125,7 +128,7 @@ def single_price(batches: Sequence[Arms], supply: np.ndarray, guess: float = 0) 
         # The price at which the two policies cost the same is the best one, or finds a better pair.
         price = (thrifty.cost - eager.cost).sum() / spread
         price = min(max(price, eager.price[0]), thrifty.price[0])
-        middle = respond(batches, same * price, eager, thrifty)
+        middle = respond(same * price, eager, thrifty)
         if mixed_cost - middle.bound(supply) <= _GAP * mixed_cost:
             ones = np.ones(len(middle.cost))
             mix = [MixedResponse(eager, share * ones), MixedResponse(thrifty, (1 - share) * ones)]

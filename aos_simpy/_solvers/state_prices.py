@@ -7,6 +7,7 @@ prices, and the search ends when its cost meets the best bound of pricing.py.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from aos_simpy._solvers.arms import Arms
 from aos_simpy._solvers.pricing import (
     Equilibrium,
     MixedResponse,
+    Respond,
     Response,
     respond,
     single_price,
@@ -32,17 +34,23 @@ _MANY_GAP = 3e-7
 
 def find_equilibrium(batches: Sequence[Arms], supply: np.ndarray, guess: float = 0) -> Equilibrium:
     """The prices at which transmissions in each price state average at most its `supply`."""
-    single = single_price(batches, supply, guess)
-    is_free = not single.best.price.any()
-    if len(supply) == 1 or (
-        is_free and (single.best.usage.sum(axis=0) <= supply * (1 + 1e-12) + 1e-14).all()
-    ):
-        return single
-    search = _few_prices if len(supply) <= _FEW_PRICES else _many_prices
-    return search(batches, supply, single)
+    # With arrival 1, an arm sends sqrt(weight / (2 * price)) times a slot.
+    roots = sum(a.count @ np.sqrt((a.stationary * a.weights).sum(axis=1)) for a in batches)
+    single = single_price(partial(respond, batches), supply, (roots / supply.sum()) ** 2 / 2, guess)
+    if len(supply) <= _FEW_PRICES or _is_settled(single, supply):
+        return price_by_state(partial(respond, batches), supply, single)
+    return _many_prices(batches, supply, single)
 
 
-def _few_prices(batches: Sequence[Arms], supply: np.ndarray, start: Equilibrium) -> Equilibrium:
+def _is_settled(single: Equilibrium, supply: np.ndarray) -> bool:
+    fits = single.best.usage.sum(axis=0) <= supply * (1 + 1e-12) + 1e-14
+    return len(supply) == 1 or bool(fits.all() and not single.best.price.any())
+
+
+def price_by_state(respond: Respond, supply: np.ndarray, start: Equilibrium) -> Equilibrium:
+    """From the best single price, for any solver of the arms."""
+    if _is_settled(start, supply):
+        return start
     best = start.best
     master = _Master(supply, len(best.cost), unit=best.cost.sum())
     for response, _ in start.mix:
@@ -58,7 +66,7 @@ def _few_prices(batches: Sequence[Arms], supply: np.ndarray, start: Equilibrium)
             fine *= 4
             continue
         # Prices halfway to the best so far swing less; every other round takes the duals whole.
-        response = respond(batches, smoothing * best.price + (1 - smoothing) * price)
+        response = respond(smoothing * best.price + (1 - smoothing) * price)
         smoothing = 0.5 - smoothing
         master.add(response)
         best = max(response, best, key=lambda r: r.bound(supply))

@@ -20,7 +20,7 @@ from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load
 from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.replications import Replications, sharpen, slots_to_run
-from aos_simpy._study.runs import lower_bound, prepare, scenario_warnings
+from aos_simpy._study.runs import lower_bound, polling_bound, prepare, scenario_warnings
 from aos_simpy._study.solution import threshold_table
 
 if TYPE_CHECKING:
@@ -73,6 +73,8 @@ def run(
             checks.trace_size(study.slots * len(study.sensors))
         engines = {policy.name: prepare(study, policy, plans) for policy in study.policies}
         bound = lower_bound(study, plans)
+        polls = any(policy.needs in ("replies", "nothing") for policy in study.policies)
+        polled = polling_bound(study, plans, bound.value) if polls else None
 
     drawable = len(study.sensors) <= _MOST_SENSORS_DRAWN
     to_trace = math.inf if trace else _EXCERPT_SLOTS * drawable
@@ -85,12 +87,15 @@ def run(
         if study.precision:
             notes += sharpen(replications, study.precision, study.max_slots)
     runs = {name: found.runs for name, found in zip(engines, replications, strict=True)}
-    results = {name: summarise(name, runs[name], bound.value) for name in runs}
+    results = {
+        p.name: summarise(p.name, runs[p.name], bound.value, p.needs) for p in study.policies
+    }
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),
         lower_bound=bound.value,
         bound_remark=bound.remark,
+        polling_bound=polled,
         optimum=_optimum(study, plans) if study.is_steady else None,
         engines=engines,
         scenario=study.resolved,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._measures.results import Results, above_bound, as_html, as_text
 from aos_simpy._measures.rounding import number, percent, with_interval
+from aos_simpy._policies.policy import NEEDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,9 @@ class Comparison:
         No policy has a lower long-run weighted AoS. None where no bound is known to hold.
     bound_remark
         Why the bound is loose in this scenario, if it is known to be.
+    polling_bound
+        No policy that sees only replies does better. None where no such bound is known, or if
+        every policy of the run sees more.
     optimum
         The exact least weighted AoS, if `optimal` was among the policies.
     engines
@@ -58,6 +62,7 @@ class Comparison:
     warnings: tuple[str, ...]
     figures: dict[str, pd.DataFrame] = field(default_factory=dict)
     bound_remark: str = ""
+    polling_bound: float | None = None
 
     def __post_init__(self) -> None:
         if "cost_difference" not in self.differences:  # as in results that version 1.0.0 stored
@@ -90,6 +95,7 @@ class Comparison:
                 "cost": results.cost,
                 "cost_ci95": results.cost_ci95,
                 "gap": above_bound(results.cost, self.lower_bound),
+                "needs": results.needs,
             }
             for name, results in self.results.items()
         }
@@ -137,7 +143,12 @@ class Comparison:
         if self.bound_remark and (gap > _WIDE_GAP or best.links is not None):
             return f"{text}. The lower bound is {bound}. {self.bound_remark}"
         text += f", and {percent(gap)} above the lower bound of {bound}."
-        if gap > 3 * _WIDE_GAP and self.optimum is None:
+        if self.polling_bound and best.needs in NEEDS[2:]:
+            polled = percent(max(above_bound(best.cost, self.polling_bound), 0))
+            text += f" It is {polled} above the bound for polling, {number(self.polling_bound)}."
+        elif best.needs in NEEDS[2:]:
+            text += " That bound is for a station that knows every age."
+        elif gap > 3 * _WIDE_GAP and self.optimum is None:
             text += " The bound ignores queueing, so that gap need not all be the policy's."
         return text
 
@@ -146,6 +157,16 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return as_html(self.finding, self.warnings, self.summary)
+
+
+def best_of_each_kind(comparison: Comparison) -> str:
+    """What knowledge is worth, in a sentence; nothing if all the policies need the same."""
+    parts = []
+    for needs in NEEDS:
+        if alike := [r for r in comparison.results.values() if r.needs == needs]:
+            best = min(alike, key=lambda results: results.cost)
+            parts.append(f"{needs}, {best.policy} ({with_interval(best.cost, best.cost_ci95)})")
+    return f"The best for a station that knows: {'; '.join(parts)}." if len(parts) > 1 else ""
 
 
 def merged_warnings(results: dict[str, Results]) -> list[str]:

@@ -12,15 +12,16 @@ from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import routing
 from aos_simpy._model.cell import plan_key
 from aos_simpy._policies import end_to_end
+from aos_simpy._policies.beliefs import BeliefRanked
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import Cycled, Ranked, Requested
+from aos_simpy._policies.rules import Cycled, Polled, Ranked, Requested
 from aos_simpy._processes.alone import SimpyRun
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import Seed
-from aos_simpy._solvers.network_bound import network_bound
+from aos_simpy._solvers.networks.routes_bound import network_bound
 from aos_simpy._solvers.relaxation import planning_work
 from aos_simpy._traffic.cell import CellTraffic
 from aos_simpy._traffic.network import NetworkTraffic
@@ -33,6 +34,8 @@ _LOOSE_WHEN_FREE = (
     "The bound is loose here: it ignores queueing, and the price is 0, as the channel has room on "
     "average. So the distance to it is no measure of a policy."
 )
+_QUICK_POLLING = 0.1  # of the most that is ever taken on
+_COMPILED = (Ranked, Requested, Cycled, Polled, BeliefRanked)
 _LONGEST_WAIT = 8  # about in seconds, for a bound that no policy needs
 
 
@@ -70,6 +73,15 @@ def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
     return Bound(found[None].bound, remark=_LOOSE_WHEN_FREE * is_free)
 
 
+def polling_bound(scenario: Scenario, plans: Plans, lower: float | None) -> float | None:
+    """The bound on policies that see only replies, if one is known and is worth the wait."""
+    if not scenario.cell or lower is None:
+        return None
+    is_wanted = scenario.bound or any(policy.needs == "replies" for policy in scenario.policies)
+    found = plans.polling(scenario.cell, 1 if is_wanted else _QUICK_POLLING)
+    return max(found.bound, lower) if found and found.bound is not None else None
+
+
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """What is worth saying before any policy runs."""
     topology, notes = scenario.topology, list(scenario.notes)
@@ -90,7 +102,7 @@ def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
     else:
         assert scenario.cell
         rules = [(policy.name, policy.for_station(plans).start()(scenario.cell))]
-    in_python = [name for name, rule in rules if type(rule) not in (Ranked, Requested, Cycled)]
+    in_python = [name for name, rule in rules if type(rule) not in _COMPILED]
     if scenario.engine == "compiled" and in_python:
         raise InputError(
             "the compiled engine cannot run this: it runs the bundled rankings and RankingTable, "
@@ -130,7 +142,7 @@ def start_run(
             else CellTraffic(SamplePath(seed), policy, scenario.capacity)
         )
         return SimpyRun(traffic, scenario.sensors, sums)
-    if cell and not scenario.replay:
+    if cell and not scenario.replay and policy.needs != "replies":
         from aos_simpy._compiled.cell import CompiledCell
 
         return CompiledCell(cell, policy.start()(cell), seed, sums)

@@ -16,10 +16,12 @@ from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.topology import Topology
+from aos_simpy._policies.plans import Plans
 from aos_simpy._processes.network import Network, has_failed_links, topology_of
 from aos_simpy._progress import busy
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
-from aos_simpy._solvers.network_bound import network_bound
+from aos_simpy._solvers.finite.polling import PollingPlan
+from aos_simpy._solvers.networks.routes_bound import network_bound
 from aos_simpy._solvers.optimal import find_optimum
 from aos_simpy._solvers.plan_tables import index_table, request_table
 from aos_simpy._solvers.relaxation import Relaxation, relax
@@ -77,6 +79,32 @@ class Solution:
     def indices(self) -> pd.DataFrame:
         """By sensor, state and `aos`: lp-index's `index`, which goes on by its last step."""
         return self._gather(lambda r: _by_age(r, index_table(r), "index"))
+
+    @cached_property
+    def polling_bound(self) -> float | None:
+        """No policy that sees only replies does better. None where no such bound is known."""
+        if self.lower_bound is None or not self._polling or self._polling.bound is None:
+            return None
+        return max(self._polling.bound, self.lower_bound)
+
+    @cached_property
+    def polling_indices(self) -> pd.DataFrame | None:
+        """By sensor, `heard_state` and `since_heard`: poll-index's `index`, if it is a table.
+
+        The state is empty before the first reply. Past the last row, the index goes on rising.
+        """
+        if not self._polling:
+            return None
+        cell = self._relaxations[None].cell
+        states = [state for sensor in cell.sensors for state in (*sensor.chain.states, "")]
+        return _tabulated(
+            cell, states, self._polling.table, ("heard_state", "since_heard", "index")
+        )
+
+    @cached_property
+    def _polling(self) -> PollingPlan | None:
+        cell = self._relaxations[None].cell if None in self._relaxations else None
+        return Plans().polling(cell) if cell else None
 
     def _gather(self, tabulate: Callable[[Relaxation], pd.DataFrame]) -> pd.DataFrame:
         import pandas as pd
@@ -213,16 +241,26 @@ def threshold_table(relaxation: Relaxation) -> pd.DataFrame:
 
 
 def _by_age(relaxation: Relaxation, table: AgeTable, title: str) -> pd.DataFrame:
+    cell = relaxation.cell
+    states = [state for s in cell.sensors for state in relaxation.layout.state_names(s.chain)]
+    return _tabulated(cell, states, table, ("state", "aos", title))
+
+
+def _tabulated(
+    cell: Cell, states: list[str], table: AgeTable, titles: tuple[str, ...]
+) -> pd.DataFrame:
     import pandas as pd
 
-    sensors = relaxation.cell.sensors
-    states = [state for s in sensors for state in relaxation.layout.state_names(s.chain)]
     lengths = np.repeat(table.last, table.width)
     return pd.DataFrame(
         {
-            "sensor": name_index(relaxation.cell.names, "sensor").repeat(table.last * table.width),
-            "state": np.repeat(np.array(states, dtype=object), lengths),
-            "aos": np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths) + 1,
-            title: np.concatenate([table.rows(n)[1:].T.ravel() for n in range(len(sensors))]),
+            "sensor": name_index(cell.names, "sensor").repeat(table.last * table.width),
+            titles[0]: np.repeat(np.array(states, dtype=object), lengths),
+            titles[1]: np.arange(lengths.sum())
+            - np.repeat(np.cumsum(lengths) - lengths, lengths)
+            + 1,
+            titles[2]: np.concatenate(
+                [table.rows(n)[1:].T.ravel() for n in range(len(cell.sensors))]
+            ),
         }
     )

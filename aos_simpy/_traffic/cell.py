@@ -11,6 +11,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._solvers.regret import Regret
+from aos_simpy._traffic.replies import replies_of
 from aos_simpy._traffic.traffic import SlotRecord, Traffic
 
 
@@ -20,7 +21,8 @@ class CellTraffic(Traffic):
         self.capacity = self._present_capacity = capacity
         self.aos, self.held, self.newest = np.zeros((3, 0), dtype=np.int64)
         self._planned_capacity: int | None = None
-        self._asked = False
+        self._asked, self._hears_replies = False, policy.hears_replies
+        self._replies = replies_of((), 0, None, self.aos)
         self._start_policy()
 
     def _start_policy(self) -> None:
@@ -32,13 +34,18 @@ class CellTraffic(Traffic):
             return self.aos
         if what in ("aos_at_sender", "hops_left", "route_hops"):
             return np.broadcast_to(int(what != "aos_at_sender"), self.aos.shape)
-        return self.path.now(what)
+        if what in ("since_heard", "heard_state"):
+            return self._replies.seen(
+                what, self.path.first_slot + self.path.row, self._seen("state")
+            )
+        return self.path.state[self.path.row] if what == "state" else self.path.now(what)
 
     def seat(self, slot: int, previous: np.ndarray, fed: np.ndarray) -> None:
         # A newcomer's -1 picks the appended value, so that it starts synchronized.
         self.aos = np.append(self.aos, 0)[previous] + fed
         self.held = np.append(self.held, slot - 1)[previous] - fed
         self.newest = np.append(self.newest, slot - 1)[previous]
+        self._replies = replies_of(self.path.arrays.sensors, slot, self._replies, previous)
         self._policy.plans.is_changing = slot > 0
         self._waiting, self._planned_capacity = self.aos > 0, None
 
@@ -58,12 +65,19 @@ class CellTraffic(Traffic):
             aos.setflags(write=False)
             granted[self.station.grant(slot, aos, path.state[path.row])] = True
         self._senders = (granted & self._waiting).nonzero()[0].tolist()
-        return self._senders
+        # A poll is answered whether or not an update waits.
+        return granted.nonzero()[0].tolist() if self.station.polls else self._senders
 
     def clear_links(self) -> np.ndarray:
         return self.path.clear[self.path.row]
 
     def move(self, slot: int, through: np.ndarray, arrived: np.ndarray) -> SlotRecord:
+        if self._hears_replies:
+            answered = through
+            if slot and not self.station.polls:
+                answered = through | (self._granted & ~self._waiting & self.clear_links())
+            self._replies.hear(slot, answered, self.path.state[self.path.row])
+            through = through & self._waiting
         aos, held, unsent = self.aos, self.held, self._waiting ^ through
         self._waiting = unsent | arrived
         self.aos, self.held = aos.copy(), held.copy()

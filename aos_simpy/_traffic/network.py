@@ -53,10 +53,13 @@ class NetworkTraffic(Traffic):
                 aos, state = self._seen_at(name, "aos"), self._seen_at(name, "state")
                 granted[heard[routes.stations[name].grant(slot, aos, state)]] = True
         if not (routes.is_central or routes.topology.radios.are_ideal):
-            chosen = np.flatnonzero(granted & waiting)
-            airtime.sort_by_priority(chosen, airtime.urgency(flows.age, flows.left))
+            chosen = np.flatnonzero(granted & (waiting | routes.is_polled))
+            wait = np.where(routes.is_polled, slot - routes.replies.slot, flows.age)
+            airtime.sort_by_priority(chosen, airtime.urgency(wait, flows.left))
             airtime.grant_in_order(air, slot, chosen, granted)
-        return np.logical_and(granted, flows.age)[: flows.origins].nonzero()[0].tolist()
+        return (
+            (granted & ((flows.age > 0) | routes.is_polled))[: flows.origins].nonzero()[0].tolist()
+        )
 
     def clear_links(self) -> np.ndarray:
         success = self._by_hop("success")[: self.routes.flows.origins]
@@ -70,6 +73,11 @@ class NetworkTraffic(Traffic):
         sent = (flows.age > 0) & granted
         on_air = np.flatnonzero(sent & flows.wireless)
         clear = np.concatenate((through, self._relay_draws[0] < flows.success[flows.origins :]))
+        if routes.hears_replies:
+            answered = granted & clear
+            silent = (granted & ~sent & ~routes.is_polled)[: flows.origins]  # these were not woken
+            answered[: flows.origins] |= silent & self.clear_links()
+            routes.replies.hear(slot, answered & (slot > 0), self._by_hop("state"))
         delivered, replaced = flows.close_slot(slot, sent, clear, arrived)
         if is_measured:
             routes.hop_sums.end_slot(slot, sent, clear, arrived)
@@ -121,6 +129,8 @@ class NetworkTraffic(Traffic):
     def _work_out(self, what: str) -> np.ndarray:
         flows, path = self.routes.flows, self.path
         origin = flows.origin[: flows.senders]
+        if what in ("since_heard", "heard_state"):
+            return self.routes.replies.seen(what, path.first_slot + path.row, self._by_hop("state"))
         if what == "route_hops":
             return flows.left[origin]
         if what == "aos_at_sender":

@@ -19,6 +19,7 @@ from aos_simpy._sample_path import streams
 from aos_simpy._traffic import airtime
 from aos_simpy._traffic.flows import Flows
 from aos_simpy._traffic.hop_sums import HopSums
+from aos_simpy._traffic.replies import Replies, replies_of
 
 
 class Routes:
@@ -56,6 +57,7 @@ class Routes:
         self._sums = NetworkSums(
             list(topology.nodes), topology.radios.half_duplex, first, np.zeros(len(first))
         )
+        self.hears_replies = False
         self._lay(0, None)
 
     def follow(self, slot: int, failed: set[Link], capacity: int) -> bool:
@@ -91,7 +93,9 @@ class Routes:
         receivers = routing.find_receivers(topology, hops, self._capacity)
         is_relayed = any(hop.left > 1 for hop in hops)
         cells_interact = is_relayed or topology.radios.interference != "none"
-        self.heard, self.is_scored = {}, np.zeros(self.flows.senders, dtype=bool)
+        self.heard = {}
+        self.is_scored, self.is_polled = np.zeros((2, self.flows.senders), dtype=bool)
+        self._carry_replies(slot, before)
         for name, (cell, heard) in receivers.items():
             self.heard[name] = np.array([self.flows.buffer_of(hop) for hop in heard])
             policy = topology.nodes[name].policy or self._policy
@@ -103,6 +107,8 @@ class Routes:
                     if name not in self.stations:
                         self.stations[name] = self._new_station(name, policy, len(receivers) == 1)
                     self.notes += self.stations[name].set_cell(cell)
+                    self.is_polled[self.heard[name]] = self.stations[name].polls
+                    self.hears_replies |= policy.hears_replies
             so_far = self._sums.stations.get(name) or StationSums(policy.name, 0, 0)
             self._sums.stations[name] = replace(so_far, capacity=cell.capacity, flows=len(heard))
         if self.is_scored.any():
@@ -116,6 +122,19 @@ class Routes:
             if route[0].sender not in self.uplinks
         }
         self.hop_sums: HopSums = HopSums(self.flows, receivers, cut_by)
+
+    def _carry_replies(self, slot: int, before: Flows | None) -> None:
+        place = {
+            hop and (hop.origin, hop.link): n for n, hop in enumerate(before.hops if before else ())
+        }
+        previous = np.array(
+            [place.get(hop and (hop.origin, hop.link), -1) for hop in self.flows.hops]
+        )
+        sensors = self.topology.sensors
+        origins = (sensors[origin] for origin in self.flows.origin[: self.flows.senders])
+        self.replies: Replies = replies_of(
+            origins, slot, self.replies if before else None, previous
+        )
 
     def _new_station(self, name: Hashable, policy: Policy, is_only: bool) -> StationPolicy:
         is_alone = is_only and not self.stations

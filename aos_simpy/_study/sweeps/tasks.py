@@ -102,7 +102,7 @@ def _plan(scenario: Scenario, policies: list[Policy]) -> PlannedPoint:
     if scenario.cell:
         plans.regret(scenario.cell)
     nodes = scenario.topology.nodes.values() if scenario.topology else ()
-    common = ["regret", *(node.policy.name for node in nodes if node.policy)]
+    common = ["regret", "polling", *(node.policy.name for node in nodes if node.policy)]
     return PlannedPoint(bound, engines, {name: plans.only(name, *common) for name in engines})
 
 

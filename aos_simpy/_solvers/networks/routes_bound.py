@@ -16,7 +16,7 @@ from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.routing import find_uplinks, route
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Link, Topology
-from aos_simpy._solvers.airtime_bound import airtime_bound
+from aos_simpy._solvers.networks.airtime_bound import airtime_bound
 
 
 def network_bound(

@@ -1,0 +1,1 @@
+"""Lower bounds on AoS at the sink of a network."""
