@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from aos_simpy._model.cell import Cell
     from aos_simpy._model.chain import Chain
     from aos_simpy._model.sensor import SensorSpec
+    from aos_simpy._policies.frames.frame import Frame
     from aos_simpy._policies.policy import POLICIES
     from aos_simpy._policies.ranking_table import RankingTable
     from aos_simpy._policies.view import CellView
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from aos_simpy._study.compare import run
     from aos_simpy._study.comparison import Comparison
     from aos_simpy._study.fitting.fit import Fit, fit
+    from aos_simpy._study.frames import frame
     from aos_simpy._study.solution import Solution, solve
     from aos_simpy._study.storage.results import load_results, save_results
     from aos_simpy._study.sweeps.store import load_sweep
@@ -49,6 +51,7 @@ __all__ = [
     "Chain",
     "Comparison",
     "Fit",
+    "Frame",
     "InputError",
     "Network",
     "Packet",
@@ -61,6 +64,7 @@ __all__ = [
     "SolverError",
     "__version__",
     "fit",
+    "frame",
     "load_results",
     "load_sweep",
     "plan",
@@ -104,6 +108,8 @@ _HOMES = {
     "load_results": "_study.storage.results",
     "fit": "_study.fitting.fit",
     "Fit": "_study.fitting.fit",
+    "frame": "_study.frames",
+    "Frame": "_policies.frames.frame",
     "write_report": "_report.page",
 }
 

@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from aos_simpy import CapacityPlan, Comparison, Network, Results, Solution
+    from aos_simpy import CapacityPlan, Comparison, Frame, Network, Results, Solution
     from aos_simpy._report.plots.frame import Canvas
 
-__all__ = ["capacity", "policies", "sawtooth", "sweep", "tail", "thresholds", "topology"]
+__all__ = ["capacity", "frame", "policies", "sawtooth", "sweep", "tail", "thresholds", "topology"]
 
 
 def policies(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -142,6 +142,23 @@ def capacity(plan: CapacityPlan, ax: Axes | None = None) -> Axes:
 
     _expect(plan, "CapacityPlan")
     return draw(plan, canvas)
+
+
+def frame(frame: Frame, ax: Axes | None = None) -> Axes:
+    """A frame's transmissions by slot and channel, coloured by their origin.
+
+    Parameters
+    ----------
+    frame
+        From `frame`. Its first 240 slots are drawn.
+    ax
+        The Axes to draw on, in place of a new figure's.
+    """
+    canvas = _canvas(ax)
+    from aos_simpy._report.plots.timetable import draw
+
+    _expect(frame, "Frame")
+    return draw(frame.table, canvas)
 
 
 def topology(

@@ -16,7 +16,7 @@ from aos_simpy._errors import AosError, AosWarning, SolverError
 from aos_simpy._report.text import spelled
 from aos_simpy._version import __version__
 
-_COMMANDS = ("run", "solve", "plan", "sweep", "report", "list", "inspect", "fit")
+_COMMANDS = ("run", "solve", "plan", "frame", "sweep", "report", "list", "inspect", "fit")
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 

@@ -25,7 +25,7 @@ def add_policies(parser: argparse.ArgumentParser) -> None:
         "--policy",
         action="append",
         metavar="P",
-        help="a bundled policy or module:attribute, in place of the scenario's; may be repeated",
+        help="a bundled policy, module:attribute or FRAME.csv, for the scenario's; may be repeated",
     )
 
 

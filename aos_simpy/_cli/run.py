@@ -142,7 +142,7 @@ def _verdict(found: Comparison) -> str:
         text += (
             f"; the policy's own part is: {', '.join(shares)}." if len(found.results) > 1 else "."
         )
-    sentences = filter(None, (text, best_of_each_kind(found)))
+    sentences = (text, *best_of_each_kind(found))
     return "\n".join(textwrap.fill(spelled(s), 88, break_on_hyphens=False) for s in sentences)
 
 

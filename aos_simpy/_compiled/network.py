@@ -37,7 +37,7 @@ class CompiledNetwork:
         self._rows = sums.rows_for(topology.sensors)
         self._path = SamplePath(seed, path_kernel.walk)
         self._path.set_sensors(topology.sensors)
-        self._routes = Routes(topology, policy, capacity, seed)
+        self._routes = Routes(topology, policy, capacity, seed, is_cell=self._is_cell)
         self._pack()
 
     def run_until(self, end: int, advance: Advance) -> RunSums:
@@ -128,6 +128,7 @@ class CompiledNetwork:
             is_scored=routes.is_scored,
             is_polled=routes.is_polled,
             replies=routes.replies,
+            frame=routes.frame,
             wires=flows.origins + np.flatnonzero(flows.wired[flows.origins :]),
             sums=routes.hop_sums.values,
             fed=np.zeros(len(flows.stamp), dtype=bool),

@@ -13,11 +13,12 @@ from aos_simpy._compiled.jit import also_compiled, compiled
 from aos_simpy._compiled.selection import find_cut
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.beliefs import Beliefs
-from aos_simpy._traffic import airtime
+from aos_simpy._traffic import airtime, framed
 from aos_simpy._traffic.replies import Replies
 
 also_compiled(
     end_to_end.score,
+    framed.grant_by_frame,
     airtime.keep_best,
     airtime.make_offers,
     airtime.grant_heaviest,

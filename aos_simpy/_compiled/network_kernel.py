@@ -14,6 +14,7 @@ from aos_simpy._traffic import airtime
 from aos_simpy._traffic import hop_sums as by
 from aos_simpy._traffic.airtime import Airtime
 from aos_simpy._traffic.flows import BUFFER, DUE, MISSING, ORIGIN, STAMP
+from aos_simpy._traffic.framed import FrameRows, grant_by_frame
 from aos_simpy._traffic.replies import Replies
 from aos_simpy._traffic.traffic import SlotRecord
 
@@ -33,6 +34,7 @@ class Hops(NamedTuple):
     is_scored: np.ndarray
     is_polled: np.ndarray
     replies: Replies
+    frame: FrameRows
     wires: np.ndarray  # the relayed ones, in the order in which they forward
     stamp: np.ndarray
     oldest_missing: np.ndarray
@@ -103,6 +105,9 @@ def _grant(
             max(slot - missing[hops.target[hop]], 0),
             max(slot - missing[senders:][origin], 0),
         )
+    if len(hops.frame.first_row) > 1:
+        grant_by_frame(hops.frame, slot, hops.age, now.granted, air.channel)
+        return
     if hops.is_central:
         airtime.grant_by_score(air, slot, now.hops[:count], now.scores, now.granted)
         return

@@ -8,7 +8,10 @@ from typing import Any, cast
 
 from aos_simpy._errors import InputError
 from aos_simpy._model.cell import Cell, plan_key, require_arrivals
+from aos_simpy._model.topology import Topology
 from aos_simpy._policies import baselines, end_to_end
+from aos_simpy._policies.frames.design import design
+from aos_simpy._policies.frames.table import Timetable
 from aos_simpy._policies.rules import Exact, Ranked, Requested
 from aos_simpy._policies.view import CellView
 from aos_simpy._solvers.finite.polling import PollingPlan, plan_polling, polling_work
@@ -27,7 +30,7 @@ class Plans:
 
     keep: int | None = None
     method: str = "auto"
-    made: dict[tuple[str, Hashable], Any] = field(default_factory=dict)  # by name and plan_key
+    made: dict[tuple, Any] = field(default_factory=dict)  # by name and plan_key
     is_changing: bool = False  # as sensors come and go, each plan is made quickly from the last
     _price: float = 0
 
@@ -48,6 +51,13 @@ class Plans:
             return None
         return self._remembered("polling", cell, lambda: plan_polling(cell))
 
+    def frame(self, topology: Topology, capacity: int) -> Timetable:
+        room = tuple((name, node.capacity or capacity) for name, node in topology.nodes.items())
+        layout = (room, topology.links, topology.radios)
+        return self._remembered(
+            "frame", Cell(topology.sensors, 1), lambda: design(topology, capacity), layout
+        )
+
     def has_relaxed(self, cell: Cell) -> bool:
         return ("relaxation", plan_key(cell)) in self.made
 
@@ -63,10 +73,10 @@ class Plans:
 
     def only(self, *names: str) -> Plans:
         """The rules of these policies, to send to a worker."""
-        return Plans(made={(n, key): rule for (n, key), rule in self.made.items() if n in names})
+        return Plans(made={key: plan for key, plan in self.made.items() if key[0] in names})
 
-    def _remembered(self, what: str, cell: Cell, make: Callable[[], Any]) -> Any:
-        key = (what, plan_key(cell))
+    def _remembered(self, what: str, cell: Cell, make: Callable[[], Any], *more: Hashable) -> Any:
+        key = (what, plan_key(cell), *more)
         found = self.made[key] = self.made.pop(key, None) or make()
         if self.keep is not None and len(self.made) > self.keep:
             del self.made[next(iter(self.made))]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import importlib
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,15 +15,17 @@ from typing import Any
 
 from aos_simpy._errors import InputError, PolicyError, did_you_mean, located
 from aos_simpy._model.cell import Cell
-from aos_simpy._model.topology import Topology
+from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.beliefs import BeliefRanked
+from aos_simpy._policies.frames.frame import Frame, frame_table
+from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import PLANNERS, Plans, Rule
-from aos_simpy._policies.rules import Cycled, Polled
+from aos_simpy._policies.rules import Cycled, Framed, Polled
 
 _SKIPS = {"round-robin": False, "round-robin-pending": True}
 # Newer policies come last, so that each keeps its position.
 POLICIES: tuple[str, ...] = tuple(
-    dict.fromkeys((*[*PLANNERS][:8], *_SKIPS, *PLANNERS, "poll-index"))
+    dict.fromkeys((*[*PLANNERS][:8], *_SKIPS, *PLANNERS, "poll-index", "frame"))
 )
 _NEEDS = {
     "near-stationary": "requests",
@@ -48,7 +51,19 @@ class Policy:
         """What the station must know as it runs: one of `NEEDS`."""
         if self.custom is None:
             return _NEEDS.get(self.name, NEEDS[0])
+        if self.is_frame:
+            return "nothing"
         return "replies" if getattr(self.custom, "sees", None) == "replies" else NEEDS[0]
+
+    @property
+    def is_frame(self) -> bool:
+        return isinstance(self.custom, FrameTable) or self.is_bundled("frame")
+
+    def timetable(self, topology: Topology, capacity: int, is_cell: bool = False) -> Timetable:
+        """For a policy that is a frame."""
+        if self.custom is None:
+            return self.plans.frame(topology, capacity)
+        return self.custom.fitted_to(topology, capacity, is_cell)
 
     @property
     def hears_replies(self) -> bool:
@@ -63,6 +78,8 @@ class Policy:
 
         What belongs to the `host`'s running model, or cannot be copied, is shared as a function is.
         """
+        if self.is_frame:  # which nothing changes
+            return replace(self, plans=plans)
         copied: dict[int, Any] = {}
         with contextlib.suppress(TypeError, copy.Error):
             custom = copy.deepcopy(self.custom, copied)
@@ -80,6 +97,10 @@ class Policy:
         if self.custom is None and self.name in _SKIPS:
             turns = Cycled(_SKIPS[self.name])
             return lambda _: turns
+        if self.is_frame:
+            return lambda cell: Framed(
+                self.timetable(star(cell), cell.capacity, is_cell=True), cell
+            )
         if self.is_bundled("poll-index"):
             return self._plan_polls
         if self.custom is None:
@@ -107,15 +128,20 @@ def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
     """Accept a bundled name, `module:attribute` (looked for in `folders` too), or an object."""
     if isinstance(policy, Policy):
         return policy
-    if isinstance(policy, str):
+    if isinstance(policy, str | os.PathLike):
+        policy = os.fspath(policy)
+        if policy.lower().endswith((".csv", ".tsv", ".xlsx")):
+            return Policy(policy, _read_frame(policy, folders))
         if ":" in policy:
             return replace(resolve_policy(_import(policy, folders)), name=policy)
         if policy not in POLICIES:
             raise InputError(
                 f"unknown policy {policy!r}; {did_you_mean(policy, POLICIES)} "
-                "(your own goes by module:attribute)"
+                "(your own goes by module:attribute, and a frame by FILE.csv)"
             )
         return Policy(policy)
+    if isinstance(policy, Frame):
+        return Policy(policy.name, frame_table(policy))
     if not (callable(policy) or hasattr(policy, "plan")):
         raise InputError(f"a policy is a name, a function or an object with plan(), not {policy!r}")
     if getattr(policy, "sees", "replies") != "replies":
@@ -132,6 +158,14 @@ def with_node_policies(topology: Topology, folders: Sequence[Path] = ()) -> Topo
             with located(f"node {name!r}"):
                 nodes[name] = replace(node, policy=resolve_policy(node.policy, folders))
     return replace(topology, nodes=nodes)
+
+
+def _read_frame(name: str, folders: Sequence[Path]) -> FrameTable:
+    # The one import that points up, so that a file can be a policy wherever a name can.
+    from aos_simpy._readers.frames import read_frame
+
+    path = next((folder / name for folder in folders if (folder / name).exists()), Path(name))
+    return replace(read_frame(path), name=name)
 
 
 def _import(reference: str, folders: Sequence[Path]) -> Any:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.frames.table import Timetable
 from aos_simpy._policies.view import CellView, highest
 from aos_simpy._solvers.optimal import Optimum
 from aos_simpy._solvers.table import AgeTable
@@ -84,3 +87,18 @@ class Polled:
     def __call__(self, view: CellView) -> np.ndarray:
         column = view.heard_state % self.table.width  # the last, if there has been no reply
         return highest(self.table.look_up(view.since_heard, column), view)
+
+
+class Framed:
+    """Follow a frame."""
+
+    def __init__(self, timetable: Timetable, cell: Cell) -> None:
+        position = {name: place for place, name in enumerate(cell.names)}
+        self.notes, self._length = timetable.notes, timetable.length
+        self._by_slot = {
+            slot: np.array([position[row.sender] for row in rows])
+            for slot, rows in itertools.groupby(timetable.rows, lambda row: row.slot)
+        }
+
+    def __call__(self, view: CellView) -> np.ndarray:
+        return self._by_slot.get(view.slot % self._length, np.zeros(0, dtype=np.int64))

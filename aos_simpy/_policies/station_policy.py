@@ -14,7 +14,7 @@ from aos_simpy._errors import AosWarning, PolicyError, some
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.plans import Rule
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import Ranked
+from aos_simpy._policies.rules import Framed, Ranked
 from aos_simpy._policies.view import CellView, ReplyView
 
 
@@ -110,6 +110,8 @@ class StationPolicy:
 
 def plan_warnings(rule: Rule, cell: Cell) -> list[str]:
     """What the user should know about `rule`."""
+    if isinstance(rule, Framed):
+        return list(rule.notes)
     if not isinstance(rule, Ranked) or not rule.not_indexable:
         return []
     return [

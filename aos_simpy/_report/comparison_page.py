@@ -12,6 +12,7 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, spelled
 from aos_simpy._study.comparison import Comparison, best_of_each_kind
+from aos_simpy._study.frames import NEWEST_ONLY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +94,7 @@ def _policies(comparison: Comparison) -> Table:
     if behind:
         note += " Differences are paired on the same sample path, so one can be significant where "
         note += "the policies' own intervals overlap."
-    note = f"{note} {best_of_each_kind(comparison)}".strip()
+    note = " ".join([note, *best_of_each_kind(comparison)])
     for name, limit in (
         ("lower bound", comparison.lower_bound),
         ("bound for polling", comparison.polling_bound),
@@ -132,7 +133,7 @@ def _worst(best: Results) -> list[Table]:
 
 
 def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
-    from aos_simpy._report.plots import policies, sawtooth, tail, thresholds, topology
+    from aos_simpy._report.plots import policies, sawtooth, tail, thresholds, timetable, topology
 
     figures, name = comparison.figures, spelled(best.policy)
     pictures = [
@@ -151,6 +152,10 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         note = f"Under {name}. Relieving the bottleneck is estimated to save the most."
         draw = partial(topology.draw, figures["nodes"], best)
         pictures.append(picture("The network", note, draw))
+    if "frame" in figures:
+        pictures.append(
+            picture("The frame", NEWEST_ONLY, partial(timetable.draw, figures["frame"]))
+        )
     if len(figures.get("excerpt", ())):
         note = f"The first measured slots under {name}, shaded by each sensor's own state."
         draw = partial(sawtooth.draw, sawtooth.costliest(figures["excerpt"], best), best.policy)

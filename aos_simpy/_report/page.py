@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from aos_simpy._errors import InputError
 from aos_simpy._extras import MissingExtraError, require
+from aos_simpy._policies.frames.frame import Frame
 from aos_simpy._report.text import spelled
 from aos_simpy._study.comparison import Comparison
 from aos_simpy._study.storage.folder import Folder
@@ -61,3 +63,15 @@ def write_report(results: Comparison | pd.DataFrame, folder: str | os.PathLike) 
     html = templates.get_template("report.html").render(page=page, no_plots=no_plots)
     Folder(folder).write({REPORT: html})
     return Path(folder, REPORT).absolute()
+
+
+def frame_picture(frame: Frame) -> str | None:
+    """The frame as SVG, if matplotlib is there to draw it."""
+    try:
+        require("matplotlib", "plot", "Drawing the frame")
+    except MissingExtraError:
+        return None
+    from aos_simpy._report.parts import as_svg
+    from aos_simpy._report.plots.timetable import draw
+
+    return as_svg(partial(draw, frame.table)).decode()

@@ -79,6 +79,12 @@ def _has_values(column: Iterable[Any] | None) -> bool:
 
 
 def picture(title: str, note: str, draw: Callable[[Canvas], Axes]) -> Picture:
+    return Picture(
+        title, note, f"data:image/svg+xml;base64,{base64.b64encode(as_svg(draw)).decode()}"
+    )
+
+
+def as_svg(draw: Callable[[Canvas], Axes]) -> bytes:
     """A plot as SVG, the same whatever the user's matplotlib settings, and made without pyplot."""
     import matplotlib.style
     from matplotlib.figure import Figure
@@ -99,5 +105,4 @@ def picture(title: str, note: str, draw: Callable[[Canvas], Axes]) -> Picture:
         draw(canvas)
         assert figure
         figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-    return Picture(title, note, source)
+    return svg.getvalue()

@@ -18,6 +18,7 @@ from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
+from aos_simpy._study.frames import timetable_rows
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.replications import Replications, sharpen, slots_to_run
 from aos_simpy._study.runs import lower_bound, polling_bound, prepare, scenario_warnings
@@ -26,6 +27,7 @@ from aos_simpy._study.solution import threshold_table
 if TYPE_CHECKING:
     import pandas as pd
 
+_FRAME_SLOTS = 240
 _EXCERPT_SLOTS, _EXCERPT_SENSORS, _MOST_SENSORS_DRAWN = 150, 3, 5000
 
 
@@ -104,6 +106,9 @@ def run(
     )
     best = comparison.best
     if drawable:
+        if any(policy.is_bundled("frame") for policy in study.policies):
+            designed = plans.frame(study.as_topology, study.capacity)
+            comparison.figures["frame"] = timetable_rows(designed).query(f"slot < {_FRAME_SLOTS}")
         comparison.figures["excerpt"] = _excerpt(results[best], runs[best][0])
         if study.topology:
             comparison.figures["nodes"] = node_table(study.topology)

@@ -49,7 +49,8 @@ class Comparison:
     warnings
         Reasons to doubt these numbers.
     figures
-        The tables that the report draws, where the scenario has them: excerpt, thresholds, nodes.
+        The tables that the report draws, where the scenario has them: excerpt, thresholds,
+        nodes and frame.
     """
 
     results: dict[str, Results]
@@ -159,14 +160,15 @@ class Comparison:
         return as_html(self.finding, self.warnings, self.summary)
 
 
-def best_of_each_kind(comparison: Comparison) -> str:
-    """What knowledge is worth, in a sentence; nothing if all the policies need the same."""
+def best_of_each_kind(comparison: Comparison) -> list[str]:
+    """What knowledge is worth, in a sentence for each level; none if the policies need the same."""
     parts = []
     for needs in NEEDS:
         if alike := [r for r in comparison.results.values() if r.needs == needs]:
             best = min(alike, key=lambda results: results.cost)
-            parts.append(f"{needs}, {best.policy} ({with_interval(best.cost, best.cost_ci95)})")
-    return f"The best for a station that knows: {'; '.join(parts)}." if len(parts) > 1 else ""
+            cost = with_interval(best.cost, best.cost_ci95)
+            parts.append(f"Knowing {needs}, the best is {best.policy}, with {cost}.")
+    return parts if len(parts) > 1 else []
 
 
 def merged_warnings(results: dict[str, Results]) -> list[str]:

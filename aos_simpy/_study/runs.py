@@ -15,7 +15,7 @@ from aos_simpy._policies import end_to_end
 from aos_simpy._policies.beliefs import BeliefRanked
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import Cycled, Polled, Ranked, Requested
+from aos_simpy._policies.rules import Cycled, Framed, Polled, Ranked, Requested
 from aos_simpy._processes.alone import SimpyRun
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
@@ -35,7 +35,7 @@ _LOOSE_WHEN_FREE = (
     "average. So the distance to it is no measure of a policy."
 )
 _QUICK_POLLING = 0.1  # of the most that is ever taken on
-_COMPILED = (Ranked, Requested, Cycled, Polled, BeliefRanked)
+_COMPILED = (Ranked, Requested, Cycled, Polled, BeliefRanked, Framed)
 _LONGEST_WAIT = 8  # about in seconds, for a bound that no policy needs
 
 
@@ -142,7 +142,7 @@ def start_run(
             else CellTraffic(SamplePath(seed), policy, scenario.capacity)
         )
         return SimpyRun(traffic, scenario.sensors, sums)
-    if cell and not scenario.replay and policy.needs != "replies":
+    if cell and not scenario.replay and policy.needs != "replies" and not policy.is_frame:
         from aos_simpy._compiled.cell import CompiledCell
 
         return CompiledCell(cell, policy.start()(cell), seed, sums)

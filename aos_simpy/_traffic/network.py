@@ -14,6 +14,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._sample_path import streams
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._traffic import airtime
+from aos_simpy._traffic.framed import grant_by_frame
 from aos_simpy._traffic.routes import Routes
 from aos_simpy._traffic.traffic import SlotRecord, Traffic
 
@@ -42,6 +43,8 @@ class NetworkTraffic(Traffic):
         self._granted = granted = np.zeros(flows.senders, dtype=bool)
         granted[: flows.origins] = flows.wired[: flows.origins]
         waiting = (flows.age > 0) & flows.wireless
+        if len(routes.frame.first_row) > 1:
+            grant_by_frame(routes.frame, slot, flows.age, granted, air.channel)
         if routes.is_scored.any():
             hops, scores = np.flatnonzero(waiting & routes.is_scored), self._scores()
             if routes.is_central:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from aos_simpy._errors import located, some
+from aos_simpy._errors import InputError, located, some
 from aos_simpy._measures.network_sums import NetworkSums, StationSums
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
@@ -18,6 +18,7 @@ from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._sample_path import streams
 from aos_simpy._traffic import airtime
 from aos_simpy._traffic.flows import Flows
+from aos_simpy._traffic.framed import lay_out_frame
 from aos_simpy._traffic.hop_sums import HopSums
 from aos_simpy._traffic.replies import Replies, replies_of
 
@@ -39,6 +40,7 @@ class Routes:
         seed: streams.Seed,
         seen_at: Callable[[Hashable, str], np.ndarray] = lambda *_: np.zeros(0),
         host: object = None,
+        is_cell: bool = False,
     ) -> None:
         self.topology, self._policy, self._seed = topology, policy, seed
         self._seen_at, self._host = seen_at, host
@@ -52,7 +54,8 @@ class Routes:
         self.outlook: end_to_end.Outlook | None = None
         self._in_outage: set[Link] = set()
         self._down: set[Link] = set()
-        self._capacity, self.uplinks = capacity, routing.find_uplinks(topology)
+        self._capacity, self._is_cell = capacity, is_cell
+        self._find_uplinks()
         first = [routing.route(self.uplinks, sensor.name) for sensor in topology.sensors]
         self._sums = NetworkSums(
             list(topology.nodes), topology.radios.half_duplex, first, np.zeros(len(first))
@@ -69,7 +72,7 @@ class Routes:
             return False
         self.hop_sums.post(self._sums)
         self._down, self._capacity = down, capacity
-        self.uplinks = routing.find_uplinks(self.topology, down)
+        self._find_uplinks()
         self._lay(slot, self.flows)
         return True
 
@@ -83,6 +86,27 @@ class Routes:
         """Keep these wireless transmissions for the results."""
         ends = (self.air.sender[hops], self.air.receiver[hops], self.flows.origin[hops])
         self._sums.add_transmissions(np.array([slots, channel, *ends, through]))
+
+    def _find_uplinks(self) -> None:
+        topology, own = (
+            self.topology,
+            {n: k.policy for n, k in self.topology.nodes.items() if k.policy},
+        )
+        if own and any(policy.is_frame for policy in (self._policy, *own.values())):
+            raise InputError(
+                f"a frame is for the whole network, so {some(own)} can have no own policy"
+            )
+        self._timetable = None
+        if not self._policy.is_frame:
+            self.uplinks = routing.find_uplinks(topology, self._down)
+            return
+        # A frame cannot follow a failure, so those beyond one are cut off.
+        self._timetable = self._policy.timetable(topology, self._capacity, self._is_cell)
+        self.notes += self._timetable.notes
+        fixed = self._timetable.uplinks
+        self.uplinks = {
+            n: k for n, k in fixed.items() if self._down.isdisjoint(routing.route(fixed, n))
+        }
 
     def _lay(self, slot: int, before: Flows | None) -> None:
         """Lay the flows along `uplinks`, and plan for the cells that they form."""
@@ -103,7 +127,7 @@ class Routes:
                 if cells_interact and policy.is_bundled(end_to_end.NAME):
                     self.stations.pop(name, None)
                     self.is_scored[self.heard[name]] = True
-                else:
+                elif not policy.is_frame:
                     if name not in self.stations:
                         self.stations[name] = self._new_station(name, policy, len(receivers) == 1)
                     self.notes += self.stations[name].set_cell(cell)
@@ -113,6 +137,9 @@ class Routes:
             self._sums.stations[name] = replace(so_far, capacity=cell.capacity, flows=len(heard))
         if self.is_scored.any():
             self.outlook = end_to_end.outlook(topology.sensors, self.flows.hops)
+        self.frame = lay_out_frame(
+            self._timetable, self.flows.hops, [s.name for s in topology.sensors]
+        )
         self.is_central = not (self.stations.keys() & receivers.keys())
         self.notes = list(dict.fromkeys(self.notes))
         self.offered = sum(receiver.cell.capacity for receiver in receivers.values())

@@ -66,6 +66,8 @@ def test_ages_beyond_every_table(slots):
 def test_random_networks_with_delays_wires_outages_and_radios(seed):
     others = [policy for policy in POLICIES if policy not in ("end-to-end", "whittle")]
     scenario = random_network_scenario(seed, slots=200, warmup=seed % 20)
+    if any("policy" in node for node in scenario["topology"]["nodes"].values()):
+        others.remove("frame")
     assert_twins(scenario, ["end-to-end", *random.Random(seed).sample(others, 2)])
 
 

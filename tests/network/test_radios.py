@@ -24,7 +24,9 @@ def greedy_user(view):
 def test_no_conflict_gets_through(seed):
     scenario = random_network_scenario(seed, slots=160)
     topology, rng = scenario["topology"], random.Random(seed)
-    other = rng.choice(["near-stationary", "max-weight", "round-robin", greedy_user])
+    other = rng.choice(["near-stationary", "max-weight", "round-robin", "poll-index", greedy_user])
+    if not any("policy" in node for node in topology["nodes"].values()) and seed % 3 == 0:
+        other = "frame"
     found = aos.run(scenario, policies=["end-to-end", other], engine="simpy", trace=True)
     near = {frozenset((e["source"], e["target"])) for e in topology["edges"] if not e["wired"]}
 

@@ -18,7 +18,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._model.idle_settings import idle_settings, limiting_nodes
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._model.topology import Topology
+from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.policy import Policy, resolve_policy, with_node_policies
 from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
 from aos_simpy._readers.scenarios.keys import list_of, numbers_in, set_key, table_of, text_of, tidy
@@ -84,6 +84,10 @@ class Scenario:
         found = self.topology or self.cell
         assert found
         return found
+
+    @property
+    def as_topology(self) -> Topology:
+        return star(self.model) if isinstance(self.model, Cell) else self.model
 
     @property
     def sensors(self) -> list[SensorSpec]:

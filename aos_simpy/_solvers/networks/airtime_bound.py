@@ -14,7 +14,6 @@ next prices.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,20 +23,16 @@ from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
+from aos_simpy._solvers.networks.limits import shared_limits
 from aos_simpy._solvers.thresholds import first_guess, improve, solved
 
-_GAP, _MAX_ROUNDS = 1e-8, 200
-_LINKS_TRIED = 500  # the busiest are tried for each receiver's set of interfering links
+_GAP, _MAX_ROUNDS = 1e-7, 200
+_PRIMAL = 4
 
 
 class _Response(NamedTuple):
     cost: np.ndarray
     usage: np.ndarray
-
-
-class _Limit(NamedTuple):
-    links: list[Link]
-    room: int
 
 
 def airtime_bound(topology: Topology, capacity: int) -> float:
@@ -53,7 +48,7 @@ def airtime_bound(topology: Topology, capacity: int) -> float:
     for hop in hops:
         ratio = min(last[hop.origin].success) / max(routing.hop_success(sensors[hop.origin], hop))
         loads[hop.link][flow_of[hop.origin]] = 1.0 if hop.left == 1 else ratio
-    limits = _limits(topology, capacity, loads)
+    limits = shared_limits(topology, capacity, loads)
     row, flow, share = zip(
         *(
             (row, flow, load / limit.room)
@@ -71,13 +66,30 @@ def airtime_bound(topology: Topology, capacity: int) -> float:
 
 def _best_bound(batches: list[Arms], shares: Any) -> float:
     """`shares` is A, with each row divided by its b."""
-    from scipy import optimize, sparse
+    import highspy
+    from scipy import sparse
 
     limits, flows = shares.shape
+    lp = highspy.Highs()
+    lp.setOptionValue("output_flag", False)
+    lp.setOptionValue("simplex_strategy", _PRIMAL)  # new columns leave the last answer feasible
+    lowest = np.append(np.full(limits, -np.inf), np.ones(flows))
+    lp.addRows(limits + flows, lowest, np.ones(limits + flows), 0, [], [], [])
+
+    def add(found: _Response, chosen: np.ndarray) -> None:
+        """A column for each chosen flow's policy: its loads, and a 1 in its flow's row."""
+        new = sparse.vstack((shares.multiply(found.usage), sparse.eye_array(flows))).tocsc()[
+            :, chosen
+        ]
+        sides = (np.zeros(len(chosen)), np.full(len(chosen), np.inf))
+        lp.addCols(
+            len(chosen), found.cost[chosen], *sides, new.nnz, new.indptr[:-1], new.indices, new.data
+        )
+
     prices = np.ones(limits)
     while (shares @ (start := _respond(batches, prices @ shares)).usage).max() > 1:
         prices *= 4
-    flow, usage, cost = np.arange(flows), start.usage, start.cost
+    add(start, np.arange(flows))
     bound, prices, mixed = 0.0, 0 * prices, np.full(flows, np.inf)
     for _ in range(_MAX_ROUNDS):
         price = prices @ shares
@@ -87,14 +99,13 @@ def _best_bound(batches: list[Arms], shares: Any) -> float:
         better = np.flatnonzero(priced < mixed * (1 - _GAP))
         if not len(better):
             break
-        flow, usage = np.append(flow, better), np.append(usage, best.usage[better])
-        cost = np.append(cost, best.cost[better])
-        of_flow = sparse.csr_array((np.ones(len(flow)), (flow, np.arange(len(flow)))))
-        loads = shares @ of_flow.multiply(usage)
-        found = optimize.linprog(cost, loads, np.ones(limits), of_flow, np.ones(flows))
-        if not found.success or found.fun - bound <= _GAP * bound:
+        add(best, better)
+        lp.run()
+        solution = lp.getSolution()
+        if not solution.dual_valid or lp.getObjectiveValue() - bound <= _GAP * bound:
             break  # at any prices, the bound holds
-        prices, mixed = np.maximum(-found.ineqlin.marginals, 0), found.eqlin.marginals
+        duals = np.array(solution.row_dual)
+        prices, mixed = np.maximum(-duals[:limits], 0), duals[limits:]
     return bound
 
 
@@ -120,28 +131,3 @@ def _respond(batches: list[Arms], price: np.ndarray) -> _Response:
             best.usage.sum(axis=1),
         )
     return found
-
-
-def _limits(topology: Topology, capacity: int, loads: dict[Link, dict[int, float]]) -> list[_Limit]:
-    radios = topology.radios
-    heard: dict[Hashable, list[Link]] = defaultdict(list)
-    for link in loads:
-        heard[link.receiver].append(link)
-    at_node = defaultdict(list, {name: list(links) for name, links in heard.items()})
-    for link in loads if radios.half_duplex else ():
-        at_node[link.sender].append(link)
-    limits = [_Limit(k, topology.nodes[name].capacity or capacity) for name, k in at_node.items()]
-    if radios.interference == "all":
-        limits.append(_Limit(list(loads), radios.channels))
-    elif radios.interference == "neighbours":
-        near = routing.wireless_neighbours(topology)
-        busiest = sorted(loads, key=lambda link: -len(loads[link]))[:_LINKS_TRIED]
-        for links in heard.values():
-            for link in busiest:
-                if link not in links and all(
-                    link.sender in near[k.receiver] or k.sender in near[link.receiver]
-                    for k in links
-                ):
-                    links.append(link)
-            limits.append(_Limit(links, radios.channels))
-    return limits

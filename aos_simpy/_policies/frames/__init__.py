@@ -1,0 +1,1 @@
+"""Frames: tables of transmissions that repeat, whatever the ages."""

@@ -1,0 +1,41 @@
+"""A frame for a cell or a network."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aos_simpy._model import routing
+from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.topology import Topology
+from aos_simpy._policies.frames.cell_design import design_cell
+from aos_simpy._policies.frames.network_design import design_network
+from aos_simpy._policies.frames.table import Row, Timetable
+
+
+def design(topology: Topology, capacity: int, length: int | None = None) -> Timetable:
+    sensors, uplinks = topology.sensors, routing.find_uplinks(topology)
+    require_arrivals(Cell(sensors, 1), "a frame")
+    hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
+    receivers, radios = routing.find_receivers(topology, hops, capacity), topology.radios
+    if not hops:
+        return Timetable([], length or 1, uplinks)
+    if len(receivers) > 1 or any(hop.depth for hop in hops):
+        air = design_network(topology, capacity, length)
+        cells, length = sorted(air.cells, key=lambda cell: cell[:2]), air.length
+    else:
+        cell = next(iter(receivers.values())).cell
+        room = (
+            cell.capacity if radios.interference == "none" else min(cell.capacity, radios.channels)
+        )
+        granted = design_cell(Cell(cell.sensors, room), length)
+        cells = [
+            (slot, channel, hops[position])
+            for slot, grants in enumerate(granted)
+            for channel, position in enumerate(np.flatnonzero(grants))
+        ]
+        length = len(granted)
+    rows = [
+        Row(slot, channel, hop.link.sender, hop.link.receiver, sensors[hop.origin].name, f"row {n}")
+        for n, (slot, channel, hop) in enumerate(cells, 1)
+    ]
+    return Timetable(rows, length, uplinks)

@@ -1,0 +1,193 @@
+"""A frame as its author wrote it, and the checks that it can run on a given network."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from aos_simpy._errors import InputError, did_you_mean, located, some
+from aos_simpy._model import routing
+from aos_simpy._model.topology import Link, Topology
+
+
+class Row(NamedTuple):
+    """One transmission. With no `origin`, the sender passes on what has waited there longest."""
+
+    slot: int
+    channel: int | None
+    sender: Hashable
+    receiver: Hashable = None
+    origin: Hashable = None
+    place: str = ""  # in a file, for messages
+
+
+class Timetable(NamedTuple):
+    """A frame that fits its network: its rows are complete, in order, and free of conflict."""
+
+    rows: list[Row]
+    length: int
+    uplinks: dict[Hashable, Link]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class FrameTable:
+    """A policy that follows `rows`. Nodes may be named by their text."""
+
+    rows: tuple[Row, ...]
+    length: int
+    name: str = "frame"
+
+    def fitted_to(self, topology: Topology, capacity: int, is_cell: bool) -> Timetable:
+        with located(self.name):
+            rows = self._with_nodes(topology, is_cell)
+            usual = routing.find_uplinks(topology)
+            uplinks = usual | _links_used(rows, topology, usual)
+            carried = _origins_by_sender(topology, uplinks, rows)
+            rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
+            rows = _without_conflict(sorted(rows, key=lambda row: row.slot), topology, capacity)
+        served, notes = {(row.sender, row.origin) for row in rows}, []
+        stranded = {
+            origin
+            for sender, origins in carried.items()
+            for origin in origins
+            if not (uplinks[sender].wired or {(sender, origin), (sender, None)} & served)
+        }
+        if left_out := [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]:
+            notes.append(f"the frame never brings the updates of {some(left_out)} to the sink")
+        if moved := [name for name, link in usual.items() if uplinks[name] != link]:
+            notes.append(
+                f"the frame routes {some(moved)} by other links than the other policies do, and "
+                "the lower bound is for their routes"
+            )
+        return Timetable(rows, self.length, uplinks, tuple(notes))
+
+    def _with_nodes(self, topology: Topology, is_cell: bool) -> list[Row]:
+        # A spreadsheet's ' keeps a name as text, and `frame --out` writes one where it is needed.
+        named: dict[Hashable, Hashable] = {f"'{name}": name for name in topology.nodes}
+        named |= {str(name): name for name in topology.nodes} | {n: n for n in topology.nodes}
+        receivers = {row.receiver for row in self.rows} - {None}
+        if is_cell and len(receivers) == 1:  # a cell's station has no name of its own
+            named.setdefault(receivers.pop(), list(topology.nodes)[-1])
+
+        def node(name: Hashable, row: Row) -> Hashable:
+            if name is not None and name not in named:
+                hint = did_you_mean(name, topology.nodes)
+                raise InputError(f"{row.place}: there is no node {name!r}; {hint}")
+            return named.get(name)
+
+        return [
+            row._replace(
+                sender=node(row.sender, row),
+                receiver=node(row.receiver, row),
+                origin=node(row.origin, row),
+            )
+            for row in self.rows
+        ]
+
+
+def _links_used(
+    rows: list[Row], topology: Topology, usual: dict[Hashable, Link]
+) -> dict[Hashable, Link]:
+    by_ends = {
+        (k.sender, k.receiver): k
+        for k in sorted(topology.links, key=lambda k: (not k.wired, -k.cost))
+    }
+    by_ends |= {(link.sender, link.receiver): link for link in usual.values()}
+    used: dict[Hashable, Link] = {}
+    for row in rows:
+        with located(row.place):
+            if row.sender not in usual:
+                raise InputError(
+                    f"{row.sender!r} is the sink; leave out the rows in which it sends"
+                )
+            if row.receiver is None:
+                link = used.get(row.sender, usual[row.sender])
+            elif (row.sender, row.receiver) in by_ends:
+                link = by_ends[row.sender, row.receiver]
+            else:
+                raise InputError(f"there is no link from {row.sender!r} to {row.receiver!r}")
+            if link.wired:
+                raise InputError(f"the link from {row.sender!r} is wired, and needs no slot")
+            if not (topology.nodes[link.receiver].relays or link.receiver not in usual):
+                raise InputError(f"{link.receiver!r} relays for nobody")
+            if used.setdefault(row.sender, link) != link:
+                raise InputError(
+                    f"{row.sender!r} sends to {link.receiver!r} here, and to "
+                    f"{used[row.sender].receiver!r} before; a node has one parent, so keep only "
+                    "the rows that lead toward the sink"
+                )
+    return used
+
+
+def _origins_by_sender(
+    topology: Topology, uplinks: dict[Hashable, Link], rows: list[Row]
+) -> dict[Hashable, set[Hashable]]:
+    for row in {row.sender: row for row in reversed(rows)}.values():
+        node, passed = row.sender, set()
+        while node in uplinks and node not in passed:
+            passed.add(node)
+            node = uplinks[node].receiver
+        if node in passed:
+            raise InputError(
+                f"{row.place}: from {row.sender!r} the frame leads in a circle, through {node!r}"
+            )
+    carried: dict[Hashable, set[Hashable]] = defaultdict(set)
+    for sensor in topology.sensors:
+        for link in routing.route(uplinks, sensor.name):
+            carried[link.sender].add(sensor.name)
+    for row in rows:
+        if row.origin is not None and row.origin not in carried[row.sender]:
+            raise InputError(
+                f"{row.place}: no update of {row.origin!r} passes through {row.sender!r}"
+            )
+    return carried
+
+
+def _without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:
+    """`rows`, each with a channel."""
+    radios, near = topology.radios, routing.wireless_neighbours(topology)
+    by_slot: dict[int, list[Row]] = defaultdict(list)
+    load: Counter[tuple[int, Hashable]] = Counter()
+    flows: set[tuple] = set()
+    for row in rows:
+        with located(row.place):
+            is_single = row.origin is not None or not topology.nodes[row.sender].relays
+            if is_single and (row.slot, row.sender, row.origin) in flows:
+                raise InputError(f"this repeats a transmission of slot {row.slot}")
+            flows.add((row.slot, row.sender, row.origin))
+            for node in (row.receiver, row.sender)[: 1 + radios.half_duplex]:
+                load[row.slot, node] += 1
+                if load[row.slot, node] > (room := topology.nodes[node].capacity or capacity):
+                    others = (r.place for r in by_slot[row.slot] if node in (r.sender, r.receiver))
+                    raise InputError(
+                        f"in slot {row.slot}, {node!r} is past its capacity of {room}"
+                        f"{' (half duplex)' * radios.half_duplex}, with {some(others)}"
+                    )
+            taken = {
+                other.channel: other
+                for other in (by_slot[row.slot] if radios.interference != "none" else ())
+                if radios.interference == "all"
+                or row.sender in near[other.receiver]
+                or other.sender in near[row.receiver]
+            }
+            by_slot[row.slot].append(row._replace(channel=_channel(row, taken, topology)))
+    return [row for in_slot in by_slot.values() for row in in_slot]
+
+
+def _channel(row: Row, taken: dict[int | None, Row], topology: Topology) -> int:
+    channels = topology.radios.channels
+    if row.channel is None:
+        channel = next((n for n in range(channels) if n not in taken), 0)
+    elif row.channel < channels or topology.radios.interference == "none":
+        channel = row.channel
+    else:
+        raise InputError(f"there is no channel {row.channel}; they count from 0 to {channels - 1}")
+    if channel in taken:
+        raise InputError(
+            f"in slot {row.slot}, {row.sender!r} interferes on channel {channel} with "
+            f"{taken[channel].sender!r} of {taken[channel].place}"
+        )
+    return channel

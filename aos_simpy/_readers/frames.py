@@ -1,0 +1,93 @@
+"""Read a poll list or a slotframe."""
+
+from __future__ import annotations
+
+from aos_simpy._errors import InputError, located
+from aos_simpy._limits import MAX_FRAME_LENGTH
+from aos_simpy._model import checks
+from aos_simpy._policies.frames.table import FrameTable, Row
+from aos_simpy._readers.text.columns import assign, key
+from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.text.numbers import parse_number
+from aos_simpy._readers.text.table import Table, best_header, file_rows, read_table
+
+_WORDS = {
+    "slot": ("slot", "slotoffset", "timeslot", "timeoffset", "timeslotoffset", "ts"),
+    "channel": ("channel", "channeloffset", "ch", "choffset"),
+    "sender": ("sender", "tx", "txnode", "transmitter", "from", "source", "src", "sensor", "node"),
+    "receiver": (
+        "receiver",
+        "rx",
+        "rxnode",
+        "to",
+        "destination",
+        "dst",
+        "dest",
+        "target",
+        "parent",
+    ),
+    "origin": ("origin", "flow"),
+    "length": ("length", "framelength", "slotframelength", "slotframesize"),
+}
+_KNOWN = {word for group in _WORDS.values() for word in group}
+_NO_HEADER = (
+    "a frame's header must name its slot and its sender, as in slot,channel,sender,receiver"
+)
+
+
+def read_frame(path: FilePath) -> FrameTable:
+    with located(path):
+        table = read_table(file_rows(path, None, None, _KNOWN), path, _locate)
+        found = assign(table.names, _WORDS, {})
+        if not {"slot", "sender"} <= found.keys():
+            raise InputError(_NO_HEADER)
+        if unused := [n for at, n in enumerate(table.names) if at not in found.values() and key(n)]:
+            warn(
+                path,
+                f"ignored the columns {', '.join(map(repr, unused))}; every row is a transmission",
+            )
+        table.filled(found["slot"], "slot")
+        table.filled(found["sender"], "sender")
+        slots, channels, lengths = (
+            _numbers(table, found.get(n)) for n in ("slot", "channel", "length")
+        )
+        names = [
+            [cell or None for cell in table.cells[:, found[name]]]
+            if name in found
+            else [None] * len(slots)
+            for name in ("sender", "receiver", "origin")
+        ]
+        rows = tuple(map(Row, slots, channels, *names, map(table.place, range(len(slots)))))
+        stated = [(row, n) for row, n in zip(rows, lengths, strict=True) if n is not None]
+        length = stated[0][1] if stated else 1 + max(row.slot for row in rows)
+        for row in (row for row, n in stated if n != length):
+            raise InputError(f"{row.place}: the length differs from the first, {length}")
+        for row in (row for row in rows if row.slot >= length):
+            raise InputError(
+                f"{row.place}: slots count from 0, so a frame of {length} has no slot {row.slot}"
+            )
+        if not stated and min(row.slot for row in rows) == 1:
+            warn(
+                path,
+                f"slot 0 is taken as idle, in a frame of {length}; if none is, count from 0",
+            )
+        return FrameTable(rows, length)
+
+
+def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]:
+    at = best_header(rows, _KNOWN, least=2)
+    if at is None:
+        raise InputError(_NO_HEADER)
+    return at, at + 1
+
+
+def _numbers(table: Table, column: int | None) -> list:
+    numbers: list[int | None] = []
+    for row in range(len(table.cells)):
+        cell = "" if column is None else table.cells[row, column]
+        with located(table.place(row, column)):
+            numbers.append(
+                checks.whole(parse_number(cell), "it", high=MAX_FRAME_LENGTH) if cell else None
+            )
+    return numbers
