@@ -22,7 +22,7 @@ __all__ = ["capacity", "frame", "policies", "sawtooth", "sweep", "tail", "thresh
 
 
 def policies(comparison: Comparison, ax: Axes | None = None) -> Axes:
-    """Each policy's weighted AoS and 95% interval, best first, against the bound and the optimum.
+    """Each policy's cost and 95% interval, best first, against the bound and the optimum.
 
     Policies share a sample path, so two can differ significantly although their intervals overlap:
     see `Comparison.differences`.
@@ -42,7 +42,7 @@ def policies(comparison: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def sweep(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None) -> Axes:
-    """Each policy's weighted AoS along a swept key, with 95% intervals and the lower bound.
+    """Each policy's cost along a swept key, with 95% intervals and the lower bound.
 
     Only replications are pooled. Where other keys vary too, each combination of their values has
     its own dash pattern, up to ten. Values that are not numbers get markers with no line, and a
@@ -80,7 +80,7 @@ def sawtooth(
     ax
         The Axes to draw on, in place of a new figure's.
     sensors
-        Up to 20 names. The default is the three with the highest weighted AoS.
+        Up to 20 names. The default is the three with the highest cost.
     slots
         (start, stop) or a range, numbered as in the trace, which starts after the warmup. The
         default is the trace's first 150.
@@ -128,7 +128,7 @@ def thresholds(solution: Solution, ax: Axes | None = None) -> Axes:
 
 
 def capacity(plan: CapacityPlan, ax: Axes | None = None) -> Axes:
-    """Weighted AoS by capacity, with the lower bound, the target and the capacity that meets it.
+    """Cost by capacity, with the lower bound, the target and the capacity that meets it.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Find the least capacity that meets a target weighted AoS."""
+"""Find the least capacity that meets a target cost."""
 
 from __future__ import annotations
 
@@ -12,7 +12,13 @@ from aos_simpy._report.text import spelled
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
-    parser.add_argument("--target", type=float, required=True, metavar="J", help="a weighted AoS")
+    parser.add_argument(
+        "--target",
+        type=float,
+        required=True,
+        metavar="J",
+        help="a weighted AoS, or the cost under the scenario's objective",
+    )
     parser.add_argument("--policy", default="lp-index", metavar="P", help="default: lp-index")
     parser.add_argument("--station", metavar="NAME", help="search the capacity of this node alone")
     options.add_engine(parser)
@@ -40,12 +46,12 @@ def execute(args: argparse.Namespace) -> Output:
         "finding",
         "warnings",
     )
-    fields += ("station", "unchanged")
+    fields += ("station", "unchanged", "objective")
     document = plain({name: getattr(found, name) for name in fields})
     rows = [
         (r.Index, *rounded(r.cost, r.cost_ci95), r.lower_bound) for r in found.curve.itertuples()
     ]
-    curve = table(("capacity", "weighted AoS", "± 95%", "lower bound"), rows)
+    curve = table(("capacity", found.objective, "± 95%", "lower bound"), rows)
     return Output(
         document | {"curve": records(found.curve)}, f"{spelled(found.finding)}\n\n{curve}"
     )

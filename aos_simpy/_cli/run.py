@@ -57,6 +57,7 @@ def execute(args: argparse.Namespace) -> Output:
         "lower_bound": found.lower_bound,
         "polling_bound": found.polling_bound,
         "optimum": found.optimum,
+        "objective": found.objective,
         "engine": found.engine,
         "results": [
             row
@@ -117,7 +118,7 @@ def _policies(found: Comparison) -> str:
     header = (
         "policy",
         "needs",
-        "weighted AoS",
+        found.objective,
         "± 95%",
         "above bound",
         "channel use",
@@ -147,20 +148,25 @@ def _verdict(found: Comparison) -> str:
 
 
 def _groups(best: Results) -> str:
+    from aos_simpy._measures.results import cost_by_sensor
 
-    groups = best.sensors.groupby("group", sort=False).agg(
-        sensors=("slots", "size"),
-        weighted=("weighted_aos", "sum"),
-        mean=("mean_aos", "mean"),
-        p99=("p99_aos", "max"),
-        peak=("peak_aos", "max"),
-        late=("over_deadline", "mean"),
+    groups = (
+        best.sensors.assign(cost=cost_by_sensor(best))
+        .groupby("group", sort=False)
+        .agg(
+            sensors=("slots", "size"),
+            weighted=("cost", "sum"),
+            mean=("mean_aos", "mean"),
+            p99=("p99_aos", "max"),
+            peak=("peak_aos", "max"),
+            late=("over_deadline", "mean"),
+        )
     )
     shown = groups.sort_values("weighted", ascending=False, kind="stable").head(_MOST_ROWS)
     title = f"{best.policy} in this run"
     if len(shown) < len(groups):
         title += f" (costliest {len(shown)} of {len(groups)})"
-    header = (title, "sensors", "weighted AoS", "mean AoS", "worst p99", "peak", "over deadline")
+    header = (title, "sensors", best.objective, "mean AoS", "worst p99", "peak", "over deadline")
     return table(header, [(*row[:-1], percent(row[-1])) for row in shown.itertuples()])
 
 

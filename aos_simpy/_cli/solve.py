@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, figure, table
 from aos_simpy._measures.rounding import percent
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._progress import busy
 from aos_simpy._report.text import spelled
 
@@ -42,11 +43,19 @@ def execute(args: argparse.Namespace) -> Output:
         max_age=args.max_age,
         optimum=args.optimum,
     )
-    fields = ("lower_bound", "polling_bound", "price", "price_states", "method", "optimum")
+    fields = (
+        "lower_bound",
+        "polling_bound",
+        "price",
+        "price_states",
+        "method",
+        "optimum",
+        "objective",
+    )
     with busy("planning for polls", wanted=True):
         document = plain({name: getattr(found, name) for name in fields})
     document["thresholds"] = records(found.thresholds)
-    lines = []
+    lines = [f"Objective: {found.objective}"] * (found.objective != DEFAULT_OBJECTIVE)
     if found.lower_bound is not None:
         lines.append(f"Lower bound: {found.lower_bound:.8g} (by {found.method})")
         lines += [LOOSE_IN_NETWORKS] * isinstance(found.price, dict)
@@ -95,7 +104,11 @@ def _thresholds(found: Solution) -> list[str]:
             rows[-1][1] = name
         else:
             rows.append([name, name, *ages.values()])
-    lines = ["", "A sensor asks to send from this AoS on (at that AoS, with the chance shown):"]
+    what, age = (" a new update", "AoI") if "AoI" in found.objective else ("", "AoS")
+    lines = [
+        "",
+        f"A sensor asks to send{what} from this {age} on (at that {age}, with the chance shown):",
+    ]
     room = _MOST_ROWS
     for states, rows in tables.items():
         shown = [(a if a == b else f"{a} .. {b}", *ages) for a, b, *ages in rows[: max(room, 0)]]

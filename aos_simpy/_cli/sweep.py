@@ -9,6 +9,7 @@ from typing import Any
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, figure, table
 from aos_simpy._measures.rounding import with_interval
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._report.text import spelled
 
 _MOST_ROWS = 60
@@ -28,7 +29,7 @@ def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
     from aos_simpy._study.runs import LOOSE_IN_NETWORKS
     from aos_simpy._study.storage.tables import records
-    from aos_simpy._study.sweeps.store import combine, swept_keys
+    from aos_simpy._study.sweeps.store import combine, objective_of, swept_keys
     from aos_simpy._study.sweeps.sweep import sweep
 
     runs = sweep(
@@ -43,7 +44,9 @@ def execute(args: argparse.Namespace) -> Output:
     rows, keys = records(combine(runs)), swept_keys(runs)
     report = write_report(runs, args.out)
     failed = [row for row in rows if row["error"]]
-    lines = [_weighted_aos(rows, keys), ""]
+    objective = objective_of(runs)
+    lines = [f"Objective: {objective}", ""] * (objective != DEFAULT_OBJECTIVE)
+    lines += [_costs(rows, keys), ""]
     if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():
         lines.append(LOOSE_IN_NETWORKS)
     for row in failed[:_MOST_ROWS]:
@@ -53,7 +56,7 @@ def execute(args: argparse.Namespace) -> Output:
     return Output({"results": rows, "report": str(report)}, "\n".join(lines), 1 if failed else 0)
 
 
-def _weighted_aos(rows: list[dict[str, Any]], keys: list[str]) -> str:
+def _costs(rows: list[dict[str, Any]], keys: list[str]) -> str:
     """A line for each point, and a column for each policy."""
     points: dict[tuple, dict[str, str]] = {}
     for row in rows:

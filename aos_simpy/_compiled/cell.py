@@ -9,7 +9,7 @@ from aos_simpy._compiled import tiles as t
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.plans import Rule
-from aos_simpy._policies.station_policy import plan_warnings
+from aos_simpy._policies.rules import notes_of
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.sensor_arrays import SensorArrays
 from aos_simpy._sample_path.streams import Seed
@@ -25,7 +25,7 @@ class CompiledCell:
     def __init__(self, cell: Cell, rule: Rule, seed: Seed, sums: RunSums) -> None:
         arrays = SensorArrays(seed, cell.sensors)
         self._cell, self._sums, self._rows = cell, sums, sums.rows_for(cell.sensors)
-        sums.notes += plan_warnings(rule, cell)
+        sums.notes += notes_of(rule)
         self._arrays, self._slot = arrays, 0
         sensors, columns = len(cell.sensors), len(arrays.sources)
         capacity = min(cell.capacity, sensors)

@@ -13,7 +13,7 @@ from aos_simpy._compiled.network_rules import JoinedRules
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.topology import Topology, star
-from aos_simpy._policies.end_to_end import Outlook
+from aos_simpy._policies.end_to_end import NO_OUTLOOK
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.blocks import SamplePath
@@ -144,7 +144,7 @@ class CompiledNetwork:
             whole[2].astype(np.uint32),
             *real[2:],
         )
-        self._outlook = routes.outlook or Outlook(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        self._outlook = routes.outlook or NO_OUTLOOK
         self._rules = JoinedRules(routes, self._slot)
 
 

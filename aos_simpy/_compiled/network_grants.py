@@ -14,7 +14,6 @@ from aos_simpy._compiled.selection import find_cut
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.beliefs import Beliefs
 from aos_simpy._traffic import airtime, framed
-from aos_simpy._traffic.replies import Replies
 
 also_compiled(
     end_to_end.score,
@@ -44,6 +43,7 @@ class Rules(NamedTuple):
     width: np.ndarray
     own_step: np.ndarray
     price_step: np.ndarray
+    depth: np.ndarray
     price_hop: np.ndarray
     price_stride: np.ndarray
     values: np.ndarray
@@ -65,9 +65,9 @@ class Now(NamedTuple):
 
 
 @compiled(forceinline=True)
-def grant_by_rule(
-    rules: Rules, receiver: int, slot: int, age: np.ndarray, replies: Replies, now: Now
-) -> None:
+def grant_by_rule(rules: Rules, receiver: int, slot: int, flows: Any, now: Now) -> None:
+    """`flows` is the kernel's `Hops`."""
+    age, replies = flows.age, flows.replies
     first, form = rules.first_flow[receiver], rules.form[receiver]
     hops, wanted = rules.hop[first : rules.first_flow[receiver + 1]], rules.capacity[receiver]
     if form >= CYCLED:
@@ -88,7 +88,9 @@ def grant_by_rule(
             since = slot - replies.slot[hop]
             heard = now.state[hop] if replies.is_known[hop] else replies.state[hop]
             if form == POLLED:
-                value = _look_up(rules, first + place, since, heard % rules.width[first + place], 0)
+                value = _look_up(
+                    rules, first + place, since, heard % rules.width[first + place], 0, 0
+                )
             else:
                 if slot != rules.recalled_in[receiver]:
                     beliefs.hear(
@@ -97,7 +99,11 @@ def grant_by_rule(
                 value = beliefs.score(rules.beliefs, first + place, since, heard)
                 now.lottery[hop] = 0  # its ties go by position
         else:
-            value = _look_up(rules, first + place, age[hop], now.state[hop], price_state)
+            row, waiting_age = age[hop], 0
+            if row and rules.depth[first + place]:
+                row = max(flows.stamp[hop] - flows.stamp[flows.target[hop]], 1)
+                waiting_age = slot - 1 - flows.stamp[hop]
+            value = _look_up(rules, first + place, row, now.state[hop], price_state, waiting_age)
         if form == REQUESTED:
             value = now.lottery[hop] / value if now.lottery[hop] < value else -np.inf
         scores[place] = value
@@ -114,10 +120,14 @@ def grant_by_rule(
 
 
 @compiled(forceinline=True)
-def _look_up(rules: Rules, flow: int, age: int, state: int, price_state: int) -> float:
+def _look_up(
+    rules: Rules, flow: int, age: int, state: int, price_state: int, waiting_age: int
+) -> float:
     listed, width, values = min(age, rules.last[flow]), rules.width[flow], rules.values
     at = rules.start[flow] + listed * width
     at += state * rules.own_step[flow] + price_state * rules.price_step[flow]
+    if waiting_age:
+        at += min(waiting_age, rules.depth[flow] - 1) * (width // rules.depth[flow])
     more = age - listed
     if more:
         return values[at] + more * (values[at + width] + more * values[at + 2 * width])

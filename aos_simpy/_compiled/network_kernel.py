@@ -98,12 +98,17 @@ def _grant(
     for hop in now.hops[:count]:
         origin = hops.origin[hop]
         entry = np.uint64(outlook.first[hop] + now.state[origin])
+        worth, at_sink = outlook.worth[entry], max(slot - missing[senders:][origin], 0)
+        if len(outlook.slopes):
+            worth *= outlook.slopes[
+                outlook.slope_of[hop], min(at_sink, outlook.slopes.shape[1] - 1)
+            ]
         now.scores[hop] = score(
-            outlook.worth[entry],
+            worth,
             outlook.quiet_slots[entry],
             max(slot - missing[hop], 0),
             max(slot - missing[hops.target[hop]], 0),
-            max(slot - missing[senders:][origin], 0),
+            at_sink,
         )
     if len(hops.frame.first_row) > 1:
         grant_by_frame(hops.frame, slot, hops.age, now.granted, air.channel)
@@ -114,7 +119,7 @@ def _grant(
     if count:
         airtime.grant_heaviest(air, False, now.hops[:count], now.scores, now.granted)
     for receiver in range(len(rules.form)):
-        grant_by_rule(rules, receiver, slot, hops.age, hops.replies, now)
+        grant_by_rule(rules, receiver, slot, hops, now)
     if air.half_duplex or air.interference:
         count = 0
         for hop in range(senders):

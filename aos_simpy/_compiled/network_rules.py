@@ -70,7 +70,7 @@ def _share_beliefs(rules: list[Any], first_flow: np.ndarray) -> Beliefs:
 
 
 def _join_tables(rules: list[Any], heard: list[np.ndarray]) -> dict[str, Any]:
-    names = ("start", "last", "width", "own_step", "price_step")
+    names = ("start", "last", "width", "own_step", "price_step", "depth")
     parts: dict[str, list] = {name: [] for name in (*names, "price_hop", "price_stride")}
     values, offsets, filled = [np.zeros(0)], {}, 0
     for rule, hops in zip(rules, heard, strict=True):

@@ -12,6 +12,8 @@ from aos_simpy._measures.state_entries import PLENTY
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
+from aos_simpy._model.objective import counts_aoi
+from aos_simpy._model.sensor import SensorSpec
 
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
@@ -32,7 +34,7 @@ def run_warnings(runs: Sequence[RunSums]) -> list[str]:
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
         notes += [found.warning] if (found := shortfall(runs)) else []
-        notes += _locked_phases(runs)
+        notes += _locked_phases(runs) + _given_up(runs) + _heavy_tails(runs[0].sensors)
     return list(dict.fromkeys(notes))
 
 
@@ -56,18 +58,50 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
 
 
 def still_growing(runs: Sequence[RunSums]) -> list[Hashable]:
+    """The sensors whose cost is."""
+    return [sensor.name for sensor in _long_unheard(runs) if not sensor.cost_of_age.is_bounded]
+
+
+def _long_unheard(runs: Sequence[RunSums]) -> list[SensorSpec]:
     final = np.max([sums.final_age for sums in runs], axis=0)
-    return [
-        runs[0].sensors[n].name for n in np.flatnonzero(final > max(runs[0].costs.count / 4, 10))
-    ]
+    return [runs[0].sensors[n] for n in np.flatnonzero(final > max(runs[0].costs.count / 4, 10))]
+
+
+def _given_up(runs: Sequence[RunSums]) -> list[str]:
+    names = [sensor.name for sensor in _long_unheard(runs) if sensor.cost_of_age.is_bounded]
+    note = (
+        f"{some(names)} went unheard for the last quarter of the run or more; a bounded penalty "
+        "allows that, but weighted_aos is then no long-run value"
+    )
+    return [note] if names else []
+
+
+def _heavy_tails(sensors: Sequence[SensorSpec]) -> list[str]:
+    def is_random(sensor: SensorSpec) -> bool:
+        return min(sensor.success) < 1 or (
+            sensor.cost_of_age.age == "aoi" and min(sensor.arrival or [0]) < 1
+        )
+
+    if any(s.penalty and s.penalty.form == "exponential" and is_random(s) for s in sensors):
+        return [
+            "with an exponential penalty, rare long waits can make up most of the cost, so the "
+            "interval may be too narrow; under a policy that retries seldom, the long-run cost "
+            "may be infinite"
+        ]
+    return []
 
 
 def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
     first = runs[0]
     chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
     memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
-    cost = first.by_sensor["weighted_aos"]
+    cost = first.objective_by_sensor
     mean_aos = first.ages.totals(len(cost)) / np.maximum(first.by_sensor["slots"], 1)
+    if first.objective:
+        if counts_aoi(first.sensors):
+            mean_aos = first.by_sensor["mean_aoi"] / np.maximum(first.by_sensor["slots"], 1)
+        unheard = {sensor.name for sensor in _long_unheard(runs)}  # their cost is constant
+        mean_aos *= [sensor.name not in unheard for sensor in first.sensors]
     age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
     # Batches are between a 20th and a 40th of the run.
     batch, batches = (

@@ -57,7 +57,11 @@ def _plain(sums: RunSums) -> Estimate:
 
 def _controlled(sums: RunSums) -> Estimate:
     """The bound plus the mean regret, where that is known; less what the controls explain."""
-    controls, costs, found = sums.controls, sums.costs, _plain(sums)
+    controls, costs = sums.controls, sums.objective_costs
+    found = Estimate(costs.mean, costs.means, costs.covered)
+    if sums.objective and costs.count and not costs.mean:  # a miss may just not have happened yet
+        heaviest = max((max(sensor.weights) for sensor in sums.sensors), default=0)
+        return found._replace(least_ci95=3 * heaviest / costs.count)
     if not controls or not costs.count or not np.ptp(found.samples) or still_growing([sums]):
         return found
     *weights, regret = sums.controlled

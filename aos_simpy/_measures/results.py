@@ -19,6 +19,7 @@ from aos_simpy._measures.network_sums import name_index, network_tables, transmi
 from aos_simpy._measures.rounding import with_interval
 from aos_simpy._measures.statistics import AgeCounts, AgeRuns
 from aos_simpy._measures.sums import SUMS, TRACED, RunSums
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,9 +39,11 @@ class Results:
         The measured slots of each replication.
     weighted_aos, ci95
         The sum over sensors of weight * AoS, averaged over slots, and half its 95% interval.
+    objective
+        The name of what `cost` measures: "weighted AoS", unless `age` or a `penalty` was set.
     cost, cost_ci95
-        The best estimate of the long-run mean, and half its 95% interval. Where the model allows,
-        the run's luck is taken out of it; elsewhere it is the plain mean.
+        The best estimate of the objective's long-run mean, and half its 95% interval. Where the
+        model allows, the run's luck is taken out of it; elsewhere it is the plain mean.
     gap
         `cost` / the lower bound − 1, if a bound is known.
     needs
@@ -49,7 +52,8 @@ class Results:
         The share of the capacity that carried a transmission.
     sensors
         A row for each sensor: group, slots, weighted_aos, mean_aos, p95_aos, p99_aos, peak_aos,
-        over_deadline, mean_aoi, generated, delivered and replaced.
+        over_deadline, mean_aoi, generated, delivered and replaced. Under another objective than
+        weighted AoS, also its part of the `cost`.
     tail
         By `aos`, the `share_above`: the share of all sensors' slots with a higher AoS.
     trace
@@ -83,6 +87,7 @@ class Results:
     cost_ci95: float = math.nan
     gap: float = math.nan
     needs: str = ""
+    objective: str = DEFAULT_OBJECTIVE
 
     def __post_init__(self) -> None:
         if math.isnan(self.cost):  # as in results that version 1.0.0 stored
@@ -90,13 +95,17 @@ class Results:
 
     def _headline(self) -> str:
         cost = with_interval(self.cost, self.cost_ci95)
-        return f"Results {self.policy}: weighted AoS {cost} over {self.slots:,} slots"
+        return f"Results {self.policy}: {self.objective} {cost} over {self.slots:,} slots"
 
     def __repr__(self) -> str:
         return as_text(f"<{self._headline()}>", self.warnings)
 
     def _repr_html_(self) -> str:
         return as_html(self._headline(), self.warnings, self.sensors, 20)
+
+
+def cost_by_sensor(results: Results) -> pd.Series:
+    return results.sensors["cost" if "cost" in results.sensors else "weighted_aos"]
 
 
 def channel_use(runs: Sequence[RunSums]) -> float:
@@ -115,6 +124,7 @@ def summarise(
     results = Results(
         policy=policy,
         needs=needs,
+        objective=runs[0].objective_name,
         slots=runs[0].costs.count,
         weighted_aos=plain.mean,
         ci95=plain.ci95,
@@ -138,6 +148,11 @@ def summarise(
 def above_bound(value: float, bound: float | None) -> float:
     """How far `value` is above `bound`, as a share of it."""
     return value / bound - 1 if bound else math.nan
+
+
+def aos_above_bound(weighted_aos: float, bound: float | None, objective: str) -> float:
+    """NaN under any other objective, as the bound is then not one on weighted AoS."""
+    return above_bound(weighted_aos, bound if objective == DEFAULT_OBJECTIVE else None)
 
 
 def as_html(
@@ -191,6 +206,9 @@ def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:
     }
     for name, metric in METRICS.items():
         columns[name] = totals[name] / divisor if metric.is_mean else totals[name].astype(np.int64)
+    if runs[0].objective:
+        paid = np.sum([sums.objective_by_sensor for sums in runs], axis=0)
+        columns["cost"] = paid / (sum(sums.costs.count for sums in runs) or math.nan)
     return pd.DataFrame(columns, index=name_index([spec.name for spec in specs], "sensor"))
 
 

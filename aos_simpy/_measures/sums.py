@@ -12,9 +12,12 @@ import numpy as np
 from aos_simpy._measures.controls import Controls
 from aos_simpy._measures.metrics import METRICS, Slots
 from aos_simpy._measures.network_sums import NetworkSums
+from aos_simpy._measures.objective_sums import ObjectiveSums
 from aos_simpy._measures.state_entries import StateEntries
 from aos_simpy._measures.statistics import AgeCounts, BatchMeans
 from aos_simpy._model import checks
+from aos_simpy._model.objective import is_weighted_aos
+from aos_simpy._model.penalty import objective_name
 from aos_simpy._model.sensor import SensorSpec
 
 SUMS = ("slots", "weighted_aos", *METRICS)
@@ -34,6 +37,7 @@ class RunSums:
     final_age: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     ages: AgeCounts = field(default_factory=AgeCounts)
     costs: BatchMeans = field(default_factory=BatchMeans)
+    objective: ObjectiveSums | None = None  # only where that is not weighted AoS
     controlled: list[BatchMeans] = field(default_factory=lambda: [BatchMeans() for _ in range(3)])
     repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
     offered: int = 0  # capacity, summed over slots
@@ -47,6 +51,19 @@ class RunSums:
     def is_traced(self) -> bool:
         """Whether the user asked for a trace, as opposed to a few slots for a picture."""
         return self.to_trace == math.inf
+
+    @property
+    def objective_costs(self) -> BatchMeans:
+        return self.objective.costs if self.objective else self.costs
+
+    @property
+    def objective_by_sensor(self) -> np.ndarray:
+        return self.objective.by_sensor if self.objective else self.by_sensor["weighted_aos"]
+
+    @property
+    def objective_name(self) -> str:
+        found = self.objective
+        return objective_name([found.penalties[n] for n in set(found.penalty_of)] if found else [])
 
     def emptied(self) -> RunSums:
         return RunSums(self.warmup, self.to_trace, self.controls, self.entries and StateEntries())
@@ -71,7 +88,14 @@ class RunSums:
         more = (0, len(self.sensors) - len(self.final_age))
         self.by_sensor = {name: np.pad(values, more) for name, values in self.by_sensor.items()}
         self.final_age = np.pad(self.final_age, more)
-        return np.array([row_of[sensor.name] for sensor in sensors], dtype=np.int64)
+        rows = np.array([row_of[sensor.name] for sensor in sensors], dtype=np.int64)
+        if self.objective or not is_weighted_aos(sensors):
+            # Until the first sensor with a penalty came, the cost was weighted AoS.
+            so_far = self.objective or ObjectiveSums(
+                copy.copy(self.costs), self.objective_by_sensor.copy(), 0 * self.final_age
+            )
+            self.objective = so_far.with_sensors(rows, sensors)
+        return rows
 
     def add(self, first_slot: int, rows: np.ndarray, slots: Slots) -> None:
         """Measure the `slots` of the sensors in `rows`, leaving out the warm-up."""
@@ -87,6 +111,8 @@ class RunSums:
             self.by_sensor[name][rows] += metric.in_each_slot(slots).sum(axis=0)
         self.ages.add_block(rows, slots.aos)
         self.final_age[rows] = slots.aos[-1]
+        if self.objective:
+            self.objective = self.objective.after(rows, slots)
         if self.controls:
             self.add_controls(self.controls.in_each_slot(slots))
         if self.entries:

@@ -54,7 +54,7 @@ def kinds_of(cell: Cell) -> Kinds:
     kinds = Kinds([], [])
     for sensor in cell.sensors:
         chain = sensor.chain if sensor.chain.shared else dynamics(sensor.chain)
-        key = (chain, sensor.arrival, sensor.weights, sensor.success)
+        key = (chain, sensor.arrival, sensor.weights, sensor.success, sensor.penalty)
         kinds.of_sensor.append(numbers.setdefault(key, len(numbers)))
         if len(numbers) > len(kinds.examples):
             kinds.examples.append(sensor)
@@ -75,7 +75,7 @@ def plan_key(cell: Cell) -> Hashable:
     kinds = kinds_of(cell)
     shared = {chain: place for place, chain in enumerate(shared_chains(cell))}
     parameters = [
-        (dynamics(s.chain), shared.get(s.chain), s.arrival, s.weights, s.success)
+        (dynamics(s.chain), shared.get(s.chain), s.arrival, s.weights, s.success, s.penalty)
         for s in kinds.examples
     ]
     return cell.capacity, tuple(parameters), tuple(kinds.of_sensor)
@@ -89,6 +89,8 @@ def check_sensors(sensors: Sequence[SensorSpec]) -> None:
     for sensor in sensors:
         if not isinstance(sensor, SensorSpec):
             raise InputError(f"sensors must be SensorSpec objects, not {sensor!r}")
+    if len({sensor.cost_of_age.age for sensor in sensors}) > 1:
+        raise InputError("some of the sensors count AoS and others AoI; use one age for all")
     repeated = [name for name, n in Counter(sensor.name for sensor in sensors).items() if n > 1]
     if repeated:
         raise InputError(f"sensor names are repeated: {some(repeated)}; give each its own")

@@ -24,6 +24,7 @@ SENSOR_KEYS = (
     "deadline",
     "external",
     "group",
+    "penalty",
 )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from aos_simpy._errors import InputError, did_you_mean, some
 from aos_simpy._model.cell import Cell
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, changed
 from aos_simpy._model.topology import Link, Topology
 
 Uplinks = Mapping[Hashable, Link]
@@ -179,4 +179,4 @@ def flow_over(sensor: SensorSpec, hop: Hop) -> SensorSpec:
     success = hop_success(sensor, hop)
     if success == sensor.success:
         return sensor
-    return SensorSpec(**{**vars(sensor), "success": success})
+    return changed(sensor, success=success)

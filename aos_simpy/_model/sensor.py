@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_WEIGHT
 from aos_simpy._model import checks
 from aos_simpy._model.chain import ONE_STATE, Chain, visited_states
+from aos_simpy._model.penalty import LINEAR, Penalty, read_penalty
 
 PerState = float | Sequence[float]
 
@@ -36,6 +39,9 @@ class SensorSpec:
         Whether the host supplies the updates. `arrival` then serves for planning only.
     group
         A label for tables and plots.
+    penalty
+        What a slot at each age costs, for each unit of weight: "linear", {"power": a},
+        {"exponential": a}, "deadline", or a list from age 0. The default is the station's.
 
     Examples
     --------
@@ -52,6 +58,7 @@ class SensorSpec:
     deadline: float | None
     external: bool
     group: str | None
+    penalty: Penalty | None
 
     def __init__(
         self,
@@ -64,9 +71,11 @@ class SensorSpec:
         deadline: float | None = None,
         external: bool = False,
         group: str | None = None,
+        penalty: Any = None,
     ) -> None:
         try:
             fields = _checked(arrival, weights, success, chain, deadline, external)
+            fields["penalty"] = None if penalty is None else _checked_penalty(penalty, fields)
         except InputError as error:
             raise InputError(f"sensor {name!r}: {error}") from None
         if not isinstance(name, Hashable):
@@ -77,6 +86,15 @@ class SensorSpec:
     def mean_weight(self) -> float:
         """The weight, averaged over the long run."""
         return float(self.chain.stationary @ self.weights)
+
+    @property
+    def cost_of_age(self) -> Penalty:
+        """The penalty, as a function of an array of ages."""
+        return self.penalty or LINEAR
+
+
+def changed(sensor: SensorSpec, **parameters: Any) -> SensorSpec:
+    return SensorSpec(**{**vars(sensor), **parameters})
 
 
 def _checked(
@@ -102,3 +120,34 @@ def _checked(
         "deadline": None if deadline is None else checks.number(deadline, "deadline"),
         "external": bool(external),
     }
+
+
+def _checked_penalty(given: Any, fields: dict[str, Any]) -> Penalty:
+    penalty, chain = read_penalty(given), fields["chain"]
+    if penalty.form == "deadline":
+        if fields["deadline"] is None:
+            raise InputError('its penalty is "deadline", but it has no deadline; give it one')
+        return replace(penalty, values=(fields["deadline"],))
+    if penalty.is_bounded or fields["arrival"] is None or not chain.stationary @ fields["weights"]:
+        return penalty
+    has_updates = chain.stationary @ fields["arrival"] > 0
+    if penalty.age == "aoi" and not has_updates:
+        raise InputError("it gets no updates, so its AoI grows for ever under every policy")
+    causes = [("success", "losses")] + [("arrival", "slots with no update")] * (
+        penalty.age == "aoi"
+    )
+    for key, runs in causes if penalty.form == "exponential" and has_updates else ():
+        if (limit := run_decay(chain, fields[key])) <= penalty.values[0]:
+            raise InputError(
+                f"its cost is infinite under every policy: the exponential grows faster than long "
+                f"runs of {runs} become rare; use a rate below {limit:.4g}, or a power"
+            )
+    return penalty
+
+
+def run_decay(chain: Chain, chance: Sequence[float]) -> float:
+    """The rate r at which n slots without an event of this `chance` become rare, as e^(−r n)."""
+    visited = np.flatnonzero(chain.stationary > 0)
+    without = (chain.transitions * (1 - np.array(chance))[:, None])[np.ix_(visited, visited)]
+    stays = np.abs(np.linalg.eigvals(without)).max()
+    return float(-np.log(stays)) if stays > 0 else np.inf

@@ -8,6 +8,7 @@ import numpy as np
 
 from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
 from aos_simpy._model.chain import Chain, dynamics
+from aos_simpy._model.objective import counts_aoi
 from aos_simpy._solvers.table import AgeTable, Block, assemble, new_block
 
 WeightRule = Callable[[Chain, np.ndarray], np.ndarray]  # on weights as [kind, state]
@@ -27,11 +28,15 @@ def predicted_weight(chain: Chain, weights: np.ndarray) -> np.ndarray:
 
 
 def max_weight_table(cell: Cell, weight_rule: WeightRule) -> AgeTable:
-    """weight * success * ((age + 1)² - arrival), the weighted drift of age²."""
+    """weight * success * ((age + 1)² - arrival), the weighted drift of age².
+
+    Under AoI it is √(weight * success) * (AoI − the waiting update's age), from Kadota and Modiano,
+    "Minimizing the Age of Information in Wireless Networks with Stochastic Arrivals" (2019).
+    """
     require_arrivals(cell, "a max-weight policy")
     examples, last = kinds_of(cell).examples, _last_age(cell)
     squares = np.arange(2.0, last + 2)[:, None] ** 2
-    blocks = []
+    blocks, by_aoi = [], counts_aoi(examples)
     for chain, kinds in _kinds_by_chain(cell):
         weights, success, arrival = (
             np.array([getattr(examples[kind], name) for kind in kinds])
@@ -39,10 +44,14 @@ def max_weight_table(cell: Cell, weight_rule: WeightRule) -> AgeTable:
         )
         factor = weight_rule(chain, weights) * success
         block = new_block(len(kinds), last, len(chain.states), -np.inf)
-        block[:, 1 : last + 1] = factor[:, None] * (squares - arrival[:, None])
-        block[:, last + 1], block[:, last + 2] = 2 * (last + 1) * factor, factor
+        if by_aoi:
+            block[:, 1 : last + 1] = np.sqrt(factor)[:, None] * np.arange(1, last + 1)[:, None]
+            block[:, last + 1] = np.sqrt(factor)
+        else:
+            block[:, 1 : last + 1] = factor[:, None] * (squares - arrival[:, None])
+            block[:, last + 1], block[:, last + 2] = 2 * (last + 1) * factor, factor
         blocks.append(Block(np.array(kinds), block))
-    return assemble(cell, blocks)
+    return assemble(cell, blocks, by_aoi=by_aoi)
 
 
 def max_age_table(cell: Cell) -> AgeTable:

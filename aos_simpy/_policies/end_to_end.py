@@ -11,13 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.penalty import LINEAR
 from aos_simpy._model.routing import Hop, hop_success
 from aos_simpy._model.sensor import SensorSpec
 
 NAME = "end-to-end"
 _RAREST = 1e-9
+_SLOPE_AGES = 2048
+_LEAST_SLOPE = 1e-6  # long before their deadlines, flows still go in a sensible order
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 
 
@@ -27,6 +31,13 @@ class Outlook(NamedTuple):
     first: np.ndarray
     worth: np.ndarray
     quiet_slots: np.ndarray
+    slopes: np.ndarray  # [penalty, AoS at the sink]; empty for weighted AoS
+    slope_of: np.ndarray  # each hop's row
+
+
+NO_OUTLOOK = Outlook(
+    np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros((0, 1)), np.zeros(0, np.int64)
+)
 
 
 def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]) -> Outlook:
@@ -48,7 +59,25 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]) -> Outloo
         np.cumsum([0, *map(len, worth[:-1])]),
         np.concatenate(worth),
         1 / np.maximum(np.concatenate(arrival), _RAREST),
+        *_slopes(sensors, hops),
     )
+
+
+def _slopes(
+    sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The factor on the score: the penalty's mean slope, up to the age at delivery."""
+    if all(sensor.cost_of_age.form == "linear" for sensor in sensors):
+        return NO_OUTLOOK.slopes, NO_OUTLOOK.slope_of
+    keys = [(sensors[hop.origin].cost_of_age, hop.whole) if hop else (LINEAR, 0) for hop in hops]
+    rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
+    ages = np.arange(_SLOPE_AGES + min(max(p.last_bend for p, _ in rows), MAX_PENALTY_AGES))
+    slopes = []
+    for penalty, route_hops in rows:
+        ahead = ages + route_hops + 1
+        slope = (penalty(ahead) - penalty(0 * ahead)) / ahead
+        slopes.append(np.maximum(slope, _LEAST_SLOPE))
+    return np.array(slopes), np.array([rows[key] for key in keys])
 
 
 @lru_cache(maxsize=1024)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, some
 from aos_simpy._model.cell import Cell, plan_key, require_arrivals
+from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies import baselines, end_to_end
 from aos_simpy._policies.frames.design import design
@@ -63,7 +64,7 @@ class Plans:
 
     def regret(self, cell: Cell) -> Regret | None:
         """The cell's, if its relaxation has been solved for some other purpose."""
-        if not self.has_relaxed(cell):
+        if not self.has_relaxed(cell) or not is_weighted_aos(cell.sensors):
             return self.made.get(("regret", plan_key(cell)))
         try:
             index = cast(Ranked, self.rule("lp-index", cell)).table
@@ -94,15 +95,28 @@ def _end_to_end(cell: Cell, plans: Plans) -> Rule:
 
 def _whittle(cell: Cell, _: Plans) -> Rule:
     table, not_indexable = whittle_table(cell)
-    return Ranked(table, tuple(not_indexable))
+    note = (
+        f"not indexable, so without a true Whittle index: "
+        f"{some(cell.names[n] for n in not_indexable)}; such a sensor is ranked by the first "
+        "price at which it would wait; prefer lp-index"
+    )
+    return Ranked(table, (note,) * bool(len(not_indexable)))
+
+
+def _lp_index(cell: Cell, plans: Plans) -> Rule:
+    relaxation = plans.relaxation(cell, "lp-index")
+    return Ranked(index_table(relaxation), relaxation.notes)
+
+
+def _near_stationary(cell: Cell, plans: Plans) -> Rule:
+    relaxation = plans.relaxation(cell, "near-stationary")
+    return Requested(request_table(relaxation), relaxation.notes)
 
 
 PLANNERS: dict[str, Callable[[Cell, Plans], Rule]] = {
-    "lp-index": lambda cell, plans: Ranked(index_table(plans.relaxation(cell, "lp-index"))),
+    "lp-index": _lp_index,
     "whittle": _whittle,
-    "near-stationary": lambda cell, plans: Requested(
-        request_table(plans.relaxation(cell, "near-stationary"))
-    ),
+    "near-stationary": _near_stationary,
     "max-weight": _max_weight(baselines.mean_weight),
     "max-weight-current": _max_weight(baselines.current_weight),
     "max-weight-predicted": _max_weight(baselines.predicted_weight),

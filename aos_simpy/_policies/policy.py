@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import importlib
+import math
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -15,12 +16,15 @@ from typing import Any
 
 from aos_simpy._errors import InputError, PolicyError, did_you_mean, located
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.objective import counts_aoi
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.beliefs import BeliefRanked
 from aos_simpy._policies.frames.frame import Frame, frame_table
 from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import PLANNERS, Plans, Rule
 from aos_simpy._policies.rules import Cycled, Framed, Polled
+from aos_simpy._solvers.finite.polling import polling_work
 
 _SKIPS = {"round-robin": False, "round-robin-pending": True}
 # Newer policies come last, so that each keeps its position.
@@ -69,6 +73,17 @@ class Policy:
     def hears_replies(self) -> bool:
         """Whether its view may be asked for `since_heard` or `heard_state`."""
         return self.needs == "replies" or (self.custom is not None and self.needs != "nothing")
+
+    def plans_for(self, sensors: Sequence[SensorSpec], is_cell: bool) -> bool:
+        """Whether a bundled policy aims at these sensors' penalties and age, or ignores them."""
+        if self.name in ("lp-index", "near-stationary", "optimal", "end-to-end") and is_cell:
+            return True
+        if counts_aoi(sensors):
+            is_linear = all(sensor.cost_of_age.form == "linear" for sensor in sensors)
+            return self.name.startswith("max-weight") and is_linear and is_cell
+        if self.name == "poll-index":
+            return is_cell and polling_work(Cell(sensors, 1)) < math.inf
+        return self.name in ("frame", "end-to-end")
 
     def is_bundled(self, name: str) -> bool:
         return self.custom is None and self.name == name

@@ -20,10 +20,10 @@ class Ranked:
     """Grant the sensors with the highest entries. The row for age 0 is -inf."""
 
     table: AgeTable
-    not_indexable: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()  # what the user should know of the plan
 
     def __call__(self, view: CellView) -> np.ndarray:
-        return highest(self.table.look_up(view.aos, view.state), view)
+        return highest(_entries(self.table, view), view)
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,20 @@ class Requested:
     """Each sensor asks with the probability in the table; the station draws among those who ask."""
 
     table: AgeTable
+    notes: tuple[str, ...] = ()
 
     def __call__(self, view: CellView) -> np.ndarray:
-        chance, draw = self.table.look_up(view.aos, view.state), view.lottery
+        chance, draw = _entries(self.table, view), view.lottery
         # Given a request, draw / chance is uniform again, so it also serves as the lottery ticket.
         ticket = np.divide(draw, chance, out=np.full(len(draw), -np.inf), where=draw < chance)
         return highest(ticket, view)
+
+
+def _entries(table: AgeTable, view: CellView) -> np.ndarray:
+    if not table.depth[0]:
+        return table.look_up(view.aos, view.state)
+    gain = np.maximum(view.aoi - view.waiting_age, 1) * (view.aos > 0)
+    return table.look_up(gain, view.state, view.waiting_age)
 
 
 @dataclass
@@ -75,7 +83,9 @@ class Exact:
     optimum: Optimum
 
     def __call__(self, view: CellView) -> np.ndarray:
-        return self.optimum.grants(view.aos, view.state)
+        age, waiting = (view.aoi, view.waiting_age) if self.optimum.by_aoi else (view.aos, None)
+        chosen = self.optimum.best(age, view.state, waiting)
+        return chosen[view.aos[chosen] > 0]
 
 
 @dataclass(frozen=True)
@@ -102,3 +112,8 @@ class Framed:
 
     def __call__(self, view: CellView) -> np.ndarray:
         return self._by_slot.get(view.slot % self._length, np.zeros(0, dtype=np.int64))
+
+
+def notes_of(rule: object) -> list[str]:
+    """What the user should know about `rule`."""
+    return list(rule.notes) if isinstance(rule, Ranked | Requested | Framed) else []

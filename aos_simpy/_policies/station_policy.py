@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from aos_simpy._errors import AosWarning, PolicyError, some
+from aos_simpy._errors import AosWarning, PolicyError
 from aos_simpy._model.cell import Cell
-from aos_simpy._policies.plans import Rule
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import Framed, Ranked
+from aos_simpy._policies.rules import notes_of
 from aos_simpy._policies.view import CellView, ReplyView
 
 
@@ -46,15 +45,19 @@ class StationPolicy:
         self._numbers_mislead = any(
             isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
         )
-        return plan_warnings(self.rule, cell)
+        return notes_of(self.rule)
 
-    def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """The positions granted, given read-only ages and states."""
+    def look(self, slot: int, aos: np.ndarray, state: np.ndarray) -> CellView:
+        """The policy's view, given read-only ages and states."""
         view = self._view
         view.slot = slot
         if not self.polls:
             view.aos, view.state = aos, state
-        answer = self.rule(view)
+        return view
+
+    def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """The positions granted."""
+        answer = self.rule(self.look(slot, aos, state))
         if self._is_bundled:
             return answer
         if type(answer) is not np.ndarray or answer.dtype.kind != "i" or answer.ndim != 1:
@@ -106,16 +109,3 @@ class StationPolicy:
 
     def _refusal(self, fault: str) -> PolicyError:
         return PolicyError(f"in slot {self._view.slot}, policy {self.name!r} {fault}")
-
-
-def plan_warnings(rule: Rule, cell: Cell) -> list[str]:
-    """What the user should know about `rule`."""
-    if isinstance(rule, Framed):
-        return list(rule.notes)
-    if not isinstance(rule, Ranked) or not rule.not_indexable:
-        return []
-    return [
-        f"not indexable, so without a true Whittle index: "
-        f"{some(cell.names[n] for n in rule.not_indexable)}; such a sensor is ranked by the first "
-        "price at which it would wait; prefer lp-index"
-    ]

@@ -66,6 +66,16 @@ class CellView:
         return self._fetch("lottery")
 
     @property
+    def aoi(self) -> np.ndarray:
+        """Each sensor's AoI at the node that is choosing, as papers count it."""
+        return self._fetch("aoi")
+
+    @property
+    def waiting_age(self) -> np.ndarray:
+        """The age of each sender's newest update: 0 if it has just arrived, `aoi` if delivered."""
+        return self._fetch("waiting_age")
+
+    @property
     def aos_at_sender(self) -> np.ndarray:
         """Each flow's AoS at the node that would send it, counted from the origin; 0 in a cell."""
         return self._fetch("aos_at_sender")

@@ -16,6 +16,7 @@ from aos_simpy._measures.metrics import Slots
 from aos_simpy._measures.results import Results, announce, summarise
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks
+from aos_simpy._model.objective import read_objective
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, simulation_of
@@ -56,7 +57,7 @@ class AosMonitor:
     ----------
     env
         The host's environment.
-    slot, warmup
+    slot, warmup, age, penalty
         As for `BaseStation`.
 
     Attributes
@@ -77,7 +78,16 @@ class AosMonitor:
     1.0
     """
 
-    def __init__(self, env: simpy.Environment, *, slot: float = 1, warmup: int = 0) -> None:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        *,
+        slot: float = 1,
+        warmup: int = 0,
+        age: str = "aos",
+        penalty: Any = "linear",
+    ) -> None:
+        self._objective = read_objective(age, penalty)
         self._clock = SlotClock(env, slot)
         self.env = env
         self.out: Any = None
@@ -96,16 +106,24 @@ class AosMonitor:
         self._counts: deque[_Count] = deque()
 
     def add_sensor(
-        self, name: Hashable, *, weight: float = 1.0, deadline: float | None = None
+        self,
+        name: Hashable,
+        *,
+        weight: float = 1.0,
+        deadline: float | None = None,
+        penalty: Any = None,
     ) -> None:
         """Start to measure a source, which begins synchronized."""
         weight = checks.number(weight, "weight")
         self._catch_up()
-        spec = SensorSpec(name, weights=weight, deadline=deadline, external=True)
+        spec = SensorSpec(name, weights=weight, deadline=deadline, external=True, penalty=penalty)
         self._add(spec, self._clock.current())
 
     def watch(self, station: Face) -> None:
-        """Follow the updates and weights of all sensors of a `BaseStation` or a `Network`."""
+        """Follow the updates and weights of all sensors of a `BaseStation` or a `Network`.
+
+        Their penalties come with them, and count the monitor's own `age`.
+        """
         simulation = simulation_of(station)
         mine, theirs = self._clock, simulation.clock
         if (mine.start, mine.length) != (theirs.start, theirs.length) or mine.current() > 0:
@@ -186,6 +204,7 @@ class AosMonitor:
         return self._column[name]
 
     def _add(self, spec: SensorSpec, slot: int) -> None:
+        spec = self._objective.applied_to(spec)
         column = self._column.setdefault(spec.name, len(self._flows))
         if column < len(self._flows) and not self._flows[column].has_left:
             raise InputError(f"the monitor already has a sensor named {spec.name!r}")
@@ -199,7 +218,7 @@ class AosMonitor:
                 np.append(self._oldest_missing, 0),
                 np.append(self._held, 0),
             )
-        self._flows[column].has_left = False
+        self._flows[column].spec, self._flows[column].has_left = spec, False
         self._flows[column].missing.clear()
         self._weight[column], self._oldest_missing[column] = spec.weights[0], _SYNCHRONIZED
         self._held[column] = slot - 1

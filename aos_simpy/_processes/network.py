@@ -13,6 +13,7 @@ from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.idle_settings import idle_settings
+from aos_simpy._model.objective import read_objective
 from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
@@ -55,7 +56,7 @@ class Network(Face):
         where one's sender is a wireless neighbour of the other's receiver; or "all".
     channels
         How many there are, where there is interference.
-    slot, seed, warmup, trace
+    slot, seed, warmup, trace, age, penalty
         As for `BaseStation`.
 
     Examples
@@ -88,9 +89,12 @@ class Network(Face):
         seed: int | np.random.Generator | None = None,
         warmup: int = 0,
         trace: bool = False,
+        age: str = "aos",
+        penalty: Any = "linear",
     ) -> None:
         clock, chosen, sums = SlotClock(env, slot), resolve_policy(policy), new_sums(warmup, trace)
         topology = read_graph(graph, sink, sensors, attach, wired)
+        topology = read_objective(age, penalty).applied_in(topology)
         warn_of_unused(graph)
         topology = replace(topology, radios=checked_radios(half_duplex, interference, channels))
         topology = with_node_policies(routing.connected(topology, unreachable))

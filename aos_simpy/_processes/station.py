@@ -13,6 +13,7 @@ from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.objective import read_objective
 from aos_simpy._model.sensor import PerState, SensorSpec
 from aos_simpy._policies.policy import resolve_policy
 from aos_simpy._processes.clock import SlotClock
@@ -45,6 +46,10 @@ class BaseStation(Face):
     link
         A function that takes a packet being sent and says whether it gets through. The sensors'
         `success` then serves for planning only.
+    age
+        What the cost counts: "aos", or "aoi" for the Age of Information.
+    penalty
+        As for `SensorSpec`, for the sensors with none of their own.
 
     Attributes
     ----------
@@ -75,7 +80,10 @@ class BaseStation(Face):
         warmup: int = 0,
         trace: bool = False,
         link: Callable[[Any], bool] | None = None,
+        age: str = "aos",
+        penalty: Any = "linear",
     ) -> None:
+        self._objective = read_objective(age, penalty)
         clock, chosen = SlotClock(env, slot), resolve_policy(policy)
         if link is not None and not callable(link):
             raise InputError(f"link must be a function of the packet, not {link!r}")
@@ -104,6 +112,7 @@ class BaseStation(Face):
         deadline: float | None = None,
         external: bool = False,
         group: str | None = None,
+        penalty: Any = None,
     ) -> Sensor:
         """Add a sensor, with the arguments of `SensorSpec`. After slot 0 it joins in the next."""
         spec = SensorSpec(
@@ -115,7 +124,9 @@ class BaseStation(Face):
             deadline=deadline,
             external=external,
             group=group,
+            penalty=penalty,
         )
+        spec = self._objective.applied_to(spec)
         if name in self._sensors:
             raise InputError(f"the station already has a sensor named {name!r}")
         checks.whole(len(self._sensors) + 1, "the number of sensors", high=MAX_SENSORS)

@@ -7,10 +7,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from aos_simpy._errors import counted
-from aos_simpy._measures.results import Results
+from aos_simpy._measures.results import Results, cost_by_sensor
 from aos_simpy._measures.rounding import number, percent, with_interval
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
-from aos_simpy._report.text import bottleneck, spelled
+from aos_simpy._report.text import bottleneck, capitalised, spelled
 from aos_simpy._study.comparison import Comparison, best_of_each_kind
 from aos_simpy._study.frames import NEWEST_ONLY
 
@@ -21,7 +22,7 @@ _WORST = 10
 _SENSORS: dict[str, Column] = {
     "sensor": ("sensor", spelled),
     "group": ("group", spelled),
-    "weighted_aos": ("weighted AoS", number),
+    "cost": ("cost", number),
     "mean_aos": ("mean AoS", number),
     "p99_aos": ("99th percentile", number),
     "peak_aos": ("peak", number),
@@ -89,7 +90,10 @@ def _policies(comparison: Comparison) -> Table:
         behind=[behind.get(name, "") for name in rows["policy"]],
         verdict=[verdicts.get(name, "") for name in rows["policy"]],
     )
-    note = "Weighted AoS is the sum over sensors of weight × AoS, averaged over slots; lower is "
+    name, paid = capitalised(comparison.objective), "AoS"
+    if comparison.objective != DEFAULT_OBJECTIVE:
+        name, paid = f"The cost, {comparison.objective},", "the penalty of its age"
+    note = f"{name} is the sum over sensors of weight × {paid}, averaged over slots; lower is "
     note += "better. These are estimates of its long-run value, and ± gives a 95% interval."
     if behind:
         note += " Differences are paired on the same sample path, so one can be significant where "
@@ -103,7 +107,7 @@ def _policies(comparison: Comparison) -> Table:
         note += "" if limit is None else f" The {name} is {number(limit)}."
     columns: dict[str, Column] = {
         "policy": ("policy", spelled),
-        "value": ("weighted AoS", str),
+        "value": (comparison.objective, str),
         "gap": ("above bound", percent),
         "behind": ("behind the best", str),
         "verdict": ("significant", str),
@@ -118,8 +122,10 @@ def _worst(best: Results) -> list[Table]:
         return rows.sort_values(by, ascending=False, kind="stable").reset_index()
 
     under = f"Under {spelled(best.policy)}"
-    note = f"{under}, by their part of this run's weighted AoS. Ages are in slots."
-    tables = [table("Worst sensors", note, ranked(best.sensors, "weighted_aos"), _SENSORS, _WORST)]
+    note = f"{under}, by their part of this run's {best.objective}. Ages are in slots."
+    worst = ranked(best.sensors.assign(cost=cost_by_sensor(best)), "cost")
+    columns = _SENSORS | {"cost": (best.objective, number)}
+    tables = [table("Worst sensors", note, worst, columns, _WORST)]
     for title, rows, columns, cause in (
         ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),
         ("Links", best.links, _LINKS, "loss (a sensor's own too) and delay add"),
@@ -138,7 +144,7 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
     figures, name = comparison.figures, spelled(best.policy)
     pictures = [
         picture(
-            "Weighted AoS of each policy",
+            f"{capitalised(best.objective)} of each policy",
             "Lower is better. The axis need not start at zero.",
             partial(policies.draw, comparison),
         ),

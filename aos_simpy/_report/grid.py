@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from aos_simpy._errors import InputError, some
-from aos_simpy._study.sweeps.store import FIGURES, combine, swept_keys, with_costs
+from aos_simpy._study.sweeps.store import FIGURES, combine, objective_of, swept_keys, with_costs
 
 _COLUMNS = ("policy", "replication", *FIGURES, "error")
 
@@ -21,6 +21,10 @@ class Grid:
 
     keys: list[str]
     points: pd.DataFrame
+
+    @property
+    def objective(self) -> str:
+        return objective_of(self.points)
 
     def values(self, key: str) -> list[Any]:
         return self.points[key].drop_duplicates().tolist()
@@ -61,7 +65,9 @@ def read_grid(table: pd.DataFrame) -> Grid:
     recorded = table.attrs.get("scenario", {}).get("sweep") or ()
     found = dict.fromkeys([*swept_keys(table), *(key for key in recorded if key in table)])
     keys = [key for key in found if key not in ("index", "level_0", *_COLUMNS)]  # reset_index's
-    runs = with_costs(table)[[*keys, *_COLUMNS, "cost", "cost_ci95"]].fillna({"error": ""})
+    runs = with_costs(table)[[*keys, *_COLUMNS, "cost", "cost_ci95", "objective"]].fillna(
+        {"error": ""}
+    )
     runs.attrs = {}  # pandas would copy the whole scenario at every step
     if not keys or runs.duplicated([*keys, "policy", "replication"]).any():
         raise InputError(

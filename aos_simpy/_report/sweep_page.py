@@ -11,7 +11,7 @@ from aos_simpy._errors import counted
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
-from aos_simpy._report.text import setting, settings, spelled
+from aos_simpy._report.text import capitalised, setting, settings, spelled
 from aos_simpy._study.runs import LOOSE_IN_NETWORKS
 
 _MOST_PICTURES, _MOST_WARNINGS, _MOST_FAILURES = 8, 5, 50
@@ -25,7 +25,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
         "policy": ("policy", spelled),
     }
     figures: dict[str, Column] = {
-        "value": ("weighted AoS", str),
+        "value": (grid.objective, str),
         "lower_bound": ("lower bound", number),
         "gap": ("above bound", percent),
         "channel_use": ("channel use", percent),
@@ -84,11 +84,11 @@ def _finding(grid: Grid) -> str:
     if len(names) == 1:
         error = dict(zip(means[best], errors[best], strict=True))
         extent = _extent(means[best], lambda value: with_interval(value, error[value]))
-        text = f"{best} gives weighted AoS {extent} over {where}"
+        text = f"{best} gives {grid.objective} {extent} over {where}"
     elif len(level := [name for name in names if wins[name].all()]) > 1:
-        text = f"{' and '.join(level)} are level, with the lowest weighted AoS over {where}"
+        text = f"{' and '.join(level)} are level, with the lowest {grid.objective} over {where}"
     else:
-        text = f"{best} has the lowest weighted AoS at {wins[best].sum():,} of {where}"
+        text = f"{best} has the lowest {grid.objective} at {wins[best].sum():,} of {where}"
         if len(complete) < len(grid.points.drop_duplicates(grid.keys)):
             text += " with results to compare"
         rivals = (means - errors).drop(columns=best).min(axis=1, skipna=False)
@@ -130,5 +130,9 @@ def _pictures(grid: Grid) -> list[Picture]:
             note = f"At {settings(point)}: combination {n} of {len(parts):,}, on its own scale."
         if n == _MOST_PICTURES < len(parts):
             note += " Draw the rest with aos_simpy.plot.sweep."
-        pictures.append(picture(f"Weighted AoS by {spelled(x)}", note, partial(draw, part, x=x)))
+        pictures.append(
+            picture(
+                f"{capitalised(part.objective)} by {spelled(x)}", note, partial(draw, part, x=x)
+            )
+        )
     return pictures

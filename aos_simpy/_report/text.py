@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+
 
 def hashable(name: Any) -> Any:
     """A name as it was before it was stored: JSON turns a tuple into a list."""
@@ -61,4 +63,10 @@ def bottleneck(results: Any) -> str:
     """A network's bottleneck, with any near ties."""
     text, ties = spelled(results.bottleneck or "none"), [*map(spelled, results.near_ties)]
     more = f" and {len(ties) - 3} more" if len(ties) > 3 else ""
+    if results.objective != DEFAULT_OBJECTIVE:
+        text += " (for weighted AoS)"
     return f"{text} (a near tie with {', '.join(ties[:3])}{more})" if ties else text
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,6 +1,6 @@
 """The exact optimum g of a small cell, by relative value iteration on all sensors at once.
 
-g + h(x) = Σ weight * AoS + min over grants of E[h(next x)],  x being every age and state
+g + h(x) = Σ weight * penalty + min over grants of E[h(next x)],  x being every age and state
 """
 
 from __future__ import annotations
@@ -17,7 +17,10 @@ from aos_simpy._limits import MAX_OPTIMAL_STATES
 from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.objective import counts_aoi
+from aos_simpy._model.sensor import changed, run_decay
 from aos_simpy._solvers.arms import weight_scale
+from aos_simpy._solvers.finite.ages import ages_up_to, aoi_state, count_ages
 from aos_simpy._solvers.relaxation import relax
 from aos_simpy._solvers.thresholds import NEVER
 
@@ -31,20 +34,23 @@ _MOST_ITERATIONS = 200_000
 
 @dataclass(frozen=True)
 class Optimum:
-    """The least weighted AoS, and the grants that reach it."""
+    """The least cost, and the grants that reach it."""
 
     value: float
     caps: np.ndarray  # older sensors are treated as being this old
     chain_sensors: np.ndarray  # for each chain in the joint state, a sensor on it
     choice: np.ndarray  # [each sensor's age..., each chain's state...]: a row of `actions`
     actions: np.ndarray
+    by_aoi: bool
 
-    def grants(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
-        """The positions to grant."""
-        chosen = self.actions[
-            self.choice[(*np.minimum(age, self.caps), *state[self.chain_sensors])]
-        ]
-        return chosen[age[chosen] > 0]
+    def best(
+        self, age: np.ndarray, state: np.ndarray, waiting_age: np.ndarray | None
+    ) -> np.ndarray:
+        """The positions to grant, of which some may have nothing to send."""
+        ages = np.minimum(age, self.caps)
+        if waiting_age is not None:
+            ages = aoi_state(ages, np.minimum(waiting_age, self.caps))
+        return self.actions[self.choice[(*ages, *state[self.chain_sensors])]]
 
 
 def find_optimum(cell: Cell) -> Optimum:
@@ -55,26 +61,27 @@ def find_optimum(cell: Cell) -> Optimum:
         raise _too_large(f"its {len(cell.sensors)} sensors have")
     joint = _Joint(cell)
     caps = _first_caps(cell)
-    weighted = np.array([sensor.mean_weight > 0 for sensor in cell.sensors])
+    weighted = np.array([s.mean_weight > 0 and not s.cost_of_age.is_bounded for s in cell.sensors])
 
     def grown(caps: np.ndarray) -> np.ndarray:
         return np.where(weighted, caps + np.maximum(2, caps // 4), caps)
 
     if joint.size(grown(caps)) > MAX_OPTIMAL_STATES:
         raise _too_large(f"it needs {joint.size(grown(caps)):,} states,")
-    values = np.zeros((*(caps + 1), *joint.chain_sizes))
+    values = np.zeros(joint.shape(caps))
     gain, change = -1.0, math.inf
     while True:
-        previous, (gain, values) = gain, joint.iterate(values)
+        previous, (gain, values) = gain, joint.iterate(values, caps)
         change = abs(gain - previous) / max(gain, _SPAN)
         at_limit = joint.size(grown(caps)) > MAX_OPTIMAL_STATES
         if change <= (_SETTLED_AT_LIMIT if at_limit else _SETTLED):
             choice = joint.best_actions(values)
             value = gain * weight_scale(cell)
-            return Optimum(value, caps, np.array(joint.chain_sensors, int), choice, joint.actions)
+            on_chains = np.array(joint.chain_sensors, int)
+            return Optimum(value, caps, on_chains, choice, joint.actions, counts_aoi(cell.sensors))
         if at_limit:
             raise _too_large("its ages spread over")
-        padding = [(0, more) for more in grown(caps) - caps] + [(0, 0)] * len(joint.chain_sizes)
+        padding = [(0, more) for more in np.subtract(joint.shape(grown(caps)), values.shape)]
         values, caps = np.pad(values, padding, mode="edge"), grown(caps)
 
 
@@ -87,18 +94,22 @@ def _too_large(reason: str) -> InputError:
 
 def _first_caps(cell: Cell) -> np.ndarray:
     """Ages that are seldom passed: a threshold, a turn in the queue, and a run of losses."""
+    penalties = [sensor.cost_of_age for sensor in cell.sensors]
+    cell = Cell((changed(s, penalty=None) for s in cell.sensors), cell.capacity)
     relaxation = relax(cell, "dp")
     threshold = np.zeros(len(kinds_of(cell).examples))
     for arms, found in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
         usual = np.where(found < NEVER, found, 1).max(axis=1)
         threshold[arms.kind] = np.minimum(usual, 4 * found.min(axis=1))
     caps = []
-    for sensor, kind in zip(cell.sensors, kinds_of(cell).of_sensor, strict=True):
-        failing = sensor.chain.transitions * (1 - np.array(sensor.success))[:, None]
-        decay = min(max(np.abs(np.linalg.eigvals(failing)).max(), 1e-9), 1 - 1e-9)
-        losses = math.log(1e-3) / math.log(decay)
-        turn = len(cell.sensors) / cell.capacity
-        caps.append(int(threshold[kind] + turn + losses) + 1 if threshold[kind] else 1)
+    for sensor, kind, penalty in zip(
+        cell.sensors, kinds_of(cell).of_sensor, penalties, strict=True
+    ):
+        chances = [sensor.success] + [sensor.arrival or ()] * (penalty.age == "aoi")
+        decay = np.clip(min(run_decay(sensor.chain, chance) for chance in chances), 1e-9, 20)
+        usual = threshold[kind] + len(cell.sensors) / cell.capacity + math.log(1e3) / decay
+        cap = penalty.last_bend + (1 if penalty.is_bounded else int(usual) + 1)
+        caps.append(cap if threshold[kind] else 1)
     return np.array(caps)
 
 
@@ -107,6 +118,7 @@ class _Joint:
 
     def __init__(self, cell: Cell) -> None:
         self._sensors, self._scale = cell.sensors, weight_scale(cell)
+        self._age = cell.sensors[0].cost_of_age.age
         self._chains: list[Chain] = []
         self._axis: list[int | None] = []  # for each sensor, its chain's place among the chains
         self.chain_sensors: list[int] = []
@@ -131,15 +143,19 @@ class _Joint:
         self._granted = min(cell.capacity, len(cell.sensors))
         self.actions = np.array(list(combinations(range(len(cell.sensors)), self._granted)))
 
-    def size(self, caps: np.ndarray) -> int:
-        return math.prod([*(caps + 1).tolist(), *self.chain_sizes])
+    def shape(self, caps: np.ndarray) -> list[int]:
+        return [*(count_ages(self._age, cap) for cap in caps.tolist()), *self.chain_sizes]
 
-    def iterate(self, values: np.ndarray) -> tuple[float, np.ndarray]:
-        """The optimum at the caps that `values` has, and its relative values."""
+    def size(self, caps: np.ndarray) -> int:
+        return math.prod(self.shape(caps))
+
+    def iterate(self, values: np.ndarray, caps: np.ndarray) -> tuple[float, np.ndarray]:
+        """The optimum at these caps, and its relative values."""
+        self._ages = [ages_up_to(self._age, cap) for cap in caps.tolist()]
         cost = np.zeros_like(values)
         for position, sensor in enumerate(self._sensors):
             if sensor.mean_weight > 0:
-                ages = self._along(position, np.arange(values.shape[position]))
+                ages = self._along(position, sensor.cost_of_age(self._ages[position].age))
                 cost += ages * self._by_state(position, sensor.weights) / self._scale
         for _ in range(min(_MOST_ITERATIONS, int(_MOST_WORK / values.size / len(self.actions)))):
             best = np.full_like(values, np.inf)
@@ -147,7 +163,7 @@ class _Joint:
                 np.minimum(best, expected, out=best)
             step = cost + best - values
             low, high = step.min(), step.max()  # the optimum lies between these
-            if high - low <= _SPAN * high + 1e-13:
+            if high - low <= _SPAN * high + 1e-13 + 1e-15 * cost.max():
                 return (float(low + high) / 2 if high > 1e-12 else 0.0), values
             values = values + _DAMPING * (step - step.flat[0])
         raise SolverError("the optimal policy did not settle: the cell's chains change too slowly")
@@ -170,11 +186,18 @@ class _Joint:
         if position == len(self._sensors):
             yield values
             return
-        sensor, cap = self._sensors[position], values.shape[position] - 1
+        sensor, ages = self._sensors[position], self._ages[position]
         arrival = self._by_state(position, sensor.arrival or ())
-        synced = (1 - arrival) * values.take([0], position) + arrival * values.take([1], position)
-        waiting = values.take(np.minimum(np.arange(1, cap + 2), cap), position)
-        waiting[(slice(None),) * position + (slice(1),)] = synced
+
+        def expected(after: np.ndarray) -> np.ndarray:
+            quiet, renewed = (values.take(states, position) for states in after)
+            return (1 - arrival) * quiet + arrival * renewed
+
+        if self._age == "aoi":
+            synced, waiting = expected(ages.delivered), expected(ages.kept)
+        else:  # the same, in less time: only a synchronized sensor's AoS depends on arrivals
+            synced, waiting = expected(ages.delivered[:, :1]), values.take(ages.kept[0], position)
+            waiting[(slice(None),) * position + (slice(1),)] = synced
         if grants:
             sent = waiting + self._by_state(position, sensor.success) * (synced - waiting)
             yield from self._branch(sent, position + 1, grants - 1)

@@ -28,6 +28,8 @@ _UNREACHED = 1e-8  # a share of slots below the LP's own noise
 
 def index_table(relaxation: Relaxation) -> AgeTable:
     """Q(idle) − Q(send) = p (W − S) − η, in the terms of thresholds.py; linear past the last."""
+    if relaxation.tables:
+        return relaxation.tables.indices
     price = relaxation.response.price
     blocks = []
     for batch, thresholds in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
@@ -43,6 +45,8 @@ def index_table(relaxation: Relaxation) -> AgeTable:
 
 def request_table(relaxation: Relaxation) -> AgeTable:
     """The chance ξ that a sensor asks to send, under the mixed policy that attains the bound."""
+    if relaxation.tables:
+        return relaxation.tables.requests
     cell, policy = relaxation.cell, relaxation.policy
     # A sensor with no weight asks only where that can never crowd out another.
     blocks = _weightless(relaxation, 0.0, float(cell.capacity >= len(cell.sensors)))

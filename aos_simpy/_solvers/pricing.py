@@ -17,6 +17,7 @@ from aos_simpy._solvers.arms import Arms
 from aos_simpy._solvers.thresholds import NEVER, Solved, first_guess, improve, solved
 
 _GAP = 1e-10
+_NOISE = 1e-14  # for a cost that is 0
 _NEAR = 1.25  # a guessed price is tried this much lower and higher
 _MAX_ROUNDS = 1000
 
@@ -129,7 +130,7 @@ def single_price(
         price = (thrifty.cost - eager.cost).sum() / spread
         price = min(max(price, eager.price[0]), thrifty.price[0])
         middle = respond(same * price, eager, thrifty)
-        if mixed_cost - middle.bound(supply) <= _GAP * mixed_cost:
+        if mixed_cost - middle.bound(supply) <= _GAP * mixed_cost + _NOISE:
             ones = np.ones(len(middle.cost))
             mix = [MixedResponse(eager, share * ones), MixedResponse(thrifty, (1 - share) * ones)]
             return Equilibrium(middle, mix)

@@ -16,7 +16,9 @@ import numpy as np
 from aos_simpy._errors import InputError, SolverError, did_you_mean
 from aos_simpy._limits import MAX_LP_VARIABLES
 from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._solvers.arms import Arms, Layout, make_arms, make_layout, weight_scale
+from aos_simpy._solvers.finite.penalties import PlanTables, penalty_work, solve_penalties
 from aos_simpy._solvers.linear_program import AGREEMENT, Occupation, solve_lp, variable_count
 from aos_simpy._solvers.pricing import Equilibrium, Response, respond
 from aos_simpy._solvers.state_prices import find_equilibrium
@@ -24,6 +26,7 @@ from aos_simpy._solvers.thresholds import NEVER
 
 METHODS = ("auto", "pulp", "dp")
 _AUTO_KINDS, _AUTO_STATES, _AUTO_VARIABLES = 150, 8, 40_000
+_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Relaxation:
     bound: float
     response: Response  # each arm's best policy at the optimal prices
     policy: Equilibrium | Occupation  # the mixed policy that attains the bound
+    tables: PlanTables | None = None  # under a penalty or AoI, in place of `batches`
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.tables.notes if self.tables else ()
 
     @property
     def price(self) -> np.ndarray:
@@ -64,8 +72,17 @@ def relax(
         method = "pulp"
     require_arrivals(cell, "the lower bound")
     layout, scale = make_layout(cell, by_state=True), weight_scale(cell)
-    batches = make_arms(cell, layout, scale)
     supply = cell.capacity * layout.price_state_share
+    if not is_weighted_aos(cell.sensors):
+        if method == "pulp":
+            raise InputError(
+                "the paper's LP is for weighted AoS; use the dp method, with no max_age"
+            )
+        mixed, tables = solve_penalties(cell, layout, scale, supply)
+        bound = mixed.best.bound(supply)
+        bound = bound * scale if bound > _NOISE else 0.0
+        return Relaxation(cell, "dp", layout, scale, [], bound, mixed.best, mixed, tables)
+    batches = make_arms(cell, layout, scale)
     equilibrium = find_equilibrium(batches, supply, guess / scale)
     best = equilibrium.best
     bound = max(best.bound(supply), 0.0)
@@ -142,5 +159,7 @@ def planning_work(cell: Cell) -> float:
     """Roughly the seconds that `relax` takes on one core, from the cell's size alone."""
     layout = make_layout(cell, by_state=True)
     prices = len(layout.price_state_share)
+    if not is_weighted_aos(cell.sensors):
+        return penalty_work(cell, prices)
     states = layout.own_states.astype(float) * prices
     return float((2e-5 + 2e-8 * states**3 * (2.5 if prices == 1 else 20 + 3 * prices)).sum())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,6 +30,9 @@ class AgeTable:
     slope and the curvature with which each column goes on past that age. Its column is
     state * own_step + price_state * price_step, where price_state is the joint state of the priced
     chains: the states of the sensors `price_sensors`, weighted by `price_strides`.
+
+    A table by AoI has a `depth` above 0. Its rows are the AoI that a delivery would take off, and
+    its columns repeat for each age of the waiting update, from 0 to `depth` − 1.
     """
 
     values: np.ndarray
@@ -39,14 +43,19 @@ class AgeTable:
     price_step: np.ndarray
     price_sensors: np.ndarray
     price_strides: np.ndarray
+    depth: np.ndarray
 
     def price_state(self, state: np.ndarray) -> np.ndarray:
         return state[..., self.price_sensors] @ self.price_strides
 
-    def look_up(self, age: np.ndarray, state: np.ndarray) -> np.ndarray:
+    def look_up(
+        self, age: np.ndarray, state: np.ndarray, waiting_age: np.ndarray | None = None
+    ) -> np.ndarray:
         """Each sensor's value at its age and state, in one slot or in a row for each of many."""
         if len(self.price_sensors):
             state = state * self.own_step + self.price_state(state)[..., None] * self.price_step
+        if waiting_age is not None:
+            state = state + np.minimum(waiting_age, self.depth - 1) * (self.width // self.depth)
         listed = np.minimum(age, self.last)
         position = listed * self.width
         position += self.start
@@ -87,6 +96,7 @@ def assemble(
     *,
     layout: Layout | None = None,
     kind_of: np.ndarray | None = None,
+    by_aoi: bool = False,
 ) -> AgeTable:
     """Join blocks, which between them cover every kind of sensor, into the cell's table."""
     kind_of = np.array(kinds_of(cell).of_sensor) if kind_of is None else kind_of
@@ -100,7 +110,9 @@ def assemble(
     priced = layout.priced if layout else ()
     own_states = layout.own_states[kind_of] if layout else width[kind_of]
     sizes = [len(chain.states) for chain in priced]
+    depth = width[kind_of] // (own_states * math.prod(sizes))
     return AgeTable(
+        depth=depth * by_aoi,
         values=np.concatenate(parts),
         start=start[kind_of],
         last=last[kind_of],

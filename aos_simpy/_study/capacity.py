@@ -14,13 +14,14 @@ from aos_simpy._measures.results import announce, as_html, as_text, summarise
 from aos_simpy._measures.rounding import with_interval
 from aos_simpy._model import checks
 from aos_simpy._model.idle_settings import limiting_nodes
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._policies.plans import Plans
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.comparison import merged_warnings
 from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import lower_bound, prepare, scenario_warnings
+from aos_simpy._study.runs import lower_bound, objective_remark, prepare, scenario_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,13 +44,15 @@ class CapacityPlan:
         The least at which the lower bound is at most `target`, so no policy can do with less.
         None if there is no such capacity, or no bound.
     floor
-        The weighted AoS once that capacity leaves room for every sensor.
+        The cost once that capacity leaves room for every sensor.
     station
         The node whose capacity was searched, if one was named.
     unchanged
         The other nodes whose capacity stayed as it was.
     bottleneck
         In a topology, that at the answer; or, if there is none, with room for every sensor.
+    objective
+        The name of what `target` and the costs measure.
     curve
         By capacity, around the answer: weighted_aos, ci95, lower_bound, cost, cost_ci95 and gap.
     """
@@ -64,11 +67,13 @@ class CapacityPlan:
     station: Hashable = None
     unchanged: tuple[Hashable, ...] = ()
     bottleneck: str | None = None
+    objective: str = DEFAULT_OBJECTIVE
 
     @property
     def finding(self) -> str:
         """The outcome in a sentence."""
-        goal = f"a weighted AoS of {self.target:g}"
+        article = "" if self.objective.endswith("misses") else "a "
+        goal = f"{article}{self.objective} of {self.target:g}"
         where = "" if self.station is None else f" at {self.station!r}"
         fixed = (
             f" The capacity of {some(self.unchanged)} stayed as it was" if self.unchanged else ""
@@ -110,7 +115,7 @@ def plan(
     precision: float | str | None = None,
     progress: bool = True,
 ) -> CapacityPlan:
-    """Find the least capacity at which `policy` reaches a weighted AoS of `target`.
+    """Find the least capacity at which `policy` brings the scenario's cost down to `target`.
 
     The other arguments are as for `run`. In a topology, the capacity is that of the node `station`,
     or else of every station that has none of its own. The search assumes that more never does harm.
@@ -180,6 +185,7 @@ def plan(
             floor = best_estimate(started(most).runs).mean
 
     notes = scenario_warnings(study)
+    notes += filter(None, [objective_remark(study)])
     if study.topology and not searched:
         notes.append(
             "capacity has no effect here; name the node to search with --station (station=)"
@@ -210,6 +216,7 @@ def plan(
         station=station,
         unchanged=tuple(unchanged),
         bottleneck=results[centre].bottleneck,
+        objective=results[centre].objective,
     )
 
 

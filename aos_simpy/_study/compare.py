@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import located
 from aos_simpy._measures.estimates import best_estimate, plain_mean
-from aos_simpy._measures.results import Results, announce, summarise, trace_table
+from aos_simpy._measures.results import Results, announce, cost_by_sensor, summarise, trace_table
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks, routing
+from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
@@ -21,7 +22,13 @@ from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
 from aos_simpy._study.frames import timetable_rows
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.replications import Replications, sharpen, slots_to_run
-from aos_simpy._study.runs import lower_bound, polling_bound, prepare, scenario_warnings
+from aos_simpy._study.runs import (
+    lower_bound,
+    objective_remark,
+    polling_bound,
+    prepare,
+    scenario_warnings,
+)
 from aos_simpy._study.solution import threshold_table
 
 if TYPE_CHECKING:
@@ -97,6 +104,7 @@ def run(
         differences=_differences(results, runs),
         lower_bound=bound.value,
         bound_remark=bound.remark,
+        objective_remark=objective_remark(study),
         polling_bound=polled,
         optimum=_optimum(study, plans) if study.is_steady else None,
         engines=engines,
@@ -112,7 +120,7 @@ def run(
         comparison.figures["excerpt"] = _excerpt(results[best], runs[best][0])
         if study.topology:
             comparison.figures["nodes"] = node_table(study.topology)
-        elif study.cell and bound.value is not None:
+        elif study.cell and bound.value is not None and not counts_aoi(study.sensors):
             comparison.figures["thresholds"] = threshold_table(plans.relaxation(study.cell))
     announce(comparison.warnings)
     return comparison
@@ -147,7 +155,7 @@ def _optimum(study: Scenario, plans: Plans) -> float | None:
 def _excerpt(results: Results, first: RunSums) -> pd.DataFrame:
     """The first slots of the sensors that cost the most."""
     trace = trace_table(first) if results.trace is None else results.trace
-    worst = results.sensors["weighted_aos"].nlargest(_EXCERPT_SENSORS).index
+    worst = cost_by_sensor(results).nlargest(_EXCERPT_SENSORS).index
     early = trace["slot"] < first.warmup + _EXCERPT_SLOTS
     return trace[early & trace["sensor"].isin(worst)].reset_index(drop=True)
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._measures.results import Results, above_bound, as_html, as_text
+from aos_simpy._measures.results import Results, above_bound, aos_above_bound, as_html, as_text
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._policies.policy import NEEDS
 
@@ -31,14 +31,16 @@ class Comparison:
         as `difference`, with `ci95` from the shared sample path, and whether it is `significant`.
         `cost_difference`, `cost_ci95` and `cost_significant` are the same for `cost`.
     lower_bound
-        No policy has a lower long-run weighted AoS. None where no bound is known to hold.
+        No policy has a lower long-run `cost`. None where no bound is known to hold.
     bound_remark
         Why the bound is loose in this scenario, if it is known to be.
+    objective_remark
+        Which bundled policies are only measured by the objective, and do not plan for it.
     polling_bound
         No policy that sees only replies does better. None where no such bound is known, or if
         every policy of the run sees more.
     optimum
-        The exact least weighted AoS, if `optimal` was among the policies.
+        The exact least `cost`, if `optimal` was among the policies.
     engines
         The engine that ran each policy.
     scenario
@@ -64,6 +66,7 @@ class Comparison:
     figures: dict[str, pd.DataFrame] = field(default_factory=dict)
     bound_remark: str = ""
     polling_bound: float | None = None
+    objective_remark: str = ""
 
     def __post_init__(self) -> None:
         if "cost_difference" not in self.differences:  # as in results that version 1.0.0 stored
@@ -74,6 +77,11 @@ class Comparison:
     def best(self) -> str:
         """The name of the policy with the lowest `cost`."""
         return min(self.results, key=lambda name: self.results[name].cost)
+
+    @property
+    def objective(self) -> str:
+        """The name of what `cost` and the bounds measure."""
+        return self.results[self.best].objective
 
     @property
     def engine(self) -> str:
@@ -90,13 +98,16 @@ class Comparison:
             name: {
                 "weighted_aos": results.weighted_aos,
                 "ci95": results.ci95,
-                "above_bound": above_bound(results.weighted_aos, self.lower_bound),
+                "above_bound": aos_above_bound(
+                    results.weighted_aos, self.lower_bound, results.objective
+                ),
                 "channel_use": results.channel_use,
                 "engine": self.engines[name],
                 "cost": results.cost,
                 "cost_ci95": results.cost_ci95,
                 "gap": above_bound(results.cost, self.lower_bound),
                 "needs": results.needs,
+                "objective": results.objective,
             }
             for name, results in self.results.items()
         }
@@ -112,8 +123,11 @@ class Comparison:
     @property
     def finding(self) -> str:
         """The outcome in a sentence."""
+        return self._outcome() + f" {self.objective_remark}." * bool(self.objective_remark)
+
+    def _outcome(self) -> str:
         best = self.results[self.best]
-        text = f"weighted AoS {with_interval(best.cost, best.cost_ci95)}"
+        text = f"{self.objective} {with_interval(best.cost, best.cost_ci95)}"
         if len(self.results) == 1:
             text = f"{best.policy} gives {text}"
         else:
@@ -139,6 +153,8 @@ class Comparison:
                 else f"{text}; no lower bound is known to hold for this scenario."
             )
         gap, bound = above_bound(best.cost, self.lower_bound), number(self.lower_bound)
+        if not self.lower_bound and best.cost:
+            return f"{text}. The lower bound is 0."
         if not gap > 1e-6:
             return f"{text}, which is not above the lower bound of {bound}."
         if self.bound_remark and (gap > _WIDE_GAP or best.links is not None):

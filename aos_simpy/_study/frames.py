@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from aos_simpy._measures.network_sums import name_index
 from aos_simpy._measures.results import announce, summarise
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model import checks, markov
+from aos_simpy._model.objective import is_weighted_aos, name_of
 from aos_simpy._policies.frames.costs import exact_cost
 from aos_simpy._policies.frames.design import design
 from aos_simpy._policies.frames.frame import COLUMNS, Frame
@@ -22,7 +24,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import lower_bound, prepare
+from aos_simpy._study.runs import lower_bound, objective_remark, prepare
 
 NEWEST_ONLY = (
     "These figures assume that each node keeps only the newest update of each origin. With the "
@@ -70,10 +72,11 @@ def frame(
                     f"a length of {length} is short: with {free.length} slots the cost is "
                     f"{percent(1 - least / cost)} lower"
                 )
-    notes = [*study.notes, *bound.warnings, *notes]
+    remark = objective_remark(replace(study, policies=(Policy("frame"),)))
+    notes = [*study.notes, *bound.warnings, *notes, *filter(None, [remark])]
     announce(notes)
     shown = f"{number(cost)} (exact)" if ci95 == 0 else with_interval(cost, ci95)
-    finding = f"A frame of {timetable.length:,} slots gives weighted AoS {shown}."
+    finding = f"A frame of {timetable.length:,} slots gives {name_of(study.sensors)} {shown}."
     if bound.value is not None:
         finding += (
             f" No policy, even one that knows every age, gives less than {number(bound.value)}."
@@ -95,7 +98,8 @@ def _cost(
     """The cost, half its interval, and any warnings."""
     chains = {sensor.chain for sensor in study.sensors}
     # A periodic chain can stay in step with the frame, and then its first state matters.
-    if study.cell and study.is_steady and all(markov.period(c.transitions) == 1 for c in chains):
+    is_exact = study.is_steady and all(markov.period(c.transitions) == 1 for c in chains)
+    if study.cell and is_exact and is_weighted_aos(study.sensors):
         position = {name: place for place, name in enumerate(study.cell.names)}
         granted = np.zeros((timetable.length, len(position)), dtype=bool)
         for row in timetable.rows:

@@ -11,6 +11,7 @@ from aos_simpy._measures.state_entries import StateEntries
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import routing
 from aos_simpy._model.cell import plan_key
+from aos_simpy._model.objective import counts_aoi, is_weighted_aos, name_of
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.beliefs import BeliefRanked
 from aos_simpy._policies.plans import Plans
@@ -57,6 +58,8 @@ def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
     if not scenario.is_steady or scenario.bound is False:
         return Bound(None)
     topology, cell = scenario.topology, scenario.cell
+    if topology and not is_weighted_aos(scenario.sensors):
+        return Bound(None)
     cells = routing.starting_cells(topology, scenario.capacity) if topology else {None: cell}
     unsolved = {plan_key(c): c for c in cells.values() if c and not plans.has_relaxed(c)}
     if scenario.bound is None and sum(map(planning_work, unsolved.values())) > _LONGEST_WAIT:
@@ -64,7 +67,7 @@ def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
         return Bound(None, (note,))
     try:
         found = {name: plans.relaxation(c) for name, c in cells.items() if c}
-    except SolverError as error:
+    except (SolverError, InputError) as error:
         return Bound(None, (f"there is no lower bound: {error}",))
     if topology:
         bounds = {name: relaxation.bound for name, relaxation in found.items()}
@@ -75,7 +78,7 @@ def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
 
 def polling_bound(scenario: Scenario, plans: Plans, lower: float | None) -> float | None:
     """The bound on policies that see only replies, if one is known and is worth the wait."""
-    if not scenario.cell or lower is None:
+    if not scenario.cell or lower is None or counts_aoi(scenario.sensors):
         return None
     is_wanted = scenario.bound or any(policy.needs == "replies" for policy in scenario.policies)
     found = plans.polling(scenario.cell, 1 if is_wanted else _QUICK_POLLING)
@@ -92,6 +95,21 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
                 "this network has relays, where the policy end-to-end usually does best; try it too"
             )
     return notes
+
+
+def objective_remark(scenario: Scenario) -> str:
+    """Which of the bundled policies do not aim at the scenario's objective."""
+    sensors, topology = scenario.sensors, scenario.topology
+    if is_weighted_aos(sensors):
+        return ""
+    is_cell = not topology or not (
+        routing.has_relays(topology) or topology.radios.interference != "none"
+    )
+    bundled = [policy for policy in scenario.policies if policy.custom is None]
+    names = [policy.name for policy in bundled if not policy.plans_for(sensors, is_cell)]
+    return f"Measured by {name_of(sensors)}, but not planned for it: {', '.join(names)}" * bool(
+        names
+    )
 
 
 def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
@@ -142,7 +160,8 @@ def start_run(
             else CellTraffic(SamplePath(seed), policy, scenario.capacity)
         )
         return SimpyRun(traffic, scenario.sensors, sums)
-    if cell and not scenario.replay and policy.needs != "replies" and not policy.is_frame:
+    is_plain = not (scenario.replay or policy.needs == "replies" or policy.is_frame)
+    if cell and is_plain and is_weighted_aos(cell.sensors):
         from aos_simpy._compiled.cell import CompiledCell
 
         return CompiledCell(cell, policy.start()(cell), seed, sums)

@@ -15,6 +15,8 @@ from aos_simpy._measures.network_sums import name_index
 from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.objective import is_weighted_aos, name_of
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import Plans
 from aos_simpy._processes.network import Network, has_failed_links, topology_of
@@ -40,7 +42,8 @@ class Solution:
     Attributes
     ----------
     lower_bound
-        No policy has a lower long-run weighted AoS. None for a replay, or with outages.
+        No policy has a lower long-run cost. None for a replay, with outages, and for a topology
+        under another objective than weighted AoS.
     price
         The price η of a transmission: a list, by `price_states`, where shared chains are priced by
         state. For a topology, a dict with each station's.
@@ -49,7 +52,9 @@ class Solution:
     method
         "pulp" or "dp"; "mixed" for a topology whose cells took both.
     optimum
-        The exact least weighted AoS, if asked for.
+        The exact least cost, if asked for.
+    objective
+        The name of that cost.
     """
 
     lower_bound: float | None
@@ -57,13 +62,15 @@ class Solution:
     price_states: list[str] | dict[Hashable, list[str] | None] | None
     method: str
     optimum: float | None
+    objective: str = DEFAULT_OBJECTIVE
     _relaxations: dict[Hashable, Relaxation] = field(default_factory=dict)
 
     @cached_property
     def thresholds(self) -> pd.DataFrame:
         """By sensor and state: the `threshold` age from which it asks, and its `probability` then.
 
-        The threshold is infinite in a state in which the sensor never asks.
+        The threshold is infinite in a state in which the sensor never asks. Under AoI it is the
+        AoI from which the sensor asks to send an update that has just arrived.
         """
         return self._gather(threshold_table)
 
@@ -71,7 +78,8 @@ class Solution:
     def requests(self) -> pd.DataFrame:
         """By sensor, state and `aos`: near-stationary's `probability` of asking to send.
 
-        The last age's value holds at all higher ages.
+        The last age's value holds at all higher ages. Under AoI, this table and `indices` go by the
+        update's `waiting_age` and by `gain`, which is AoI minus that.
         """
         return self._gather(lambda r: _by_age(r, request_table(r), "probability"))
 
@@ -159,7 +167,9 @@ def solve(
     max_age = None if max_age is None else checks.whole(max_age, "max_age", low=1)
 
     def relaxed(cell: Cell) -> Relaxation:
-        return relax(cell, method, solver, max_age)
+        found = relax(cell, method, solver, max_age)
+        announce(found.notes)
+        return found
 
     if overrides and isinstance(scenario, Cell | Network):
         raise InputError("overrides apply to a scenario, not to a Cell or a Network")
@@ -193,7 +203,9 @@ def _of_topology(
         raise InputError("the exact optimum is for a single cell, and this is a topology")
     cells = routing.starting_cells(topology, capacity)
     found = {name: relaxed(cell) for name, cell in cells.items()}
-    bound = network_bound(topology, capacity, {name: r.bound for name, r in found.items()})
+    bound = None
+    if is_weighted_aos(topology.sensors):
+        bound = network_bound(topology, capacity, {name: r.bound for name, r in found.items()})
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
     return Solution(
         lower_bound=bound if holds else None,
@@ -201,6 +213,7 @@ def _of_topology(
         price_states={name: _price_states(r) for name, r in found.items()},
         method=methods.pop() if len(methods) == 1 else "mixed",
         optimum=None,
+        objective=name_of(topology.sensors),
         _relaxations=found,
     )
 
@@ -212,6 +225,7 @@ def _of_cell(relaxation: Relaxation, optimum: bool, holds: bool) -> Solution:
         price_states=_price_states(relaxation),
         method=relaxation.method,
         optimum=find_optimum(relaxation.cell).value if optimum and holds else None,
+        objective=name_of(relaxation.cell.sensors),
         _relaxations={None: relaxation},
     )
 
@@ -242,8 +256,17 @@ def threshold_table(relaxation: Relaxation) -> pd.DataFrame:
 
 def _by_age(relaxation: Relaxation, table: AgeTable, title: str) -> pd.DataFrame:
     cell = relaxation.cell
-    states = [state for s in cell.sensors for state in relaxation.layout.state_names(s.chain)]
-    return _tabulated(cell, states, table, ("state", "aos", title))
+    columns = [
+        (state, waiting_age)
+        for sensor, depth in zip(cell.sensors, table.depth.clip(min=1), strict=True)
+        for waiting_age in range(depth)
+        for state in relaxation.layout.state_names(sensor.chain)
+    ]
+    states, waiting_ages = map(list, zip(*columns, strict=True))
+    found = _tabulated(cell, states, table, ("state", "gain" if table.depth[0] else "aos", title))
+    if table.depth[0]:
+        found.insert(2, "waiting_age", np.repeat(waiting_ages, np.repeat(table.last, table.width)))
+    return found
 
 
 def _tabulated(

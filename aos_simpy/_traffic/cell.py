@@ -9,6 +9,7 @@ import numpy as np
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
+from aos_simpy._policies.view import CellView
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._solvers.regret import Regret
 from aos_simpy._traffic.replies import replies_of
@@ -34,6 +35,9 @@ class CellTraffic(Traffic):
             return self.aos
         if what in ("aos_at_sender", "hops_left", "route_hops"):
             return np.broadcast_to(int(what != "aos_at_sender"), self.aos.shape)
+        if what in ("aoi", "waiting_age"):
+            stamps = self.held if what == "aoi" else self.newest
+            return self.path.first_slot + self.path.row - 1 - stamps
         if what in ("since_heard", "heard_state"):
             return self._replies.seen(
                 what, self.path.first_slot + self.path.row, self._seen("state")
@@ -59,14 +63,25 @@ class CellTraffic(Traffic):
             self._start_policy()
         if capacity and len(aos) and not (repeated and self._policy.custom is not None):
             if self._planned_capacity != capacity:
-                notes = self.station.set_cell(Cell(path.arrays.sensors, capacity))
-                self.notes = list(dict.fromkeys(self.notes + notes))
-                self._planned_capacity, self._asked = capacity, True
+                self._plan()
+            self._asked = True
             aos.setflags(write=False)
             granted[self.station.grant(slot, aos, path.state[path.row])] = True
         self._senders = (granted & self._waiting).nonzero()[0].tolist()
         # A poll is answered whether or not an update waits.
         return granted.nonzero()[0].tolist() if self.station.polls else self._senders
+
+    def view(self, slot: int) -> CellView:
+        """What the policy is about to be shown."""
+        if self._planned_capacity != self._present_capacity:
+            self._plan()
+        self.aos.setflags(write=False)
+        return self.station.look(slot, self.aos, self.path.state[self.path.row])
+
+    def _plan(self) -> None:
+        notes = self.station.set_cell(Cell(self.path.arrays.sensors, self._present_capacity))
+        self.notes = list(dict.fromkeys(self.notes + notes))
+        self._planned_capacity = self._present_capacity
 
     def clear_links(self) -> np.ndarray:
         return self.path.clear[self.path.row]

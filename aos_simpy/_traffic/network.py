@@ -114,7 +114,9 @@ class NetworkTraffic(Traffic):
         worth, quiet_slots = (
             values.take(entry, mode="clip") for values in (outlook.worth, outlook.quiet_slots)
         )
-        ages = (self._by_hop(f"aos_at_{place}") for place in ("sender", "receiver", "sink"))
+        ages = [self._by_hop(f"aos_at_{place}") for place in ("sender", "receiver", "sink")]
+        if len(outlook.slopes):
+            worth *= outlook.slopes[outlook.slope_of, ages[2].clip(max=outlook.slopes.shape[1] - 1)]
         return end_to_end.score(worth, quiet_slots, *ages)
 
     def _seen_at(self, receiver: Hashable, what: str) -> np.ndarray:
@@ -134,6 +136,9 @@ class NetworkTraffic(Traffic):
         origin = flows.origin[: flows.senders]
         if what in ("since_heard", "heard_state"):
             return self.routes.replies.seen(what, path.first_slot + path.row, self._by_hop("state"))
+        if what in ("aoi", "waiting_age"):
+            stamps = flows.stamp[flows.target] if what == "aoi" else flows.stamp[: flows.senders]
+            return path.first_slot + path.row - 1 - stamps
         if what == "route_hops":
             return flows.left[origin]
         if what == "aos_at_sender":

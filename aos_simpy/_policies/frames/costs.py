@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import dynamics
+from aos_simpy._model.penalty import Penalty
 from aos_simpy._model.sensor import SensorSpec
 
 _RAREST = 1e-5  # below this, the closed form loses its digits
+_PENALTY_AGES, _MOST_FAILURES = 8192, 200
 
 
 class Typical(NamedTuple):
@@ -21,27 +26,69 @@ class Typical(NamedTuple):
     weight: np.ndarray
     arrival: np.ndarray
     success: np.ndarray
+    penalty: np.ndarray  # of objects; None where it is linear
 
-    def cost(self, period: np.ndarray, success: np.ndarray) -> np.ndarray:
-        """[sensor, column]: the mean weighted AoS, if it is granted every `period` slots."""
+    def cost(
+        self, period: np.ndarray, success: np.ndarray, delay: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[sensor, column]: the mean cost, if it is granted every `period` slots.
+
+        The `delay` of each sensor's deliveries counts for those with a penalty only.
+        """
+        costs = self._mean_aos(period, success)
+        for n in np.flatnonzero(self.penalty):
+            periods, late = (
+                np.broadcast_to(period, costs.shape)[n],
+                0 if delay is None else delay[n],
+            )
+            costs[n] = _mean_penalty(self.penalty[n], self.arrival[n], success[n], periods, late)
+        return self.weight[:, None] * costs
+
+    def _mean_aos(self, period: np.ndarray, success: np.ndarray) -> np.ndarray:
         arrival, success = self.arrival[:, None], success[:, None]
         quiet, all_quiet = (1 - arrival) / arrival, (1 - arrival) ** period
         # The sink's update is k + period * (failures) slots old, for k from 1 to period.
         unchanged = quiet * (1 - all_quiet) / period * success / (1 - (1 - success) * all_quiet)
         since = (period + 1) / 2 + period * (1 - success) / success
-        return self.weight[:, None] * (since - quiet * (1 - unchanged))
+        return since - quiet * (1 - unchanged)
+
+
+def _mean_penalty(
+    penalty: Penalty, arrival: float, success: float, periods: np.ndarray, delay: float
+) -> np.ndarray:
+    """The share success * (1 − success)^f of the time comes after f failed attempts in a row."""
+    failures = np.arange(min(int(12 / success) if success < 1 else 0, _MOST_FAILURES) + 1)
+    ends = np.outer(np.arange(len(failures) + 1), periods) + max(delay, 0)
+    summed = _summed_penalty(penalty, arrival)
+    last = len(summed) - 1
+    paid = np.interp(ends, np.arange(last + 1), summed)
+    paid += np.maximum(ends - last, 0) * (summed[-1] - summed[-2])
+    share = (1 - success) ** failures
+    return share @ np.diff(paid, axis=0) / share.sum() / periods
+
+
+@lru_cache(maxsize=1024)
+def _summed_penalty(penalty: Penalty, arrival: float) -> np.ndarray:
+    """By k, the expected penalty summed over the k slots after a synchronized one."""
+    costs = penalty(np.arange(_PENALTY_AGES + min(penalty.last_bend, MAX_PENALTY_AGES)))
+    # Either the first update came at once, or all is as it was one slot before.
+    means = accumulate(costs.tolist(), lambda mean, cost: arrival * cost + (1 - arrival) * mean)
+    return np.cumsum(list(means)) - costs[0]
 
 
 def typical(sensors: Sequence[SensorSpec]) -> Typical:
     rows = []
+    penalties = [None if s.cost_of_age.form == "linear" else s.penalty for s in sensors]
     for sensor in sensors:
         share = sensor.chain.stationary * (sensor.weights if sensor.mean_weight else 1)
         arrival, success = (
             share @ np.array(v) / share.sum() for v in (sensor.arrival, sensor.success)
         )
+        arrival = 1 if sensor.cost_of_age.age == "aoi" else arrival  # AoI rises in every slot
         usual_success = sensor.chain.stationary @ sensor.success
         rows.append((sensor.mean_weight, np.clip(arrival, _RAREST, 1), success or usual_success))
-    return Typical(*np.array(rows).T)
+    weight, arrivals, successes = np.array(rows).T
+    return Typical(weight, arrivals, successes, np.array(penalties, dtype=object))
 
 
 def exact_cost(cell: Cell, granted: np.ndarray) -> float:

@@ -185,10 +185,12 @@ class _Designer:
     ) -> float:
         """Of trips that come `gap` slots apart, `rate` times a slot, and take `latency` slots."""
         sensors = Typical(*(values[flow] for values in self._sensors))
-        ageing = sensors.cost(gap[:, None], self._through(share.attempts)[flow])[:, 0]
         # A first hop's later attempt sends newer data, and a last hop's earlier one arrives sooner.
         latency = latency - np.bincount(self._flow, (share.attempts - 1) * self._is_end)[flow] * 0.6
-        is_stale = 1 - (1 - sensors.arrival) ** (gap / 2 + latency)
+        ageing = sensors.cost(gap[:, None], self._through(share.attempts)[flow], latency - 1)[:, 0]
+        is_stale = (1 - (1 - sensors.arrival) ** (gap / 2 + latency)) * ~sensors.penalty.astype(
+            bool
+        )
         return float(((ageing + sensors.weight * is_stale * (latency - 1)) * gap * rate).sum())
 
     def place_in_least(self, share: _Share) -> tuple[float, Airspace]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -9,11 +10,16 @@ import numpy as np
 
 from aos_simpy._errors import InputError, did_you_mean
 from aos_simpy._limits import MAX_NESTING
-from aos_simpy._readers.text.numbers import parse_number
+from aos_simpy._model.penalty import Penalty, read_penalty
+from aos_simpy._readers.text.numbers import parse_number, parse_numbers
 
 # Tables whose keys are the user's own names, which keep their letter case.
 _NAMED = ("chains", "nodes", "columns", "sweep")
-_ALTERNATIVES = {"stay": "transitions", "transitions": "stay"}
+_ALTERNATIVES = {
+    **{"stay": "transitions", "transitions": "stay"},
+    **{"power": "exponential", "exponential": "power"},
+}
+_PENALTY = re.compile(r"[{\s]*(power|exponential)[\s=:]*([^\s=:}][^}]*)}?\s*", re.IGNORECASE)
 
 
 def table_of(value: Any, allowed: Collection[str] | None, what: str) -> dict[str, Any]:
@@ -47,6 +53,17 @@ def numbers_in(value: Any, what: str) -> Any:
         return parse_number(value) if isinstance(value, str) else value
     except InputError as error:
         raise InputError(f"{what}: {error}") from None
+
+
+def penalty_in(value: Any) -> Penalty:
+    """A penalty. As text, as in a table's cell, it may be "power 2" or a list of numbers."""
+    if isinstance(value, str) and (form := _PENALTY.fullmatch(value)):
+        value = {form[1].lower(): form[2]}
+    elif isinstance(value, str) and re.match(r"\W*\d", value):
+        value = parse_numbers(value, None)
+    if isinstance(value, dict):
+        value = {key: numbers_in(item, f"the penalty's {key}") for key, item in value.items()}
+    return read_penalty(numbers_in(value, "penalty") if isinstance(value, list) else value)
 
 
 def tidy(value: Any, depth: int = 0, named: bool = False) -> Any:

@@ -16,12 +16,21 @@ from aos_simpy._limits import MAX_REPLICATIONS, MAX_SLOTS, MAX_SWEEP_POINTS
 from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.idle_settings import idle_settings, limiting_nodes
+from aos_simpy._model.objective import read_objective
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.policy import Policy, resolve_policy, with_node_policies
 from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
-from aos_simpy._readers.scenarios.keys import list_of, numbers_in, set_key, table_of, text_of, tidy
+from aos_simpy._readers.scenarios.keys import (
+    list_of,
+    numbers_in,
+    penalty_in,
+    set_key,
+    table_of,
+    text_of,
+    tidy,
+)
 from aos_simpy._readers.scenarios.sensors import read_chains, read_groups
 from aos_simpy._readers.text.messages import warn
 
@@ -49,6 +58,8 @@ _KEYS = (
     "precision",
     "max_slots",
     "bound",
+    "age",
+    "penalty",
 )
 _NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
 _MAX_SLOTS = 100_000_000  # the default limit of a run that goes on until it is precise
@@ -210,6 +221,10 @@ def _idle_settings(scenario: Scenario, overrides: Mapping[str, Any]) -> Iterator
         s.deadline for s in scenario.sensors
     ]:
         yield "deadline has no effect, since each sensor has its own"
+    if "penalty" in changed and all(
+        "penalty" in g for g in scenario.settings.get("sensors") or [()]
+    ):
+        yield "penalty has no effect, since each sensor has its own"
     in_use = {sensor.chain.name for sensor in scenario.sensors}
     if unused := [name for name in scenario.settings.get("chains", {}) if name not in in_use]:
         yield f"no sensor follows the chain {some(unused)}, so it has no effect"
@@ -243,18 +258,22 @@ def _sweep(table: Any) -> dict[str, list]:
 def _with_sensors(scenario: Scenario) -> Scenario:
     settings, files = scenario.settings, scenario.files
     chains, deadline = read_chains(settings.get("chains", {})), settings.get("deadline")
+    objective = read_objective(
+        settings.get("age", "aos"), penalty_in(settings.get("penalty", "linear"))
+    )
     groups = read_groups(settings.get("sensors", []), chains, deadline, files)
     if "topology" in settings:
         from aos_simpy._readers.scenarios.topology import read_scenario_topology
 
         topology = read_scenario_topology(settings["topology"], groups, chains, deadline, files)
+        topology = objective.applied_in(topology)
         return replace(scenario, topology=with_node_policies(topology, [files.folder]))
     for group in groups:
         if group.at is not None or group.nodes is not None:
             raise InputError(f"{group.place}: at and nodes need a [topology]")
     if not groups:
         raise InputError("there are no sensors; add a [[sensors]] table")
-    sensors = (sensor for group in groups for sensor in group.sensors())
+    sensors = (objective.applied_to(sensor) for group in groups for sensor in group.sensors())
     return replace(scenario, cell=Cell(sensors, scenario.capacity))
 
 

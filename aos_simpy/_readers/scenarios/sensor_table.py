@@ -47,9 +47,10 @@ _WORDS = {
     "deadline": ("deadline",),
     "group": ("group",),
     "at": ("at",),
+    "penalty": ("penalty",),
 }
 _KNOWN = {word for group in _WORDS.values() for word in group}
-_TEXT = ("name", "chain", "group", "at")
+_TEXT = ("name", "chain", "group", "at", "penalty")
 _PER_STATE = ("arrival", "weights", "success")
 
 
@@ -130,7 +131,7 @@ def _locate(
         if at is not None:
             return at, at + 1
     raise InputError(
-        f"no header was found; add a first row with names from {some(_WORDS, 10)}, or say which "
+        f"no header was found; add a first row with names from {some(_WORDS, 11)}, or say which "
         f"column is which, as in {mapping_option('arrival', '2')}"
     )
 
@@ -154,7 +155,7 @@ def _warn_unused(
         else:
             ignored.append(name or column + 1)
     if ignored:
-        warn(path, f"ignored the columns {some(ignored, 10)}; those read are {some(_WORDS, 10)}")
+        warn(path, f"ignored the columns {some(ignored, 10)}; those read are {some(_WORDS, 11)}")
 
 
 def _value(meaning: str, cell: str, decimal: str | None, name: str) -> Any:

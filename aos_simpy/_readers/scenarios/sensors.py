@@ -15,7 +15,7 @@ from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import weighted_sensor
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._readers.scenarios.files import Files
-from aos_simpy._readers.scenarios.keys import list_of, numbers_in, table_of, text_of
+from aos_simpy._readers.scenarios.keys import list_of, numbers_in, penalty_in, table_of, text_of
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.numbers import refuse_pair
 
@@ -28,6 +28,7 @@ _GROUP_KEYS = (
     "chain",
     *_NUMBER_KEYS,
     "group",
+    "penalty",
     "at",
     "nodes",
     "file",
@@ -134,6 +135,8 @@ def _group(place: str, row: dict[str, Any], chains: Mapping[str, Chain]) -> Grou
     values["group"] = text_of(row.get("group", name), "group")
     if "chain" in row:
         values["chain"] = chain_named(row["chain"], chains)
+    if "penalty" in row:
+        values["penalty"] = penalty_in(row["penalty"])
     count = None
     if "count" in row:
         count = checks.whole(numbers_in(row["count"], "count"), "count", 1, MAX_SENSORS)

@@ -18,7 +18,14 @@ from aos_simpy._model.routing import connected
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Outage, Topology
 from aos_simpy._readers.scenarios.files import Files
-from aos_simpy._readers.scenarios.keys import list_of, numbers_in, table_of, text_of, tidy
+from aos_simpy._readers.scenarios.keys import (
+    list_of,
+    numbers_in,
+    penalty_in,
+    table_of,
+    text_of,
+    tidy,
+)
 from aos_simpy._readers.scenarios.sensors import Group, chain_named
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.topologies.topology import read_topology
@@ -41,7 +48,7 @@ _KEYS = (
     "channels",
 )
 _NODE_NUMBERS = ("capacity", "arrival", "weights", "importance", "success", "deadline", "x", "y")
-_NODE_KEYS = ("role", "policy", "station", "relay", "chain", "group", *_NODE_NUMBERS)
+_NODE_KEYS = ("role", "policy", "station", "relay", "chain", "group", "penalty", *_NODE_NUMBERS)
 _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 
 
@@ -60,6 +67,9 @@ def read_scenario_topology(
             if "chain" in attributes:
                 with located(f"node {name!r}"):
                     attributes["chain"] = chain_named(attributes["chain"], chains)
+            if "penalty" in attributes:
+                with located(f"node {name!r}"):
+                    attributes["penalty"] = penalty_in(attributes["penalty"])
     attach = _place_groups(groups, graph, sinks)
     for _, attributes in graph.nodes(data=True) if deadline is not None else ():
         attributes.setdefault("deadline", deadline)

@@ -27,6 +27,6 @@ def draw(plan: CapacityPlan, canvas: frame.Canvas) -> Axes:
     if frame.is_wide([*curve["cost"], *curve["lower_bound"], plan.target]):
         ax.set_yscale("log")
     frame.whole_ticks(ax.xaxis)
-    frame.label(ax, "capacity (grants per slot)", style.WEIGHTED_AOS, grid="y")
+    frame.label(ax, "capacity (grants per slot)", style.cost_label(plan.objective), grid="y")
     frame.legend(ax, entries)
     return ax

@@ -47,6 +47,6 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
             **frame.literal(),
         )
     frame.name_ticks(ax.yaxis, range(len(ranked)), short_names(name for name, _ in ranked))
-    frame.label(ax, style.WEIGHTED_AOS, "", grid="y")
+    frame.label(ax, style.cost_label(comparison.objective), "", grid="y")
     frame.legend(ax, entries)
     return ax

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from aos_simpy._errors import InputError, did_you_mean
-from aos_simpy._measures.results import Results
+from aos_simpy._measures.results import Results, cost_by_sensor
 from aos_simpy._model.chain import ONE_STATE
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import hashable, short, short_names
@@ -54,9 +54,9 @@ def choose(results: Results, sensors: Any, slots: Any) -> list[Lane]:
 
 
 def costliest(trace: pd.DataFrame, results: Results) -> list[Lane]:
-    """The lanes of the traced sensors with the highest weighted AoS."""
+    """The lanes of the traced sensors with the highest cost."""
     traced = {str(hashable(name)) for name in trace["sensor"]}
-    ranked = results.sensors["weighted_aos"].sort_values(ascending=False, kind="stable").index
+    ranked = cost_by_sensor(results).sort_values(ascending=False, kind="stable").index
     return _lanes(trace, [name for name in map(hashable, ranked) if str(name) in traced][:_SENSORS])
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 from typing import Any
 
-WEIGHTED_AOS = "weighted AoS (weight × slots)"
 INK, FAINT, ALERT = "#222222", "#999999", "#D55E00"
 BOUND: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.1}
 LANDMARK: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.1}
@@ -44,3 +43,7 @@ def look(policy: str) -> dict[str, Any]:
         "fillstyle": _FILLS[digest[2] % len(_FILLS)],
         "markersize": 7,
     }
+
+
+def cost_label(objective: str) -> str:
+    return objective + " (weight × slots)" * (objective in ("weighted AoS", "weighted AoI"))

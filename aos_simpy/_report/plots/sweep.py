@@ -47,7 +47,7 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
 
     fixed = {key: grid.values(key)[0] for key in grid.keys if key not in (x, *others)}
     name = short(name, 64) + (f"\nat {short(settings(fixed), 64)}" if fixed else "")
-    frame.label(ax, name, style.WEIGHTED_AOS, grid="y")
+    frame.label(ax, name, style.cost_label(grid.objective), grid="y")
     joined = {"linestyle": "-" if grid.is_scale(x) and not others else ""}
     entries: list[frame.Entry] = [
         (frame.key_line(**style.look(policy), **joined), text)

@@ -73,7 +73,7 @@ def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
     ax.add_collection(shapes)
     ax.add_collection(_shapes([b for b in blocks if np.isinf(b[3])], label="never", **_NEVER))
     bar = ax.figure.colorbar(shapes, ax=ax, aspect=30)
-    bar.set_label("threshold AoS (slots)" + ", log scale" * wide)
+    bar.set_label("threshold age (slots)" + ", log scale" * wide)
     if wide:
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     else:

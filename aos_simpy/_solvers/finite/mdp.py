@@ -22,7 +22,7 @@ from aos_simpy._solvers.state_prices import price_by_state
 
 # A trace of discount keeps the equations solvable when a policy splits the states in two.
 _DISCOUNT = 1 - 1e-11
-_NEGLIGIBLE, _TIE, _MAX_ROUNDS = 1e-8, 1e-9, 200
+_NEGLIGIBLE, _TIE, _NOISE, _MAX_ROUNDS = 1e-8, 1e-9, 1e-12, 200
 
 
 class Moves(NamedTuple):
@@ -76,16 +76,18 @@ class FiniteArm:
     def respond(self, price: np.ndarray, most_states: float) -> Outcome:
         while True:
             self.improve(price)
-            capped = (self._share * self.mdp.cost)[self.mdp.is_capped].sum()
+            capped = (self.share * self.mdp.cost)[self.mdp.is_capped].sum()
             self.is_exact = capped <= _NEGLIGIBLE * (self.cost + self.usage @ price)
             if self.is_exact or len(self._sends) > most_states:
-                return Outcome(self._sends, self._share)
+                return Outcome(self._sends, self.share)
             self.set_cap(self.cap + self.cap // 2)
 
     def improve(self, price: np.ndarray) -> None:
         for _ in range(_MAX_ROUNDS):
             index = self.index(price)
-            tie = _TIE * (self.cost + self.usage @ price + price.max()) + 1e-12 * np.abs(index)
+            tie = _TIE * (self.cost + self.usage @ price + price.max()) + _NOISE * (
+                1 + np.abs(index)
+            )
             sends = np.where(np.abs(index) <= tie, self._sends, index > 0) & self.mdp.can_send
             if (sends == self._sends).all():
                 return
@@ -114,7 +116,8 @@ class FiniteArm:
                 Moves(moves.source[kept], moves.target[kept], -_DISCOUNT * moves.chance[kept])
             )
         source, target, value = map(np.concatenate, zip(*parts, strict=True))
-        system = splu(sparse.csc_array((value, (source, target)), shape=(size, size)))
+        matrix = sparse.csc_array((value, (source, target)), shape=(size, size))
+        system = splu(matrix, relax=1, panel_size=1)  # the factors are too sparse for blocks
         paid = np.zeros((size, 1 + self._prices))
         paid[:, 0], paid[states, 1 + mdp.price_state] = mdp.cost, sends
         values = system.solve(paid)
@@ -123,18 +126,21 @@ class FiniteArm:
         self._saving = np.column_stack(
             [_expected(mdp.idle, h) - _expected(mdp.send, h) for h in values.T]
         )
-        self._sends, self._share = sends, np.maximum(system.solve(1.0 * (states == 0), "T"), 0)
+        self._sends, self.share = sends, np.maximum(system.solve(1.0 * (states == 0), "T"), 0)
 
 
 def _expected(moves: Moves, values: np.ndarray) -> np.ndarray:
     return np.bincount(moves.source, moves.chance * values[moves.target], len(values))
 
 
-def solve_arms(arms: Sequence[FiniteArm], supply: np.ndarray, first_price: float) -> Equilibrium:
-    """Leaves each arm with its best policy at the best prices."""
+def solve_arms(
+    arms: Sequence[FiniteArm], supply: np.ndarray, first_price: float, most_states: float
+) -> Equilibrium:
+    """Leaves each arm with its best policy at the best prices. None grows past `most_states`."""
+    most_states = min(most_states, MAX_MDP_STATES / max(len(arms), 8))
 
     def respond(price: np.ndarray, *_: Response) -> Response:
-        outcomes = [arm.respond(price, MAX_MDP_STATES / max(len(arms), 8)) for arm in arms]
+        outcomes = [arm.respond(price, most_states) for arm in arms]
         cost = np.array([arm.count * arm.cost for arm in arms])
         usage = np.array([arm.count * arm.usage for arm in arms]).reshape(len(arms), len(price))
         return MdpResponse(price, [], cost, usage, outcomes)

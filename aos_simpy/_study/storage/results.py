@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError
 from aos_simpy._measures.results import Results, above_bound, announce
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._study.comparison import Comparison
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder
@@ -59,6 +60,7 @@ def load_results(folder: str | os.PathLike) -> Comparison:
             differences=tables.decode(document["differences"]),
             lower_bound=document["lower_bound"],
             bound_remark=document.get("bound_remark", ""),
+            objective_remark=document.get("objective_remark", ""),
             polling_bound=document.get("polling_bound"),
             optimum=document["optimum"],
             engines={entry["policy"]: entry["engine"] for entry in document["results"]},
@@ -95,6 +97,7 @@ def _document(comparison: Comparison) -> dict[str, Any]:
             **{key: tables.plain(getattr(results, key)) for key in _NUMBERS},
             "bottleneck": results.bottleneck,
             "needs": results.needs,
+            "objective": results.objective,
             "near_ties": results.near_ties,
             "warnings": results.warnings,
             **{k: tables.encode(t) for k in _TABLES if (t := getattr(results, k)) is not None},
@@ -110,6 +113,7 @@ def _document(comparison: Comparison) -> dict[str, Any]:
         "engine": comparison.engine,
         "lower_bound": comparison.lower_bound,
         "bound_remark": comparison.bound_remark,
+        "objective_remark": comparison.objective_remark,
         "polling_bound": comparison.polling_bound,
         "optimum": comparison.optimum,
         "warnings": comparison.warnings,
@@ -137,6 +141,7 @@ def _results(
         slots=entry["slots"],
         bottleneck=entry["bottleneck"],
         needs=entry.get("needs", ""),
+        objective=entry.get("objective", DEFAULT_OBJECTIVE),
         near_ties=tuple(entry.get("near_ties", ())),
         warnings=tuple(entry["warnings"]),
         **fields,

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aos_simpy._errors import InputError
-from aos_simpy._measures.results import above_bound, announce
+from aos_simpy._measures.results import above_bound, announce, aos_above_bound
 from aos_simpy._measures.statistics import half_width
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically
 from aos_simpy._study.storage.results import REPORT
@@ -44,7 +45,7 @@ class SweepStore:
         try:
             stored = json.loads((self._folder.path / "runs" / f"{key}.json").read_bytes())
             if (stored["kind"], stored["format"], stored["key"]) == (_RUN_KIND, _FORMAT, key):
-                return {name: stored[name] for name in (*FIGURES, "cost", "cost_ci95")}
+                return {name: stored[name] for name in (*FIGURES, "cost", "cost_ci95", "objective")}
         except (OSError, ValueError, KeyError, TypeError):
             pass
         return None
@@ -75,7 +76,9 @@ def load_sweep(folder: str | os.PathLike) -> pd.DataFrame:
 
 
 def with_costs(runs: pd.DataFrame) -> pd.DataFrame:
-    """A table of version 1.0.0 has no `cost`, for which its plain means stand in."""
+    """A table of version 1.0.0 is of weighted AoS, and its plain means stand in for `cost`."""
+    if "objective" not in runs:
+        runs = runs.assign(objective=DEFAULT_OBJECTIVE)
     if "cost" in runs:
         return runs
     gap = runs["weighted_aos"] / runs["lower_bound"].where(runs["lower_bound"] > 0) - 1
@@ -122,13 +125,20 @@ def combine(runs: pd.DataFrame) -> pd.DataFrame:
                 "weighted_aos": mean,
                 "ci95": half_width(values) if len(good) > 1 else first["ci95"],
                 "lower_bound": first["lower_bound"],
-                "above_bound": above_bound(mean, first["lower_bound"]),
+                "above_bound": aos_above_bound(mean, first["lower_bound"], first["objective"]),
                 "channel_use": good["channel_use"].mean(),
                 "engine": first["engine"],
                 "error": max(group["error"]),
                 "cost": cost,
                 "cost_ci95": half_width(costs) if len(good) > 1 else first["cost_ci95"],
                 "gap": above_bound(cost, first["lower_bound"]),
+                "objective": first["objective"],
             }
         )
     return pd.DataFrame(rows)
+
+
+def objective_of(runs: pd.DataFrame) -> str:
+    """The name of the cost in a sweep's table."""
+    names = set(runs["objective"].dropna()) - {""} or {DEFAULT_OBJECTIVE}
+    return names.pop() if len(names) == 1 else "cost (by each point's objective)"

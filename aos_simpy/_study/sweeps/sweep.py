@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_SWEEP_RUNS
-from aos_simpy._measures.results import above_bound, announce
+from aos_simpy._measures.results import above_bound, announce, aos_above_bound
 from aos_simpy._model import checks
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, progress_bar
@@ -70,7 +70,7 @@ def sweep(
     pandas.DataFrame
         A row for each run: the swept keys, policy, replication, weighted_aos, ci95, lower_bound,
         above_bound, channel_use, engine, warnings, error (empty unless the run failed), cost,
-        cost_ci95 and gap.
+        cost_ci95, gap and objective.
 
     Examples
     --------
@@ -94,7 +94,8 @@ def sweep(
         job = _Sweep(base, store, advance)
         workers.run(job.urgent, job.planning_tasks())
     runs = pd.DataFrame(
-        job.rows, columns=[*base.sweep, "policy", "replication", *_NUMBERS, *_TEXTS, *COSTS]
+        job.rows,
+        columns=[*base.sweep, "policy", "replication", *_NUMBERS, *_TEXTS, *COSTS, "objective"],
     )
     runs = runs.astype(dict.fromkeys(_NUMBERS + COSTS, float))
     runs.attrs = {
@@ -194,12 +195,11 @@ class _Sweep:
         self._record(row, outcome)
 
     def _record(self, row: _Row, outcome: Any) -> None:
-        row.update(dict.fromkeys(_TEXTS, ""))
+        row.update(dict.fromkeys(_TEXTS, ""), objective="")
         if isinstance(outcome, dict):
-            gaps = (
-                above_bound(outcome[n], outcome["lower_bound"]) for n in ("weighted_aos", "cost")
-            )
-            row.update(outcome, above_bound=next(gaps), gap=next(gaps))
+            bound = outcome["lower_bound"]
+            above = aos_above_bound(outcome["weighted_aos"], bound, outcome["objective"])
+            row.update(outcome, above_bound=above, gap=above_bound(outcome["cost"], bound))
         else:
             row["error"] = str(outcome if isinstance(outcome, Failure) else Failure.of(outcome))
         self._advance(1)

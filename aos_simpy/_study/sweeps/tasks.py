@@ -23,7 +23,7 @@ from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.comparison import bound_warnings
 from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import Bound, lower_bound, prepare
+from aos_simpy._study.runs import Bound, lower_bound, objective_remark, prepare
 from aos_simpy._study.sweeps.fingerprint import code_digest
 
 
@@ -110,7 +110,8 @@ def _simulate(
     scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans, bound: Bound
 ) -> dict[str, Any]:
     found = Replications(scenario, policy, plans, engine, lambda _: None, [replication])
-    notes = [*scenario.notes, *bound.warnings]
+    remark = objective_remark(replace(scenario, policies=(policy,)))
+    notes = [*scenario.notes, *bound.warnings, *filter(None, [remark])]
     if scenario.precision:
         notes += sharpen([found], scenario.precision, scenario.max_slots)
     plain, best = plain_mean(found.runs), best_estimate(found.runs)
@@ -125,4 +126,5 @@ def _simulate(
         "warnings": "; ".join(notes),
         "cost": best.mean,
         "cost_ci95": best.ci95,
+        "objective": found.runs[0].objective_name,
     }
