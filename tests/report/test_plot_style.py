@@ -55,6 +55,7 @@ def test_each_plot_draws_on_given_axes_and_changes_no_setting(compared, cell, sw
     before = dict(matplotlib.rcParams)
     inputs = {
         "capacity": aos.plan(cell, target=15),
+        "frame": aos.frame(cell),
         "policies": compared,
         "sawtooth": compared.results["lp-index"],
         "sweep": swept,
