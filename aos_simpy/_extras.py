@@ -7,7 +7,12 @@ from types import ModuleType
 
 from aos_simpy._errors import AosError
 
-_PACKAGES = {"fast": "numba", "plot": "matplotlib", "cluster": '"dask[distributed]"'}
+_PACKAGES = {
+    "fast": "numba",
+    "plot": "matplotlib",
+    "cluster": '"dask[distributed]"',
+    "rl": "gymnasium",
+}
 
 
 class MissingExtraError(AosError, ImportError):
