@@ -10,7 +10,7 @@ from aos_simpy._report.text import spelled
 
 _OPTIONS = {
     "time_column": ("C", "the times, by name or by position from 1"),
-    "sensor_column": ("C", "the column that names each row's sensor"),
+    "sensor_column": ("C", "the column that names each row's sensor; may be repeated"),
     "state_column": ("C", "fit a chain from this column, and arrivals by state"),
     "value_column": ("C", "in a long log, count only the rows that change this column"),
     "layout": ("long|wide", "a row for each event, or a column for each sensor"),
@@ -29,11 +29,18 @@ _SHOWN = ["name", "events", "updates", "slots", "arrival", "standard_error", "pa
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("log", metavar="LOG", help="a text table, gzipped or not, or a workbook")
+    parser.add_argument(
+        "log",
+        metavar="LOG",
+        help="a table, a workbook, JSON Lines, or a candump, Cooja or OMNeT++ log",
+    )
     parser.add_argument("--slot", required=True, help="the length of a slot: 10ms, 60s, 5min, ...")
     parser.add_argument("--out", metavar="FILE", help="write the scenario to this file")
     for name, (metavar, text) in _OPTIONS.items():
-        parser.add_argument("--" + name.replace("_", "-"), metavar=metavar, help=text)
+        action = "append" if name == "sensor_column" else "store"
+        parser.add_argument(
+            "--" + name.replace("_", "-"), action=action, metavar=metavar, help=text
+        )
     for name, text in _SWITCHES.items():
         flag = "--" + name.replace("_", "-")
         parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
@@ -44,6 +51,8 @@ def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._study.fitting.fit import fit
 
     options = {name: getattr(args, name) for name in _OPTIONS | _SWITCHES}
+    if args.sensor_column and len(args.sensor_column) == 1:
+        options["sensor_column"] = args.sensor_column[0]
     fitted = fit(args.log, slot=args.slot, out=args.out, **options)
     sensors = fitted.sensors.to_dict("records")
     document = {

@@ -8,8 +8,8 @@ from aos_simpy._model import checks
 from aos_simpy._policies.frames.table import FrameTable, Row
 from aos_simpy._readers.text.columns import assign, key
 from aos_simpy._readers.text.decoding import FilePath
-from aos_simpy._readers.text.messages import warn
-from aos_simpy._readers.text.numbers import parse_number
+from aos_simpy._readers.text.messages import quoted, warn
+from aos_simpy._readers.text.numbers import is_number, parse_number
 from aos_simpy._readers.text.table import Table, best_header, file_rows, read_table
 
 _WORDS = {
@@ -38,7 +38,7 @@ _NO_HEADER = (
 
 def read_frame(path: FilePath) -> FrameTable:
     with located(path):
-        table = read_table(file_rows(path, None, None, _KNOWN), path, _locate)
+        table = read_table(file_rows(path, None, None, _KNOWN, has_option=False), path, _locate)
         found = assign(table.names, _WORDS, {})
         if not {"slot", "sender"} <= found.keys():
             raise InputError(_NO_HEADER)
@@ -87,6 +87,8 @@ def _numbers(table: Table, column: int | None) -> list:
     for row in range(len(table.cells)):
         cell = "" if column is None else table.cells[row, column]
         with located(table.place(row, column)):
+            if cell and not is_number(cell):
+                raise InputError(f"{quoted(cell)} is not a number; write a whole one, from 0")
             numbers.append(
                 checks.whole(parse_number(cell), "it", high=MAX_FRAME_LENGTH) if cell else None
             )

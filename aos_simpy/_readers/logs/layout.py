@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -24,7 +25,10 @@ _SENSOR = tuple(
     for suffix in ("", "id", "name")
     if thing + suffix
 )
-_SENSOR += ("source", "topic")
+_SENSOR += ("source", "topic", "src", "sender", "origin", "canid")
+_COUNTER = re.compile(
+    r"|(entry|row|record|line|sample|frame|packet|msg|message)?(id|index|idx|no|nr|num|number)?|seq\w*|counter"
+)
 _VALUE = ("value", "val", "reading", "measurement", "payload")
 REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
 _SWITCH = re.compile(r"on|off|open|closed?|true|false|yes|no|high|low", re.IGNORECASE)
@@ -151,13 +155,31 @@ def _mostly_numbers(cells: list[str]) -> bool:
 def is_row_number(table: Table, column: int) -> bool:
     """Whether a column only counts the rows."""
     cells = table.cells[:, column]
-    counter = key(table.names[column]) in ("", "id", "index", "no", "nr", "row", "record", "seq")
+    counter = _COUNTER.fullmatch(key(table.names[column])) or table.names[column].startswith(
+        "Unnamed"
+    )
     if not counter or len(cells) < 3 or not all(re.fullmatch("[0-9]+", c) for c in cells[:1000]):
         return False
-    numbers = np.sort(cells[:1000].astype(float))
     return len(set(cells)) == len(cells) and (
-        len(cells) > 50 or bool((np.diff(numbers) == 1).all())
+        len(cells) > 50 or counts_up(sorted(cells, key=float))
     )
+
+
+def counts_up(cells: Collection[str]) -> bool:
+    return all(map(is_number, cells)) and bool((np.diff([*map(loose_number, cells)]) == 1).all())
+
+
+def is_clock(table: Table, column: int) -> bool:
+    """Whether a column's numbers keep rising or falling, and are epochs or are named as times."""
+    numbers = np.array([loose_number(cell) for cell in sample(table, column)], dtype=float)
+    name, steps = key(table.names[column]), np.diff(numbers)
+    is_named = name in _TIME or re.match(
+        "(up|unix|elapsed)?time(stamp)?([mnu]?s|sec)?$|epoch|elapsed", name
+    )
+    is_epoch = len(steps) > 5 and any(
+        ((numbers / u > 1e9) & (numbers / u < 3e9)).all() for u in (1, 1e3, 1e6, 1e9)
+    )
+    return bool((is_named or is_epoch) and len(steps) and ((steps > 0).all() or (steps < 0).all()))
 
 
 def sensor_column(
@@ -176,6 +198,11 @@ def sensor_column(
     if not any(table.names):
         called = words[:1] or naming[:1] * must_be_long
     if called:
+        if len(table.cells) > 20 and len(set(table.cells[:, called[0]])) == len(table.cells):
+            raise InputError(
+                f"{table.title(called[0])} differs in every row, so it hardly names sensors; give "
+                f"{option('sensor_column')}"
+            )
         if len(called) > 1 or not any(table.names):
             warn(
                 path,

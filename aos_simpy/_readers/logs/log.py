@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_LOG_SENSORS, MAX_STATES
 from aos_simpy._model import checks
 from aos_simpy._readers.logs import layout as log_columns
+from aos_simpy._readers.logs.records import frame_table, read_records
 from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.logs.times import parse_times
 from aos_simpy._readers.text.columns import Column, key, position, warn_of_twins
@@ -28,7 +31,7 @@ class LogOptions:
 
     slot: str | float
     time_column: Column | None = None
-    sensor_column: Column | None = None
+    sensor_column: Column | Sequence[Column] | None = None
     state_column: Column | None = None
     value_column: Column | None = None
     layout: str | None = None
@@ -57,23 +60,25 @@ class Log:
     notes: list[str]
 
 
-def read_log(path: FilePath, options: LogOptions) -> Log:
-    """Read the log at `path`."""
+def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = None) -> Log:
+    """Read the log at `path`; or `frame`, which messages then call `path`."""
     if options.layout not in (None, "long", "wide"):
         raise InputError(f'layout must be "long" or "wide", not {options.layout!r}')
     if options.day_first is not None:
         checks.flag(options.day_first, "day_first")
-    roles = ("time_column", "sensor_column", "state_column", "value_column")
+    roles = ("time_column", "state_column", "value_column")
     given = {role: getattr(options, role) for role in roles if getattr(options, role) is not None}
-    named = {key(name) for name in given.values() if not str(name).isdigit()}
-    source = file_rows(path, options.encoding, options.sheet)
-    table = read_table(source, path, partial(log_columns.locate, named=named), log_columns.has_time)
+    chosen: Any = [] if options.sensor_column is None else options.sensor_column
+    chosen = chosen if isinstance(chosen, list | tuple) else [chosen]
+    named = {key(name) for name in (*given.values(), *chosen) if not str(name).isdigit()}
+    table = _table(path, options, named) if frame is None else frame_table(frame)
     found = {role: position(table.names, name, option(role)) for role, name in given.items()}
+    keys = [position(table.names, name, option("sensor_column")) for name in chosen]
     when = log_columns.time_columns(table, options.time_column, path)
-    sensor, state, value = (found.get(role) for role in roles[1:])
-    if sensor in when or state in when or (sensor is not None and sensor in (state, value)):
+    sensor, state, value = keys[0] if keys else None, found.get(roles[1]), found.get(roles[2])
+    if state in when or set(keys) & {*when, state, value}:
         raise InputError("one column is given two meanings; check the options that name columns")
-    free = [c for c in range(len(table.names)) if c not in (*when, *found.values())]
+    free = [c for c in range(len(table.names)) if c not in (*when, *keys, *found.values())]
     free = [c for c in free if table.cells[:, c].any() and not log_columns.stamp_parts(table, c)]
     if options.layout == "wide" and (sensor is not None or value is not None):
         raise InputError("a wide log has no sensor column or value column; leave those options out")
@@ -81,7 +86,7 @@ def read_log(path: FilePath, options: LogOptions) -> Log:
         is_long = options.layout == "long" or value is not None
         sensor = log_columns.sensor_column(table, free, when[-1], is_long, path)
     table.notes.append(f"Times come from {' and '.join(map(table.title, when))}.")
-    codes, names = (None, []) if sensor is None else _sensors(table, sensor, path)
+    codes, names = (None, []) if sensor is None else _sensors(table, keys or [sensor], path)
     times = _times(table, when, codes, options, path)
     order = np.argsort(times, kind="stable")
     if times[0] > times[-1] and (np.diff(times) <= 0).all():
@@ -99,6 +104,13 @@ def read_log(path: FilePath, options: LogOptions) -> Log:
     return Log(
         times[order], readings, events, states[order], state_names, codes is None, table.notes
     )
+
+
+def _table(path: FilePath, options: LogOptions, named: set[str]) -> Table:
+    source = file_rows(path, options.encoding, options.sheet)
+    records = read_records(source.text, path, options.time_unit)
+    locate = partial(log_columns.locate, named=named)
+    return records or read_table(source, path, locate, log_columns.has_time)
 
 
 def state_name(text: str) -> str:
@@ -132,16 +144,17 @@ def _in_order(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
     return np.argsort(order)[codes], [values[at] for at in order]
 
 
-def _sensors(table: Table, column: int, path: object) -> tuple[np.ndarray, list[str]]:
-    cells = table.filled(column, "sensor")
+def _sensors(table: Table, columns: list[int], path: object) -> tuple[np.ndarray, list[str]]:
+    cells = reduce(lambda a, b: a + "/" + b, (table.filled(column, "sensor") for column in columns))
+    title = " with ".join(map(table.title, columns))
     if len(pd.unique(cells)) > MAX_LOG_SENSORS:
         raise InputError(
-            f"{table.title(column)} is past the limit of {MAX_LOG_SENSORS:,} sensors in a log; "
+            f"{title} is past the limit of {MAX_LOG_SENSORS:,} sensors in a log; "
             f"check {option('sensor_column')}"
         )
     codes, names = _in_order(cells)
     warn_of_twins(names, "sensors", path)
-    table.notes.append(f"The log is long: {table.title(column)} names each row's sensor.")
+    table.notes.append(f"The log is long: {title} names each row's sensor.")
     return codes, names
 
 
@@ -176,6 +189,9 @@ def _wide(table: Table, free: list[int], order: np.ndarray, path: object) -> tup
         if log_columns.is_row_number(table, column) and (any(table.names) or column == 0):
             table.notes.append(f"Left out {table.title(column)}, which numbers the rows.")
             continue
+        if log_columns.is_clock(table, column):
+            table.notes.append(f"Left out {table.title(column)}, which is a clock.")
+            continue
         if key(table.names[column]) in log_columns.REMARKS:
             table.notes.append(f"Left out {table.title(column)}, which holds remarks.")
             continue
@@ -185,6 +201,11 @@ def _wide(table: Table, free: list[int], order: np.ndarray, path: object) -> tup
         values = _values(table, column, path)[order]
         if (rows := np.flatnonzero(values >= 0)).size:
             readings[name], events[name] = rows, _changes(rows, values)
+        if len(rows) > 20 and log_columns.counts_up(table.cells[:1000, column]):
+            warn(
+                path,
+                f"{table.title(column)} rises by 1 in each row; if it only counts them, remove it",
+            )
     empty = [
         n
         for c, n in enumerate(table.names)

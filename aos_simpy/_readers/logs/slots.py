@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_SLOTS
@@ -84,14 +85,16 @@ class SlottedLog:
         return starts[changed], states[changed]
 
 
-def read_slotted(path: FilePath, options: LogOptions) -> SlottedLog:
+def read_slotted(
+    path: FilePath, options: LogOptions, frame: pd.DataFrame | None = None
+) -> SlottedLog:
     """Read a log and cut it into slots."""
     slot = parse_duration(options.slot, "slot")
     gap = None
     if options.gap is not None:
         never = str(options.gap).strip().lower() == "none"
         gap = np.inf if never else max(parse_duration(options.gap, "gap") / slot, 1)
-    log = read_log(path, options)
+    log = read_log(path, options, frame)
     times = log.times - log.times[0] // slot * slot
     if times[-1] // slot >= MAX_SLOTS:
         raise InputError(f"the log is past the limit of {MAX_SLOTS:,} slots; use a longer slot")

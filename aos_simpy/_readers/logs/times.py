@@ -79,9 +79,13 @@ def _from_numbers(column: TimeColumn, time_unit: str | None) -> np.ndarray:
             )
         if not word:
             warn(column.path, f"took the times to be seconds; if not, give {option('time_unit')}")
-        elif not middle / 10 < low <= high < middle * 10:
-            far = values.argmin() if low <= middle / 10 else values.argmax()
-            raise column.bad(int(far), f"is not an epoch time in {word} like the rest; mend it")
+        elif high - low > middle / 2:  # as epoch times, they would span decades
+            far = values.argmin() if middle - low > high - middle else values.argmax()
+            raise column.bad(
+                int(far),
+                f"is not an epoch time in {word} near the rest; mend it, or if the times count "
+                f"from the start of a run, give their unit with {option('time_unit')}",
+            )
         unit = UNITS[word := word or "s"]
     column.notes.append(f"Times are numbers, in {word.lower()}.")
     if not max(-low, high) * float(unit) < 2**62:

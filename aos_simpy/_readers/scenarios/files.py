@@ -37,7 +37,7 @@ def find_scenario(source: str | os.PathLike) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, limit=MAX_SCENARIO_BYTES)
+    text = read_text(path, limit=MAX_SCENARIO_BYTES, has_option=False)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -36,10 +36,15 @@ _OTHER_KINDS = {
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_REMEDY = f"save it as UTF-8, or name its encoding with {option('encoding')}"
 
 
-def read_text(path: FilePath, *, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
+def read_text(
+    path: FilePath,
+    *,
+    encoding: str | None = None,
+    limit: int = MAX_FILE_BYTES,
+    has_option: bool = True,
+) -> str:
     r"""The text of a file, gzipped or not, with \n for line ends and accents composed.
 
     Parameters
@@ -51,8 +56,10 @@ def read_text(path: FilePath, *, encoding: str | None = None, limit: int = MAX_F
         Windows-1252 with a warning.
     limit
         The most bytes to accept, after unzipping.
+    has_option
+        Whether the user can name an encoding, so that messages may advise it.
     """
-    return decode(read_bytes(path, limit), path, encoding)
+    return decode(read_bytes(path, limit), path, encoding, has_option)
 
 
 def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -75,8 +82,11 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
         return _gunzip(data, limit) if data.startswith(b"\x1f\x8b") else data
 
 
-def decode(data: bytes, path: FilePath, encoding: str | None = None) -> str:
+def decode(
+    data: bytes, path: FilePath, encoding: str | None = None, has_option: bool = True
+) -> str:
     """`data` as text; see `read_text`."""
+    remedy = "save it as UTF-8" + f", or name its encoding with {option('encoding')}" * has_option
     with located(path):
         for start, kind in _OTHER_KINDS.items():
             if data.startswith(start):
@@ -84,9 +94,9 @@ def decode(data: bytes, path: FilePath, encoding: str | None = None) -> str:
         marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
         known = marked or encoding or _wide_encoding(data[:_SAMPLE])
         if known is None:
-            _refuse_binary(data[:_SAMPLE].decode("latin-1"))
-        text = _decode_as(data, known) if known else _decode_unmarked(data, path)
-        _refuse_binary(text[:_SAMPLE])
+            _refuse_binary(data[:_SAMPLE].decode("latin-1"), remedy)
+        text = _decode_as(data, known, remedy) if known else _decode_unmarked(data, path, remedy)
+        _refuse_binary(text[:_SAMPLE], remedy)
     if "\0" in text:
         warn(path, "ignored " + counted(text.count("\0"), "NUL character"))
         text = text.replace("\0", "")
@@ -120,9 +130,9 @@ def _gunzip(data: bytes, limit: int) -> bytes:
         raise InputError(f"the gzip data is damaged ({error}); fetch or zip it again") from None
 
 
-def _refuse_binary(sample: str) -> None:
+def _refuse_binary(sample: str, remedy: str) -> None:
     if len(_CONTROL.findall(sample)) > 1 + len(sample) / 25:
-        raise InputError(f"this is binary data, not text; if it is text, {_REMEDY}")
+        raise InputError(f"this is binary data, not text; if it is text, {remedy}")
 
 
 def _wide_encoding(sample: bytes) -> str | None:
@@ -133,38 +143,38 @@ def _wide_encoding(sample: bytes) -> str | None:
     return known.get(zeros)
 
 
-def _decode_as(data: bytes, encoding: str) -> str:
+def _decode_as(data: bytes, encoding: str, remedy: str) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid {encoding}; {_REMEDY}") from None
+        raise InputError(f"line {line} is not valid {encoding}; {remedy}") from None
     except (LookupError, TypeError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or cp1251") from None
 
 
-def _decode_unmarked(data: bytes, path: FilePath) -> str:
+def _decode_unmarked(data: bytes, path: FilePath, remedy: str) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
         position = error.start
     declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
-        return _decode_as(data, declared[1].decode())
+        return _decode_as(data, declared[1].decode(), remedy)
     line = data.count(b"\n", 0, position) + 1
     valid = len(data.decode("utf-8", "ignore").encode())
     plain = len(data.decode("ascii", "ignore"))
     if valid - plain >= len(data) - valid:
-        raise InputError(f"line {line} is not UTF-8, though other parts of the file are; {_REMEDY}")
+        raise InputError(f"line {line} is not UTF-8, though other parts of the file are; {remedy}")
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
-        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; {_REMEDY}") from None
+        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; {remedy}") from None
     start = max(text.rfind("\n", 0, position) + 1, position - 15)
     shown = quoted(text[start : position + 15].splitlines()[0])
     warn(
         path,
         f"not UTF-8, so read as Windows-1252, in which line {line} has {shown}; "
-        f"if that is wrong, {_REMEDY}",
+        f"if that is wrong, {remedy}",
     )
     return text

@@ -17,7 +17,7 @@ Row = tuple[int, list[str]]  # a line number and the line's fields
 HEAD = 1000  # the rows in which the separator and the header are sought
 SPACES = " "
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
-_COMMENT = re.compile(r"\s*(?:#+|%+(?= |$)|//(?= ))")
+_COMMENT = re.compile(r"\s*(?:#+(?!#|N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)|%+(?= |$)|//(?= ))")
 _RULE = re.compile(r"\s*(?:```\w*\s*|[-=_+*~:|;,\"\s]*)")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _DECIMAL = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)? ?%?")
@@ -39,6 +39,7 @@ class Rows:
     separator: str = ""
     lines: list[str] = field(default_factory=list)
     comments: list[Row] = field(default_factory=list)
+    text: str = ""  # of a text file
 
 
 def split_rows(text: str) -> Rows:
@@ -63,12 +64,22 @@ def split_rows(text: str) -> Rows:
         f"fields separated by {_NAMES.get(separator, repr(separator))}",
         separator=separator,
         lines=lines,
+        text=text,
         comments=[(number, _fields(line, separator)) for number, line in remarks.items()],
     )
 
 
 def _spaced(lines: list[str]) -> Iterator[Row]:
-    return ((number, _words(line)) for number, line in enumerate(lines, 1) if line)
+    head = [line for line in lines[:HEAD] if line.strip()]
+    widths = {len(aligned(line)) for line in head}
+    # Where wide gaps split every line alike and single spaces do not, values hold spaces.
+    is_aligned = len(widths) == 1 and min(widths) > 2 and len({len(_words(x)) for x in head}) > 1
+    split = aligned if is_aligned else _words
+    return ((number, split(line)) for number, line in enumerate(lines, 1) if line)
+
+
+def aligned(line: str) -> list[str]:
+    return re.split(r"\s{2,}|\t", line.strip())
 
 
 def _separated(lines: list[str], separator: str) -> Iterator[Row]:

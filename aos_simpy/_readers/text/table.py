@@ -15,7 +15,7 @@ from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath, decode, read_bytes
-from aos_simpy._readers.text.delimited import HEAD, SPACES, Row, Rows, split_rows
+from aos_simpy._readers.text.delimited import HEAD, SPACES, Row, Rows, aligned, split_rows
 from aos_simpy._readers.text.margins import footer_length, is_units
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import from_percent, loose_number
@@ -63,7 +63,11 @@ class Table:
 
 
 def file_rows(
-    path: FilePath, encoding: str | None, sheet: str | int | None, words: Collection[str] = ()
+    path: FilePath,
+    encoding: str | None,
+    sheet: str | int | None,
+    words: Collection[str] = (),
+    has_option: bool = True,
 ) -> Rows:
     """The rows of a text file, or of an xlsx sheet: by default, one whose header has `words`."""
     data = read_bytes(path)
@@ -73,7 +77,7 @@ def file_rows(
         return sheet_rows(data, path, sheet, words)
     if sheet is not None:
         raise InputError(f"this is not an xlsx workbook; leave out {option('sheet')}")
-    return split_rows(decode(data, path, encoding))
+    return split_rows(decode(data, path, encoding, has_option))
 
 
 def best_header(rows: list[list[str]], words: Collection[str], least: int = 1) -> int | None:
@@ -178,7 +182,7 @@ def _names(header: Row, body: list[Row], source: Rows) -> list[str]:
     if source.separator == SPACES and len(names) > width:
         # A date and its time are one field, and a name in aligned columns may hold a space.
         joined = _TWO_WORDS.sub(r"\1 ", "\0".join(names)).split("\0")
-        for split in (_aligned(source.lines[line - 1]), joined):
+        for split in (aligned(source.lines[line - 1]), joined):
             if len(split) == width:
                 return split
         if all(len(row) < len(names) for row in rows):
@@ -197,10 +201,6 @@ def _names(header: Row, body: list[Row], source: Rows) -> list[str]:
     return names
 
 
-def _aligned(line: str) -> list[str]:
-    return re.split(r"\s{2,}|\t", line.strip())
-
-
 def _gather(
     rows: Iterator[Row], width: int, source: Rows
 ) -> tuple[np.ndarray, np.ndarray, dict[int, list[str]]]:
@@ -210,8 +210,8 @@ def _gather(
         flat: list[str] = []
         for line, row in itertools.islice(rows, _BLOCK // width + 1):
             if len(row) > width and source.separator == SPACES:
-                aligned = _aligned(source.lines[line - 1])
-                row = aligned if len(aligned) == width else row
+                wider = aligned(source.lines[line - 1])
+                row = wider if len(wider) == width else row
             if len(row) != width:
                 if len(row) < width or "".join(row[width:]).strip():
                     odd[line] = row

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -49,12 +50,12 @@ class Fit:
 
 
 def fit(
-    log: FilePath,
+    log: FilePath | pd.DataFrame,
     *,
     slot: str | float,
     out: FilePath | None = None,
     time_column: str | int | None = None,
-    sensor_column: str | int | None = None,
+    sensor_column: str | int | Sequence[str | int] | None = None,
     state_column: str | int | None = None,
     value_column: str | int | None = None,
     layout: str | None = None,
@@ -71,13 +72,15 @@ def fit(
     Parameters
     ----------
     log
-        A text table, gzipped or not, or an xlsx workbook.
+        A DataFrame; or a file, gzipped or not: a text table, an xlsx workbook, JSON Lines, or a log
+        of candump, Cooja or OMNeT++.
     slot
         The length of a slot: "10ms", "60s", "5min", or a number of seconds.
     out
         Where to write the scenario. A file that `fit` did not write is never replaced.
     time_column, sensor_column
-        Columns, by name or by position from 1. By default, names and content tell.
+        Columns, by name or by position from 1. By default, names and content tell. A list of sensor
+        columns gives names such as "motion/hall".
     state_column
         The column from which to fit a chain, and arrivals by state.
     value_column
@@ -128,11 +131,13 @@ def fit(
         _check_target(Path(out))
     if shared is not None and checks.flag(shared, "shared") and state_column is None:
         raise InputError(f"a shared chain needs states; give {option('state_column')}")
+    frame = log if isinstance(log, pd.DataFrame) else None
+    log = log if frame is None else "DataFrame"
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught, located(log):
             warnings.simplefilter("always", AosWarning)
-            slotted = read_slotted(log, options)
+            slotted = read_slotted(log, options, frame)
             shared = slotted.log.wide if shared is None else bool(shared)
             sensors = estimate(slotted, shared)
             for doubt in doubts(slotted, sensors, shared):
@@ -143,7 +148,9 @@ def fit(
     said = [str(w.message).removeprefix(f"{log}: ") for w in caught if w.category is AosWarning]
     rows, slots = counted(len(slotted.slots), "row"), counted(slotted.spans.size, "slot")
     notes = [*slotted.log.notes, f"The log has {rows} over {slots}."]
-    text = scenario_text(sensors, shared, _relative(log, out), options, notes, said)
+    text = scenario_text(
+        sensors, shared, _relative(log, out) if frame is None else None, options, notes, said
+    )
     if out is not None:
         _write(Path(out), text)
     return Fit(pd.DataFrame(map(_row, sensors)), tuple(said), text, tuple(notes))

@@ -21,16 +21,17 @@ _POLICIES = ["lp-index", "max-weight", "round-robin"]
 def scenario_text(
     sensors: list[SensorEstimate],
     shared: bool,
-    file: str,
+    file: str | None,
     options: LogOptions,
     notes: list[str],
     warnings: list[str],
 ) -> str:
-    """The scenario. `file` is the log's path as seen from the scenario's folder."""
+    """The scenario. `file` is the log's path as seen from the scenario's folder, if it has one."""
+    source = "a DataFrame" if file is None else f"the log {_value(file)}"
     load = sum(sensor.arrival for sensor in sensors)
     slots = _slots(sensors)
     lines = [
-        f"# Fitted by aos-simpy from the log {_value(file)}, with slots of {_value(options.slot)}.",
+        f"# Fitted by aos-simpy from {source}, with slots of {_value(options.slot)}.",
         *_comment(notes),
         *_comment(f"Warning: {warning}." for warning in warnings),
         "",
@@ -50,14 +51,14 @@ def scenario_text(
     given = {
         name: value for name, value in dataclasses.asdict(options).items() if value is not None
     }
-    lines += [
+    replay = [
         "",
         "## To replay the log's updates and states in place of random ones, uncomment the table",
         "## below. A replay runs for the log's own length, whatever `slots` says.",
         "# [replay]",
         *(f"# {name} = {_value(value)}" for name, value in ({"file": file} | given).items()),
     ]
-    text = "\n".join(lines) + "\n"
+    text = "\n".join(lines + replay * (file is not None)) + "\n"
     return text + _seal(text)
 
 
@@ -131,7 +132,7 @@ def _escaped(letter: str) -> str:
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
     if isinstance(value, bool):
         return str(value).lower()
