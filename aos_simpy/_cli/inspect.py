@@ -15,8 +15,15 @@ _MOST_COMPONENTS = 10
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add = parser.add_argument
-    add("file", metavar="TOPOLOGY_FILE", help="GraphML, GML, JSON, k7, or links or positions")
-    add("--format", help="graphml, gml, json, edges, positions or k7 (default: from the content)")
+    add(
+        "file",
+        metavar="TOPOLOGY_FILE",
+        help="GraphML, GML, JSON, GeoJSON, Cooja, k7, a matrix, or links or positions",
+    )
+    add(
+        "--format",
+        help="graphml, gml, json, edges, positions, matrix or k7 (default: from the content)",
+    )
     add("--names", help="name nodes by label (the default) or by id")
     add(
         "--columns",
@@ -26,7 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what a column or attribute means, such as success=pdr, etx=cost or source=1; "
         "may be repeated",
     )
-    add("--radio-range", type=float, metavar="R", help="link the nodes that are at most R apart")
+    add(
+        "--radio-range",
+        type=float,
+        metavar="R",
+        help="link the nodes that are at most R apart; in metres, for latitude and longitude",
+    )
     add(
         "--directed",
         action=argparse.BooleanOptionalAction,

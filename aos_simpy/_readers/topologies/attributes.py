@@ -21,7 +21,7 @@ from aos_simpy._readers.text.numbers import (
 from aos_simpy._readers.text.table import refuse_unclear_unit, scaled
 
 _PER_STATE = ("arrival", "weights", "success")
-_TEXT = ("chain", "station", "policy", "group", "label")
+_TEXT = ("chain", "station", "policy", "group", "label", "penalty")
 NODE_WORDS = {
     **{name: (name,) for name in ("role", "arrival", "success", "importance", "deadline")},
     **{name: (name,) for name in ("capacity", "relay", "x", "y", "z", *_TEXT)},
@@ -96,7 +96,7 @@ def normalise(
     if "role" in columns:
         _settle_roles(columns["role"], path)
     for item in items:
-        kept = {name: _plain(v) for name, v in item.items() if name not in words}
+        kept = {name: _plain(v) for name, v in item.items() if name not in words and v is not None}
         item.clear()
         item.update(kept)
     for meaning, values in columns.items():

@@ -84,6 +84,8 @@ def _mended(text: str) -> str:
             seen[name] += 1
             check_size(seen["node"], seen["edge"], len(path))
             return "[ directed 1 multigraph 1 " if path == ["graph"] else token
+        if token in ("+INF", "-INF") and name not in ("id", "label", "source", "target"):
+            return token
         breaks = token.count("\n")
         return '"' + re.sub(r"\s*\n\s*", " ", token.strip('"')) + '" ' + "\n" * breaks
 

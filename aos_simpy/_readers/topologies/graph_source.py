@@ -20,6 +20,14 @@ class Link(NamedTuple):
     place: str = ""
 
 
+class Radio(NamedTuple):
+    """A link's success falls with the square of its length, to `near` * `at_edge` at full reach."""
+
+    reach: float
+    near: float = 1
+    at_edge: float = 1
+
+
 @dataclass
 class GraphSource:
     """Nodes by id, links, and sentences on how they were read.
@@ -31,6 +39,8 @@ class GraphSource:
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
     meanings: dict[str, str] = field(default_factory=dict)
+    radio: Radio | None = None  # if the file states one
+    has_unnamed_axes: bool = False
 
     def add_node(self, node: str, data: dict[str, Any]) -> None:
         """Add a node, which must be new."""

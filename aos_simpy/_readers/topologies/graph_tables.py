@@ -17,9 +17,10 @@ from aos_simpy._readers.text.columns import (
 )
 from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import option, quoted, warn
-from aos_simpy._readers.text.numbers import is_number, loose_number
+from aos_simpy._readers.text.numbers import is_number
 from aos_simpy._readers.text.table import Table, best_header, read_table, usual_width
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
+from aos_simpy._readers.topologies.radio import DEGREES
 
 _SOURCE = "source src from fromnode fromnodeid fromid sourceid sourcenode sender tx node1 nodea u"
 _TARGET = "target dst dest destination to tonode tonodeid toid targetid targetnode receiver rx"
@@ -27,11 +28,32 @@ ENDS = {
     "source": (*_SOURCE.split(), "start", "child", "von"),
     "target": (*_TARGET.split(), "node2", "nodeb", "v", "end", "parent", "nach"),
 }
+_AXIS = ("pos", "position", "loc", "location", "coord", "coordinate")
 _PLACE = {
     "id": ("id", "node", "nodeid", "mote", "moteid", "name", "sensor", "sensorid", "label"),
-    "x": ("x", "posx", "xpos", "xm"),
-    "y": ("y", "posy", "ypos", "ym"),
+    **{
+        axis: (axis, f"{axis}m", other, *(a + b for w in _AXIS for a, b in ((axis, w), (w, axis))))
+        for axis, other in (("x", "easting"), ("y", "northing"))
+    },
+    **DEGREES,
 }
+_FRACTION = re.compile(r"[+-]?\d*[.,]\d+|-\d+")
+_MEASURE = re.compile(
+    "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|^(pdr|prr|etx|success|delay|wired|type)$"
+)
+# What tells the names of two ends apart, as in bus0 and bus1, or from_bus and to_bus.
+_PAIRS = (
+    "0 1",
+    "1 2",
+    "a b",
+    "i j",
+    "from to",
+    "src dst",
+    "src dest",
+    "source target",
+    "tx rx",
+    "start end",
+)
 STRUCTURE = ("source", "target", "id")
 
 
@@ -112,10 +134,11 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
         return "edges"
     if all(keys.intersection(words) for words in ENDS.values()):
         return "edges"
-    if chosen.keys() & _PLACE.keys() or all(keys.intersection(_PLACE[axis]) for axis in "xy"):
+    has_axes = any(all(keys.intersection(_PLACE[a]) for a in axes) for axes in ("xy", DEGREES))
+    if chosen.keys() & _PLACE.keys() or has_axes or has_range:
         return "positions"
-    if has_range:
-        return "positions"
+    if _paired(table.names):
+        return "edges"
     cells = table.cells
     if len(table.names) < 2:
         raise InputError(
@@ -125,12 +148,6 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
     coordinates = cells[:, 1:3] if len(table.names) > 2 else cells
     if not all(map(is_number, coordinates.flat)):
         return "edges"
-    is_square = len(cells) == len(table.names) > 2
-    if is_square and all(loose_number(cell) == 0 for cell in cells.diagonal()):
-        raise InputError(
-            "this looks like an adjacency matrix; write a row for each link, or if that is what "
-            f"it has, say {option('format', 'edges')}"
-        )
     fractional = any(re.search("[.,-]", cell) for cell in coordinates[:, 0])
     distinct = len(table.names) > 2 and len(set(cells[:, 0])) == len(cells)
     if fractional or (distinct and "success" not in chosen):
@@ -161,6 +178,60 @@ def _rest(table: Table, names: list[str], row: int, used: set[int]) -> dict[str,
     return data
 
 
+def _paired(names: list[str]) -> tuple[int, int] | None:
+    """The one pair of columns that are named as the two ends of something."""
+    keys = [key(name) for name in names]
+    pairs = {
+        (at, keys.index(twin))
+        for at, name in enumerate(keys)
+        for first, second in map(str.split, _PAIRS)
+        for mark, twin in (
+            (name.startswith(first) and len(first) > 1, second + name[len(first) :]),
+            (name.endswith(first), name[: -len(first)] + second),
+        )
+        if mark
+        and twin in keys
+        and not _MEASURE.search(name)
+        and not re.match("[xyz].?$|col|field|lat|lon", name)
+    }
+    return pairs.pop() if len(pairs) == 1 else None
+
+
+def _likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[int]:
+    """The columns for the ends that have no name, if nothing speaks against them."""
+    values = {c: set(table.cells[:, c]) - {""} for c in (*free[:20], *found.values())}
+    is_measured = {c: any(map(_FRACTION.fullmatch, cells)) for c, cells in values.items()}
+    if any(table.names):
+        named = [c for c in free[:20] if not _MEASURE.search(key(table.names[c]))]
+        free = named if len(named) + len(found) >= 2 else free
+    ends = [*found.values(), *free][:2]
+    rivals = [c for c in free[2 - len(found) : 20] if not is_measured.get(c, True)]
+    if not values[ends[0]] & values[ends[1]]:
+        # Then the first column may be a row's name or a keyword, as in "gain 0 1 -57".
+        is_keyword = len(values[ends[0]]) <= 3 and not any(map(is_number, values[ends[0]]))
+        rivals = [c for c in rivals if values[c] & values[ends[1]]] if any(table.names) else []
+        if is_keyword and len(free) > 3 and values[ends[1]] & values[free[2]]:
+            rivals = free[2:3]
+        if rivals:
+            raise InputError(
+                f"cannot tell which columns are a link's ends: {table.title(ends[0])} may be a "
+                f"name or a keyword. Keep only the rows that are links, and name the ends, as in "
+                f"{mapping_option('source', str(ends[1] + 1))} and "
+                f"{mapping_option('target', str(rivals[0] + 1))}"
+            )
+    return free
+
+
+def _refuse_measurements(nodes: set[str]) -> None:
+    odd = sorted(filter(_FRACTION.fullmatch, nodes))
+    if odd and len(odd) < len(nodes) and odd != ["-1"]:
+        raise InputError(
+            f"nodes would be named like measurements, such as {quoted(odd[0])}; name the ends, as "
+            f"in {mapping_option('source', '1')} and {mapping_option('target', '2')}, or say "
+            f"{option('format', 'matrix')} or {option('format', 'positions')}"
+        )
+
+
 def _add_links(
     source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
 ) -> None:
@@ -171,7 +242,11 @@ def _add_links(
     guessed = [end for end in ENDS if end not in found]
     if len(free) < len(guessed):
         raise InputError("a list of links needs two columns, one for each end")
-    found |= dict(zip(guessed, free, strict=False))
+    is_guess = bool(guessed)
+    if len(guessed) == 2 and (pair := _paired(table.names)):
+        found, guessed = dict(zip(ENDS, pair, strict=True)), []
+    elif guessed:
+        found |= dict(zip(guessed, _likely_ends(table, free, found), strict=False))
     ends = found["source"], found["target"]
     if ends[0] == ends[1]:
         raise InputError(f"source and target are both {table.title(ends[0])}; name two columns")
@@ -180,6 +255,8 @@ def _add_links(
     if guessed and any(table.names):
         warn(path, f"took links to go {said}; if not, pass {mapping_option(guessed[0])}")
     starts, stops = (table.filled(column, "node") for column in ends)
+    if is_guess:
+        _refuse_measurements({*starts, *stops})
     if not any(table.names) and len(starts) > 2:
         alone = not {starts[0], stops[0]} & {*starts[1:], *stops[1:]}
         if alone and not is_number(starts[0]):
@@ -202,24 +279,27 @@ def _add_positions(
     source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
 ) -> None:
     check_size(nodes=len(table.cells))
-    degrees = any(re.match("lat|lon|lng", key(name)) for name in table.names)
-    unknown = len(names) == 3 and not degrees and not found.keys() & {"x", "y"}
+    axes = list(
+        DEGREES if found.keys() & DEGREES.keys() and not found.keys() >= {"x", "y"} else "xy"
+    )
+    source.has_unnamed_axes = not found.keys() & set(axes)
+    unknown = len(names) == 3 and source.has_unnamed_axes
     if any(table.names) and unknown:
         warn(path, f"took the columns to be id, x and y; if not, pass {mapping_option('x')}")
     if unknown or not any(table.names):
         free = [column for column in range(len(names)) if column not in found.values()]
-        missing = [m for m in _PLACE if m not in found and (m != "id" or len(names) > 2)]
+        missing = [m for m in ("id", *axes) if m not in found and (m != "id" or len(names) > 2)]
         found |= dict(zip(missing, free, strict=False))
-    if not found.keys() >= {"x", "y"}:
+    if not found.keys() >= set(axes):
         raise InputError(
-            "a list of positions needs columns x and y, in the unit of the radio range and not in "
-            f"degrees; name them as in {mapping_option('x')}"
+            "a list of positions needs columns x and y, or latitude and longitude in degrees; "
+            f"name them as in {mapping_option(next(a for a in axes if a not in found))}"
         )
     if "id" not in found and 0 not in found.values() and names[0] not in source.meanings.values():
         found["id"] = 0
         warn(path, f"took {table.title(0)} to name the nodes; if not, pass {mapping_option('id')}")
-    source.meanings |= {axis: names[found[axis]] for axis in "xy"}
-    for axis in "xy":
+    source.meanings |= {axis: names[found[axis]] for axis in axes}
+    for axis in axes:
         table.filled(found[axis], "coordinate")
     if "id" in found:
         ids = list(table.filled(found["id"], "node"))

@@ -13,6 +13,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from networkx.readwrite.graphml import GraphMLReader
 
 from aos_simpy._errors import InputError, counted
+from aos_simpy._readers.topologies.cooja import read_cooja
 from aos_simpy._readers.topologies.graph_source import (
     ARROWS_NOTE,
     GraphSource,
@@ -28,6 +29,8 @@ _YED = "{http://www.yworks.com/xml/graphml}"
 def read_graphml(text: str) -> GraphSource:
     """The nodes and links of a GraphML document, with its groups opened."""
     root = _parse(text)
+    if root.tag == f"{_NS}simconf":
+        return read_cooja(root)
     graphs = root.findall(f"{_NS}graph")
     if len(graphs) != 1:
         raise InputError(f"the file holds {len(graphs)} GraphML graphs; save one graph a file")
@@ -72,7 +75,7 @@ def _parse(text: str) -> Element:
         raise InputError("XML entities are not expanded; remove the <!DOCTYPE ...> part") from None
     except ParseError as error:
         raise InputError(f"not well-formed XML ({error}); mend it or export it again") from None
-    if element.tag != f"{_NS}graphml":
+    if element.tag not in (f"{_NS}graphml", f"{_NS}simconf"):
         raise InputError(
             f"this is XML but not GraphML (<{element.tag.split('}')[-1]}>); export GraphML"
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -67,11 +68,28 @@ def _ratios(table: Table, column: int) -> np.ndarray:
 def _means(frame: pd.DataFrame) -> pd.Series:
     """Traces leave out what was not heard, so the mean of their rows would flatter a weak link."""
     ends = ["source", "target"]
-    if "channel" not in frame or (frame["channel"] == "").any():  # such a row is for all channels
+    if "channel" not in frame:
         return frame.groupby(ends)["success"].mean()
-    by_channel = frame.groupby([*ends, "channel"])["success"].mean()
-    used = frame.groupby("source")["channel"].nunique()
-    return by_channel.groupby(level=ends).sum().div(used, level="source").clip(upper=1)
+    listed = frame["channel"].map(
+        {c: re.findall(r"[^\s;,|\[\]]+", c) for c in frame["channel"].unique()}
+    )
+    # A row with a list, or with no channel, tells nothing of the channels of other links.
+    single = listed.map(len) == 1
+    used = listed[single].str[0].groupby(frame["source"]).unique().map(list).to_dict()
+    channels = [
+        own or used.get(sender, [""]) for own, sender in zip(listed, frame["source"], strict=True)
+    ]
+    by_channel = (
+        frame.assign(channel=channels)
+        .explode("channel")
+        .groupby([*ends, "channel"])["success"]
+        .mean()
+    )
+    return by_channel.groupby(level=ends).agg(
+        lambda link: (
+            link.sum() / len({*link.index.get_level_values(2), *used.get(link.index[0][0], ())})
+        )
+    )
 
 
 def _silent_nodes(header: str, heard: set[str], path: object) -> set[str]:

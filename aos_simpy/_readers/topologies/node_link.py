@@ -1,8 +1,9 @@
-"""Read node-link JSON, as networkx, D3 and NetJSON write it."""
+"""Read node-link JSON, as networkx, D3, Cytoscape and NetJSON write it; and GeoJSON points."""
 
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from aos_simpy._errors import InputError
@@ -15,7 +16,10 @@ _WRAPPERS = ("properties", "attributes", "data")
 
 def read_node_link(text: str) -> GraphSource:
     """The nodes and links of a JSON document."""
-    document = _graph(_parse(text))
+    parsed = _parse(text)
+    if isinstance(parsed, dict) and parsed.get("type") == "FeatureCollection":
+        return _points(parsed)
+    document = _graph(parsed)
     lists = [name for name in ("links", "edges") if document.get(name)]
     if len(lists) > 1:
         raise InputError('there are both "links" and "edges"; keep one of them')
@@ -25,8 +29,6 @@ def read_node_link(text: str) -> GraphSource:
     check_size(len(nodes), len(links))
     is_netjson = document.get("type") == "NetworkGraph"
     source = GraphSource([f"Read as {'NetJSON' if is_netjson else 'node-link JSON'}."])
-    if str(document.get("metric")).lower().startswith("etx") and links:
-        source.meanings["etx"] = "cost"
     entries = [_flat(node) if isinstance(node, dict) else {"id": node} for node in nodes]
     # Older D3 files give nodes no id, and links refer to them by position.
     by_position = bool(entries) and not any("id" in entry or "key" in entry for entry in entries)
@@ -41,11 +43,35 @@ def read_node_link(text: str) -> GraphSource:
     if str(directed).lower() not in ("true", "false", "0", "1", "none"):
         raise InputError(f'"directed" must be true or false, not {quoted(directed)}')
     one_way = str(directed).lower() in ("true", "1")
-    for link in links:
+    if str(document.get("metric")).lower().startswith("etx") and any("cost" in k for k in links):
+        source.meanings["etx"] = "cost"
+    ends = [(_name(link.pop("source")), _name(link.pop("target"))) for link in links]
+    # NetJSON's cost is the outgoing one. A link that is listed one way only stands for both.
+    listed = set(ends) if is_netjson else set()
+    for (start, stop), link in zip(ends, links, strict=True):
         link.pop("key", None)
-        source.links.append(
-            Link(_name(link.pop("source")), _name(link.pop("target")), link, one_way)
-        )
+        has_twin = start != stop and (stop, start) in listed
+        source.links.append(Link(start, stop, link, one_way or has_twin))
+    return source
+
+
+def _points(collection: dict[str, Any]) -> GraphSource:
+    """GeoJSON, whose coordinates are longitude and then latitude."""
+    features, source = collection.get("features"), GraphSource(["Read as GeoJSON."])
+    if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
+        raise InputError('"features" must be a list of objects')
+    if collection.get("crs") and not re.search("CRS84|4326", str(collection["crs"])):
+        raise InputError("the coordinates are not in degrees; export them in WGS 84 (EPSG:4326)")
+    check_size(len(features))
+    for number, feature in enumerate(features, 1):
+        shape = feature["geometry"] if isinstance(feature.get("geometry"), dict) else {}
+        place = shape.get("coordinates")
+        if shape.get("type") != "Point" or not isinstance(place, list) or len(place) < 2:
+            raise InputError(f"feature {number} is not a point; export the points alone")
+        data = _flat(feature | {"type": {}})
+        name = _name(data.pop("id", number))
+        source.add_node(name, data | {"longitude": place[0], "latitude": place[1]})
+    source.meanings |= {axis: axis for axis in ("longitude", "latitude")}
     return source
 
 
@@ -84,7 +110,10 @@ def _graph(document: Any) -> dict[str, Any]:
         for name in ("graph", "elements", "collection"):
             inner = document.get(name)
             if inner:
-                return _graph(inner[0] if isinstance(inner, list) and len(inner) == 1 else inner)
+                inner = inner[0] if isinstance(inner, list) and len(inner) == 1 else inner
+                # Cytoscape says outside its elements whether they are directed.
+                outer = _flat(document)
+                return {k: outer[k] for k in ("directed",) if k in outer} | _graph(inner)
     raise InputError('this is not node-link JSON; give one object with "nodes" and "links"')
 
 

@@ -1,48 +1,112 @@
-"""Link the nodes that are within radio range of each other."""
+"""Place nodes by their coordinates, and link those that are within radio range of each other."""
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from aos_simpy._errors import InputError, some
-from aos_simpy._readers.text.messages import option
-from aos_simpy._readers.topologies.graph_source import Link, check_size
+from aos_simpy._errors import InputError, located, some
+from aos_simpy._model import checks
+from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
+from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.text.numbers import parse_number
+from aos_simpy._readers.topologies.graph_source import GraphSource, Link, Radio, check_size
+
+DEGREES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
+_EARTH_RADIUS = 6_371_009  # metres
 
 
-def links_in_range(nodes: dict[str, dict[str, Any]], radio_range: float) -> list[Link]:
-    """A link for each pair at most `radio_range` apart, counting z where nodes have it."""
+def with_degrees_named(chosen: dict[str, Column]) -> dict[str, Column]:
+    """`chosen`, in which an x or y that is called longitude or latitude means just that."""
+    axis_of = {word: axis for axis, words in DEGREES.items() for word in words}
+    return {axis_of.get(key(c), m) if m in ("x", "y") else m: c for m, c in chosen.items()}
+
+
+def place_by_degrees(source: GraphSource, chosen: dict[str, Column]) -> np.ndarray | None:
+    """Points in space, in metres, if the nodes have degrees and no x. They get an x and a y."""
+    present = list({name: 0 for data in source.nodes.values() for name in data})
+    names = {}
+    for axis, words in DEGREES.items():
+        wanted = [str(chosen[axis])] if axis in chosen else words
+        names[axis] = next((present[at] for w in wanted for at in matching(present, w)), None)
+    if None in names.values() or ("x" in present and not chosen.keys() & DEGREES.keys()):
+        return None
+    rows = []
+    for node, data in source.nodes.items():
+        with located(f"node {node!r}"):
+            rows.append(
+                [
+                    _degrees(data.get(names[a] or ""), a, top)
+                    for a, top in zip(names, (90, 360), strict=True)
+                ]
+            )
+    north, east = np.radians(rows).T
+    turned = (east - east[0] + np.pi) % (2 * np.pi) - np.pi
+    flat = _EARTH_RADIUS * np.column_stack((turned * np.cos(north.mean()), north - north[0]))
+    for data, (x, y) in zip(source.nodes.values(), flat.tolist(), strict=True):
+        data.update(x=x, y=y)
+    source.notes.append("Positions are latitude and longitude, so distances are in metres.")
+    around = np.cos(north)
+    return _EARTH_RADIUS * np.column_stack(
+        (around * np.cos(east), around * np.sin(east), np.sin(north))
+    )
+
+
+def _degrees(value: Any, axis: str, top: int) -> float:
+    if value is None:
+        raise InputError(f"its {axis} is missing")
+    if isinstance(value, str):  # with at most 360 degrees, a comma is a decimal one
+        value = parse_number(value.rstrip("° "), "," if "," in value else ".")
+    return checks.number(value, f"its {axis}, in degrees,", -top, top)
+
+
+def links_in_range(
+    source: GraphSource, radio: Radio, on_earth: np.ndarray | None, path: object
+) -> list[Link]:
+    """A link for each pair within reach, counting z where nodes have it."""
+    from scipy.spatial import KDTree
+
+    points, reach, names = on_earth, radio.reach, list(source.nodes)
+    if points is None:
+        points = _points(source, reach)
+    else:  # the straight line through the earth
+        reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
+    # The margin keeps a grid with steps of 0.1 whole at a range of 0.1.
+    tree, reach = KDTree(points), reach * (1 + 1e-9)
+    check_size(links=(tree.count_neighbors(tree, reach) - len(points)) // 2)
+    links = []
+    for a, b in sorted(tree.query_pairs(reach)):
+        data = {}
+        if radio.near * radio.at_edge < 1:
+            way_out = np.sum((points[a] - points[b]) ** 2) / (reach or 1) ** 2
+            data["success"] = float(radio.near * (1 - way_out * (1 - radio.at_edge)))
+        links.append(Link(names[a], names[b], data, False))
+    is_whole = len(points) > 3 and reach > 10 * np.ptp(points, axis=0).max()
+    if is_whole or (len(points) > 1 and not links):
+        what = (
+            "links every pair, and is far more than their distances" if links else "links no pair"
+        )
+        unit = "the unit of the positions" if on_earth is None else "metres"
+        warn(path, f"a range of {radio.reach:g} {what}; check that it is in {unit}")
+    return links
+
+
+def _points(source: GraphSource, reach: float) -> np.ndarray:
+    nodes = source.nodes
     axes = "xyz" if any("z" in data for data in nodes.values()) else "xy"
-    missing = [node for node, data in nodes.items() if not data.keys() >= set(axes)]
-    if missing:
+    if missing := [node for node, data in nodes.items() if not data.keys() >= set(axes)]:
         raise InputError(
-            f"{option('radio_range')} needs {', '.join(axes)} for every node, and they are "
-            f"missing for {some(missing)}"
+            f"{option('radio_range')} needs {', '.join(axes)} (or latitude and longitude) for "
+            f"every node, and they are missing for {some(missing)}"
         )
     points = np.array([[data[axis] for axis in axes] for data in nodes.values()])
-    found, count = [], 0
-    # The margin keeps a grid with steps of 0.1 whole at a range of 0.1.
-    for pairs in _close_pairs(points, radio_range * (1 + 1e-9)):
-        found.append(pairs)
-        check_size(links=(count := count + len(pairs)))
-    names = list(nodes)
-    return [Link(names[a], names[b], {}, False) for a, b in sorted(np.concatenate(found).tolist())]
-
-
-def _close_pairs(points: np.ndarray, reach: float) -> Iterator[np.ndarray]:
-    """Compare each square of a grid with its neighbours; networkx needs SciPy to be as quick."""
-    squares = defaultdict(list)
-    for index, (x, y) in enumerate((points[:, :2] // reach).tolist()):
-        squares[x, y].append(index)
-    for (x, y), members in squares.items():
-        around = set(itertools.product((x - 1, x, x + 1), (y - 1, y, y + 1)))
-        near = np.array([index for square in around for index in squares.get(square, ())])
-        for start in range(0, len(members), 64):
-            own = np.array(members[start : start + 64])
-            distances = np.linalg.norm(points[own, None] - points[near], axis=2)
-            a, b = np.nonzero((distances <= reach) & (own[:, None] < near))
-            yield np.column_stack([own[a], near[b]])
+    checks.number(np.abs(points).max(), "a coordinate's size", high=1e100)
+    extent, farthest = np.ptp(points, axis=0).max(), np.abs(points).max()
+    if source.has_unnamed_axes and 0 < extent < min(reach, farthest) / 3 and farthest <= 360:
+        raise InputError(
+            f"a range of {reach:g} links every pair, so the positions may be degrees. If so, say "
+            f"which column is which, as in {mapping_option('latitude', '2')} and "
+            f"{mapping_option('longitude', '3')}; if not, name x and y in that way"
+        )
+    return points

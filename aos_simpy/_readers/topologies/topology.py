@@ -17,16 +17,22 @@ from aos_simpy._readers.text.decoding import FilePath, read_text
 from aos_simpy._readers.text.messages import option, warn
 from aos_simpy._readers.topologies import attributes
 from aos_simpy._readers.topologies.gml import read_gml
-from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
+from aos_simpy._readers.topologies.graph_source import GraphSource, Link, Radio, check_size
 from aos_simpy._readers.topologies.graph_tables import STRUCTURE, read_graph_table
 from aos_simpy._readers.topologies.graphml import read_graphml
 from aos_simpy._readers.topologies.k7 import read_k7
+from aos_simpy._readers.topologies.matrix import read_matrix
 from aos_simpy._readers.topologies.node_link import read_node_link
-from aos_simpy._readers.topologies.radio import links_in_range
+from aos_simpy._readers.topologies.radio import (
+    DEGREES,
+    links_in_range,
+    place_by_degrees,
+    with_degrees_named,
+)
 
 _DOCUMENTS = {"graphml": read_graphml, "gml": read_gml, "json": read_node_link}
-_FORMATS = (*_DOCUMENTS, "edges", "positions", "k7")
-_MEANINGS = (*STRUCTURE, *(attributes.NODE_WORDS | attributes.LINK_WORDS))
+_FORMATS = (*_DOCUMENTS, "edges", "positions", "matrix", "k7")
+_MEANINGS = (*STRUCTURE, *DEGREES, *(attributes.NODE_WORDS | attributes.LINK_WORDS))
 
 
 def read_topology(
@@ -46,8 +52,8 @@ def read_topology(
     path
         The file.
     format
-        "graphml", "gml", "json", "edges", "positions" or "k7". By default the content tells, and
-        a table that could be either links or positions is an error.
+        "graphml" (Cooja's .csc too), "gml", "json" (GeoJSON too), "edges", "positions", "matrix" or
+        "k7". By default the content tells, and a table that could be read in two ways is an error.
     names
         "label" (the default) or "id". A node without a label goes by its id, and nodes that share
         a label go by "label#id".
@@ -56,6 +62,7 @@ def read_topology(
         ``{"success": "quality"}`` or ``{"etx": "cost"}``. "" leaves the meaning out.
     radio_range
         For a file with positions and no links: link the nodes that are at most this far apart.
+        With latitude and longitude, it is in metres.
     directed
         Whether each link goes one way only, from source to target. By default the file tells, and
         the links of a plain list go both ways.
@@ -87,15 +94,20 @@ def read_topology(
             directed = checks.flag(directed, "directed")
         if radio_range is not None and checks.number(radio_range, "radio_range") == 0:
             raise InputError("radio_range must be above 0")
+        chosen = chosen if radio_range is None else with_degrees_named(chosen)
         text = read_text(path, encoding=encoding, limit=MAX_TOPOLOGY_BYTES)
         source = _source(text, path, format or _detect(text), chosen, radio_range is not None)
         _complete_nodes(source, path)
         _give_meanings(source, chosen, path)
+        radio = source.radio
         if radio_range is not None:
             if source.links:
                 raise InputError(f"the file has its own links; leave out {option('radio_range')}")
-            source.links, directed = links_in_range(source.nodes, radio_range), None
-            source.notes.append(f"Linked the nodes that are at most {radio_range:g} apart.")
+            radio = radio._replace(reach=radio_range) if radio else Radio(radio_range)
+        on_earth = None if source.links else place_by_degrees(source, chosen | source.meanings)
+        if radio:
+            source.links, directed = links_in_range(source, radio, on_earth, path), None
+            source.notes.append(f"Linked the nodes that are at most {radio.reach:g} apart.")
         elif not source.links:
             warn(
                 path, f"there are no links; to link nodes by position, give {option('radio_range')}"
@@ -134,6 +146,9 @@ def _source(
 ) -> GraphSource:
     if format == "k7":
         return read_k7(text, path, chosen)
+    may_be_matrix = format is None and not has_range and not chosen.keys() & STRUCTURE
+    if (may_be_matrix or format == "matrix") and (found := read_matrix(text, path, bool(format))):
+        return found
     if format not in _DOCUMENTS:
         return read_graph_table(text, path, format, chosen, has_range)
     for meaning in chosen.keys() & STRUCTURE:
@@ -158,6 +173,7 @@ def _give_meanings(source: GraphSource, chosen: dict[str, Column], path: FilePat
         overruled = name == "cost" and wanted.keys() & {"success", "etx"}  # NetJSON's default
         if not overruled:
             wanted[meaning] = name
+    wanted = {meaning: name for meaning, name in wanted.items() if meaning not in DEGREES}
     ids, links = list(source.nodes), source.links
     node_data, link_data = list(source.nodes.values()), [link.data for link in links]
     present = [list({name: 0 for data in part for name in data}) for part in (node_data, link_data)]
@@ -194,7 +210,10 @@ def _names(source: GraphSource, names: str | None, path: FilePath) -> dict[str, 
     repeated = {label: n for label, n in Counter(named.values()).items() if n > 1}
     if repeated:
         source.notes.append(f"Nodes that share a label ({some(repeated)}) are named label#id.")
-    named = {node: f"{name}#{node}" if name in repeated else name for node, name in named.items()}
+    named = {
+        node: f"{name}#{node.removeprefix(f'{name}#')}" if name in repeated else name
+        for node, name in named.items()
+    }
     if len(set(named.values())) < len(named):
         raise InputError(f"the labels do not tell the nodes apart; use {option('names', 'id')}")
     return named
@@ -235,13 +254,21 @@ def _refuse_asymmetry(links: list[Link]) -> None:
         seen[link.source, link.target] = link
 
 
+class _Writable(dict):
+    """Holds the list of notes, and shows it as text to GraphML's writer, which knows no lists."""
+
+    def items(self) -> Any:
+        return {k: " ".join(v) if k == "notes" else v for k, v in super().items()}.items()
+
+
 def _graph(source: GraphSource, named: dict[str, str], links: list[Link]) -> nx.Graph:
     one_way = any(link.one_way for link in links)
     parallel = len(links) - len({link[:2] if one_way else frozenset(link[:2]) for link in links})
     if parallel:
         source.notes.append(f"Kept {counted(parallel, 'parallel link')}.")
     kinds = (nx.MultiGraph, nx.MultiDiGraph) if parallel else (nx.Graph, nx.DiGraph)
-    graph = kinds[one_way](notes=source.notes)
+    graph = kinds[one_way]()
+    graph.graph = _Writable(notes=source.notes)
     # A node's station may be written as a label or as an id, whichever names are in use.
     labels = {data["label"]: named[node] for node, data in source.nodes.items() if "label" in data}
     lookup = labels | named | {name: name for name in named.values()}
