@@ -167,6 +167,8 @@ def _groups(best: Results) -> str:
     if len(shown) < len(groups):
         title += f" (costliest {len(shown)} of {len(groups)})"
     header = (title, "sensors", best.objective, "mean AoS", "worst p99", "peak", "over deadline")
+    if "AoI" in best.objective:
+        header = (*header[:4], "worst p99 AoS", "peak AoS", "AoS over deadline")
     return table(header, [(*row[:-1], percent(row[-1])) for row in shown.itertuples()])
 
 

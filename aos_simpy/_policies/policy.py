@@ -20,6 +20,7 @@ from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.beliefs import BeliefRanked
+from aos_simpy._policies.frames.doubts import with_penalty_notes
 from aos_simpy._policies.frames.frame import Frame, frame_table
 from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import PLANNERS, Plans, Rule
@@ -66,8 +67,8 @@ class Policy:
     def timetable(self, topology: Topology, capacity: int, is_cell: bool = False) -> Timetable:
         """For a policy that is a frame."""
         if self.custom is None:
-            return self.plans.frame(topology, capacity)
-        return self.custom.fitted_to(topology, capacity, is_cell)
+            return with_penalty_notes(self.plans.frame(topology, capacity), topology)
+        return with_penalty_notes(self.custom.fitted_to(topology, capacity, is_cell), topology)
 
     @property
     def hears_replies(self) -> bool:

@@ -125,6 +125,9 @@ def _worst(best: Results) -> list[Table]:
     note = f"{under}, by their part of this run's {best.objective}. Ages are in slots."
     worst = ranked(best.sensors.assign(cost=cost_by_sensor(best)), "cost")
     columns = _SENSORS | {"cost": (best.objective, number)}
+    if "AoI" in best.objective:
+        note += " The percentile, the peak and the deadline are still those of AoS."
+        columns["over_deadline"] = ("AoS over deadline", percent)
     tables = [table("Worst sensors", note, worst, columns, _WORST)]
     for title, rows, columns, cause in (
         ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),

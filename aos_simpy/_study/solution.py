@@ -15,7 +15,7 @@ from aos_simpy._measures.network_sums import name_index
 from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
-from aos_simpy._model.objective import is_weighted_aos, name_of
+from aos_simpy._model.objective import counts_aoi, is_weighted_aos, name_of
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.plans import Plans
@@ -112,7 +112,7 @@ class Solution:
     @cached_property
     def _polling(self) -> PollingPlan | None:
         cell = self._relaxations[None].cell if None in self._relaxations else None
-        return Plans().polling(cell) if cell else None
+        return Plans().polling(cell) if cell and not counts_aoi(cell.sensors) else None
 
     def _gather(self, tabulate: Callable[[Relaxation], pd.DataFrame]) -> pd.DataFrame:
         import pandas as pd

@@ -209,6 +209,32 @@ def test_a_sensor_that_is_given_up_is_named():
     assert not any("vital" in note or "still growing" in note for note in found.warnings)
 
 
+def test_a_kind_that_is_half_given_up_has_tables_that_say_so():
+    # Each sensor needs every second slot to miss nothing, so there is room for two of the four.
+    scenario = cell({"arrival": 1, "count": 4}, deadline=2, slots=2000, **DEADLINE)
+    assert aos.solve(scenario).thresholds["threshold"].tolist() == [2, 2, math.inf, math.inf]
+    found = aos.run(scenario, policies=["near-stationary", "frame"])
+    assert found.results["near-stationary"].cost == pytest.approx(2)
+
+
+def test_a_frame_names_those_that_it_all_but_gives_up():
+    sensors = {"name": "vital", "arrival": 1, "weights": 9}, {"name": "minor", "arrival": 1}
+    found = aos.frame(cell(*sensors, deadline=1, slots=2000, **DEADLINE), length=50)
+    assert any("gives up on 'minor'," in note for note in found.warnings)
+
+
+@pytest.mark.parametrize(("rate", "is_finite"), [(0.6, True), (1, False)])
+def test_a_frame_under_an_exponential_is_finite_or_says_that_it_is_not(rate, is_finite):
+    alarms = {"name": "alarm", "count": 4, "weights": 5, "arrival": 0.4, "success": 0.8}
+    scenario = cell(alarms, {"count": 6, "arrival": 0.6}, capacity=2, slots=2000)
+    found = aos.frame(scenario, {"penalty": {"exponential": rate}})
+    turns = found.table["sender"].value_counts().filter(like="alarm").min()
+    assert (
+        (0.2**turns * math.exp(rate * found.length) < 1) == is_finite == math.isfinite(found.cost)
+    )
+    assert any("cost is infinite" in note for note in found.warnings) != is_finite
+
+
 @pytest.mark.parametrize("age", ["aos", "aoi"])
 def test_a_station_a_network_and_a_monitor_measure_alike(age):
     env, options = simpy.Environment(), {"age": age, "penalty": {"power": 2}}

@@ -57,7 +57,8 @@ def _mean_penalty(
     penalty: Penalty, arrival: float, success: float, periods: np.ndarray, delay: float
 ) -> np.ndarray:
     """The share success * (1 − success)^f of the time comes after f failed attempts in a row."""
-    failures = np.arange(min(int(12 / success) if success < 1 else 0, _MOST_FAILURES) + 1)
+    likely = _MOST_FAILURES if penalty.form == "exponential" else int(12 / success)
+    failures = np.arange(min(likely, _MOST_FAILURES) + 1 if success < 1 else 1)
     ends = np.outer(np.arange(len(failures) + 1), periods) + max(delay, 0)
     summed = _summed_penalty(penalty, arrival)
     last = len(summed) - 1

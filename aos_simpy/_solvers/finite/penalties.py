@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -21,7 +22,7 @@ from aos_simpy._model.sensor import SensorSpec, run_decay
 from aos_simpy._solvers.arms import Arms, Layout, make_arms
 from aos_simpy._solvers.finite.ages import ages_up_to, aoi_state, count_ages
 from aos_simpy._solvers.finite.mdp import FiniteArm, Mdp, MdpResponse, Moves, solve_arms
-from aos_simpy._solvers.pricing import Equilibrium
+from aos_simpy._solvers.pricing import Equilibrium, Response
 from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks, new_block
 
 _HIGHEST = 1e10  # a cost above this would take the digits of the others
@@ -75,8 +76,16 @@ def solve_penalties(
     weightless = np.setdiff1d(np.arange(len(examples)), [kind.arms.kind for kind in kinds])
     index += constant_blocks(weightless, widths, -np.inf, -found.best.price.max() * scale)
     requests += constant_blocks(weightless, widths, 0, float(cell.capacity >= len(cell.sensors)))
-    tables = (assemble(cell, b, layout=layout, by_aoi=is_aoi) for b in (index, requests))
-    return found, PlanTables(next(tables), next(tables), notes)
+    indices = assemble(cell, index, layout=layout, by_aoi=is_aoi)
+    # No one rule gives a sensor up for a share of the time, so that share of its kind never asks.
+    kind_of, spare = np.array(kinds_of(cell).of_sensor), len(examples)
+    for place, kind in enumerate(kinds):
+        members = np.flatnonzero(kind_of == kind.arms.kind[0])[::-1]
+        kind_of[members[: round(len(members) * _given_up(kind, place, found))]] += spare
+    requests += constant_blocks(np.unique(kind_of[kind_of >= spare]), np.tile(widths, 2), 0, 0)
+    doubled = replace(layout, own_states=np.tile(layout.own_states, 2))
+    asked = assemble(cell, requests, layout=doubled, kind_of=kind_of, by_aoi=is_aoi)
+    return found, PlanTables(indices, asked, notes)
 
 
 def penalty_work(cell: Cell, prices: int) -> float:
@@ -156,17 +165,26 @@ def _mdp(arms: Arms, penalty: Penalty, cap: int) -> Mdp:
     )
 
 
+def _given_up(kind: _Kind, place: int, found: Equilibrium) -> float:
+    """The share of the mix in which the kind pays a bounded penalty and never sends."""
+    if not (kind.penalty.is_bounded and kind.arms.arrival.any()):
+        return 0
+    return sum(shares[place] for response, shares in found.mix if _is_idle(response, place))
+
+
+def _is_idle(response: Response, place: int) -> bool:
+    return bool(response.usage[place].sum() < _UNREACHED < response.cost[place])
+
+
 def _notes(cell: Cell, kinds: Sequence[_Kind], found: Equilibrium) -> tuple[str, ...]:
     given_up, inexact = set(), set()
-    for place, (arms, penalty, solver) in enumerate(kinds):
-        is_idle = [r.usage[place].sum() < _UNREACHED for r, share in found.mix if share[place] > 0]
-        is_stale = any(r.cost[place] > _UNREACHED for r, _ in found.mix) and arms.arrival.any()
-        if penalty.is_bounded and is_stale and any(is_idle):
+    for place, (arms, _, solver) in enumerate(kinds):
+        if _given_up(kinds[place], place, found):
             given_up.add(arms.kind[0])
         if (solver.share * solver.mdp.cost)[solver.mdp.is_capped].sum() > 1e-4 * solver.cost > 0:
             inexact.add(arms.kind[0])
     texts = (
-        "the plan gives up on {}, for some or all of the time: under a bounded penalty, their "
+        "the plan gives up on {}, or on some of them: under a bounded penalty, their "
         "transmissions save more when spent on others; raise capacity or their weight, or use a "
         "penalty that keeps rising",
         "the ages of {} reach past what the plan covers, so the bound is lower than it need be",
@@ -193,11 +211,15 @@ def _as_block(kind: _Kind, values: np.ndarray, last: int, at_zero: float) -> np.
 
 def _request_block(kind: _Kind, place: int, found: Equilibrium) -> Block:
     """The chance of sending in each state, under the mix of policies that attains the bound."""
-    best = cast(MdpResponse, found.best).outcomes[place].sends
+    mix, usual = found.mix, found.best
+    if _given_up(kind, place, found):
+        mix = [part for part in mix if not _is_idle(part.response, place)]
+        usual = mix[0].response if mix else usual
+    best = cast(MdpResponse, usual).outcomes[place].sends
     chance = 1.0 * kind.solver.mdp.can_send
     chance[: len(best)] = best
     visits, sends = np.zeros((2, len(chance)))
-    for response, shares in found.mix:
+    for response, shares in mix:
         outcome = cast(MdpResponse, response).outcomes[place]
         visits[: len(outcome.share)] += shares[place] * outcome.share
         sends[: len(outcome.share)] += shares[place] * outcome.share * outcome.sends
