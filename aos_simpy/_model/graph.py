@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 from aos_simpy._errors import AosWarning, InputError, did_you_mean, located, look_alike, some
@@ -67,7 +68,11 @@ def read_graph(
             for n, node in nodes.items()
             if not node.sensor and graph.nodes[n].get(key) is not None
         ]
-        if idle and key not in ("deadline", "group"):  # which a scenario or a file gives to all
+        if idle and key not in (
+            "deadline",
+            "group",
+            "penalty",
+        ):  # which a scenario or a file gives to all
             cause = "a sink has no sensor, and a relay or a station has one only with an arrival"
             warnings.warn(
                 f"the {key} of {some(idle)} has no effect: {cause}", AosWarning, stacklevel=3
@@ -130,6 +135,8 @@ def _node(name: Hashable, role: str, attributes: Mapping, defaults: Mapping) -> 
     spec = None
     if role == "sensor" or (role != "sink" and "arrival" in attributes):
         given = {key: attributes[key] for key in SENSOR_KEYS if key in attributes}
+        if isinstance(given.get("penalty"), Real):  # no penalty of ours, so the user's own datum
+            del given["penalty"]
         if "weight" in attributes:
             given.setdefault("weights", attributes["weight"])
         spec = weighted_sensor(name, {**defaults, **given})

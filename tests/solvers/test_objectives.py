@@ -300,3 +300,16 @@ def test_a_table_of_sensors_gives_penalties(tmp_path):
 def test_refusals(settings, message):
     with pytest.raises(aos.InputError, match=message):
         aos.run(cell({"arrival": 0.5}, **settings))
+
+
+def test_a_number_called_penalty_in_a_users_file_is_left_alone(tmp_path):
+    (tmp_path / "t.csv").write_text("name,arrival,penalty\na,1,250\n")
+    graph = nx.Graph([("a", "hub")])
+    graph.add_node("a", arrival=1, penalty=250)
+    for scenario in (
+        cell({"file": str(tmp_path / "t.csv")}),
+        {"topology": {"graph": graph, "sink": "hub"}},
+    ):
+        with pytest.warns(aos.AosWarning, match="bare number"):
+            assert aos.solve(scenario).objective == "weighted AoS"
+    assert aos.solve(aos.Network(simpy.Environment(), graph, sink="hub")).lower_bound == 1

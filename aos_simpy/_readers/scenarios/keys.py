@@ -19,6 +19,7 @@ _ALTERNATIVES = {
     **{"stay": "transitions", "transitions": "stay"},
     **{"power": "exponential", "exponential": "power"},
 }
+BARE_PENALTY = 'as a bare number is none; write "power 2", "deadline" or a list'
 _PENALTY = re.compile(r"[{\s]*(power|exponential)[\s=:]*([^\s=:}][^}]*)}?\s*", re.IGNORECASE)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
+from aos_simpy._readers.scenarios.keys import BARE_PENALTY
 from aos_simpy._readers.text.columns import (
     Column,
     assign,
@@ -20,6 +21,7 @@ from aos_simpy._readers.text.columns import (
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.numbers import (
+    PLAIN,
     decimal_mark,
     is_number,
     parse_number,
@@ -82,6 +84,8 @@ def read_sensor_table(
         checks.whole(len(table.cells), "the number of sensors", high=MAX_SENSORS)
         found = assign(table.names, _WORDS, chosen)
         _warn_unused(table, found, chosen, path)
+        if "penalty" in found and any(map(PLAIN.fullmatch, table.cells[:, found["penalty"]])):
+            warn(path, f"ignored {table.title(found.pop('penalty'))}, {BARE_PENALTY}")
         rows = _rows(table, found)
         unnamed = [at for at, row in enumerate(rows) if "name" not in row]
         if 0 < len(unnamed) < len(rows):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -19,6 +20,7 @@ from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Outage, Topology
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import (
+    BARE_PENALTY,
     list_of,
     numbers_in,
     penalty_in,
@@ -67,7 +69,9 @@ def read_scenario_topology(
             if "chain" in attributes:
                 with located(f"node {name!r}"):
                     attributes["chain"] = chain_named(attributes["chain"], chains)
-            if "penalty" in attributes:
+            if isinstance(attributes.get("penalty"), Real):
+                warn(f"node {name!r}", f"ignored its penalty, {BARE_PENALTY}")
+            elif "penalty" in attributes:
                 with located(f"node {name!r}"):
                     attributes["penalty"] = penalty_in(attributes["penalty"])
     attach = _place_groups(groups, graph, sinks)

@@ -171,6 +171,8 @@ def _column(
 
 
 def _convert(value: Any, meaning: str, name: str, kind: str, decimal: str | None) -> Any:
+    if meaning == "penalty" and (not isinstance(value, str) or PLAIN.fullmatch(value)):
+        return _plain(value)
     if meaning in _TEXT or meaning == "role":
         return " ".join(str(value).split())
     if meaning in ("relay", "wired"):

@@ -1,0 +1,83 @@
+"""Which two columns of a table are a link's ends, where the header does not say so outright."""
+
+from __future__ import annotations
+
+import re
+
+from aos_simpy._errors import InputError
+from aos_simpy._readers.text.columns import key, mapping_option
+from aos_simpy._readers.text.messages import option, quoted
+from aos_simpy._readers.text.numbers import is_number
+from aos_simpy._readers.text.table import Table
+
+_FRACTION = re.compile(r"[+-]?\d*[.,]\d+|-\d+")
+_MEASURE = re.compile(
+    "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|^(pdr|prr|etx|success|delay|wired|type)$"
+)
+# What tells the names of two ends apart, as in bus0 and bus1, or from_bus and to_bus.
+_PAIRS = (
+    "0 1",
+    "1 2",
+    "a b",
+    "i j",
+    "from to",
+    "src dst",
+    "src dest",
+    "source target",
+    "tx rx",
+    "start end",
+)
+
+
+def paired(names: list[str]) -> tuple[int, int] | None:
+    """The one pair of columns that are named as the two ends of something."""
+    keys = [key(name) for name in names]
+    pairs = {
+        (at, keys.index(twin))
+        for at, name in enumerate(keys)
+        for first, second in map(str.split, _PAIRS)
+        for mark, twin in (
+            (name.startswith(first) and len(first) > 1, second + name[len(first) :]),
+            (name.endswith(first), name[: -len(first)] + second),
+        )
+        if mark
+        and twin in keys
+        and not _MEASURE.search(name)
+        and not re.match("[xyz].?$|col|field|lat|lon", name)
+    }
+    return pairs.pop() if len(pairs) == 1 else None
+
+
+def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[int]:
+    """The columns for the ends that have no name, if nothing speaks against them."""
+    values = {c: set(table.cells[:, c]) - {""} for c in (*free[:20], *found.values())}
+    is_measured = {c: any(map(_FRACTION.fullmatch, cells)) for c, cells in values.items()}
+    if any(table.names):
+        named = [c for c in free[:20] if not _MEASURE.search(key(table.names[c]))]
+        free = named if len(named) + len(found) >= 2 else free
+    ends = [*found.values(), *free][:2]
+    rivals = [c for c in free[2 - len(found) : 20] if not is_measured.get(c, True)]
+    if not values[ends[0]] & values[ends[1]]:
+        # Then the first column may be a row's name or a keyword, as in "gain 0 1 -57".
+        is_keyword = len(values[ends[0]]) <= 3 and not any(map(is_number, values[ends[0]]))
+        rivals = [c for c in rivals if values[c] & values[ends[1]]] if any(table.names) else []
+        if is_keyword and len(free) > 3 and values[ends[1]] & values[free[2]]:
+            rivals = free[2:3]
+        if rivals:
+            raise InputError(
+                f"cannot tell which columns are a link's ends: {table.title(ends[0])} may be a "
+                f"name or a keyword. Keep only the rows that are links, and name the ends, as in "
+                f"{mapping_option('source', str(ends[1] + 1))} and "
+                f"{mapping_option('target', str(rivals[0] + 1))}"
+            )
+    return free
+
+
+def refuse_measurements(nodes: set[str]) -> None:
+    odd = sorted(filter(_FRACTION.fullmatch, nodes))
+    if odd and len(odd) < len(nodes) and odd != ["-1"]:
+        raise InputError(
+            f"nodes would be named like measurements, such as {quoted(odd[0])}; name the ends, as "
+            f"in {mapping_option('source', '1')} and {mapping_option('target', '2')}, or say "
+            f"{option('format', 'matrix')} or {option('format', 'positions')}"
+        )
