@@ -9,7 +9,7 @@ help:
 	@echo "make scenario NAME=iiot   run a bundled scenario, a TOML file, or a script in scenarios/"
 	@echo "make test                 run the tests"
 	@echo "make lint                 check style, types and the direction of imports"
-	@echo "make bench                print the speed and memory ratios"
+	@echo "make bench                print the speed and memory ratios; ARGS=engines for one part"
 	@echo "make paper                reproduce the paper's two experiments"
 
 scenario: $(VENV)/.run

@@ -1,7 +1,7 @@
 """Age of Synchronization scheduling for SimPy.
 
-The names in `__all__`, and those of `aos_simpy.plot`, are the public interface. Each is imported on
-first use, so `import aos_simpy` is quick.
+The names in `__all__`, and those of `aos_simpy.plot` and `aos_simpy.gym`, are the public
+interface. Each is imported on first use, so `import aos_simpy` is quick.
 """
 
 from __future__ import annotations
