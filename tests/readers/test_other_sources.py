@@ -116,6 +116,36 @@ def test_the_columns_of_a_matrix_go_by_their_names(write):
     assert (found.edges["a", "b"]["success"], found.edges["b", "a"]["success"]) == (0.5, 0.25)
 
 
+def test_matrices_in_percent_and_under_numbered_columns(write):
+    in_percent = aos.read_topology(write("PDR (%),a,b,c\na,0,90,0\nb,90,0,70\nc,0,70,0\n"))
+    assert success(in_percent) == {("a", "b"): 0.9, ("b", "c"): 0.7}
+    numbered = aos.read_topology(write("0,1,2\n0,1,0\n1,0,1\n0,1,0\n"))
+    assert list(numbered.edges) == [("0", "1"), ("1", "2")]
+
+
+@pytest.mark.parametrize("header", ["node,parent,lat,lon", "node,neighbor,lat,long"])
+def test_links_with_coordinates_are_links(write, header):
+    graph = aos.read_topology(write(f"{header}\nb,a,45,9\nc,b,45.1,9\n"))
+    assert list(graph.edges) == [("b", "a"), ("b", "c")]
+
+
+def test_the_advice_on_degrees_called_x_and_y_works(write):
+    path = write("id,Y,X\na,45.0,9.0\nb,45.0005,9.0\nc,45.01,9.0\n")
+    with pytest.warns(aos.AosWarning, match="links every pair.*latitude"):
+        aos.read_topology(path, radio_range=100)
+    graph = aos.read_topology(path, radio_range=100, columns={"latitude": "Y", "longitude": "X"})
+    assert list(graph.edges) == [("a", "b")]
+
+
+def test_the_other_forms_of_candump(write):
+    for start in ("(2023-11-14 22:13:{}.762690)  can0", "(17000000{}.762690)  can0  RX - -"):
+        lines = (f" {start.format(n)}  1A1   [2]  DE AD" for n in range(10, 20))
+        assert events(write("\n".join(lines))) == {"1A1": 10}
+    steps = (f" (000.{n % 2}83201)  can0  1A1   [2]  DE AD" for n in range(20))
+    with pytest.raises(aos.InputError, match="steps between frames"):
+        aos.fit(write("\n".join(steps)), slot="1s")
+
+
 def test_symmetric_matrices(write):
     graph = aos.read_topology(FILES / "weighted_matrix.csv")
     assert (len(graph), len(graph.edges), graph.edges["5", "1"]["success"]) == (5, 5, 0.35)

@@ -203,7 +203,13 @@ def sensor_column(
                 f"{table.title(called[0])} differs in every row, so it hardly names sensors; give "
                 f"{option('sensor_column')}"
             )
-        if len(called) > 1 or not any(table.names):
+        if len(set(values[called[0]])) == 1 and any(len(set(values[c])) > 1 for c in words):
+            warn(
+                path,
+                f"{table.title(called[0])} names one sensor; if other columns tell more apart, "
+                f"give {option('sensor_column')} for each",
+            )
+        elif len(called) > 1 or not any(table.names):
             warn(
                 path,
                 f"took sensors from {table.title(called[0])}; see {option('sensor_column')}",

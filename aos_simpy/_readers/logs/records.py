@@ -26,7 +26,8 @@ _JSON = _Format("JSON Lines", r'\s*(?P<json>\{\s*".*)')
 _COOJA = _Format("a Cooja log", r"\s*(?P<time>[\d:.]+)\s+(?P<sensor>ID:\d+)(?:\s+(?P<value>.*))?")
 _CAN = _Format(
     "a candump log",
-    r"\s*\((?P<time_s>\d+\.\d+)\)\s+(?P<interface>\S+)\s+(?P<sensor>[0-9A-Fa-f]{3,8})(?:#|\s+\[\d+\])(?P<value>.*)",
+    r"\s*\((?P<time_s>[\d :-]+\.\d+)\)\s+(?P<interface>\S+)\s+(?:[RT]X [-B] [-E]\s+)?"
+    r"(?P<sensor>[0-9A-Fa-f]{3,8})(?:#|\s+\[\d+\])(?P<value>.*)",
 )
 _OMNET = _Format(
     "OMNeT++ vectors",
@@ -65,6 +66,8 @@ def read_records(text: str, path: object, time_unit: str | None) -> Table | None
         frame = lines.str.extract(f"^{form.record}$").dropna(axis=1, how="all")
     if form is _COOJA:
         frame = _with_cooja_times(frame, time_unit)
+    if form is _CAN and (pd.to_numeric(frame["time_s"], errors="coerce").diff() < 0).mean() > 0.25:
+        raise InputError("these times are the steps between frames (-td); record with -ta or -l")
     if form is _CAN and frame["interface"].nunique() > 1:
         frame["sensor"] = frame["interface"] + "/" + frame["sensor"]
     return _table(frame, lines.index.to_numpy() + 1, "line", f"Read as {form.name}.")

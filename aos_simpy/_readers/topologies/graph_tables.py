@@ -25,9 +25,10 @@ from aos_simpy._readers.topologies.radio import DEGREES
 
 _SOURCE = "source src from fromnode fromnodeid fromid sourceid sourcenode sender tx node1 nodea u"
 _TARGET = "target dst dest destination to tonode tonodeid toid targetid targetnode receiver rx"
+_NEIGHBOUR = ("parent", "neighbor", "neighbour")
 ENDS = {
     "source": (*_SOURCE.split(), "start", "child", "von"),
-    "target": (*_TARGET.split(), "node2", "nodeb", "v", "end", "parent", "nach"),
+    "target": (*_TARGET.split(), "node2", "nodeb", "v", "end", "nach", *_NEIGHBOUR),
 }
 _AXIS = ("pos", "position", "loc", "location", "coord", "coordinate")
 _PLACE = {
@@ -118,11 +119,15 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
         return "edges"
     if all(keys.intersection(words) for words in ENDS.values()):
         return "edges"
-    has_axes = any(all(keys.intersection(_PLACE[a]) for a in axes) for axes in ("xy", DEGREES))
-    if chosen.keys() & _PLACE.keys() or has_axes or has_range:
+    has_xy, has_degrees = (
+        all(keys.intersection(_PLACE[a]) for a in axes) for axes in ("xy", DEGREES)
+    )
+    if chosen.keys() & _PLACE.keys() or has_xy or has_range:
         return "positions"
-    if paired(table.names):
+    if paired(table.names) or keys.intersection(_NEIGHBOUR):
         return "edges"
+    if has_degrees:
+        return "positions"
     cells = table.cells
     if len(table.names) < 2:
         raise InputError(

@@ -11,7 +11,7 @@ from aos_simpy._errors import InputError, counted, located
 from aos_simpy._readers.text.columns import mapping_option
 from aos_simpy._readers.text.delimited import Row, split_rows
 from aos_simpy._readers.text.messages import option, warn
-from aos_simpy._readers.text.numbers import decimal_mark, is_number, parse_number
+from aos_simpy._readers.text.numbers import decimal_mark, from_percent, is_number, parse_number
 from aos_simpy._readers.text.table import usual_width
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
 
@@ -26,12 +26,14 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
         raise InputError("a matrix needs as many rows of numbers as columns, in the same order")
     if found is None:
         return None
-    labels, rows, skipped = found
+    corner, labels, rows, skipped = found
     decimal, values = decimal_mark({c for _, row in rows for c in row if is_number(c)}), []
     for line, row in rows:
         with located(f"line {line}"):
             values.append([0 if _NO_LINK.fullmatch(c) else parse_number(c, decimal) for c in row])
     matrix, size = np.array(values), len(rows)
+    if "%" in corner and matrix.max() > 1:
+        matrix = np.vectorize(from_percent)(matrix)
     if not (is_stated or labels) and (matrix.max() > 1 or matrix.min() < 0 or size < 3):
         if matrix.diagonal().any() or size < 3:
             return None
@@ -51,9 +53,11 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     source.notes += ["Nodes are numbered from 1, in the order of the rows."] * (not labels)
     meaning = "success" if matrix.max() <= 1 else "weight"
     if meaning == "weight":
-        source.notes.append(
-            f"Numbers above 1 are no success, and are kept as weight; if they are ETX, pass "
-            f"{mapping_option('etx', 'weight')}, and if they are percentages write 80%."
+        warn(
+            path,
+            f"numbers above 1 are no success, and are kept as weight; if they are ETX, pass "
+            f"{mapping_option('etx', 'weight')}. If they are percentages, write 80%, or name the "
+            "rows and columns and put % in the corner",
         )
     for name in names:
         source.add_node(name, {})
@@ -64,8 +68,8 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     return source
 
 
-def _square(text: str) -> tuple[list[str], list[Row], list[int]] | None:
-    """The nodes' names if there are any, the rows of numbers, and the other lines."""
+def _square(text: str) -> tuple[str, list[str], list[Row], list[int]] | None:
+    """The top left corner, any names of nodes, the rows of numbers, and the other lines."""
     tidy = ((n, [c.strip() for c in row]) for n, row in split_rows(text).rows if any(row))
     rows = list(itertools.islice(tidy, 2 * _MARGIN))
     width = usual_width([row for _, row in rows])
@@ -78,7 +82,7 @@ def _square(text: str) -> tuple[list[str], list[Row], list[int]] | None:
     def is_numbers(cells: list[str]) -> bool:
         return any(cells) and all(is_number(c) or _NO_LINK.fullmatch(c) for c in cells)
 
-    header, labels = 0, []
+    header, corner, labels = 0, "", []
     body = [(n, row) for n, row in rows if len(row) == width and is_numbers(row[1:])]
     for line, row in rows:
         below = [(n, cells) for n, cells in body if n > line]
@@ -88,10 +92,14 @@ def _square(text: str) -> tuple[list[str], list[Row], list[int]] | None:
             [c.casefold() for c in part] for part in (row[1 - width :], [r[0] for _, r in below])
         )
         if has_corner and width > 2 and sorted(across) == sorted(down):
-            header, labels = line, [cells[0] for _, cells in below]
+            header, corner, labels = line, row[0], [cells[0] for _, cells in below]
             body = [(n, [cells[1 + across.index(name)] for name in down]) for n, cells in below]
             break
     else:
+        numberings = ([str(first + n) for n in range(width)] for first in (0, 1))
+        if len(body) == width + 1 > 3 and body[0][1] in numberings:  # as pandas heads its columns
+            diagonal = {row[n] for n, (_, row) in enumerate(body[1:])}
+            body = body[1:] if len(diagonal) == 1 else body
         if len(body) != width or not all(is_numbers(row) for _, row in body):
             return None
         above = [row for n, row in rows if n < body[0][0] and len(row) == width and all(row)]
@@ -105,4 +113,4 @@ def _square(text: str) -> tuple[list[str], list[Row], list[int]] | None:
             header = max(n for n, row in rows if row is above[-1])
             labels = above[-1]
     used = {header, *(n for n, _ in body)}
-    return labels, body, [n for n, _ in rows if n not in used]
+    return corner, labels, body, [n for n, _ in rows if n not in used]

@@ -82,13 +82,18 @@ def links_in_range(
             way_out = np.sum((points[a] - points[b]) ** 2) / (reach or 1) ** 2
             data["success"] = float(radio.near * (1 - way_out * (1 - radio.at_edge)))
         links.append(Link(names[a], names[b], data, False))
-    is_whole = len(points) > 3 and reach > 10 * np.ptp(points, axis=0).max()
+    is_whole = len(points) > 2 and reach > 10 * np.ptp(points, axis=0).max()
     if is_whole or (len(points) > 1 and not links):
         what = (
             "links every pair, and is far more than their distances" if links else "links no pair"
         )
         unit = "the unit of the positions" if on_earth is None else "metres"
-        warn(path, f"a range of {radio.reach:g} {what}; check that it is in {unit}")
+        degrees = f". If they are degrees, pass {mapping_option('latitude')}, and longitude too"
+        warn(
+            path,
+            f"a range of {radio.reach:g} {what}; check that it is in {unit}"
+            + degrees * (on_earth is None),
+        )
     return links
 
 

@@ -131,7 +131,7 @@ def fit(
         _check_target(Path(out))
     if shared is not None and checks.flag(shared, "shared") and state_column is None:
         raise InputError(f"a shared chain needs states; give {option('state_column')}")
-    frame = log if isinstance(log, pd.DataFrame) else None
+    frame = pd.DataFrame(log) if isinstance(log, pd.DataFrame | pd.Series) else None
     log = log if frame is None else "DataFrame"
     caught: list[warnings.WarningMessage] = []
     try:
