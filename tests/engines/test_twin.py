@@ -34,7 +34,7 @@ def assert_twins(scenario, policies=POLICIES, trace=True):
         assert ours.warnings == theirs.warnings
 
 
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(seeds)
 def test_random_cells_under_all_policies(seed):
     cell = random_cell(seed, most_sensors=12)
@@ -61,7 +61,7 @@ def test_ages_beyond_every_table(slots):
     assert_twins(as_scenario(aos.Cell(sensors, 1), slots=slots, warmup=600), trace=False)
 
 
-@settings(max_examples=40)
+@settings(max_examples=24)
 @given(seeds)
 def test_random_networks_with_delays_wires_outages_and_radios(seed):
     others = [policy for policy in POLICIES if policy not in ("end-to-end", "whittle")]

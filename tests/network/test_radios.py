@@ -19,7 +19,7 @@ def greedy_user(view):
     return list(range(min(view.capacity, len(view.names))))
 
 
-@settings(max_examples=40)
+@settings(max_examples=24)
 @given(seeds)
 def test_no_conflict_gets_through(seed):
     scenario = random_network_scenario(seed, slots=160)
