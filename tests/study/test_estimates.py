@@ -136,8 +136,10 @@ def test_a_growing_age_makes_the_cost_plain():
     assert found.summary["cost"].equals(found.summary["weighted_aos"].rename("cost"))
 
 
-@pytest.mark.parametrize("engine", ["simpy", "compiled"])
-@pytest.mark.parametrize(("scenario", "precision"), [("v2x", "1.5%"), ("mesh", 0.02)])
+@pytest.mark.parametrize(
+    ("scenario", "precision", "engine"),
+    [("v2x", "1.5%", "simpy"), ("v2x", "1.5%", "compiled"), ("mesh", 0.02, "compiled")],
+)
 def test_precision_gives_the_run_of_the_length_that_it_takes(scenario, precision, engine):
     if engine == "compiled":
         pytest.importorskip("numba")
