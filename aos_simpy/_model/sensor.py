@@ -151,3 +151,9 @@ def run_decay(chain: Chain, chance: Sequence[float]) -> float:
     without = (chain.transitions * (1 - np.array(chance))[:, None])[np.ix_(visited, visited)]
     stays = np.abs(np.linalg.eigvals(without)).max()
     return float(-np.log(stays)) if stays > 0 else np.inf
+
+
+def age_decay(sensor: SensorSpec, age: str) -> float:
+    """The same for high ages, which come of losses and, for AoI, of slots with no update too."""
+    chances = [sensor.success] + [sensor.arrival or (1,)] * (age == "aoi")
+    return min(run_decay(sensor.chain, chance) for chance in chances)

@@ -18,7 +18,7 @@ from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import changed, run_decay
+from aos_simpy._model.sensor import age_decay, changed
 from aos_simpy._solvers.arms import weight_scale
 from aos_simpy._solvers.finite.ages import ages_up_to, aoi_state, count_ages
 from aos_simpy._solvers.relaxation import relax
@@ -105,8 +105,7 @@ def _first_caps(cell: Cell) -> np.ndarray:
     for sensor, kind, penalty in zip(
         cell.sensors, kinds_of(cell).of_sensor, penalties, strict=True
     ):
-        chances = [sensor.success] + [sensor.arrival or ()] * (penalty.age == "aoi")
-        decay = np.clip(min(run_decay(sensor.chain, chance) for chance in chances), 1e-9, 20)
+        decay = np.clip(age_decay(sensor, penalty.age), 1e-9, 20)
         usual = threshold[kind] + len(cell.sensors) / cell.capacity + math.log(1e3) / decay
         cap = penalty.last_bend + (1 if penalty.is_bounded else int(usual) + 1)
         caps.append(cap if threshold[kind] else 1)

@@ -20,6 +20,7 @@ from aos_simpy._limits import MAX_MDP_STATES
 from aos_simpy._solvers.pricing import Equilibrium, Response, single_price
 from aos_simpy._solvers.state_prices import price_by_state
 
+HIGHEST_COST = 1e10  # a cost above this would take the digits of the others
 # A trace of discount keeps the equations solvable when a policy splits the states in two.
 _DISCOUNT = 1 - 1e-11
 _NEGLIGIBLE, _TIE, _NOISE, _MAX_ROUNDS = 1e-8, 1e-9, 1e-12, 200

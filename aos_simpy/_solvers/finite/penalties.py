@@ -17,15 +17,22 @@ import numpy as np
 from aos_simpy._errors import InputError, some
 from aos_simpy._limits import MAX_PENALTY_CELL_STATES, MAX_PENALTY_STATES
 from aos_simpy._model.cell import Cell, kinds_of
+from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.penalty import Penalty
-from aos_simpy._model.sensor import SensorSpec, run_decay
+from aos_simpy._model.sensor import SensorSpec, age_decay
 from aos_simpy._solvers.arms import Arms, Layout, make_arms
 from aos_simpy._solvers.finite.ages import ages_up_to, aoi_state, count_ages
-from aos_simpy._solvers.finite.mdp import FiniteArm, Mdp, MdpResponse, Moves, solve_arms
+from aos_simpy._solvers.finite.mdp import (
+    HIGHEST_COST,
+    FiniteArm,
+    Mdp,
+    MdpResponse,
+    Moves,
+    solve_arms,
+)
 from aos_simpy._solvers.pricing import Equilibrium, Response
 from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks, new_block
 
-_HIGHEST = 1e10  # a cost above this would take the digits of the others
 _MOST_AT_CAP = 0.02  # of the slots; with more, the plan would be for another problem
 _TAIL = 14  # ages past the cap take e^-14 of the slots
 _UNREACHED = 1e-8
@@ -64,7 +71,7 @@ def solve_penalties(
             solver = FiniteArm(partial(_mdp, arms, penalty), cap, arms.count[0], len(supply))
             kinds.append(_Kind(arms, penalty, solver))
     turn = np.array(math.ceil(len(cell.sensors) / cell.capacity))
-    price = min(max([1.0, *(float(kind.penalty(turn)) for kind in kinds)]) * turn / 4, _HIGHEST)
+    price = min(max([1.0, *(float(kind.penalty(turn)) for kind in kinds)]) * turn / 4, HIGHEST_COST)
     found = solve_arms([kind.solver for kind in kinds], supply, price, MAX_PENALTY_STATES / 2)
     for arms, penalty, solver in kinds:
         if solver.share[solver.mdp.is_capped].sum() > _MOST_AT_CAP:
@@ -72,7 +79,7 @@ def solve_penalties(
     notes = _notes(cell, kinds, found)
     requests = [_request_block(kind, place, found) for place, kind in enumerate(kinds)]
     index = [_index_block(kind, found.best.price, scale) for kind in kinds]
-    is_aoi, widths = examples[0].cost_of_age.age == "aoi", layout.own_states * len(supply)
+    is_aoi, widths = counts_aoi(examples), layout.own_states * len(supply)
     weightless = np.setdiff1d(np.arange(len(examples)), [kind.arms.kind for kind in kinds])
     index += constant_blocks(weightless, widths, -np.inf, -found.best.price.max() * scale)
     requests += constant_blocks(weightless, widths, 0, float(cell.capacity >= len(cell.sensors)))
@@ -98,8 +105,7 @@ def _likely_states(sensor: SensorSpec) -> int:
     """Of its ages, once the cap has grown."""
     penalty, cap = sensor.cost_of_age, sensor.cost_of_age.last_bend + 1
     if not penalty.is_bounded and sensor.mean_weight:
-        chances = [sensor.success] + [sensor.arrival or [1]] * (penalty.age == "aoi")
-        cap += int(_TAIL / max(min(run_decay(sensor.chain, c) for c in chances), 1e-9))
+        cap += int(_TAIL / max(age_decay(sensor, penalty.age), 1e-9))
     return count_ages(penalty.age, cap)
 
 
@@ -152,10 +158,10 @@ def _mdp(arms: Arms, penalty: Penalty, cap: int) -> Mdp:
         return Moves(*(values[joined.chance > 0] for values in joined))
 
     cost = penalty(ages.age)
-    is_capped = ((ages.age == cap) | (cost > _HIGHEST)) & (not penalty.is_bounded)
+    is_capped = ((ages.age == cap) | (cost > HIGHEST_COST)) & (not penalty.is_bounded)
     return Mdp(
         cost=np.outer(
-            cost if penalty.is_bounded else cost.clip(max=_HIGHEST), arms.weights
+            cost if penalty.is_bounded else cost.clip(max=HIGHEST_COST), arms.weights
         ).ravel(),
         idle=moves((ages.kept, np.ones(width))),
         send=moves((ages.kept, 1 - success), (ages.delivered, success)),
@@ -239,7 +245,7 @@ def _index_block(kind: _Kind, price: np.ndarray, scale: float) -> Block:
         last = 2 * last if penalty.age == "aos" else min(last, solver.cap)
         solver.set_cap(max(solver.cap, 2 * last) + last // 2 + 8)
         solver.improve(price)
-        last = max(int(np.sum(penalty(np.arange(1, last + 1)) < _HIGHEST / 1e4)), 3)
+        last = max(int(np.sum(penalty(np.arange(1, last + 1)) < HIGHEST_COST / 1e4)), 3)
     block = _as_block(kind, solver.index(price), last, -np.inf)[0]
     if penalty.is_bounded:
         # With room to spare many indices are 0. The update nearest its deadline then goes first.

@@ -16,12 +16,11 @@ from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._solvers.arms import weight_scale
-from aos_simpy._solvers.finite.mdp import FiniteArm, Mdp, Moves, solve_arms
+from aos_simpy._solvers.finite.mdp import HIGHEST_COST, FiniteArm, Mdp, Moves, solve_arms
 from aos_simpy._solvers.table import AgeTable, Block, assemble, new_block
 
 _MOST_WORK = 4e6  # states * their moves, about ten seconds
 _MOST_WITH_PENALTY = 4000  # states; each takes work in proportion to its age
-_HIGHEST = 1e10
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ def _expected_penalty(
     """[slots since the reply − 1, heard state]: the mean of weight * penalty."""
     step, costs = (
         sensor.chain.transitions,
-        sensor.cost_of_age(np.arange(cap + 1)).clip(max=_HIGHEST),
+        sensor.cost_of_age(np.arange(cap + 1)).clip(max=HIGHEST_COST),
     )
     # By slot k: the chance of each state with no update yet, and the weight expected k slots on.
     quiet, weight = [heard], [np.array(sensor.weights)]
