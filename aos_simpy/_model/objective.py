@@ -19,17 +19,24 @@ class Objective:
     penalty: Penalty = LINEAR
 
     def applied_to(self, sensor: SensorSpec) -> SensorSpec:
+        if sensor.penalty is None and self == _WEIGHTED_AOS:
+            return sensor
         wanted = replace(sensor.penalty or self.penalty, age=self.age)
         if wanted == sensor.cost_of_age:
             return sensor
         return changed(sensor, penalty=wanted)
 
     def applied_in(self, topology: Topology) -> Topology:
+        if self == _WEIGHTED_AOS and is_weighted_aos(topology.sensors):
+            return topology
         nodes = {
             name: replace(node, sensor=self.applied_to(node.sensor)) if node.sensor else node
             for name, node in topology.nodes.items()
         }
         return replace(topology, nodes=nodes)
+
+
+_WEIGHTED_AOS = Objective()
 
 
 def read_objective(age: Any, penalty: Any) -> Objective:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 
 from aos_simpy._errors import some
 from aos_simpy._model import routing
+from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.sensor import run_decay
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.table import Timetable
@@ -15,6 +16,8 @@ _SELDOM = 4  # times the age at which a bounded penalty stops rising
 
 
 def with_penalty_notes(timetable: Timetable, topology: Topology) -> Timetable:
+    if is_weighted_aos(topology.sensors):
+        return timetable
     margins, turns = tail_margins(timetable, topology), _turns(timetable)
     seldom = [
         s.name
@@ -49,10 +52,11 @@ def tail_margins(timetable: Timetable, topology: Topology) -> dict[Hashable, flo
     At 1 or less the mean cost is infinite, and at 2 or less its variance is. Where success depends
     on the state, this takes a sensor's attempts to follow one another.
     """
-    sensors, turns = topology.sensors, _turns(timetable)
+    sensors = topology.sensors
     margins: dict[Hashable, float] = {}
     if all(sensor.cost_of_age.form != "exponential" for sensor in sensors):
         return margins
+    turns = _turns(timetable)
     for hop in routing.find_hops(topology, timetable.uplinks):
         sensor = sensors[hop.origin]
         if sensor.cost_of_age.form == "exponential" and sensor.mean_weight and not hop.link.wired:
