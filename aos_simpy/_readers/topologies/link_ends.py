@@ -51,16 +51,19 @@ def paired(names: list[str]) -> tuple[int, int] | None:
 def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[int]:
     """The columns for the ends that have no name, if nothing speaks against them."""
     values = {c: set(table.cells[:, c]) - {""} for c in (*free[:20], *found.values())}
-    is_measured = {c: any(map(_FRACTION.fullmatch, cells)) for c, cells in values.items()}
     if any(table.names):
         named = [c for c in free[:20] if not _MEASURE.search(key(table.names[c]))]
         free = named if len(named) + len(found) >= 2 else free
     ends = [*found.values(), *free][:2]
-    rivals = [c for c in free[2 - len(found) : 20] if not is_measured.get(c, True)]
     if not values[ends[0]] & values[ends[1]]:
         # Then the first column may be a row's name or a keyword, as in "gain 0 1 -57".
         is_keyword = len(values[ends[0]]) <= 3 and not any(map(is_number, values[ends[0]]))
-        rivals = [c for c in rivals if values[c] & values[ends[1]]] if any(table.names) else []
+        others = free[2 - len(found) : 20] if any(table.names) else []
+        rivals = [
+            c
+            for c in others
+            if values[c] & values[ends[1]] and not any(map(_FRACTION.fullmatch, values[c]))
+        ]
         if is_keyword and len(free) > 3 and values[ends[1]] & values[free[2]]:
             rivals = free[2:3]
         if rivals:
