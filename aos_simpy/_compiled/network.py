@@ -149,6 +149,6 @@ class CompiledNetwork:
 
 
 _FROM_FLOWS = (
-    *("origins", "delay", "success", "wireless", "left"),
+    *("origins", "delay", "success", "is_up", "wireless", "left"),
     *("stamp", "oldest_missing", "age", "crossing"),
 )

@@ -29,6 +29,7 @@ class Hops(NamedTuple):
     target: np.ndarray
     delay: np.ndarray
     success: np.ndarray
+    is_up: np.ndarray
     wireless: np.ndarray
     left: np.ndarray
     is_scored: np.ndarray
@@ -82,7 +83,7 @@ def _grant(
     senders, origins, missing, count = len(hops.age), hops.origins, hops.oldest_missing, 0
     now.granted[:] = False
     for hop in range(origins):
-        now.granted[hop] = not hops.wireless[hop] and hops.success[hop] > 0
+        now.granted[hop] = hops.is_up[hop] and not hops.wireless[hop]
         now.state[hop], now.lottery[hop] = (
             draws.entry[row, hop] - draws.first_entry[hop],
             draws.lottery[row, hop],
@@ -222,7 +223,7 @@ def run_slots(
         crossing = _land(hops, slot, 0, crossing)
         for hop in hops.wires:
             hops.best_missing[hop] = missing[hop]
-            if hops.fed[hop] or hops.age[hop]:
+            if hops.is_up[hop] and (hops.fed[hop] or hops.age[hop]):
                 crossing = _land(hops, slot, crossing, _send(hops, draws, row, slot, hop, crossing))
 
         for place in range(crossing):

@@ -24,6 +24,13 @@ class Hop:
     depth: int  # 0 for the origin's own transmission
     left: int  # wireless hops to the sink, from this one on
     whole: int  # those of the whole route
+    is_up: bool = True
+    reaches_sink: bool = True  # whether this link and all after it are up
+
+    @property
+    def is_on_air(self) -> bool:
+        """Whether it can be granted."""
+        return self.is_up and not self.link.wired
 
 
 def find_uplinks(topology: Topology, down: Collection[Link] = ()) -> dict[Hashable, Link]:
@@ -110,14 +117,16 @@ def route(uplinks: Uplinks, node: Hashable) -> list[Link]:
     return links
 
 
-def find_hops(topology: Topology, uplinks: Uplinks) -> list[Hop]:
+def find_hops(topology: Topology, uplinks: Uplinks, down: Collection[Link] = ()) -> list[Hop]:
     """Every hop, origin after origin."""
     hops = []
     for origin, sensor in enumerate(topology.sensors):
         links = route(uplinks, sensor.name)
         whole = left = sum(not link.wired for link in links)
+        last_down = max((depth for depth, link in enumerate(links) if link in down), default=-1)
         for depth, link in enumerate(links):
-            hops.append(Hop(origin, link, depth, left, whole))
+            is_up = link not in down
+            hops.append(Hop(origin, link, depth, left, whole, is_up, depth > last_down))
             left -= not link.wired
     return hops
 
@@ -151,7 +160,7 @@ def find_receivers(
 ) -> dict[Hashable, Receiver]:
     heard: dict[Hashable, list[Hop]] = {name: [] for name in topology.nodes}
     for hop in hops:
-        if not hop.link.wired:
+        if hop.is_on_air:
             heard[hop.link.receiver].append(hop)
     sensors, receivers = topology.sensors, {}
     for name, flows in heard.items():

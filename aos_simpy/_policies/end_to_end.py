@@ -14,7 +14,6 @@ import numpy as np
 from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.chain import Chain
-from aos_simpy._model.penalty import LINEAR
 from aos_simpy._model.routing import Hop, hop_success
 from aos_simpy._model.sensor import SensorSpec
 
@@ -22,6 +21,7 @@ NAME = "end-to-end"
 _RAREST = 1e-9
 _SLOPE_AGES = 2048
 _LEAST_SLOPE = 1e-6  # long before their deadlines, flows still go in a sensible order
+_CUT_OFF = 1e-30  # hops before a failed link go on, but take no airtime from the others
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 
 
@@ -40,7 +40,7 @@ NO_OUTLOOK = Outlook(
 )
 
 
-def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]) -> Outlook:
+def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> Outlook:
     """worth = the weight expected on reaching the sink * success * the route's hops / hops left².
 
     quiet_slots = 1 / the arrival probability expected in the next slot.
@@ -48,11 +48,13 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]) -> Outloo
     require_arrivals(Cell(sensors, 1), NAME)
     worth, arrival = [], []
     for hop in hops:
-        if hop is None or hop.link.wired:
+        if not hop.is_on_air:
             worth.append(np.zeros(0))
             continue
         sensor = sensors[hop.origin]
         weight = _steps(sensor.chain, hop.left) @ sensor.weights
+        if not hop.reaches_sink:
+            weight = weight * _CUT_OFF
         worth.append(weight * hop_success(sensor, hop) * hop.whole / hop.left**2)
         arrival.append(sensor.chain.transitions @ sensor.arrival)
     return Outlook(
@@ -63,13 +65,11 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]) -> Outloo
     )
 
 
-def _slopes(
-    sensors: Sequence[SensorSpec], hops: Sequence[Hop | None]
-) -> tuple[np.ndarray, np.ndarray]:
+def _slopes(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> tuple[np.ndarray, np.ndarray]:
     """The factor on the score: the penalty's mean slope, up to the age at delivery."""
     if all(sensor.cost_of_age.form == "linear" for sensor in sensors):
         return NO_OUTLOOK.slopes, NO_OUTLOOK.slope_of
-    keys = [(sensors[hop.origin].cost_of_age, hop.whole) if hop else (LINEAR, 0) for hop in hops]
+    keys = [(sensors[hop.origin].cost_of_age, hop.whole) for hop in hops]
     rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
     ages = np.arange(_SLOPE_AGES + min(max(p.last_bend for p, _ in rows), MAX_PENALTY_AGES))
     slopes = []

@@ -113,11 +113,7 @@ class Network(Face):
     def route(self, node: Hashable) -> list[Hashable]:
         """The nodes from `node` to the sink in the present slot; empty while it is cut off."""
         catch_up(self._simulation)
-        path = [
-            node,
-            *(link.receiver for link in routing.route(self._traffic.routes.uplinks, node)),
-        ]
-        return path if self._traffic.routes.topology.node(path[-1]).role == "sink" else []
+        return self._traffic.routes.path_from(node)
 
     def fail_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
         """Take an edge down from the next slot; routes follow. `key` picks a parallel edge."""

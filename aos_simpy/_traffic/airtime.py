@@ -49,12 +49,12 @@ class Airtime(NamedTuple):
     gains: Shortlists  # by receiver
 
 
-def lay_out(topology: Topology, hops: Sequence[routing.Hop | None], capacity: int) -> Airtime:
+def lay_out(topology: Topology, hops: Sequence[routing.Hop], capacity: int) -> Airtime:
     radios, nodes = topology.radios, len(topology.nodes)
     number = {name: place for place, name in enumerate(topology.nodes)}
     sender, receiver, left = np.zeros((3, len(hops)), dtype=np.int64)
     for place, hop in enumerate(hops):
-        if hop and not hop.link.wired:
+        if hop.is_on_air:
             sender[place], receiver[place] = number[hop.link.sender], number[hop.link.receiver]
             left[place] = hop.left
     senders, receivers = sender[left > 0], receiver[left > 0]

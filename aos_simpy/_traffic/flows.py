@@ -25,10 +25,7 @@ class Flows:
         self.origins = origins
         relayed = [hop for hop in hops if hop.depth]
         self.senders = origins + len(relayed)
-        self.hops: list[Hop | None] = [*[None] * origins, *relayed]  # None: the origin is cut off
-        for hop in hops:
-            if not hop.depth:
-                self.hops[hop.origin] = hop
+        self.hops = [*(hop for hop in hops if not hop.depth), *relayed]
         self.origin = np.array([*range(origins), *(h.origin for h in relayed), *range(origins)])
         self.keys: list[tuple[int, Hashable]] = [
             *((origin, None) for origin in range(origins)),
@@ -36,21 +33,15 @@ class Flows:
             *((origin, _SINK) for origin in range(origins)),
         ]
         self.buffer = {key: buffer for buffer, key in enumerate(self.keys)}
-        self.target = self.senders + self.origin[: self.senders]
-        self.delay = np.zeros(self.senders, dtype=np.int64)
-        self.left = np.zeros(self.senders, dtype=np.int64)
-        self.success, self.wired = np.zeros(self.senders), np.zeros(self.senders, dtype=bool)
-        depths = np.zeros(self.senders, dtype=np.int64)
-        for sender, routed in enumerate(self.hops):
-            if routed:
-                link, depths[sender] = routed.link, routed.depth
-                self.delay[sender], self.success[sender] = link.delay, link.success
-                self.wired[sender], self.left[sender] = link.wired, routed.left
-                self.target[sender] = self.buffer.get(
-                    (routed.origin, link.receiver), self.target[sender]
-                )
-        self.wireless = (self.left > 0) & ~self.wired
-        relayed_wires = self.wired & (depths > 0)
+        self.target = np.array([self._target_of(hop) for hop in self.hops])
+        self.delay = np.array([hop.link.delay for hop in self.hops])
+        self.left = np.array([hop.left for hop in self.hops])
+        self.success = np.array([hop.link.success for hop in self.hops])
+        self.is_up = np.array([hop.is_up for hop in self.hops])
+        self.wired = np.array([hop.link.wired for hop in self.hops])
+        self.wireless = self.is_up & ~self.wired
+        depths = np.array([hop.depth for hop in self.hops])
+        relayed_wires = self.is_up & self.wired & (depths > 0)
         self._wires = [
             np.flatnonzero(relayed_wires & (depths == depth))
             for depth in np.unique(depths[relayed_wires])
@@ -64,6 +55,10 @@ class Flows:
 
     def buffer_of(self, hop: Hop) -> int:
         return self.buffer[hop.origin, hop.link.sender] if hop.depth else hop.origin
+
+    def _target_of(self, hop: Hop) -> int:
+        """The buffer that `hop` feeds: the next hop's, or else the sink's."""
+        return self.buffer.get((hop.origin, hop.link.receiver), self.senders + hop.origin)
 
     def ages_from_origin(self, slot: int) -> np.ndarray:
         """Each buffer's AoS, counted from the origin's arrivals."""
@@ -130,8 +125,7 @@ class Flows:
         behind = self.ages_from_origin(slot)
         for sender, hop in enumerate(self.hops):
             was, target = source[sender], self.target[sender]
-            old_hop = old.hops[was] if was >= 0 else None
-            if hop and old_hop and hop.link == old_hop.link:
+            if was >= 0 and hop.link == old.hops[was].link:
                 self.age[sender] = old.age[was]
             elif self.stamp[sender] > self.stamp[target]:
                 self.age[sender] = max(behind[target], 1)

@@ -23,19 +23,18 @@ class FrameRows(NamedTuple):
 
 
 def lay_out_frame(
-    timetable: Timetable | None, hops: Sequence[Hop | None], names: Sequence[Hashable]
+    timetable: Timetable | None, hops: Sequence[Hop], names: Sequence[Hashable]
 ) -> FrameRows:
     by_sender: dict[Hashable, list[int]] = defaultdict(list)
     for place, hop in enumerate(hops if timetable else ()):
-        if hop:
+        if hop.is_on_air:
             by_sender[hop.link.sender].append(place)
     ranges: dict[tuple, tuple[int, int]] = {}
     listed: list[int] = []
     for sender, places in by_sender.items():
         ranges[sender, None] = (len(listed), len(listed) + len(places))
         for place in places:
-            hop = hops[place]
-            ranges[sender, hop and names[hop.origin]] = (len(listed), len(listed) + 1)
+            ranges[sender, names[hops[place].origin]] = (len(listed), len(listed) + 1)
             listed.append(place)
     # In a slot, the rows that name their origin choose first.
     rows = sorted(timetable.rows, key=lambda r: (r.slot, r.origin is None)) if timetable else []

@@ -12,7 +12,6 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from aos_simpy._measures.network_sums import NetworkSums
-from aos_simpy._model.topology import Link
 from aos_simpy._traffic.airtime import Airtime
 from aos_simpy._traffic.flows import Flows
 
@@ -25,11 +24,8 @@ LINK, RECEIVER, SENDER, BOTH_ENDS, CHANNELS, CHANNELS_AND_ROOM, WEIGHTED_AGE, AG
 class HopSums:
     """Running sums for each hop, while the routes stay the same."""
 
-    def __init__(
-        self, flows: Flows, receivers: Iterable[Hashable], cut_by: dict[int, Link]
-    ) -> None:
+    def __init__(self, flows: Flows, receivers: Iterable[Hashable]) -> None:
         self._flows, self._receivers = flows, list(receivers)
-        self._cut_by = cut_by  # for each origin with no route, the failed link on its first one
         self.values = np.zeros((LOST + 1, flows.senders))
         self.slots = 0
 
@@ -60,13 +56,12 @@ class HopSums:
     def post(self, sums: NetworkSums) -> None:
         """Move these sums into the run's."""
         sums.first_hop_aos += self.values[AGE, : self._flows.origins]
-        for buffer, values in enumerate(self.values.T.tolist()):
-            hop = self._flows.hops[buffer]
-            link = sums.links[hop.link if hop else self._cut_by[buffer]]
+        for hop, values in zip(self._flows.hops, self.values.T.tolist(), strict=True):
+            link = sums.links[hop.link]
             link.added_aos += values[LINK]
             link.transmissions += values[SENT]
             link.lost += values[LOST]
-            if hop and not hop.link.wired:
+            if hop.is_on_air:
                 station = sums.stations[hop.link.receiver]
                 station.weighted_aos += values[WEIGHTED_AGE]
                 station.added_aos += values[RECEIVER] + values[BOTH_ENDS] / 2

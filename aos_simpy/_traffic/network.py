@@ -41,7 +41,7 @@ class NetworkTraffic(Traffic):
         routes, flows, air = self.routes, self.routes.flows, self.routes.air
         self._relay_draws = routes.relay_rng.random((2, flows.senders - flows.origins))
         self._granted = granted = np.zeros(flows.senders, dtype=bool)
-        granted[: flows.origins] = flows.wired[: flows.origins]
+        granted[: flows.origins] = (flows.wired & flows.is_up)[: flows.origins]
         waiting = (flows.age > 0) & flows.wireless
         if len(routes.frame.first_row) > 1:
             grant_by_frame(routes.frame, slot, flows.age, granted, air.channel)

@@ -55,6 +55,7 @@ class Routes:
         self._in_outage: set[Link] = set()
         self._down: set[Link] = set()
         self._capacity, self._is_cell = capacity, is_cell
+        self.uplinks: dict[Hashable, Link] = {}
         self._find_uplinks()
         first = [routing.route(self.uplinks, sensor.name) for sensor in topology.sensors]
         self._sums = NetworkSums(
@@ -75,6 +76,14 @@ class Routes:
         self._find_uplinks()
         self._lay(slot, self.flows)
         return True
+
+    def path_from(self, node: Hashable) -> list[Hashable]:
+        """The nodes from `node` to the sink; empty while it is cut off."""
+        self.topology.node(node)  # which refuses an unknown one
+        links = routing.route(self.uplinks, node)
+        if not self._down.isdisjoint(links):
+            return []
+        return [node, *(link.receiver for link in links)]
 
     def sums(self) -> NetworkSums:
         self.hop_sums.post(self._sums)
@@ -98,20 +107,17 @@ class Routes:
             )
         self._timetable = None
         if not self._policy.is_frame:
-            self.uplinks = routing.find_uplinks(topology, self._down)
+            # A node that is cut off keeps its last link, so that only the failed one stops.
+            self.uplinks = self.uplinks | routing.find_uplinks(topology, self._down)
             return
-        # A frame cannot follow a failure, so those beyond one are cut off.
         self._timetable = self._policy.timetable(topology, self._capacity, self._is_cell)
         self.notes += self._timetable.notes
-        fixed = self._timetable.uplinks
-        self.uplinks = {
-            n: k for n, k in fixed.items() if self._down.isdisjoint(routing.route(fixed, n))
-        }
+        self.uplinks = self._timetable.uplinks  # a frame cannot follow a failure
 
     def _lay(self, slot: int, before: Flows | None) -> None:
         """Lay the flows along `uplinks`, and plan for the cells that they form."""
         topology = self.topology
-        hops = routing.find_hops(topology, self.uplinks)
+        hops = routing.find_hops(topology, self.uplinks, self._down)
         self.flows = Flows(len(self._sums.routes), hops, slot, before)
         self.air = airtime.lay_out(topology, self.flows.hops, self._capacity)
         receivers = routing.find_receivers(topology, hops, self._capacity)
@@ -143,20 +149,11 @@ class Routes:
         self.is_central = not (self.stations.keys() & receivers.keys())
         self.notes = list(dict.fromkeys(self.notes))
         self.offered = sum(receiver.cell.capacity for receiver in receivers.values())
-        cut_by = {
-            origin: next(link for link in route if link in self._down)
-            for origin, route in enumerate(self._sums.routes)
-            if route[0].sender not in self.uplinks
-        }
-        self.hop_sums: HopSums = HopSums(self.flows, receivers, cut_by)
+        self.hop_sums: HopSums = HopSums(self.flows, receivers)
 
     def _carry_replies(self, slot: int, before: Flows | None) -> None:
-        place = {
-            hop and (hop.origin, hop.link): n for n, hop in enumerate(before.hops if before else ())
-        }
-        previous = np.array(
-            [place.get(hop and (hop.origin, hop.link), -1) for hop in self.flows.hops]
-        )
+        place = {(hop.origin, hop.link): n for n, hop in enumerate(before.hops if before else ())}
+        previous = np.array([place.get((hop.origin, hop.link), -1) for hop in self.flows.hops])
         sensors = self.topology.sensors
         origins = (sensors[origin] for origin in self.flows.origin[: self.flows.senders])
         self.replies: Replies = replies_of(
