@@ -34,6 +34,9 @@ class Hops(NamedTuple):
     left: np.ndarray
     is_scored: np.ndarray
     is_polled: np.ndarray
+    is_blind: np.ndarray
+    last_turn: np.ndarray
+    state_source: np.ndarray
     replies: Replies
     frame: FrameRows
     wires: np.ndarray  # the relayed ones, in the order in which they forward
@@ -122,14 +125,40 @@ def _grant(
     for receiver in range(len(rules.form)):
         grant_by_rule(rules, receiver, slot, hops, now)
     if air.half_duplex or air.interference:
-        count = 0
-        for hop in range(senders):
-            if now.granted[hop] and hops.wireless[hop] and (hops.age[hop] or hops.is_polled[hop]):
-                wait = slot - hops.replies.slot[hop] if hops.is_polled[hop] else hops.age[hop]
-                now.scores[hop] = airtime.urgency(wait, hops.left[hop])
-                now.hops[count], count = hop, count + 1
-        airtime.sort_by_priority(now.hops[:count], now.scores)
-        airtime.grant_in_order(air, slot, now.hops[:count], now.granted)
+        _reconcile(hops, air, now, slot)
+
+
+@compiled(forceinline=True)
+def _reconcile(hops: Hops, air: Airtime, now: Now, slot: int) -> None:
+    """As `NetworkTraffic._reconcile`."""
+    count = 0
+    for hop in range(len(hops.age)):
+        if now.granted[hop] and hops.wireless[hop] and (hops.age[hop] or hops.is_blind[hop]):
+            if hops.is_polled[hop]:
+                wait = slot - hops.replies.slot[hop]
+            elif hops.is_blind[hop]:
+                wait = slot - hops.last_turn[hop]
+            else:
+                wait = hops.age[hop]
+            now.scores[hop] = airtime.urgency(wait, hops.left[hop])
+            now.hops[count] = hop
+            count += 1
+    airtime.sort_by_priority(now.hops[:count], now.scores)
+    airtime.grant_in_order(air, slot, now.hops[:count], now.granted)
+    for hop in now.hops[:count]:
+        if now.granted[hop]:
+            hops.last_turn[hop] = slot
+
+
+@compiled(forceinline=True)
+def _hear_replies(hops: Hops, draws: Draws, now: Now, row: int, slot: int) -> None:
+    # Later hops go first, so that a state passes over one hop in a slot.
+    for hop in range(len(hops.age) - 1, -1, -1):
+        is_working_wire = hops.is_up[hop] and not hops.wireless[hop]
+        if (now.granted[hop] or is_working_wire) and _is_clear(hops, draws, row, hop):
+            source = hops.state_source[hop]
+            hops.replies.slot[hop] = slot
+            hops.replies.state[hop] = now.state[hop] if source < 0 else hops.replies.state[source]
 
 
 @compiled(forceinline=True)
@@ -202,9 +231,8 @@ def run_slots(
             out.granted[row, origin] = now.granted[origin]
             hops.weight[origin] = draws.weight[np.uint64(draws.entry[row, origin])]
 
-        for hop in range(senders if hops.hears_replies and slot else 0):
-            if now.granted[hop] and _is_clear(hops, draws, row, hop):
-                hops.replies.slot[hop], hops.replies.state[hop] = slot, now.state[hop]
+        if hops.hears_replies and slot:
+            _hear_replies(hops, draws, now, row, slot)
 
         count = 0
         for hop in range(senders):

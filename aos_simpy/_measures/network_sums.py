@@ -44,6 +44,7 @@ class NetworkSums:
     half_duplex: bool
     routes: list[list[Link]]  # each sensor's, at the start
     first_hop_aos: np.ndarray  # by sensor
+    needs: str = ""  # the most that any receiver's policy had to know
     stations: dict[Hashable, StationSums] = field(default_factory=dict)
     links: dict[Link, LinkSums] = field(default_factory=lambda: defaultdict(LinkSums))
     added_by_radios: dict[str, float] = field(default_factory=lambda: defaultdict(float))

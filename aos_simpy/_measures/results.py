@@ -48,6 +48,7 @@ class Results:
         `cost` / the lower bound − 1, if a bound is known.
     needs
         What the station must know to run it: "every age", "requests", "replies" or "nothing".
+        In a network it is the most that any station must know, whichever policy that one follows.
     channel_use
         The share of the capacity that carried a transmission.
     sensors
@@ -141,7 +142,7 @@ def summarise(
         tables = network_tables(networks, results.sensors, results.slots)
         if runs[0].is_traced:
             tables["transmissions"] = transmission_table(networks[0], results.sensors.index)
-        return replace(results, **tables)
+        return replace(results, needs=networks[0].needs or needs, **tables)
     return results
 
 

@@ -93,6 +93,11 @@ class SensorSpec:
         return self.penalty or LINEAR
 
 
+def has_unseen_state(sensor: SensorSpec) -> bool:
+    """Whether a station must be told the sensor's state. It knows those of shared chains."""
+    return len(sensor.chain.states) > 1 and not sensor.chain.shared
+
+
 def changed(sensor: SensorSpec, **parameters: Any) -> SensorSpec:
     return SensorSpec(**{**vars(sensor), **parameters})
 

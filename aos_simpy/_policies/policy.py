@@ -8,7 +8,7 @@ import importlib
 import math
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from pathlib import Path
@@ -17,13 +17,14 @@ from typing import Any
 from aos_simpy._errors import InputError, PolicyError, did_you_mean, located
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, has_unseen_state
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.beliefs import BeliefRanked
 from aos_simpy._policies.frames.doubts import with_penalty_notes
 from aos_simpy._policies.frames.frame import Frame, frame_table
 from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import PLANNERS, Plans, Rule
+from aos_simpy._policies.ranking_table import RankingTable
 from aos_simpy._policies.rules import Cycled, Framed, Polled
 from aos_simpy._solvers.finite.polling import polling_work
 
@@ -39,7 +40,8 @@ _NEEDS = {
     "round-robin": "nothing",
     "frame": "nothing",
 }
-NEEDS = ("every age", "requests", "replies", "nothing")
+EVERY_AGE = "every age"
+NEEDS = (EVERY_AGE, "requests", "replies", "nothing")
 _PLANS_KEPT = 256
 
 
@@ -55,14 +57,28 @@ class Policy:
     def needs(self) -> str:
         """What the station must know as it runs: one of `NEEDS`."""
         if self.custom is None:
-            return _NEEDS.get(self.name, NEEDS[0])
+            return _NEEDS.get(self.name, EVERY_AGE)
         if self.is_frame:
             return "nothing"
-        return "replies" if getattr(self.custom, "sees", None) == "replies" else NEEDS[0]
+        return "replies" if getattr(self.custom, "sees", None) == "replies" else EVERY_AGE
+
+    def needs_for(self, relayed: Iterable[SensorSpec]) -> str:
+        """As `needs`, for a station to which relays pass on the updates of these sensors."""
+        # A relay asks by the origin's present state, which no request or update has told it.
+        if self.is_bundled("near-stationary") and any(map(has_unseen_state, relayed)):
+            return EVERY_AGE
+        return self.needs
 
     @property
     def is_frame(self) -> bool:
         return isinstance(self.custom, FrameTable) or self.is_bundled("frame")
+
+    @property
+    def is_always_a_table(self) -> bool:
+        """Whether the compiled engine can run it, whatever the cell."""
+        if self.custom is None:
+            return self.name != "optimal"
+        return isinstance(self.custom, FrameTable | RankingTable)
 
     def timetable(self, topology: Topology, capacity: int, is_cell: bool = False) -> Timetable:
         """For a policy that is a frame."""
@@ -138,6 +154,11 @@ class Policy:
     def _plan_polls(self, cell: Cell) -> Rule:
         found = self.plans.polling(cell)
         return Polled(found.table) if found else BeliefRanked(cell)
+
+
+def most_demanding(*needs: str) -> str:
+    """The one among `needs` that asks most of a station."""
+    return min(needs, key=NEEDS.index)
 
 
 def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:

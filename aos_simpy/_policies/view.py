@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from aos_simpy._errors import PolicyError
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.sensor import has_unseen_state
 
 
 class CellView:
@@ -138,7 +139,7 @@ class ReplyView(CellView):
     def __init__(
         self, cell: Cell, rng: np.random.Generator, fetch: Callable[[str], np.ndarray]
     ) -> None:
-        unseen = [s for s in cell.sensors if not s.chain.shared and len(s.chain.states) > 1]
+        unseen = [s for s in cell.sensors if has_unseen_state(s)]
         known = {"lottery", "since_heard", "heard_state", "hops_left", "route_hops"}
         for what, key in (("weight", "weights"), ("arrival", "arrival"), ("success", "success")):
             if all(len(set(getattr(sensor, key) or ())) <= 1 for sensor in unseen):

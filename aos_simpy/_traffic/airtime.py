@@ -182,9 +182,9 @@ def free_channel(air: Airtime, slot: int, sender: int, granted_so_far: int) -> i
     return channel
 
 
-def urgency(age: Any, hops_left: Any) -> Any:
+def urgency(wait: Any, hops_left: Any) -> Any:
     """Of receivers' own choices, the longest wait goes first, and then the nearest to the sink."""
-    return age + 1 / (1 + hops_left)
+    return wait + 1 / (1 + hops_left)
 
 
 def sort_by_priority(hops: np.ndarray, priority: np.ndarray) -> None:

@@ -56,13 +56,21 @@ class NetworkTraffic(Traffic):
                 aos, state = self._seen_at(name, "aos"), self._seen_at(name, "state")
                 granted[heard[routes.stations[name].grant(slot, aos, state)]] = True
         if not (routes.is_central or routes.topology.radios.are_ideal):
-            chosen = np.flatnonzero(granted & (waiting | routes.is_polled))
-            wait = np.where(routes.is_polled, slot - routes.replies.slot, flows.age)
-            airtime.sort_by_priority(chosen, airtime.urgency(wait, flows.left))
-            airtime.grant_in_order(air, slot, chosen, granted)
+            self._reconcile(slot, waiting)
         return (
             (granted & ((flows.age > 0) | routes.is_polled))[: flows.origins].nonzero()[0].tolist()
         )
+
+    def _reconcile(self, slot: int, waiting: np.ndarray) -> None:
+        """Fit the receivers' own choices to the radios, by no more than each receiver knows."""
+        routes, flows, granted = self.routes, self.routes.flows, self._granted
+        # Where ages are unknown, a grant takes its airtime even if nothing waits.
+        chosen = np.flatnonzero(granted & (waiting | routes.is_blind))
+        wait = np.where(routes.is_blind, slot - routes.last_turn, flows.age)
+        wait = np.where(routes.is_polled, slot - routes.replies.slot, wait)
+        airtime.sort_by_priority(chosen, airtime.urgency(wait, flows.left))
+        airtime.grant_in_order(routes.air, slot, chosen, granted)
+        routes.last_turn[chosen[granted[chosen]]] = slot
 
     def clear_links(self) -> np.ndarray:
         success = self._by_hop("success")[: self.routes.flows.origins]
@@ -77,10 +85,12 @@ class NetworkTraffic(Traffic):
         on_air = np.flatnonzero(sent & flows.wireless)
         clear = np.concatenate((through, self._relay_draws[0] < flows.success[flows.origins :]))
         if routes.hears_replies:
-            answered = granted & clear
+            answered = (granted | (flows.wired & flows.is_up)) & clear
             silent = (granted & ~sent & ~routes.is_polled)[: flows.origins]  # these were not woken
             answered[: flows.origins] |= silent & self.clear_links()
-            routes.replies.hear(slot, answered & (slot > 0), self._by_hop("state"))
+            source = routes.state_source
+            told = np.where(source < 0, self._by_hop("state"), routes.replies.state[source])
+            routes.replies.hear(slot, answered & (slot > 0), told)
         delivered, replaced = flows.close_slot(slot, sent, clear, arrived)
         if is_measured:
             routes.hop_sums.end_slot(slot, sent, clear, arrived)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, has_unseen_state
 
 
 class Replies(NamedTuple):
@@ -34,6 +34,6 @@ def replies_of(
     sensors: Iterable[SensorSpec], slot: int, before: Replies | None, previous: np.ndarray
 ) -> Replies:
     """Those of `sensors`, which had the `previous` positions in `before`; -1 for a new one."""
-    is_known = np.array([s.chain.shared or len(s.chain.states) == 1 for s in sensors], dtype=bool)
+    is_known = np.array([not has_unseen_state(sensor) for sensor in sensors], dtype=bool)
     slots, states = (before.slot, before.state) if before else np.zeros((2, 0), dtype=np.int64)
     return Replies(np.append(slots, slot)[previous], np.append(states, -1)[previous], is_known)

@@ -13,7 +13,7 @@ from aos_simpy._measures.network_sums import NetworkSums, StationSums
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._policies import end_to_end
-from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.policy import EVERY_AGE, Policy, most_demanding
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._sample_path import streams
 from aos_simpy._traffic import airtime
@@ -25,6 +25,8 @@ from aos_simpy._traffic.replies import Replies, replies_of
 
 class Routes:
     """`heard` gives each receiver's hops. Those not in `stations` go by the end-to-end score.
+
+    A hop `is_blind` if its receiver knows no ages; `last_turn` is when it last got airtime.
 
     `seen_at(receiver, what)` gives the arrays of a policy's view, and `host` is its environment.
     """
@@ -124,8 +126,10 @@ class Routes:
         is_relayed = any(hop.left > 1 for hop in hops)
         cells_interact = is_relayed or topology.radios.interference != "none"
         self.heard = {}
-        self.is_scored, self.is_polled = np.zeros((2, self.flows.senders), dtype=bool)
-        self._carry_replies(slot, before)
+        self.is_scored = np.zeros(self.flows.senders, dtype=bool)
+        self.is_polled = np.zeros(self.flows.senders, dtype=bool)
+        self.is_blind = np.zeros(self.flows.senders, dtype=bool)
+        self._carry_memory(slot, before)
         for name, (cell, heard) in receivers.items():
             self.heard[name] = np.array([self.flows.buffer_of(hop) for hop in heard])
             policy = topology.nodes[name].policy or self._policy
@@ -138,9 +142,13 @@ class Routes:
                         self.stations[name] = self._new_station(name, policy, len(receivers) == 1)
                     self.notes += self.stations[name].set_cell(cell)
                     self.is_polled[self.heard[name]] = self.stations[name].polls
+                    self.is_blind[self.heard[name]] = policy.needs != EVERY_AGE
                     self.hears_replies |= policy.hears_replies
+            needs = policy.needs_for(topology.sensors[hop.origin] for hop in heard if hop.depth)
+            self._sums.needs = most_demanding(needs, self._sums.needs or needs)
             so_far = self._sums.stations.get(name) or StationSums(policy.name, 0, 0)
             self._sums.stations[name] = replace(so_far, capacity=cell.capacity, flows=len(heard))
+        self.state_source = self._state_sources()
         if self.is_scored.any():
             self.outlook = end_to_end.outlook(topology.sensors, self.flows.hops)
         self.frame = lay_out_frame(
@@ -151,7 +159,18 @@ class Routes:
         self.offered = sum(receiver.cell.capacity for receiver in receivers.values())
         self.hop_sums: HopSums = HopSums(self.flows, receivers)
 
-    def _carry_replies(self, slot: int, before: Flows | None) -> None:
+    def _state_sources(self) -> np.ndarray:
+        """For each hop, the one from which its sender learns the origin's state; or else -1.
+
+        A relay that is polled cannot tell the origin's present state, only the last that it heard.
+        """
+        flows = self.flows
+        feeder = np.full(len(flows.stamp), -1)
+        feeder[flows.target] = np.arange(flows.senders)
+        return np.where(self.is_polled | flows.wired, feeder[: flows.senders], -1)
+
+    def _carry_memory(self, slot: int, before: Flows | None) -> None:
+        """Hops that stay keep their replies and their last turn."""
         place = {(hop.origin, hop.link): n for n, hop in enumerate(before.hops if before else ())}
         previous = np.array([place.get((hop.origin, hop.link), -1) for hop in self.flows.hops])
         sensors = self.topology.sensors
@@ -159,6 +178,8 @@ class Routes:
         self.replies: Replies = replies_of(
             origins, slot, self.replies if before else None, previous
         )
+        turns = self.last_turn if before else np.zeros(0, dtype=np.int64)
+        self.last_turn: np.ndarray = np.append(turns, slot - 1)[previous]
 
     def _new_station(self, name: Hashable, policy: Policy, is_only: bool) -> StationPolicy:
         is_alone = is_only and not self.stations
