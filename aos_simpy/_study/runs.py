@@ -112,6 +112,12 @@ def objective_remark(scenario: Scenario) -> str:
     )
 
 
+def policies_in(scenario: Scenario, policy: Policy) -> list[Policy]:
+    """`policy`, and those that nodes have of their own."""
+    nodes = scenario.topology.nodes.values() if scenario.topology else ()
+    return [policy, *(node.policy for node in nodes if node.policy)]
+
+
 def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
     """Make the policy's plans, and return the engine that will run it."""
     if scenario.topology:
@@ -121,6 +127,11 @@ def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
         assert scenario.cell
         rules = [(policy.name, policy.for_station(plans).start()(scenario.cell))]
     in_python = [name for name, rule in rules if type(rule) not in _COMPILED]
+    if scenario.topology and scenario.topology.outages:
+        # A detour may lead through a node whose policy has had nothing to plan for yet.
+        planned = {name for name, _ in rules}
+        waiting = (p for p in policies_in(scenario, policy) if p.name not in planned)
+        in_python += [p.name for p in waiting if not p.is_always_a_table]
     if scenario.engine == "compiled" and in_python:
         raise InputError(
             "the compiled engine cannot run this: it runs the bundled rankings and RankingTable, "

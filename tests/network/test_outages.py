@@ -55,3 +55,14 @@ def test_end_to_end_gives_no_airtime_to_a_cut_off_flow_that_another_wants():
     env.run(until=200)
     assert network.results().sensors.at["near", "mean_aos"] == 1
     assert network.route("far") == [] and network.route("near") == ["near", "sink"]
+
+
+def test_a_python_policy_on_a_detour_takes_the_simpy_engine():
+    topology = {
+        "sink": "gw",
+        "edges": [["s", "a"], ["a", "gw"], {"source": "s", "target": "b", "delay": 1}, ["b", "gw"]],
+        "nodes": {"b": {"policy": lambda view: view.top(view.aos)}},
+        "outages": [{"link": ["s", "a"], "start": 5, "end": 10}],
+    }
+    scenario = {"slots": 20, "topology": topology, "sensors": [{"name": "s", "arrival": 0.5}]}
+    assert aos.run(scenario, policies=["max-age"]).engine == "simpy"
