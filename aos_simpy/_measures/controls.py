@@ -17,7 +17,6 @@ class Controls:
     """`means` are those of the total weight, and of the total weight of a slot's new updates."""
 
     means: np.ndarray
-    heaviest: float
     regret: Regret | None
 
     def in_each_slot(self, slots: Slots) -> list[np.ndarray]:
@@ -39,4 +38,4 @@ def controls_for(sensors: Sequence[SensorSpec], regret: Regret | None) -> Contro
             *((s.chain.stationary, s.weights, s.arrival) for s in sensors), strict=True
         )
     )
-    return Controls(np.array([share @ weight, share @ (weight * arrival)]), weight.max(), regret)
+    return Controls(np.array([share @ weight, share @ (weight * arrival)]), regret)

@@ -45,7 +45,8 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
             "not a long-run value; run longer, or raise capacity or weight",
             4.0 * runs[0].costs.count,
         )
-    causes = sorted([*_rare_states(runs), *_short_batches(runs)], key=lambda cause: -cause.slots)
+    causes = [*_rare_states(runs), *_rare_updates(runs), *_short_batches(runs)]
+    causes.sort(key=lambda cause: -cause.slots)
     if not causes:
         return None
     enough = float(f"{1.06 * causes[0].slots:.2g}")
@@ -146,6 +147,27 @@ def _rare_states(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
                 + (counted(times, "time") if times < PLENTY else "too seldom where it weighs most"),
                 slots * _ENOUGH_ENTRIES / expected[rare].min(),
             )
+
+
+def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+    """Sensors that matter, and whose few updates make up most of the run's luck."""
+    first, slots = runs[0], runs[0].costs.count
+    if not first.controls:
+        return
+    weight = np.array([sensor.mean_weight for sensor in first.sensors])
+    arrival = np.array([sensor.chain.stationary @ sensor.arrival for sensor in first.sensors])
+    weight /= weight.max() or 1
+    is_rare = (weight * arrival > 0) & (arrival * slots * len(runs) < _FEWEST_ENTRIES)
+    if not (weight * arrival)[is_rare].sum() > _NEGLIGIBLE * (weight @ arrival):
+        return
+    spread = weight**2 * arrival * (1 - arrival).clip(min=0)
+    if not (weight**2 @ spread):
+        return
+    # As many updates of equal weight would give a mean that is as far from normal.
+    updates = spread.sum() ** 2 / (weight**2 @ spread) * slots * len(runs)
+    if updates < _FEWEST_ENTRIES and spread[is_rare].sum() > spread.sum() / 2:
+        names = some(first.sensors[n].name for n in np.flatnonzero(is_rare))
+        yield Shortfall(f"rare updates, of {names}", slots * _ENOUGH_ENTRIES / updates)
 
 
 def _locked_phases(runs: Sequence[RunSums]) -> list[str]:

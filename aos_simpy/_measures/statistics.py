@@ -9,6 +9,7 @@ import numpy as np
 
 _MOST_BATCHES = 40
 _AGE_BITS = 41
+_ROUNDING = 1e-12
 
 
 class BatchMeans:
@@ -116,6 +117,33 @@ class AgeCounts:
         met = np.flatnonzero(counts)
         sensor, first = np.divmod(keys[met], 1 << _AGE_BITS)
         return AgeRuns(sensor, first, keys[met + 1] - keys[met], counts[met])
+
+
+class Estimate(NamedTuple):
+    """A mean, with nearly independent `samples` that stand for the share `covered` of its data."""
+
+    mean: float
+    samples: np.ndarray
+    covered: float
+    least_ci95: float = 0
+
+    @property
+    def ci95(self) -> float:
+        return float(np.maximum(half_width(self.samples, self.covered), self.least_ci95))
+
+    def no_sharper_than(self, ci95: float) -> Estimate:
+        return self._replace(least_ci95=max(self.least_ci95, ci95))
+
+    def minus(self, other: Estimate) -> Estimate:
+        """The difference from an estimate on the same sample paths."""
+        samples = self.samples - other.samples
+        least = max(self.least_ci95, other.least_ci95) * bool(samples.any())
+        return Estimate(self.mean - other.mean, samples, self.covered, least)
+
+
+def are_alike(values: np.ndarray) -> bool:
+    """Whether they differ by rounding alone."""
+    return bool(np.ptp(values) <= _ROUNDING * np.abs(values).max())
 
 
 def half_width(samples: np.ndarray, covered: float = 1.0) -> float:

@@ -18,7 +18,7 @@ from aos_simpy._measures.statistics import AgeCounts, BatchMeans
 from aos_simpy._model import checks
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.penalty import objective_name
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, is_random
 
 SUMS = ("slots", "weighted_aos", *METRICS)
 TRACED = ("aos", "state", "weight", "granted", "delivered", "generated")
@@ -51,6 +51,17 @@ class RunSums:
     def is_traced(self) -> bool:
         """Whether the user asked for a trace, as opposed to a few slots for a picture."""
         return self.to_trace == math.inf
+
+    @property
+    def has_losses(self) -> bool:
+        """Whether any sensor, or any link that was used, can lose a transmission."""
+        links = self.network.links if self.network else ()
+        return any(min(s.success) < 1 for s in self.sensors) or any(k.success < 1 for k in links)
+
+    @property
+    def has_chance(self) -> bool:
+        """Whether any update, state or loss is left to chance."""
+        return self.has_losses or any(map(is_random, self.sensors))
 
     @property
     def objective_costs(self) -> BatchMeans:

@@ -98,6 +98,13 @@ def has_unseen_state(sensor: SensorSpec) -> bool:
     return len(sensor.chain.states) > 1 and not sensor.chain.shared
 
 
+def is_random(sensor: SensorSpec) -> bool:
+    """Whether its own updates or states are left to chance."""
+    draws_updates = not sensor.external and any(0 < chance < 1 for chance in sensor.arrival or ())
+    draws_states = not sensor.chain.external and sensor.chain.transitions.max(axis=1).min() < 1
+    return draws_updates or bool(draws_states)
+
+
 def changed(sensor: SensorSpec, **parameters: Any) -> SensorSpec:
     return SensorSpec(**{**vars(sensor), **parameters})
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._measures.bottleneck import suspect_name
-from aos_simpy._measures.estimates import Estimate, best_estimate
+from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.results import announce, as_html, as_text, summarise
 from aos_simpy._measures.rounding import with_interval
+from aos_simpy._measures.statistics import Estimate
 from aos_simpy._model import checks
 from aos_simpy._model.idle_settings import limiting_nodes
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE

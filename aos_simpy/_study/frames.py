@@ -76,7 +76,7 @@ def frame(
     remark = objective_remark(replace(study, policies=(Policy("frame"),)))
     notes = [*study.notes, *bound.warnings, *notes, *filter(None, [remark])]
     announce(notes)
-    shown = f"{number(cost)} (exact)" if ci95 == 0 else with_interval(cost, ci95)
+    shown = f"{number(cost)} (exact)" if _has_exact_cost(study) else with_interval(cost, ci95)
     if min(tail_margins(timetable, topology).values(), default=np.inf) <= 1:
         cost, ci95, shown = np.inf, 0.0, "without limit"
     finding = f"A frame of {timetable.length:,} slots gives {name_of(study.sensors)} {shown}."
@@ -95,14 +95,19 @@ def frame(
     )
 
 
+def _has_exact_cost(study: Scenario) -> bool:
+    """Whether `exact_cost` applies, so that nothing need be simulated."""
+    chains = {sensor.chain for sensor in study.sensors}
+    # A periodic chain can stay in step with the frame, and then its first state matters.
+    is_exact = study.is_steady and all(markov.period(c.transitions) == 1 for c in chains)
+    return bool(study.cell) and is_exact and is_weighted_aos(study.sensors)
+
+
 def _cost(
     study: Scenario, timetable: Timetable, plans: Plans, advance: Advance
 ) -> tuple[float, float, list[str]]:
     """The cost, half its interval, and any warnings."""
-    chains = {sensor.chain for sensor in study.sensors}
-    # A periodic chain can stay in step with the frame, and then its first state matters.
-    is_exact = study.is_steady and all(markov.period(c.transitions) == 1 for c in chains)
-    if study.cell and is_exact and is_weighted_aos(study.sensors):
+    if study.cell and _has_exact_cost(study):
         position = {name: place for place, name in enumerate(study.cell.names)}
         granted = np.zeros((timetable.length, len(position)), dtype=bool)
         for row in timetable.rows:

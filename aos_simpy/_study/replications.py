@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 
 from aos_simpy._measures.diagnostics import shortfall, still_growing
-from aos_simpy._measures.estimates import Estimate, best_estimate
+from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import percent
+from aos_simpy._measures.statistics import Estimate
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy

@@ -12,7 +12,7 @@ import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._measures.results import above_bound, announce, aos_above_bound
-from aos_simpy._measures.statistics import half_width
+from aos_simpy._measures.statistics import are_alike, half_width
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically
@@ -123,19 +123,24 @@ def combine(runs: pd.DataFrame) -> pd.DataFrame:
                 **{label: first[label] for label in labels},
                 "replications": len(good),
                 "weighted_aos": mean,
-                "ci95": half_width(values) if len(good) > 1 else first["ci95"],
+                "ci95": _pooled_ci95(values, first["ci95"]),
                 "lower_bound": first["lower_bound"],
                 "above_bound": aos_above_bound(mean, first["lower_bound"], first["objective"]),
                 "channel_use": good["channel_use"].mean(),
                 "engine": first["engine"],
                 "error": max(group["error"]),
                 "cost": cost,
-                "cost_ci95": half_width(costs) if len(good) > 1 else first["cost_ci95"],
+                "cost_ci95": _pooled_ci95(costs, first["cost_ci95"]),
                 "gap": above_bound(cost, first["lower_bound"]),
                 "objective": first["objective"],
             }
         )
     return pd.DataFrame(rows)
+
+
+def _pooled_ci95(values: np.ndarray, of_first: float) -> float:
+    """Replications that all agree, as they do without chance, share the first one's error."""
+    return half_width(values) if len(values) > 1 and not are_alike(values) else of_first
 
 
 def objective_of(runs: pd.DataFrame) -> str:

@@ -1,0 +1,55 @@
+"""`cost` where little or nothing is left to chance."""
+
+import re
+
+import pytest
+
+import aos_simpy as aos
+from aos_simpy._study.sweeps.store import combine
+
+
+def certain(*weights, **settings):
+    sensors = [{"name": f"s{n}", "arrival": 1, "weights": w} for n, w in enumerate(weights)]
+    return {"capacity": 1, "slots": 3000, "sensors": sensors, **settings}
+
+
+@pytest.mark.parametrize("engine", ["simpy", "auto"])
+def test_certain_arrivals(engine):
+    """The heaviest goes in every second slot and the others in every fourth: 7.5 + 5 + 2.5."""
+    results = aos.run(certain(1, 2, 5), policies=["lp-index"], engine=engine).results["lp-index"]
+    assert abs(results.cost - 15) <= results.cost_ci95 <= results.ci95 < 0.03
+
+
+@pytest.mark.parametrize("slots", [500, 1001, 3000])
+@pytest.mark.parametrize("warmup", [0, 7])
+@pytest.mark.parametrize("replications", [1, 3])
+def test_the_interval_covers_the_start_and_a_cycle_cut_short(slots, warmup, replications):
+    scenario = certain(1, 2, 3, 9, slots=slots, warmup=warmup, replications=replications)
+    results = aos.run(scenario, policies=["lp-index", "round-robin"]).results["round-robin"]
+    assert abs(results.cost - 15 * 2.5) <= results.cost_ci95 + 1e-9 < 0.01 * results.cost
+
+
+def test_many_replications_do_not_hide_their_start():
+    scenario = {"capacity": 1, "slots": 400, "replications": 200}
+    scenario["sensors"] = [{"count": 12, "arrival": 0.9}]
+    results = aos.run(scenario, {"bound": False}, policies=["round-robin"]).results["round-robin"]
+    a_turn_in_twelve = sum(1 - 0.1**n for k in range(1, 13) for n in range(1, k + 1))
+    assert abs(results.cost - a_turn_in_twelve) < results.cost_ci95
+
+
+def test_a_sweeps_equal_replications_keep_their_error():
+    scenario = certain(1, 2, 3, 9, slots=500, replications=2)
+    table = aos.sweep(scenario, grid={"seed": [1]}, policies=["round-robin"], jobs=1)
+    point = combine(table).iloc[0]
+    assert 0 < abs(point["cost"] - 15 * 2.5) <= point["cost_ci95"]
+
+
+def test_a_run_that_saw_no_update_is_not_exact_and_says_how_long_it_takes():
+    pytest.importorskip("numba")
+    topology = {"sink": "gw", "edges": [["a", "gw"], ["b", "a"]]}
+    scenario = {"slots": 500, "topology": topology, "sensors": [{"arrival": 1e-4}]}
+    short = aos.frame(scenario)
+    assert short.cost_ci95 > 0 and "exact" not in short.finding
+    advice = re.search(r"rare updates, of 'a', 'b'.* about ([\d,]+) slots", short.warnings[0])
+    enough = aos.frame(scenario, {"slots": int(advice[1].replace(",", ""))})
+    assert not enough.warnings and enough.cost_ci95 < 0.3 * enough.cost
