@@ -13,6 +13,7 @@ from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
 from aos_simpy._model.objective import counts_aoi
+from aos_simpy._model.phases import drawn_periods, enters_by_chance
 from aos_simpy._model.sensor import SensorSpec
 
 # Batches this many times longer than the run's memory are close to independent.
@@ -20,6 +21,7 @@ _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
 _FEWEST_ENTRIES, _ENOUGH_ENTRIES = 50, 100  # of a state; with fewer, intervals miss too often
 _NEGLIGIBLE = 1e-3  # of the cost
+ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decides
 
 
 class Shortfall(NamedTuple):
@@ -64,7 +66,7 @@ def still_growing(runs: Sequence[RunSums]) -> list[Hashable]:
 
 
 def _long_unheard(runs: Sequence[RunSums]) -> list[SensorSpec]:
-    final = np.max([sums.final_age for sums in runs], axis=0)
+    final = np.max([run.final_age for sums in runs for run in (sums, *sums.other_phases)], axis=0)
     return [runs[0].sensors[n] for n in np.flatnonzero(final > max(runs[0].costs.count / 4, 10))]
 
 
@@ -171,15 +173,12 @@ def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
 
 
 def _locked_phases(runs: Sequence[RunSums]) -> list[str]:
-    if len(runs) > 1:
+    first = runs[0]
+    if first.covers_phases or len(runs) >= ENOUGH_STARTS:
         return []
-    drawn = [s.chain for s in runs[0].sensors if s.chain.initial is None]
-    laws = {dynamics(chain): chain for chain in drawn}
-    periodic = {law for law, chain in laws.items() if markov.period(chain.transitions) > 1}
-    copies = {c if c.shared else n for n, c in enumerate(drawn) if dynamics(c) in periodic}
-    if len(copies) < 2:
+    if not (drawn_periods(first.sensors) or any(enters_by_chance(s.chain) for s in first.sensors)):
         return []
     return [
-        "periodic chains keep the phases in which they start, and one run's interval does not "
-        "cover other phases; use several replications"
+        "periodic chains keep the phases in which they start, and the interval may not cover "
+        f"other phases; use {ENOUGH_STARTS} replications or more"
     ]

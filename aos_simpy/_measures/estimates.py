@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,7 +23,25 @@ def plain_mean(runs: Sequence[RunSums]) -> Estimate:
 
 def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     """Of the objective. It is the plain mean unless taking the luck out does better."""
-    return _pooled(runs, [_best_of_run(sums) for sums in _with_repeats(runs)])
+    return _pooled(runs, [_over_phases(sums, _best_of_run) for sums in _with_repeats(runs)])
+
+
+def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:
+    """As `plain_mean`, but over every phase in which periodic chains may start."""
+    found = [_over_phases(sums, lambda run: _plain(run.costs)) for sums in _with_repeats(runs)]
+    return _pooled(runs, found)
+
+
+def _over_phases(sums: RunSums, of_run: Callable[[RunSums], Estimate]) -> Estimate:
+    found = [of_run(run) for run in (sums, *sums.other_phases)]
+    if len(found) == 1:
+        return found[0]
+    return Estimate(
+        mean=float(np.mean([estimate.mean for estimate in found])),
+        samples=np.mean([estimate.samples for estimate in found], axis=0),
+        covered=found[0].covered,
+        least_ci95=float(np.mean([estimate.least_ci95 for estimate in found])),
+    )
 
 
 def _with_repeats(runs: Sequence[RunSums]) -> list[RunSums]:

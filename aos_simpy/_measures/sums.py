@@ -40,6 +40,8 @@ class RunSums:
     objective: ObjectiveSums | None = None  # only where that is not weighted AoS
     controlled: list[BatchMeans] = field(default_factory=lambda: [BatchMeans() for _ in range(3)])
     repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
+    other_phases: tuple[RunSums, ...] = ()  # this run, with periodic chains shifted
+    covers_phases: bool = False  # whether those, with this one, stand for every phase
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0
     network: NetworkSums | None = None

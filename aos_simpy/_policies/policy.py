@@ -80,6 +80,18 @@ class Policy:
             return self.name != "optimal"
         return isinstance(self.custom, FrameTable | RankingTable)
 
+    @property
+    def draws_lots(self) -> bool:
+        """Whether it may settle ties, or anything else, by chance."""
+        return not (self.is_frame or (self.custom is None and self.name in _SKIPS))
+
+    @property
+    def can_be_rerun(self) -> bool:
+        """False if runs share it, as they do a function, so that its author may notice more."""
+        if self.custom is None or self.is_frame or isinstance(self.custom, type):
+            return True
+        return self.for_station(self.plans).custom is not self.custom
+
     def timetable(self, topology: Topology, capacity: int, is_cell: bool = False) -> Timetable:
         """For a policy that is a frame."""
         if self.custom is None:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aos_simpy._model.chain import Chain, dynamics
+from aos_simpy._model.phases import drawn_period
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._sample_path import streams
 from aos_simpy._sample_path.streams import Seed
@@ -61,6 +62,8 @@ class SensorArrays:
                     self.chain_labels[chain] = streams.chain_label(chain, self.chain_labels)
                     self.shared[chain] = new_source(chain, self.chain_labels[chain])
                 source.state = self.shared[chain].state
+        if seed.shift:
+            self._shift_phases(seed)
         self.sources = [*self.own.values(), *self.shared.values()]
         column = {chain: len(self.own) + place for place, chain in enumerate(self.shared)}
         self.leader = np.array([column.get(t.chain, n) for n, t in enumerate(self.sources)], int)
@@ -76,6 +79,17 @@ class SensorArrays:
         self.arrival_cutoff = streams.cutoffs(np.where(is_random, self.arrival, 0))
         self.success_cutoff = streams.cutoffs(self.success)
         self.first_row, self.step_cutoff = _chain_rows([source.chain for source in self.sources])
+
+    def _shift_phases(self, seed: Seed) -> None:
+        """Give the periodic chains head starts, of which `seed.shift` numbers the combinations."""
+        rest, stream = seed.shift, seed.stream("phases")
+        private = [source for source in self.own.values() if not source.chain.shared]
+        for source in (*self.shared.values(), *private):
+            rest, steps = divmod(rest, drawn_period(source.chain))
+            source.state = streams.state_after(source.chain, source.state, steps, stream)
+        for source in self.own.values():
+            if source.chain.shared:
+                source.state = self.shared[source.chain].state
 
 
 def _chain_rows(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray]:

@@ -26,11 +26,12 @@ CERTAIN = 2**32
 
 @dataclass(frozen=True)
 class Seed:
-    """All that fixes a sample path."""
+    """All that fixes a sample path. A `shift` above 0 starts periodic chains in other phases."""
 
     entropy: int
     replication: int = 0
     replay: Replay | None = None
+    shift: int = 0
 
     def stream(self, label: str) -> np.random.SFC64:
         digest = hashlib.blake2b(label.encode("utf-8", "surrogatepass"), digest_size=16).digest()
@@ -75,6 +76,13 @@ def step_cutoffs(chain: Chain) -> np.ndarray:
     """[state, j]: the next state is the first j whose cutoff is above the draw."""
     matrix = np.eye(len(chain.states)) if chain.external else chain.transitions
     return cutoffs(np.cumsum(matrix, axis=1))
+
+
+def state_after(chain: Chain, state: int, steps: int, stream: np.random.SFC64) -> int:
+    """Draw the state that comes some `steps` after `state`."""
+    for draw in stream.random_raw(steps) >> np.uint64(32):
+        state = int(step_cutoffs(chain)[state].searchsorted(int(draw), "right"))
+    return state
 
 
 def first_state(chain: Chain, stream: np.random.SFC64) -> int:

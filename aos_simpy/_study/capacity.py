@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._measures.bottleneck import suspect_name
 from aos_simpy._measures.estimates import best_estimate
-from aos_simpy._measures.results import announce, as_html, as_text, summarise
+from aos_simpy._measures.results import announce, as_html, as_text
 from aos_simpy._measures.rounding import with_interval
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._model import checks
@@ -180,7 +180,7 @@ def plan(
         capacity = _least(start, most, meets)
         centre = capacity or most
         shown = range(max(centre - _AROUND, 1), min(centre + _AROUND, most) + 1)
-        results = {n: summarise(chosen.name, started(n).runs, bound(n)) for n in shown}
+        results = {n: started(n).results(bound(n)) for n in shown}
         # The bound is the floor itself for a cell, but may be below it in a network.
         if floor is None or study.topology:
             floor = best_estimate(started(most).runs).mean

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import located
 from aos_simpy._measures.estimates import best_estimate, plain_mean
-from aos_simpy._measures.results import Results, announce, cost_by_sensor, summarise, trace_table
+from aos_simpy._measures.results import Results, announce, cost_by_sensor, trace_table
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks, routing
 from aos_simpy._model.objective import counts_aoi
@@ -87,8 +87,7 @@ def run(
 
     drawable = len(study.sensors) <= _MOST_SENSORS_DRAWN
     to_trace = math.inf if trace else _EXCERPT_SLOTS * drawable
-    slots = slots_to_run(study)
-    with progress_bar(slots and slots * len(study.policies), "slot", progress) as advance:
+    with progress_bar(slots_to_run(study), "slot", progress) as advance:
         replications = [
             Replications(study, policy, plans, engines[policy.name], advance, to_trace=to_trace)
             for policy in study.policies
@@ -96,9 +95,8 @@ def run(
         if study.precision:
             notes += sharpen(replications, study.precision, study.max_slots)
     runs = {name: found.runs for name, found in zip(engines, replications, strict=True)}
-    results = {
-        p.name: summarise(p.name, runs[p.name], bound.value, p.needs) for p in study.policies
-    }
+    with located(study.label), busy("checking the figures", progress):
+        results = {found.policy.name: found.results(bound.value) for found in replications}
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),

@@ -11,10 +11,11 @@ import numpy as np
 from aos_simpy._errors import located
 from aos_simpy._limits import MAX_FRAME_LENGTH
 from aos_simpy._measures.network_sums import name_index
-from aos_simpy._measures.results import announce, summarise
+from aos_simpy._measures.results import announce
 from aos_simpy._measures.rounding import number, percent, with_interval
-from aos_simpy._model import checks, markov
+from aos_simpy._model import checks
 from aos_simpy._model.objective import is_weighted_aos, name_of
+from aos_simpy._model.phases import drawn_periods, period_of
 from aos_simpy._policies.frames.costs import exact_cost
 from aos_simpy._policies.frames.design import design
 from aos_simpy._policies.frames.doubts import tail_margins
@@ -30,6 +31,10 @@ from aos_simpy._study.runs import lower_bound, objective_remark, prepare
 NEWEST_ONLY = (
     "These figures assume that each node keeps only the newest update of each origin. With the "
     "usual first-in, first-out queue, data can be many times older."
+)
+_OUT_OF_STEP = (
+    "in some phase of a periodic chain, a sensor's turns all fall where it cannot get through; "
+    "choose a length that has no factor in common with the chain's period"
 )
 _CRAMPED = 1.1  # times the cost of a frame of a length freely chosen
 
@@ -80,6 +85,8 @@ def frame(
     if min(tail_margins(timetable, topology).values(), default=np.inf) <= 1:
         cost, ci95, shown = np.inf, 0.0, "without limit"
     finding = f"A frame of {timetable.length:,} slots gives {name_of(study.sensors)} {shown}."
+    if _has_exact_cost(study) and drawn_periods(study.sensors):
+        finding += " That is the mean over the phases in which the periodic chains may start."
     if bound.value is not None:
         finding += (
             f" No policy, even one that knows every age, gives less than {number(bound.value)}."
@@ -98,8 +105,8 @@ def frame(
 def _has_exact_cost(study: Scenario) -> bool:
     """Whether `exact_cost` applies, so that nothing need be simulated."""
     chains = {sensor.chain for sensor in study.sensors}
-    # A periodic chain can stay in step with the frame, and then its first state matters.
-    is_exact = study.is_steady and all(markov.period(c.transitions) == 1 for c in chains)
+    # It gives the mean over a periodic chain's phases, which a first state would pin to one.
+    is_exact = study.is_steady and all(c.initial is None or period_of(c) == 1 for c in chains)
     return bool(study.cell) and is_exact and is_weighted_aos(study.sensors)
 
 
@@ -112,11 +119,12 @@ def _cost(
         granted = np.zeros((timetable.length, len(position)), dtype=bool)
         for row in timetable.rows:
             granted[row.slot, position[row.sender]] = True
-        return exact_cost(study.cell, granted), 0.0, []
+        cost = exact_cost(study.cell, granted)
+        return cost, 0.0, [_OUT_OF_STEP] if cost == np.inf else []
     policy = Policy("frame", FrameTable(tuple(timetable.rows), timetable.length))
     found = Replications(study, policy, plans, prepare(study, policy, plans), advance)
     notes = sharpen([found], study.precision, study.max_slots) if study.precision else []
-    results = summarise(policy.name, found.runs)
+    results = found.results()
     return results.cost, results.cost_ci95, [*notes, *results.warnings]
 
 

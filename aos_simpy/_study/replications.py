@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
-from aos_simpy._measures.diagnostics import shortfall, still_growing
+from aos_simpy._measures.diagnostics import ENOUGH_STARTS, shortfall, still_growing
 from aos_simpy._measures.estimates import best_estimate
+from aos_simpy._measures.results import Results, summarise
 from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._measures.sums import RunSums
@@ -14,9 +17,11 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
-from aos_simpy._study.runs import Run, start_run
+from aos_simpy._study.runs import Run, can_be_rerun, start_run
+from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
 _REPEATS = 7
+_PROBE_SLOTS = 1000
 _LEAST_GROWTH, _MOST_GROWTH, _HOPELESS = 1.3, 10, 4
 _GROWING_PATIENCE = 16  # an age that still grows after this many times the slots will go on
 
@@ -35,21 +40,51 @@ class Replications:
         to_trace: float = 0,
         may_go_on: bool = False,
     ) -> None:
-        self._scenario, self._advance, self.slots = scenario, advance, scenario.slots
-        self._kept: list[Run] = []
+        self._scenario, self.policy, self._plans = scenario, policy, plans
+        self._engine, self._advance = engine, advance
+        self._phases = phases_to_run(scenario, policy)
+        self._kept: list[list[Run]] = []
+        self.slots = scenario.slots
         self.runs: list[RunSums] = []
-        end = scenario.warmup + scenario.slots
         for number in range(scenario.replications) if numbers is None else numbers:
-            run = start_run(scenario, policy, number, plans, engine, 0 if self.runs else to_trace)
-            self.runs.append(run.run_until(end, advance))
-            self._kept += [run] if may_go_on or scenario.precision else []
+            started = self._start(number, 0 if self.runs else to_trace)
+            self.runs.append(self._run(started, self.slots, advance))
+            if may_go_on or scenario.precision:
+                self._kept.append(started)
         if needs_repeats(scenario):
-            others = (start_run(scenario, policy, 1 + n, plans, engine) for n in range(_REPEATS))
-            self.runs[0].repeats = tuple(run.run_until(end, advance) for run in others)
+            others = (self._start(1 + n) for n in range(_REPEATS))
+            self.runs[0].repeats = tuple(self._run(one, self.slots, advance) for one in others)
 
     def go_on(self, slots: int) -> None:
-        end, self.slots = self._scenario.warmup + slots, slots
-        self.runs = [run.run_until(end, self._advance) for run in self._kept]
+        self.slots = slots
+        self.runs = [self._run(started, slots, self._advance) for started in self._kept]
+
+    def results(self, bound: float | None = None) -> Results:
+        found = summarise(self.policy.name, self.runs, bound, self.policy.needs)
+        return replace(found, warnings=(*found.warnings, *self.doubts()))
+
+    def doubts(self) -> list[str]:
+        """Warnings that only short runs from other starts can give."""
+        scenario, policy = self._scenario, self.policy
+        if scenario.replications >= ENOUGH_STARTS or self._phases is None or shortfall(self.runs):
+            return []
+        if not (ties_may_lock(scenario, policy) and can_be_rerun(scenario, policy)):
+            return []
+        slots = min(self.slots, _PROBE_SLOTS)
+        starts = (self._start(number) for number in range(ENOUGH_STARTS))
+        return locked_ties([self._run(started, slots, lambda _: None) for started in starts])
+
+    def _start(self, number: int, to_trace: float = 0) -> list[Run]:
+        """One replication's run, and then the same in each other phase."""
+        start = partial(start_run, self._scenario, self.policy, number, self._plans, self._engine)
+        return [start(to_trace), *(start(shift=n) for n in range(1, self._phases or 1))]
+
+    def _run(self, started: list[Run], slots: int, advance: Advance) -> RunSums:
+        end = self._scenario.warmup + slots
+        sums, *shifted = (run.run_until(end, advance) for run in started)
+        sums.other_phases = tuple(shifted)
+        sums.covers_phases = self._phases is not None
+        return sums
 
 
 def needs_repeats(scenario: Scenario) -> bool:
@@ -58,8 +93,9 @@ def needs_repeats(scenario: Scenario) -> bool:
 
 
 def slots_to_run(scenario: Scenario) -> int | None:
-    """For each policy; None if that depends on the results."""
+    """For all its policies; None if that depends on the results."""
     runs = scenario.replications + _REPEATS * needs_repeats(scenario)
+    runs *= sum(phases_to_run(scenario, policy) or 1 for policy in scenario.policies)
     return None if scenario.precision else runs * (scenario.warmup + scenario.slots)
 
 

@@ -118,6 +118,11 @@ def policies_in(scenario: Scenario, policy: Policy) -> list[Policy]:
     return [policy, *(node.policy for node in nodes if node.policy)]
 
 
+def can_be_rerun(scenario: Scenario, policy: Policy) -> bool:
+    """Whether a study may make more runs than were asked for, to check its figures."""
+    return all(found.can_be_rerun for found in policies_in(scenario, policy))
+
+
 def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
     """Make the policy's plans, and return the engine that will run it."""
     if scenario.topology:
@@ -155,8 +160,10 @@ def start_run(
     plans: Plans,
     engine: str,
     to_trace: float = 0,
+    shift: int = 0,
 ) -> Run:
-    seed, policy = Seed(scenario.seed, replication, scenario.replay), policy.for_station(plans)
+    seed = Seed(scenario.seed, replication, scenario.replay, shift)
+    policy = policy.for_station(plans)
     topology, cell = scenario.topology, scenario.cell
     controls = (
         controls_for(scenario.sensors, plans.regret(cell) if cell else None)

@@ -14,9 +14,11 @@ from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import dynamics
 from aos_simpy._model.penalty import Penalty
+from aos_simpy._model.phases import period_of
 from aos_simpy._model.sensor import SensorSpec
 
 _RAREST = 1e-5  # below this, the closed form loses its digits
+_NEVER_FADES = 1 - 1e-12  # the share of an age that is left after a frame
 _PENALTY_AGES, _MOST_FAILURES = 8192, 200
 
 
@@ -93,8 +95,9 @@ def typical(sensors: Sequence[SensorSpec]) -> Typical:
 
 
 def exact_cost(cell: Cell, granted: np.ndarray) -> float:
-    """The long-run weighted AoS under `granted[slot, sensor]`; infinite if a sensor is left out.
+    """The long-run weighted AoS under `granted[slot, sensor]`; infinite if a sensor is never heard.
 
+    With a periodic chain it is the mean over the phases, as the chain starts from π.
     By state, let m be the chance that an update waits and e the mean AoS. With u = 1 − success in
     a granted slot and 1 in others, m' = (m u (1 − arrival) + π arrival) P and e' = e u P + m'.
     Both are solved for the values that come back after one frame.
@@ -135,6 +138,8 @@ def _cost_on_one_chain(sensors: list[SensorSpec], granted: np.ndarray) -> float:
     starts = np.broadcast_to(np.eye(size + 1, size), (len(sensors), size + 1, size))
     source = (np.arange(size + 1) == size)[:, None] * chain.stationary * arrival
     after, cost = one_frame(starts[..., : size // 2], starts[..., size // 2 :], source)
+    if period_of(chain) > 1 and np.abs(np.linalg.eigvals(after[:, :size])).max() > _NEVER_FADES:
+        return np.inf
     steady = np.linalg.solve(
         (np.eye(size) - after[:, :size]).transpose(0, 2, 1), after[:, size, :, None]
     )

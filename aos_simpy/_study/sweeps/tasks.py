@@ -115,7 +115,7 @@ def _simulate(
     if scenario.precision:
         notes += sharpen([found], scenario.precision, scenario.max_slots)
     plain, best = plain_mean(found.runs), best_estimate(found.runs)
-    notes += run_warnings(found.runs)
+    notes += run_warnings(found.runs) + found.doubts()
     notes += bound_warnings(best.mean, best.ci95, above_bound(best.mean, bound.value))
     return {
         "weighted_aos": plain.mean,

@@ -1,0 +1,63 @@
+"""Runs whose long run depends on how they start: on the phases of chains, or on the first ties."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from aos_simpy._measures.diagnostics import ENOUGH_STARTS
+from aos_simpy._measures.estimates import best_estimate
+from aos_simpy._measures.rounding import number
+from aos_simpy._measures.sums import RunSums
+from aos_simpy._model.phases import drawn_periods, enters_by_chance
+from aos_simpy._policies.policy import EVERY_AGE, Policy
+from aos_simpy._readers.scenarios.scenario import Scenario
+from aos_simpy._study.runs import can_be_rerun, policies_in
+
+MOST_PHASES = 12
+_MOST_SENSORS = 200  # among more, the ties' effects cancel out
+_APART = 3  # half intervals, past which two runs do not differ by chance
+_NEGLIGIBLE = 1e-3  # of the cost
+
+
+def phases_to_run(scenario: Scenario, policy: Policy) -> int | None:
+    """How many runs, each in other phases, give the mean over them all; None if none do."""
+    periods = drawn_periods(scenario.sensors)
+    if any(enters_by_chance(sensor.chain) for sensor in scenario.sensors):
+        return None
+    if not periods or scenario.replay or _forgets_the_phase(scenario, policy, periods):
+        return 1
+    if math.prod(periods[:MOST_PHASES]) > MOST_PHASES or not can_be_rerun(scenario, policy):
+        return None
+    return math.prod(periods)
+
+
+def _forgets_the_phase(scenario: Scenario, policy: Policy, periods: list[int]) -> bool:
+    """One cycle has nothing to keep in step with, if the policy has no clock and cells drain."""
+    policies = policies_in(scenario, policy)
+    has_no_clock = all(p.custom is None and p.needs == EVERY_AGE for p in policies)
+    drains = all(max(sensor.arrival or (1,)) < 1 for sensor in scenario.sensors)
+    return len(periods) == 1 and has_no_clock and drains and scenario.is_steady
+
+
+def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
+    """Whether lots can put sensors in an order that no later chance upsets."""
+    sensors = scenario.sensors
+    certain = [s for s in sensors if max(s.arrival or (0,)) == 1 and max(s.success) == 1]
+    draws_lots = any(p.draws_lots for p in policies_in(scenario, policy))
+    is_small = len(sensors) <= _MOST_SENSORS
+    return scenario.is_steady and draws_lots and len(certain) > 1 and is_small
+
+
+def locked_ties(starts: Sequence[RunSums]) -> list[str]:
+    """A warning if short runs from these several starts settle on different costs."""
+    found = sorted((best_estimate([sums]) for sums in starts), key=lambda estimate: estimate.mean)
+    lowest, highest = found[0].mean, found[-1].mean
+    by_chance = _APART * max(estimate.ci95 for estimate in found)
+    if not highest - lowest > by_chance + _NEGLIGIBLE * highest:
+        return []
+    return [
+        "the long run depends on how the first ties fall, which the interval does not cover: "
+        f"other starts give {number(lowest)} to {number(highest)}; use "
+        f"{ENOUGH_STARTS} replications or more"
+    ]
