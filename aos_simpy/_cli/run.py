@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, table
 from aos_simpy._errors import InputError, counted
-from aos_simpy._measures.rounding import percent, rounded, with_interval
+from aos_simpy._measures.rounding import percent, rounded
 from aos_simpy._report.text import bottleneck, spelled
 
 if TYPE_CHECKING:
@@ -92,12 +92,9 @@ def _heading(found: Comparison) -> str:
 
 
 def _policies(found: Comparison) -> str:
+    from aos_simpy._study.comparison import lag_behind_best
 
-    pairs = found.differences[found.differences["policy"] == found.best]
-    behind = {
-        p.versus: f"+{with_interval(abs(p.cost_difference), p.cost_ci95)}"
-        for p in pairs.itertuples()
-    }
+    behind = lag_behind_best(found)
     rows: list[tuple] = [
         (
             row.Index,

@@ -14,13 +14,15 @@ from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.phases import drawn_periods, enters_by_chance
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, is_random
+from aos_simpy._model.tails import pays_exponentially
 
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
 _FEWEST_ENTRIES, _ENOUGH_ENTRIES = 50, 100  # of a state; with fewer, intervals miss too often
 _NEGLIGIBLE = 1e-3  # of the cost
+_STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
 ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decides
 
 
@@ -36,7 +38,7 @@ def run_warnings(runs: Sequence[RunSums]) -> list[str]:
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
         notes += [found.warning] if (found := shortfall(runs)) else []
-        notes += _locked_phases(runs) + _given_up(runs) + _heavy_tails(runs[0].sensors)
+        notes += _locked_phases(runs) + _given_up(runs) + _heavy_tails(runs[0])
     return list(dict.fromkeys(notes))
 
 
@@ -79,13 +81,16 @@ def _given_up(runs: Sequence[RunSums]) -> list[str]:
     return [note] if names else []
 
 
-def _heavy_tails(sensors: Sequence[SensorSpec]) -> list[str]:
-    def is_random(sensor: SensorSpec) -> bool:
-        return min(sensor.success) < 1 or (
-            sensor.cost_of_age.age == "aoi" and min(sensor.arrival or [0]) < 1
-        )
-
-    if any(s.penalty and s.penalty.form == "exponential" and is_random(s) for s in sensors):
+def _heavy_tails(sums: RunSums) -> list[str]:
+    """One sensor's losses can hold up another, and any chance can pile updates up."""
+    rows = [row for row, sensor in enumerate(sums.sensors) if pays_exponentially(sensor)]
+    if sums.is_infinite or not rows:
+        return []
+    waits_for_updates = counts_aoi(sums.sensors) and any(map(is_random, sums.sensors))
+    ages = sums.ages.runs()
+    peak = (ages.first + ages.length - 1)[np.isin(ages.sensor, rows)].max(initial=0)
+    is_steep = peak * max(sums.sensors[row].cost_of_age.values[0] for row in rows) > _STEEP
+    if sums.has_losses or waits_for_updates or (is_steep and sums.has_chance):
         return [
             "with an exponential penalty, rare long waits can make up most of the cost, so the "
             "interval may be too narrow; under a policy that retries seldom, the long-run cost "

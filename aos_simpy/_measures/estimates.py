@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -23,7 +24,10 @@ def plain_mean(runs: Sequence[RunSums]) -> Estimate:
 
 def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     """Of the objective. It is the plain mean unless taking the luck out does better."""
-    return _pooled(runs, [_over_phases(sums, _best_of_run) for sums in _with_repeats(runs)])
+    found = _pooled(runs, [_over_phases(sums, _best_of_run) for sums in _with_repeats(runs)])
+    if runs[0].is_infinite:
+        return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
+    return found
 
 
 def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:

@@ -43,7 +43,8 @@ class Results:
         The name of what `cost` measures: "weighted AoS", unless `age` or a `penalty` was set.
     cost, cost_ci95
         The best estimate of the objective's long-run mean, and half its 95% interval. Where the
-        model allows, the run's luck is taken out of it; elsewhere it is the plain mean.
+        model allows, the run's luck is taken out of it; elsewhere it is the plain mean. It is
+        infinite where a scenario's exponential penalty is known to make it so.
     gap
         `cost` / the lower bound − 1, if a bound is known.
     needs

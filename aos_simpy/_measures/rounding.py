@@ -12,6 +12,8 @@ def number(value: Any) -> str:
     """A measured value to five significant digits, or a dash for none."""
     if value is None or math.isnan(value):
         return "-"
+    if value == math.inf:
+        return "infinite"
     whole = isinstance(value, Integral) or 1e5 <= abs(value) < 1e15
     return f"{value:,.0f}" if whole else f"{value:.5g}"
 
@@ -19,7 +21,7 @@ def number(value: Any) -> str:
 def rounded(value: float, ci95: float) -> tuple[str, str]:
     """A value and half its interval, to the interval's first digit; after a 1 or 2, its second."""
     if not (math.isfinite(value) and math.isfinite(ci95) and ci95 > 1e-12 * abs(value)):
-        return number(value), "0" if math.isfinite(ci95) else "-"
+        return number(value), "0" if math.isfinite(ci95) and math.isfinite(value) else "-"
     digits, exponent = f"{ci95:.1e}".split("e")
     decimals = -int(exponent) + (float(digits) < 3)
     if not -12 < decimals < 12:
@@ -33,12 +35,13 @@ def rounded(value: float, ci95: float) -> tuple[str, str]:
 
 def with_interval(value: float, ci95: float) -> str:
     """A value, and half its 95% interval if that is known."""
-    return " ± ".join(rounded(value, ci95)) if math.isfinite(ci95) else number(value)
+    is_known = math.isfinite(value) and math.isfinite(ci95)
+    return " ± ".join(rounded(value, ci95)) if is_known else number(value)
 
 
 def percent(share: float) -> str:
     """A share as a percentage, which reads as 0 or 100 only if it is."""
-    if share != share:
+    if not math.isfinite(share):
         return "-"
     if 0 < abs(share) < 0.001:
         return f"{Decimal(f'{100 * share:.2g}'):f}%" if abs(share) > 1e-8 else "<0.000001%"

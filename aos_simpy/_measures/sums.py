@@ -42,6 +42,7 @@ class RunSums:
     repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
     other_phases: tuple[RunSums, ...] = ()  # this run, with periodic chains shifted
     covers_phases: bool = False  # whether those, with this one, stand for every phase
+    is_infinite: bool = False  # whether the long-run cost is known to be, whatever the sums
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0
     network: NetworkSums | None = None

@@ -12,7 +12,7 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, capitalised, spelled
-from aos_simpy._study.comparison import Comparison, best_of_each_kind
+from aos_simpy._study.comparison import Comparison, best_of_each_kind, lag_behind_best
 from aos_simpy._study.frames import NEWEST_ONLY
 
 if TYPE_CHECKING:
@@ -80,9 +80,8 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
 def _policies(comparison: Comparison) -> Table:
     rows = comparison.summary.sort_values("cost", kind="stable").reset_index()
     pairs = comparison.differences
-    behind, verdicts = {}, {}
+    behind, verdicts = lag_behind_best(comparison), {}
     for pair in pairs[pairs["policy"] == comparison.best].itertuples():
-        behind[pair.versus] = f"+{with_interval(abs(pair.cost_difference), pair.cost_ci95)}"
         verdict = "yes" if pair.cost_significant else "no"
         verdicts[pair.versus] = "unknown" if math.isnan(pair.cost_ci95) else verdict
     rows = rows.assign(

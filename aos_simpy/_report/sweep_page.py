@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -78,7 +79,7 @@ def _finding(grid: Grid) -> str:
     complete = means.dropna()
     if complete.empty:
         return "No point has a result for every policy"
-    wins = complete.eq(complete.min(axis=1), axis=0)
+    wins = complete.eq(complete.min(axis=1), axis=0) & (complete < math.inf)
     best = wins.sum().idxmax()
     where = counted(len(complete), "point")
     if len(names) == 1:
@@ -96,7 +97,8 @@ def _finding(grid: Grid) -> str:
         ties = (wins[best] & (wins.sum(axis=1) > 1)).sum()
         text += f" (level with another at {ties:,}; " if ties else " ("
         text += f"its 95% interval is below all the others at {clear:,})"
-    gaps = rows.loc[rows["policy"] == best, "gap"].dropna()
+    gaps = rows.loc[rows["policy"] == best, "gap"]
+    gaps = gaps[gaps < math.inf]
     return f"{text}, {_extent(gaps, percent)} above the lower bound" if len(gaps) else text
 
 

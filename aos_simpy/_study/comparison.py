@@ -128,8 +128,12 @@ class Comparison:
     def _outcome(self) -> str:
         best = self.results[self.best]
         text = f"{self.objective} {with_interval(best.cost, best.cost_ci95)}"
+        if best.cost == math.inf:
+            return f"The long-run {self.objective} is infinite under {', '.join(self.results)}."
         if len(self.results) == 1:
             text = f"{best.policy} gives {text}"
+        elif self.results[self.differences.iloc[0]["versus"]].cost == math.inf:
+            text = f"{best.policy} gives {text}, where the others' cost is infinite"
         else:
             pair = self.differences.iloc[0]
             lead = -pair["cost_difference"] / (self.results[pair["versus"]].cost or 1)
@@ -183,8 +187,21 @@ def best_of_each_kind(comparison: Comparison) -> list[str]:
         if alike := [r for r in comparison.results.values() if r.needs == needs]:
             best = min(alike, key=lambda results: results.cost)
             cost = with_interval(best.cost, best.cost_ci95)
-            parts.append(f"Knowing {needs}, the best is {best.policy}, with {cost}.")
+            if best.cost == math.inf:
+                parts.append(f"Knowing {needs}, the cost is infinite under each policy here.")
+            else:
+                parts.append(f"Knowing {needs}, the best is {best.policy}, with {cost}.")
     return parts if len(parts) > 1 else []
+
+
+def lag_behind_best(comparison: Comparison) -> dict[str, str]:
+    """How much more each other policy costs, where that is a number."""
+    pairs = comparison.differences
+    return {
+        pair.versus: f"+{with_interval(abs(pair.cost_difference), pair.cost_ci95)}"
+        for pair in pairs[pairs["policy"] == comparison.best].itertuples()
+        if math.isfinite(pair.cost_difference)
+    }
 
 
 def merged_warnings(results: dict[str, Results]) -> list[str]:
@@ -201,6 +218,8 @@ def merged_warnings(results: dict[str, Results]) -> list[str]:
 
 def bound_warnings(cost: float, ci95: float, gap: float) -> list[str]:
     """A warning if `cost` is further below the bound than chance explains."""
+    if cost == math.inf:
+        return []
     if gap <= -1 or cost + 2 * ci95 < cost / (1 + gap) * (1 - 1e-6):
         return [
             "the result is below the long-run bound, as a short run that starts synchronized can "

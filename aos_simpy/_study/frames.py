@@ -18,7 +18,6 @@ from aos_simpy._model.objective import is_weighted_aos, name_of
 from aos_simpy._model.phases import drawn_periods, period_of
 from aos_simpy._policies.frames.costs import exact_cost
 from aos_simpy._policies.frames.design import design
-from aos_simpy._policies.frames.doubts import tail_margins
 from aos_simpy._policies.frames.frame import COLUMNS, Frame
 from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import Plans
@@ -82,8 +81,8 @@ def frame(
     notes = [*study.notes, *bound.warnings, *notes, *filter(None, [remark])]
     announce(notes)
     shown = f"{number(cost)} (exact)" if _has_exact_cost(study) else with_interval(cost, ci95)
-    if min(tail_margins(timetable, topology).values(), default=np.inf) <= 1:
-        cost, ci95, shown = np.inf, 0.0, "without limit"
+    if cost == np.inf:
+        shown = "without limit"
     finding = f"A frame of {timetable.length:,} slots gives {name_of(study.sensors)} {shown}."
     if _has_exact_cost(study) and drawn_periods(study.sensors):
         finding += " That is the mean over the phases in which the periodic chains may start."

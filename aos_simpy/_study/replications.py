@@ -7,16 +7,19 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from aos_simpy._errors import some
 from aos_simpy._measures.diagnostics import ENOUGH_STARTS, shortfall, still_growing
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.results import Results, summarise
 from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._measures.sums import RunSums
+from aos_simpy._policies.frames.doubts import INFINITE
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
+from aos_simpy._study.infinite import infinite_sensors
 from aos_simpy._study.runs import Run, can_be_rerun, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
@@ -43,6 +46,7 @@ class Replications:
         self._scenario, self.policy, self._plans = scenario, policy, plans
         self._engine, self._advance = engine, advance
         self._phases = phases_to_run(scenario, policy)
+        self._infinite = infinite_sensors(scenario, policy.for_station(plans))
         self._kept: list[list[Run]] = []
         self.slots = scenario.slots
         self.runs: list[RunSums] = []
@@ -84,6 +88,9 @@ class Replications:
         sums, *shifted = (run.run_until(end, advance) for run in started)
         sums.other_phases = tuple(shifted)
         sums.covers_phases = self._phases is not None
+        if self._infinite:
+            sums.is_infinite = True
+            sums.notes = [*sums.notes, INFINITE.format(some(self._infinite))]
         return sums
 
 
@@ -112,7 +119,7 @@ def sharpen(
     start = policies[0].slots
     while True:
         slots, wanted, widest = policies[0].slots, 0.0, 0.0
-        for runs in (policy.runs for policy in policies):
+        for runs in (policy.runs for policy in policies if not policy.runs[0].is_infinite):
             if still_growing(runs) and slots >= max(_GROWING_PATIENCE * start, 10_000):
                 return [f"the run stopped at {slots:,} slots, as an age keeps growing"]
             found = best_estimate(runs)

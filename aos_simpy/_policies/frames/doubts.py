@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Hashable
 
 from aos_simpy._errors import some
-from aos_simpy._model import routing
 from aos_simpy._model.objective import is_weighted_aos
-from aos_simpy._model.sensor import run_decay
+from aos_simpy._model.routing import Hop
+from aos_simpy._model.tails import Turns, tail_margins
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.table import Timetable
 
+INFINITE = (
+    "the long-run cost is infinite, whatever a run shows: lost updates of {} are retried too "
+    "seldom for an exponential penalty; give them more turns or better links, or lower the rate"
+)
 _SELDOM = 4  # times the age at which a bounded penalty stops rising
 
 
 def with_penalty_notes(timetable: Timetable, topology: Topology) -> Timetable:
     if is_weighted_aos(topology.sensors):
         return timetable
-    margins, turns = tail_margins(timetable, topology), _turns(timetable)
+    margins, slots_of = frame_margins(timetable, topology), _slots(timetable)
     seldom = [
         s.name
         for s in topology.sensors
         if s.cost_of_age.is_bounded
         and s.mean_weight
-        and 0 < turns(s.name, s.name) * _SELDOM * s.cost_of_age.last_bend < timetable.length
+        and 0 < len(slots_of(s.name, s.name)) * _SELDOM * s.cost_of_age.last_bend < timetable.length
     ]
     cases = (
         (
-            "the long-run cost is infinite, whatever a run shows: the frame retries {} too seldom "
-            "for an exponential penalty; raise capacity, or lower the rate",
+            INFINITE,
             [name for name, margin in margins.items() if margin <= 1],
         ),
         (
@@ -46,30 +49,19 @@ def with_penalty_notes(timetable: Timetable, topology: Topology) -> Timetable:
     return timetable._replace(notes=(*timetable.notes, *notes))
 
 
-def tail_margins(timetable: Timetable, topology: Topology) -> dict[Hashable, float]:
-    """For exponential penalties: the rate at which long waits become rare, over the penalty's.
+def frame_margins(timetable: Timetable, topology: Topology) -> dict[Hashable, float]:
+    """The `tail_margins` of sensors with an exponential penalty."""
+    sensors, slots_of = topology.sensors, _slots(timetable)
 
-    At 1 or less the mean cost is infinite, and at 2 or less its variance is. Where success depends
-    on the state, this takes a sensor's attempts to follow one another.
-    """
-    sensors = topology.sensors
-    margins: dict[Hashable, float] = {}
-    if all(sensor.cost_of_age.form != "exponential" for sensor in sensors):
-        return margins
-    turns = _turns(timetable)
-    for hop in routing.find_hops(topology, timetable.uplinks):
-        sensor = sensors[hop.origin]
-        if sensor.cost_of_age.form == "exponential" and sensor.mean_weight and not hop.link.wired:
-            attempts = turns(hop.link.sender, sensor.name) / timetable.length
-            decay = attempts and attempts * run_decay(
-                sensor.chain, routing.hop_success(sensor, hop)
-            )
-            margin = decay / sensor.cost_of_age.values[0]
-            margins[sensor.name] = min(margin, margins.get(sensor.name, margin))
-    return margins
+    def turns_of(hop: Hop) -> Turns:
+        return Turns(slots_of(hop.link.sender, sensors[hop.origin].name), timetable.length)
+
+    return tail_margins(topology, timetable.uplinks, turns_of)
 
 
-def _turns(timetable: Timetable) -> Callable[[Hashable, Hashable], int]:
-    """The rows open to a sender for an origin. One with no origin may serve any."""
-    rows = Counter((row.sender, row.origin) for row in timetable.rows)
-    return lambda sender, origin: rows[sender, origin] + rows[sender, None]
+def _slots(timetable: Timetable) -> Callable[[Hashable, Hashable], list[int]]:
+    """The slots open to a sender for an origin. A row with no origin may serve any."""
+    slots: dict[tuple, set[int]] = defaultdict(set)
+    for row in timetable.rows:
+        slots[row.sender, row.origin].add(row.slot)
+    return lambda sender, origin: sorted(slots[sender, origin] | slots[sender, None])

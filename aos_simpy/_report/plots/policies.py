@@ -36,10 +36,11 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
 
     # An interval is often narrower than its marker, so it is given in figures too.
     for row, (_, results) in enumerate(ranked):
-        share = (ax.transScale + ax.transLimits).transform((results.cost, row))[0]
+        place = min(results.cost, ax.get_xlim()[1])  # an infinite cost is named at the edge
+        share = (ax.transScale + ax.transLimits).transform((place, row))[0]
         ax.annotate(
             with_interval(results.cost, results.cost_ci95),
-            (results.cost, row),
+            (place, row),
             (3 if share < 0.7 else -3, 7),
             textcoords="offset points",
             ha="left" if share < 0.7 else "right",

@@ -115,6 +115,8 @@ def _notes(grid: Grid) -> list[frame.Entry]:
     notes = []
     if grid.points["cost_ci95"].notna().any():
         notes.append((frame.key_line(color=style.FAINT, marker="|", linestyle=""), "95% interval"))
+    if np.isinf(grid.points["cost"]).any():
+        notes.append((frame.key_line(linestyle=""), "infinite costs are left out"))
     if (grid.points["error"] != "").any():
         notes.append((frame.key_line(linestyle=""), "failed runs are left out"))
     return notes

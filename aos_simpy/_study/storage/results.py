@@ -94,7 +94,7 @@ def _document(comparison: Comparison) -> dict[str, Any]:
             "policy": name,
             "engine": comparison.engines[name],
             "slots": results.slots,
-            **{key: tables.plain(getattr(results, key)) for key in _NUMBERS},
+            **{k: tables.plain(tables.keeping_infinity(getattr(results, k))) for k in _NUMBERS},
             "bottleneck": results.bottleneck,
             "needs": results.needs,
             "objective": results.objective,
@@ -128,7 +128,7 @@ def _results(
     entry: dict[str, Any], traces: dict[str, pd.DataFrame], bound: float | None
 ) -> Results:
     fields: dict[str, Any] = {
-        key: math.nan if entry.get(key) is None else entry[key] for key in _NUMBERS
+        key: math.nan if entry.get(key) is None else float(entry[key]) for key in _NUMBERS
     }
     fields |= {key: tables.decode(entry[key]) for key in _TABLES if key in entry}
     if "cost" not in entry:

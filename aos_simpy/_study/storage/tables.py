@@ -31,6 +31,11 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
+def keeping_infinity(value: float) -> float | str:
+    """A number that `plain` leaves whole, and that `float` gives back."""
+    return _INFINITY.get(value, value)
+
+
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table's rows as JSON objects, its index included if that has a name."""
     return plain(_flat(table).to_dict("records"))
@@ -42,7 +47,7 @@ def encode(table: pd.DataFrame) -> dict[str, Any]:
         kind = {"f": "float", "i": "int", "b": "bool"}.get(column.dtype.kind, "text")
         values = column.tolist()
         if kind == "float":
-            values = [_INFINITY.get(value, value) for value in values]
+            values = [keeping_infinity(value) for value in values]
         columns.append({"name": name, "type": kind, "values": plain(values)})
     return {"index": table.index.name, "columns": columns}
 

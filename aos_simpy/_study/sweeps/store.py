@@ -45,7 +45,8 @@ class SweepStore:
         try:
             stored = json.loads((self._folder.path / "runs" / f"{key}.json").read_bytes())
             if (stored["kind"], stored["format"], stored["key"]) == (_RUN_KIND, _FORMAT, key):
-                return {name: stored[name] for name in (*FIGURES, "cost", "cost_ci95", "objective")}
+                figures = {name: stored[name] for name in (*FIGURES, "cost_ci95", "objective")}
+                return figures | {"cost": float(stored["cost"])}
         except (OSError, ValueError, KeyError, TypeError):
             pass
         return None
@@ -53,6 +54,7 @@ class SweepStore:
     def write(self, key: str, labels: dict[str, Any], figures: dict[str, Any]) -> None:
         if self._folder:
             document = {"kind": _RUN_KIND, "format": _FORMAT, "key": key, "run": labels, **figures}
+            document["cost"] = tables.keeping_infinity(figures["cost"])
             text = tables.to_json(tables.plain(document))
             write_atomically(self._folder.path / "runs" / f"{key}.json", text.encode())
 
@@ -140,7 +142,8 @@ def combine(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _pooled_ci95(values: np.ndarray, of_first: float) -> float:
     """Replications that all agree, as they do without chance, share the first one's error."""
-    return half_width(values) if len(values) > 1 and not are_alike(values) else of_first
+    differ = len(values) > 1 and np.isfinite(values).all() and not are_alike(values)
+    return half_width(values) if differ else of_first
 
 
 def objective_of(runs: pd.DataFrame) -> str:

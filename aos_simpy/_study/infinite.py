@@ -1,0 +1,40 @@
+"""The sensors whose long-run cost is infinite, though every run gives a finite figure."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+from aos_simpy._model import routing
+from aos_simpy._model.routing import Hop
+from aos_simpy._model.tails import EVERY_SLOT, Turns, tail_margins
+from aos_simpy._model.topology import Topology
+from aos_simpy._policies.frames.doubts import frame_margins
+from aos_simpy._policies.policy import Policy
+from aos_simpy._readers.scenarios.scenario import Scenario
+
+
+def infinite_sensors(scenario: Scenario, policy: Policy) -> list[Hashable]:
+    """Those that `policy` is known to retry too seldom for their exponential penalty."""
+    is_exponential = any(sensor.cost_of_age.form == "exponential" for sensor in scenario.sensors)
+    if not (is_exponential and scenario.is_steady):
+        return []
+    topology = scenario.as_topology
+    if policy.is_frame:
+        timetable = policy.timetable(topology, scenario.capacity, scenario.cell is not None)
+        margins = frame_margins(timetable, topology)
+    else:
+        turns = _round_robin_turns(topology, scenario.capacity, policy)
+        uplinks = routing.find_uplinks(topology)
+        margins = tail_margins(topology, uplinks, lambda hop: turns.get(hop, EVERY_SLOT))
+    return [name for name, margin in margins.items() if margin <= 1]
+
+
+def _round_robin_turns(topology: Topology, capacity: int, policy: Policy) -> dict[Hop, Turns]:
+    hops, turns = routing.find_hops(topology, routing.find_uplinks(topology)), {}
+    for name, (cell, heard) in routing.find_receivers(topology, hops, capacity).items():
+        flows, grants = len(heard), cell.capacity
+        if (topology.nodes[name].policy or policy).is_bundled("round-robin") and grants < flows:
+            for place, hop in enumerate(heard):
+                slots = [(place + round_ * flows) // grants for round_ in range(grants)]
+                turns[hop] = Turns(slots, flows)
+    return turns
