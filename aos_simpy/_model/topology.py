@@ -104,8 +104,13 @@ class Topology:
 
 
 def star(cell: Cell) -> Topology:
-    """`cell` as a network, whose sink is named `STATION` unless a sensor is."""
-    sink = STATION if STATION not in cell.names else object()
+    """`cell` as a network, whose sink is named `STATION`, with a number if a sensor is too."""
+    taken = set(map(str, cell.names))
+    sink = STATION
+    for number in range(2, len(taken) + 2):
+        if sink not in taken:
+            break
+        sink = f"{STATION} {number}"
     nodes = {sensor.name: Node("sensor", sensor=sensor, relays=False) for sensor in cell.sensors}
     links = tuple(Link(name, sink) for name in cell.names)
     return Topology({**nodes, sink: Node("sink")}, links, directed=True)

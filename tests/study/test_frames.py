@@ -213,3 +213,12 @@ def test_the_picture_has_a_cell_for_each_row():
     found = aos.frame(as_scenario(paper_cell(6, 2)), length=6)
     cells = [bar.get_center().round().tolist() for bar in aos.plot.frame(found).patches]
     assert cells == found.table[["slot", "channel"]].to_numpy().tolist()
+
+
+def test_a_sensor_may_be_named_as_the_station_is(tmp_path):
+    names = ["station", "station 2", "b"]
+    cell = {"capacity": 1, "slots": 300, "sensors": [{"name": n, "arrival": 1} for n in names]}
+    table = aos.frame(cell, length=3).table
+    assert set(table["sender"]) == set(names) and set(table["receiver"]) == {"station 3"}
+    found = own_frame(tmp_path, table.to_csv(index=False), cell | {"warmup": 3})
+    assert found.summary["cost"].item() == 3 * 2
