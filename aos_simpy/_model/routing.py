@@ -172,9 +172,9 @@ def find_receivers(
     return receivers
 
 
-def starting_cells(topology: Topology, capacity: int) -> dict[Hashable, Cell]:
-    """Each receiver's cell while every link is up."""
-    hops = find_hops(topology, find_uplinks(topology))
+def cells_on(topology: Topology, uplinks: Uplinks, capacity: int) -> dict[Hashable, Cell]:
+    """Each receiver's cell, on these routes."""
+    hops = find_hops(topology, uplinks)
     return {name: found.cell for name, found in find_receivers(topology, hops, capacity).items()}
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from aos_simpy._errors import InputError, PolicyError, did_you_mean, located
+from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.sensor import SensorSpec, has_unseen_state
@@ -74,6 +75,11 @@ class Policy:
         return isinstance(self.custom, FrameTable) or self.is_bundled("frame")
 
     @property
+    def is_fixed_frame(self) -> bool:
+        """Whether it is a frame that the user brought, and not one designed for the scenario."""
+        return isinstance(self.custom, FrameTable)
+
+    @property
     def is_always_a_table(self) -> bool:
         """Whether the compiled engine can run it, whatever the cell."""
         if self.custom is None:
@@ -91,6 +97,12 @@ class Policy:
         if self.custom is None or self.is_frame or isinstance(self.custom, type):
             return True
         return self.for_station(self.plans).custom is not self.custom
+
+    def routes(self, topology: Topology) -> routing.Uplinks:
+        """Those that its updates take while every link is up."""
+        return (
+            self.custom.routes(topology) if self.is_fixed_frame else routing.find_uplinks(topology)
+        )
 
     def timetable(self, topology: Topology, capacity: int, is_cell: bool = False) -> Timetable:
         """For a policy that is a frame."""

@@ -31,7 +31,8 @@ class Comparison:
         as `difference`, with `ci95` from the shared sample path, and whether it is `significant`.
         `cost_difference`, `cost_ci95` and `cost_significant` are the same for `cost`.
     lower_bound
-        No policy has a lower long-run `cost`. None where no bound is known to hold.
+        No policy has a lower long-run `cost`; in a network, none on the routes that these
+        policies take. None where no bound is known to hold.
     bound_remark
         Why the bound is loose in this scenario, if it is known to be.
     objective_remark
@@ -160,7 +161,8 @@ class Comparison:
         if not self.lower_bound and best.cost:
             return f"{text}. The lower bound is 0."
         if not gap > 1e-6:
-            return f"{text}, which is not above the lower bound of {bound}."
+            where = "" if best.links is None else " for these routes"
+            return f"{text}, which is not above the lower bound of {bound}{where}."
         if self.bound_remark and (gap > _WIDE_GAP or best.links is not None):
             return f"{text}. The lower bound is {bound}. {self.bound_remark}"
         text += f", and {percent(gap)} above the lower bound of {bound}."

@@ -63,6 +63,7 @@ def frame(
     """
     length = None if length is None else checks.whole(length, "length", 1, MAX_FRAME_LENGTH)
     study, plans = load_scenario(scenario, overrides), Plans()
+    study = replace(study, policies=(Policy("frame"),))
     topology = study.as_topology
     with located(study.label), busy("designing the frame", progress):
         timetable = design(topology, study.capacity, length)
@@ -77,7 +78,7 @@ def frame(
                     f"a length of {length} is short: with {free.length} slots the cost is "
                     f"{percent(1 - least / cost)} lower"
                 )
-    remark = objective_remark(replace(study, policies=(Policy("frame"),)))
+    remark = objective_remark(study)
     notes = [*study.notes, *bound.warnings, *notes, *filter(None, [remark])]
     announce(notes)
     shown = f"{number(cost)} (exact)" if _has_exact_cost(study) else with_interval(cost, ci95)
@@ -87,9 +88,8 @@ def frame(
     if _has_exact_cost(study) and drawn_periods(study.sensors):
         finding += " That is the mean over the phases in which the periodic chains may start."
     if bound.value is not None:
-        finding += (
-            f" No policy, even one that knows every age, gives less than {number(bound.value)}."
-        )
+        who = "No policy on these routes" if study.topology else "No policy"
+        finding += f" {who}, even one that knows every age, gives less than {number(bound.value)}."
     return Frame(
         table=timetable_rows(timetable),
         length=timetable.length,

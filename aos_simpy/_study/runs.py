@@ -29,7 +29,8 @@ from aos_simpy._traffic.network import NetworkTraffic
 from aos_simpy._traffic.routes import Routes
 
 LOOSE_IN_NETWORKS = (
-    "In a network the bound is loose, so the distance to it is no measure of a policy."
+    "In a network the bound holds only for the routes in use. It is loose, so the distance to it "
+    "is no measure of a policy."
 )
 _LOOSE_WHEN_FREE = (
     "The bound is loose here: it ignores queueing, and the price is 0, as the channel has room on "
@@ -54,13 +55,27 @@ class Bound(NamedTuple):
 
 
 def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
-    """The scenario's bound. Call it after `prepare`, since a policy may have paid for it."""
+    """The scenario's bound. Call it after `prepare`, since a policy may have paid for it.
+
+    A network's bound is for given routes. Where the policies take several, it is the lowest.
+    """
     if not scenario.is_steady or scenario.bound is False:
         return Bound(None)
-    topology, cell = scenario.topology, scenario.cell
-    if topology and not is_weighted_aos(scenario.sensors):
+    if scenario.topology is None:
+        return _bound_on(scenario, {}, plans)
+    if not is_weighted_aos(scenario.sensors):
         return Bound(None)
-    cells = routing.starting_cells(topology, scenario.capacity) if topology else {None: cell}
+    routes: list[routing.Uplinks] = []
+    for policy in scenario.policies:
+        if (uplinks := policy.routes(scenario.topology)) not in routes:
+            routes.append(uplinks)
+    found = [_bound_on(scenario, uplinks, plans) for uplinks in routes]
+    return min(found, key=lambda bound: -1 if bound.value is None else bound.value)
+
+
+def _bound_on(scenario: Scenario, uplinks: routing.Uplinks, plans: Plans) -> Bound:
+    topology, cell = scenario.topology, scenario.cell
+    cells = routing.cells_on(topology, uplinks, scenario.capacity) if topology else {None: cell}
     unsolved = {plan_key(c): c for c in cells.values() if c and not plans.has_relaxed(c)}
     if scenario.bound is None and sum(map(planning_work, unsolved.values())) > _LONGEST_WAIT:
         note = "the lower bound would take long, and was skipped; ask with --bound (bound = true)"
@@ -71,7 +86,8 @@ def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
         return Bound(None, (f"there is no lower bound: {error}",))
     if topology:
         bounds = {name: relaxation.bound for name, relaxation in found.items()}
-        return Bound(network_bound(topology, scenario.capacity, bounds), remark=LOOSE_IN_NETWORKS)
+        value = network_bound(topology, uplinks, scenario.capacity, bounds)
+        return Bound(value, remark=LOOSE_IN_NETWORKS)
     is_free = not found[None].price.any() and scenario.capacity < len(scenario.sensors)
     return Bound(found[None].bound, remark=_LOOSE_WHEN_FREE * is_free)
 

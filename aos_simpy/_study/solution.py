@@ -42,8 +42,8 @@ class Solution:
     Attributes
     ----------
     lower_bound
-        No policy has a lower long-run cost. None for a replay, with outages, and for a topology
-        under another objective than weighted AoS.
+        No policy has a lower long-run cost; in a topology, none on its shortest routes. None for a
+        replay, with outages, and for a topology under another objective than weighted AoS.
     price
         The price η of a transmission: a list, by `price_states`, where shared chains are priced by
         state. For a topology, a dict with each station's.
@@ -201,11 +201,13 @@ def _of_topology(
 ) -> Solution:
     if optimum:
         raise InputError("the exact optimum is for a single cell, and this is a topology")
-    cells = routing.starting_cells(topology, capacity)
+    uplinks = routing.find_uplinks(topology)
+    cells = routing.cells_on(topology, uplinks, capacity)
     found = {name: relaxed(cell) for name, cell in cells.items()}
     bound = None
     if is_weighted_aos(topology.sensors):
-        bound = network_bound(topology, capacity, {name: r.bound for name, r in found.items()})
+        bounds = {name: relaxation.bound for name, relaxation in found.items()}
+        bound = network_bound(topology, uplinks, capacity, bounds)
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
     return Solution(
         lower_bound=bound if holds else None,

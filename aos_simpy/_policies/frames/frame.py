@@ -26,7 +26,8 @@ class Frame:
     cost, cost_ci95
         Its long-run cost, and half the 95% interval, which is 0 where the cost is exact.
     lower_bound
-        No policy does better, even one that knows every age. None where no bound is known.
+        No policy on the same routes does better, even one that knows every age. None where no
+        bound is known.
     finding
         The outcome in a few sentences.
     warnings

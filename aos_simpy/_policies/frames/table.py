@@ -40,11 +40,17 @@ class FrameTable:
     length: int
     name: str = "frame"
 
+    def routes(self, topology: Topology, is_cell: bool = False) -> dict[Hashable, Link]:
+        """Each node's link: the one that the rows give it, or else that of its shortest route."""
+        with located(self.name):
+            rows, usual = self._with_nodes(topology, is_cell), routing.find_uplinks(topology)
+            uplinks = usual | _links_used(rows, topology, usual)
+            _refuse_circles(uplinks, rows)
+        return uplinks
+
     def fitted_to(self, topology: Topology, capacity: int, is_cell: bool) -> Timetable:
         with located(self.name):
-            rows = self._with_nodes(topology, is_cell)
-            usual = routing.find_uplinks(topology)
-            uplinks = usual | _links_used(rows, topology, usual)
+            rows, uplinks = self._with_nodes(topology, is_cell), self.routes(topology, is_cell)
             carried = _origins_by_sender(topology, uplinks, rows)
             rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
             rows = _without_conflict(sorted(rows, key=lambda row: row.slot), topology, capacity)
@@ -57,10 +63,11 @@ class FrameTable:
         }
         if left_out := [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]:
             notes.append(f"the frame never brings the updates of {some(left_out)} to the sink")
+        usual = routing.find_uplinks(topology)
         if moved := [name for name, link in usual.items() if uplinks[name] != link]:
             notes.append(
-                f"the frame routes {some(moved)} by other links than the other policies do, and "
-                "the lower bound is for their routes"
+                f"the frame routes {some(moved)} by other links than the shortest, which the "
+                "bundled policies take"
             )
         return Timetable(rows, self.length, uplinks, tuple(notes))
 
@@ -122,9 +129,7 @@ def _links_used(
     return used
 
 
-def _origins_by_sender(
-    topology: Topology, uplinks: dict[Hashable, Link], rows: list[Row]
-) -> dict[Hashable, set[Hashable]]:
+def _refuse_circles(uplinks: dict[Hashable, Link], rows: list[Row]) -> None:
     for row in {row.sender: row for row in reversed(rows)}.values():
         node, passed = row.sender, set()
         while node in uplinks and node not in passed:
@@ -134,6 +139,11 @@ def _origins_by_sender(
             raise InputError(
                 f"{row.place}: from {row.sender!r} the frame leads in a circle, through {node!r}"
             )
+
+
+def _origins_by_sender(
+    topology: Topology, uplinks: dict[Hashable, Link], rows: list[Row]
+) -> dict[Hashable, set[Hashable]]:
     carried: dict[Hashable, set[Hashable]] = defaultdict(set)
     for sensor in topology.sensors:
         for link in routing.route(uplinks, sensor.name):

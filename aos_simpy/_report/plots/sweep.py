@@ -71,7 +71,7 @@ def _curves(
             # A missing point breaks the line, which would otherwise suggest a value there.
             rows = rows.set_index(x).reindex(places)
             _series(ax, places, rows, policy, label=f"{policy}{suffix}", linewidth=1.3, **line)
-        bounds = part.points.groupby(x)["lower_bound"].first().reindex(places)
+        bounds = part.points.groupby(x)["lower_bound"].min().reindex(places)
         if bounds.notna().any():
             dots: dict[str, Any] = {"marker": "_"} if bounds.isna().any() else {}
             ax.plot(places, bounds, label=f"lower bound{suffix}", **(bound | line | dots))
@@ -92,7 +92,7 @@ def _columns(ax: Axes, grid: Grid, keys: list[str]) -> list[frame.Entry]:
         rows = grid.points[grid.points["policy"] == policy]
         shift = 0.6 * ((n + 0.5) / len(policies) - 0.5)
         _series(ax, place[rows.index] + shift, rows, policy, label=policy, linestyle="")
-    bounds = grid.points["lower_bound"].groupby(place).first().dropna()
+    bounds = grid.points["lower_bound"].groupby(place).min().dropna()
     ax.hlines(bounds, bounds.index - 0.4, bounds.index + 0.4, label="lower bound", **style.BOUND)
     names = short_names("; ".join(map(setting, point.values())) for point, _ in parts)
     shown = frame.spread(len(parts), _MOST_TICKS)

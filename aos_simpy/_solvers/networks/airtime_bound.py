@@ -35,10 +35,10 @@ class _Response(NamedTuple):
     usage: np.ndarray
 
 
-def airtime_bound(topology: Topology, capacity: int) -> float:
+def airtime_bound(topology: Topology, uplinks: routing.Uplinks, capacity: int) -> float:
     from scipy import sparse
 
-    sensors, hops = topology.sensors, routing.find_hops(topology, routing.find_uplinks(topology))
+    sensors, hops = topology.sensors, routing.find_hops(topology, uplinks)
     hops = [hop for hop in hops if not hop.link.wired]
     last = {h.origin: routing.flow_over(sensors[h.origin], h) for h in hops if h.left == 1}
     if not last:

@@ -13,18 +13,17 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from aos_simpy._model.cell import Cell, require_arrivals
-from aos_simpy._model.routing import find_uplinks, route
+from aos_simpy._model.routing import Uplinks, route
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._solvers.networks.airtime_bound import airtime_bound
 
 
 def network_bound(
-    topology: Topology, capacity: int, cell_bounds: Mapping[Hashable, float]
+    topology: Topology, uplinks: Uplinks, capacity: int, cell_bounds: Mapping[Hashable, float]
 ) -> float:
-    """No policies on the topology's routes do better, given the bound of each receiver's cell."""
+    """No policies on these routes do better, given the bound of each receiver's cell."""
     require_arrivals(Cell(topology.sensors, 1), "the lower bound")
-    uplinks = find_uplinks(topology)
     routes = {name: route(uplinks, name) for name in topology.nodes}
     wired: dict[Hashable, float] = defaultdict(float)
     wireless: dict[Hashable, float] = defaultdict(float)
@@ -37,7 +36,9 @@ def network_bound(
             (wired if uplinks[name].wired else wireless)[uplinks[name].receiver] += bound
         else:
             total += bound
-    return total if topology.radios.are_ideal else max(total, airtime_bound(topology, capacity))
+    if topology.radios.are_ideal:
+        return total
+    return max(total, airtime_bound(topology, uplinks, capacity))
 
 
 def _latency(links: list[Link]) -> int:

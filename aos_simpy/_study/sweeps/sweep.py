@@ -184,9 +184,8 @@ class _Sweep:
             if not is_planned or isinstance(engine, Failure):
                 self._record(row, engine)
                 continue
-            payload = pack(
-                policy, row["replication"], engine, outcome.plans[policy.name], outcome.bound
-            )
+            plans, bound = outcome.plans[policy.name], outcome.bounds[policy.name]
+            payload = pack(policy, row["replication"], engine, plans, bound)
             self.urgent.append(Task(tasks.simulate, payload, partial(self._finished, row, key)))
 
     def _finished(self, row: _Row, key: str, outcome: Any) -> None:

@@ -37,8 +37,8 @@ class Failure(str):
 
 
 class PlannedPoint(NamedTuple):
-    bound: Bound
-    engines: dict[str, str | Failure]  # by policy
+    bounds: dict[str, Bound]  # by policy, since a frame may take its own routes
+    engines: dict[str, str | Failure]
     plans: dict[str, Plans]
 
 
@@ -98,12 +98,23 @@ def _plan(scenario: Scenario, policies: list[Policy]) -> PlannedPoint:
             engines[policy.name] = prepare(scenario, policy, plans)
         except Exception as error:
             engines[policy.name] = Failure.of(error)
-    bound = lower_bound(scenario, plans)
+    ready = [policy for policy in policies if not isinstance(engines[policy.name], Failure)]
+    bounds = _bounds(scenario, ready, plans)
     if scenario.cell:
         plans.regret(scenario.cell)
     nodes = scenario.topology.nodes.values() if scenario.topology else ()
     common = ["regret", "polling", *(node.policy.name for node in nodes if node.policy)]
-    return PlannedPoint(bound, engines, {name: plans.only(name, *common) for name in engines})
+    return PlannedPoint(bounds, engines, {name: plans.only(name, *common) for name in engines})
+
+
+def _bounds(scenario: Scenario, policies: list[Policy], plans: Plans) -> dict[str, Bound]:
+    alike = [[policy] for policy in policies if policy.is_fixed_frame]
+    alike.append([policy for policy in policies if not policy.is_fixed_frame])
+    bounds: dict[str, Bound] = {}
+    for group in filter(None, alike):
+        bound = lower_bound(replace(scenario, policies=tuple(group)), plans)
+        bounds |= {policy.name: bound for policy in group}
+    return bounds
 
 
 def _simulate(
