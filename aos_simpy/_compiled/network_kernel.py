@@ -165,10 +165,10 @@ def _hear_replies(hops: Hops, draws: Draws, now: Now, row: int, slot: int) -> No
 def _cause_of_wait(air: Airtime, hop: int) -> int:
     """As `HopSums.begin_slot`."""
     sender, receiver = air.sender[hop], air.receiver[hop]
+    if air.lacks_channel[sender]:
+        return by.CHANNELS
     cause = by.RECEIVER * (air.load[receiver] >= air.capacity[receiver])
     cause += by.SENDER * (air.half_duplex and air.load[sender] >= air.capacity[sender])
-    if air.lacks_channel[sender]:
-        return by.CHANNELS_AND_ROOM if cause else by.CHANNELS
     return max(cause, by.RECEIVER)
 
 

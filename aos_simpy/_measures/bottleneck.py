@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+from aos_simpy._model.topology import Link
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,14 +65,30 @@ def suspect_name(*nodes: Hashable) -> str:
     return f"{'station' if len(nodes) == 1 else 'link'} {' -> '.join(map(format, nodes))}"
 
 
-def leading_suspects(
-    stations: pd.DataFrame, links: pd.DataFrame, by_radios: dict[str, float]
-) -> list[str]:
-    """The one whose relief saves most, then those that come near it; none if nothing is saved."""
-    saved = {
-        **{suspect_name(name): relief for name, relief in stations["relief"].items()},
-        **{suspect_name(k.sender, k.receiver): k.relief for k in links.itertuples()},
-        **{cause: added * _GRANT_EFFECT / 2 for cause, added in by_radios.items()},
-    }
-    ranked = sorted((name for name in saved if saved[name] > 0), key=lambda name: -saved[name])
-    return [name for name in ranked if saved[name] >= _NEAR_TIE * saved[ranked[0]]]
+class Suspect(NamedTuple):
+    """A change, and the weighted AoS that it saves. `row` is a station's or link's in its table."""
+
+    name: str
+    saving: float
+    row: int = -1
+    station: Hashable = None
+    link: Link | None = None
+
+
+def ranked_suspects(
+    stations: pd.DataFrame, links: pd.DataFrame, used: Iterable[Link]
+) -> list[Suspect]:
+    """Those with any `relief`, from the highest down. `used` has a link for each row of `links`."""
+    found = [
+        Suspect(suspect_name(name), relief, row, station=name)
+        for row, (name, relief) in enumerate(stations["relief"].items())
+    ]
+    for row, (link, relief) in enumerate(zip(used, links["relief"], strict=True)):
+        found.append(Suspect(suspect_name(link.sender, link.receiver), relief, row, link=link))
+    return sorted((s for s in found if s.saving > 0), key=lambda suspect: -suspect.saving)
+
+
+def leaders(ranked: Sequence[Suspect]) -> list[str]:
+    """The first one's name, and then those of the others that come near it."""
+    near = (suspect for suspect in ranked if suspect.saving >= _NEAR_TIE * ranked[0].saving)
+    return list(dict.fromkeys(suspect.name for suspect in near))

@@ -42,12 +42,12 @@ class LinkSums:
 class NetworkSums:
     nodes: list[Hashable]
     half_duplex: bool
+    has_known_reliefs: bool  # their estimates were never tried under frames or interference
     routes: list[list[Link]]  # each sensor's, at the start
     first_hop_aos: np.ndarray  # by sensor
     needs: str = ""  # the most that any receiver's policy had to know
     stations: dict[Hashable, StationSums] = field(default_factory=dict)
     links: dict[Link, LinkSums] = field(default_factory=lambda: defaultdict(LinkSums))
-    added_by_radios: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     trace: list[np.ndarray] = field(default_factory=list)  # a row for each of TRANSMISSIONS
     trace_rows: int = 0
 
@@ -68,6 +68,32 @@ def network_tables(
     runs: Sequence[NetworkSums], sensors: pd.DataFrame, slots: int
 ) -> dict[str, Any]:
     """The fields of `Results` that a network has, from replications of `slots` slots each."""
+    first, (stations, links) = runs[0], _stations_and_links(runs, slots)
+    sensors = sensors.assign(
+        station=name_index([route[0].receiver for route in first.routes], "station"),
+        hops=[len(route) for route in first.routes],
+        station_mean_aos=sum(sums.first_hop_aos for sums in runs) / (slots * len(runs) or np.nan),
+    )
+    if not first.has_known_reliefs:
+        stations["relief"] = links["relief"] = np.nan
+    suspects = bottleneck.leaders(bottleneck.ranked_suspects(stations, links, first.links))
+    return {
+        "sensors": sensors,
+        "stations": stations,
+        "links": links,
+        "bottleneck": suspects[0] if suspects else None,
+        "near_ties": tuple(suspects[1:]),
+    }
+
+
+def suspects_in(runs: Sequence[NetworkSums], slots: int) -> list[bottleneck.Suspect]:
+    """The stations and links by their estimated relief, even where that is no more than a hint."""
+    return bottleneck.ranked_suspects(*_stations_and_links(runs, slots), runs[0].links)
+
+
+def _stations_and_links(
+    runs: Sequence[NetworkSums], slots: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     import pandas as pd
 
     all_slots, first = slots * len(runs) or np.nan, runs[0]
@@ -96,24 +122,8 @@ def network_tables(
         transmissions=total("links", "transmissions").astype(np.int64),
         added_aos=total("links", "added_aos") / all_slots,
     )
-    sensors = sensors.assign(
-        station=name_index([route[0].receiver for route in first.routes], "station"),
-        hops=[len(route) for route in first.routes],
-        station_mean_aos=sum(sums.first_hop_aos for sums in runs) / all_slots,
-    )
     bottleneck.add_reliefs(stations, links, total("links", "lost"), first.half_duplex)
-    by_radios = {
-        cause: sum(sums.added_by_radios[cause] for sums in runs) / all_slots
-        for cause in first.added_by_radios
-    }
-    suspects = bottleneck.leading_suspects(stations, links, by_radios)
-    return {
-        "sensors": sensors,
-        "stations": stations,
-        "links": links,
-        "bottleneck": suspects[0] if suspects else None,
-        "near_ties": tuple(suspects[1:]),
-    }
+    return stations, links
 
 
 def transmission_table(sums: NetworkSums, sensors: pd.Index) -> pd.DataFrame:

@@ -65,8 +65,8 @@ class Results:
     stations, links
         For a network: a row for each receiver, and a row for each link used.
     bottleneck, near_ties
-        The station or link whose relief is estimated to save the most, or else "channels" or
-        "channels and capacity"; and the others that come too near it to tell.
+        The station or link whose relief saves the most, or else "channels" or "channels and
+        capacity"; and the others that come too near it to tell. None if none was found.
     warnings
         Reasons to doubt these numbers.
     """

@@ -157,7 +157,7 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         ),
     ]
     if "nodes" in figures:
-        note = f"Under {name}. Relieving the bottleneck is estimated to save the most."
+        note = f"Under {name}. Bottleneck: {bottleneck(best)}."
         draw = partial(topology.draw, figures["nodes"], best)
         pictures.append(picture("The network", note, draw))
     if "frame" in figures:

@@ -61,7 +61,9 @@ def settings(point: Mapping[str, Any]) -> str:
 
 def bottleneck(results: Any) -> str:
     """A network's bottleneck, with any near ties."""
-    text, ties = spelled(results.bottleneck or "none"), [*map(spelled, results.near_ties)]
+    if results.bottleneck is None:
+        return "none found"
+    text, ties = spelled(results.bottleneck), [*map(spelled, results.near_ties)]
     more = f" and {len(ties) - 3} more" if len(ties) > 3 else ""
     if results.objective != DEFAULT_OBJECTIVE:
         text += " (for weighted AoS)"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -11,14 +12,16 @@ from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._measures.bottleneck import suspect_name
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.results import announce, as_html, as_text
-from aos_simpy._measures.rounding import with_interval
+from aos_simpy._measures.rounding import number, with_interval
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._model import checks
 from aos_simpy._model.idle_settings import limiting_nodes
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._study.bottlenecks import with_checked_bottleneck
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.comparison import merged_warnings
 from aos_simpy._study.replications import Replications, sharpen
@@ -42,10 +45,11 @@ class CapacityPlan:
     capacity
         The least at which `policy`'s `cost` is at most `target`, or None.
     least_possible
-        The least at which the lower bound is at most `target`, so no policy can do with less.
-        None if there is no such capacity, or no bound.
+        The least at which the lower bound is at most `target`, so no policy can do with less; in
+        a topology, none on `policy`'s routes. None if there is no such capacity, or no bound.
     floor
-        The cost once that capacity leaves room for every sensor.
+        The cost once that capacity leaves room for every sensor: `policy`'s own if it misses the
+        target or runs in a topology, and otherwise the least possible.
     station
         The node whose capacity was searched, if one was named.
     unchanged
@@ -69,34 +73,44 @@ class CapacityPlan:
     unchanged: tuple[Hashable, ...] = ()
     bottleneck: str | None = None
     objective: str = DEFAULT_OBJECTIVE
+    _is_network: bool = False
+    _station_to_try: Hashable = None  # one at which a rerun met the target
 
     @property
     def finding(self) -> str:
         """The outcome in a sentence."""
         article = "" if self.objective.endswith("misses") else "a "
         goal = f"{article}{self.objective} of {self.target:g}"
-        where = "" if self.station is None else f" at {self.station!r}"
-        fixed = (
-            f" The capacity of {some(self.unchanged)} stayed as it was" if self.unchanged else ""
-        )
-        if self.capacity is None:
-            if fixed or self.bottleneck or self.curve["lower_bound"].isna().all():
-                text = (
-                    f"{self.policy} did not reach {goal}: at best it gave {self.floor:.5g}.{fixed}"
-                )
-                return text + "." * bool(fixed) + self._advice()
-            who = "No capacity meets" if self.floor > self.target else f"{self.policy} never meets"
-            return f"{who} {goal}: with room for every sensor, the floor is {self.floor:.5g}."
-        text = f"{self.policy} meets {goal} at capacity {self.capacity}{where}"
-        if self.least_possible is not None:
-            text += f"; no policy can with less than {self.least_possible}"
-        return f"{text}.{fixed}." if fixed else f"{text}."
+        fixed = ""
+        if self.unchanged:
+            fixed = f" The capacity of {some(self.unchanged)} stayed as it was."
+        if self.capacity is not None:
+            where = "" if self.station is None else f" at {self.station!r}"
+            met = f"{self.policy} meets {goal} at capacity {self.capacity}{where}"
+            return f"{met}{self._limit()}.{fixed}"
+        has_bound = self.curve["lower_bound"].notna().any()
+        if has_bound and self.least_possible is None and not self._is_network:
+            floor = f"with room for every sensor, the floor is {self.floor:.5g}"
+            return f"No capacity meets {goal}: {floor}."
+        missed = f"{self.policy} did not reach {goal}: at best it gave"
+        return f"{missed} {number(self.floor)}.{fixed}{self._advice()}"
+
+    def _limit(self) -> str:
+        if self.least_possible is None:
+            return ""
+        who = "no policy on these routes" if self._is_network else "no policy"
+        return f"; {who} can with less than {self.least_possible}"
 
     def _advice(self) -> str:
-        for name in self.unchanged:
-            if suspect_name(name) == self.bottleneck:
-                return f" The bottleneck is {self.bottleneck}; try --station {name}."
-        return f" The bottleneck is then {self.bottleneck}." if self.bottleneck else ""
+        if self.bottleneck is None:
+            return ""
+        what = (
+            "bottleneck" if self.objective == DEFAULT_OBJECTIVE else "bottleneck for weighted AoS"
+        )
+        if self._station_to_try is None:
+            return f" The {what} is then {self.bottleneck}."
+        option = f"--station {shlex.quote(str(self._station_to_try))}"
+        return f" The {what} is {self.bottleneck}; try {option}."
 
     def __repr__(self) -> str:
         return f"{as_text(self.finding, self.warnings)}\n\n{self.curve}"
@@ -137,8 +151,10 @@ def plan(
         station = None if station is None else str(station)  # as a scenario's nodes are named
         searched, unchanged = _searched_nodes(study, station)
     chosen = study.policies[0]
-    most = len(study.sensors) * (1 + bool(study.topology and study.topology.radios.half_duplex))
-    most = 1 if study.topology and not searched else most
+    room_for_all = len(study.sensors) * (
+        1 + bool(study.topology and study.topology.radios.half_duplex)
+    )
+    most = 1 if study.topology and not searched else room_for_all
     quick_plans = Plans(method="dp")
 
     @cache
@@ -173,23 +189,35 @@ def plan(
         return best_estimate(started(capacity).runs).mean <= target
 
     with located(study.label), progress_bar(None, "slot", progress) as advance:
-        floor, least_possible, start = bound(most), None, 1
+        lowest = _least(1, most, lambda n: _fits(chosen, study.at_capacity(n, station))) or 1
+        floor, least_possible, start = bound(most), None, lowest
         if floor is not None:
             least_possible = _least(1, most, lambda n: (bound(n) or 0) <= target * (1 + 1e-9))
-            start = least_possible or most + 1
+            start = max(least_possible or most + 1, lowest)
         capacity = _least(start, most, meets)
         centre = capacity or most
-        shown = range(max(centre - _AROUND, 1), min(centre + _AROUND, most) + 1)
+        shown = range(max(centre - _AROUND, lowest), min(centre + _AROUND, most) + 1)
         results = {n: started(n).results(bound(n)) for n in shown}
-        # The bound is the floor itself for a cell, but may be below it in a network.
-        if floor is None or study.topology:
+        results[centre] = with_checked_bottleneck(results[centre], started(centre))
+        # The bound is the floor itself for a cell, but a network or a frame may stay above it.
+        if floor is None or study.topology or (capacity is None and least_possible):
             floor = best_estimate(started(most).runs).mean
+        worth_trying = None
+        for name in unchanged if capacity is None else ():
+            if suspect_name(name) == results[centre].bottleneck:
+                roomy = started(centre).of_other(study.at_capacity(room_for_all, name))
+                found = best_estimate(roomy.runs)
+                worth_trying = name if found.mean + found.ci95 <= target else None
 
     notes = scenario_warnings(study)
     notes += filter(None, [objective_remark(study)])
     if study.topology and not searched:
         notes.append(
             "capacity has no effect here; name the node to search with --station (station=)"
+        )
+    if chosen.is_fixed_frame and capacity is None:
+        notes.append(
+            'a frame of your own stays as it is at any capacity; the policy "frame" does not'
         )
     notes += merged_warnings({f"at capacity {n}": found for n, found in results.items()})
     for n in (n for n in shown if start <= n and centre - 1 <= n <= centre):
@@ -218,7 +246,19 @@ def plan(
         unchanged=tuple(unchanged),
         bottleneck=results[centre].bottleneck,
         objective=results[centre].objective,
+        _is_network=study.topology is not None,
+        _station_to_try=worth_trying,
     )
+
+
+def _fits(policy: Policy, scenario: Scenario) -> bool:
+    """Whether the capacity is enough to run the policy at all, as it may not be for a frame."""
+    if policy.is_fixed_frame:
+        try:
+            policy.timetable(scenario.as_topology, scenario.capacity, scenario.cell is not None)
+        except InputError:
+            return False
+    return True
 
 
 def _searched_nodes(study: Scenario, station: Hashable) -> tuple[list[Hashable], list[Hashable]]:

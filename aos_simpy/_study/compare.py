@@ -18,6 +18,7 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._study.bottlenecks import with_checked_bottleneck
 from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
 from aos_simpy._study.frames import timetable_rows
 from aos_simpy._study.provenance import provenance
@@ -96,7 +97,10 @@ def run(
             notes += sharpen(replications, study.precision, study.max_slots)
     runs = {name: found.runs for name, found in zip(engines, replications, strict=True)}
     with located(study.label), busy("checking the figures", progress):
-        results = {found.policy.name: found.results(bound.value) for found in replications}
+        results = {
+            found.policy.name: with_checked_bottleneck(found.results(bound.value), found)
+            for found in replications
+        }
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),

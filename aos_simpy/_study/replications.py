@@ -20,7 +20,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.infinite import infinite_sensors
-from aos_simpy._study.runs import Run, can_be_rerun, start_run
+from aos_simpy._study.runs import Run, can_be_rerun, prepare, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
 _REPEATS = 7
@@ -43,7 +43,7 @@ class Replications:
         to_trace: float = 0,
         may_go_on: bool = False,
     ) -> None:
-        self._scenario, self.policy, self._plans = scenario, policy, plans
+        self.scenario, self.policy, self._plans = scenario, policy, plans
         self._engine, self._advance = engine, advance
         self._phases = phases_to_run(scenario, policy)
         self._infinite = infinite_sensors(scenario, policy.for_station(plans))
@@ -63,13 +63,20 @@ class Replications:
         self.slots = slots
         self.runs = [self._run(started, slots, self._advance) for started in self._kept]
 
+    def of_other(self, scenario: Scenario) -> Replications:
+        """The same policy's, in a scenario that differs a little."""
+        # Plans are shared, but a change of routes may bring in a policy that needs SimPy.
+        engine = prepare(replace(scenario, engine="auto"), self.policy, self._plans)
+        engine = engine if self._engine == "compiled" else self._engine
+        return Replications(scenario, self.policy, self._plans, engine, lambda _: None)
+
     def results(self, bound: float | None = None) -> Results:
         found = summarise(self.policy.name, self.runs, bound, self.policy.needs)
         return replace(found, warnings=(*found.warnings, *self.doubts()))
 
     def doubts(self) -> list[str]:
         """Warnings that only short runs from other starts can give."""
-        scenario, policy = self._scenario, self.policy
+        scenario, policy = self.scenario, self.policy
         if scenario.replications >= ENOUGH_STARTS or self._phases is None or shortfall(self.runs):
             return []
         if not (ties_may_lock(scenario, policy) and can_be_rerun(scenario, policy)):
@@ -80,11 +87,11 @@ class Replications:
 
     def _start(self, number: int, to_trace: float = 0) -> list[Run]:
         """One replication's run, and then the same in each other phase."""
-        start = partial(start_run, self._scenario, self.policy, number, self._plans, self._engine)
+        start = partial(start_run, self.scenario, self.policy, number, self._plans, self._engine)
         return [start(to_trace), *(start(shift=n) for n in range(1, self._phases or 1))]
 
     def _run(self, started: list[Run], slots: int, advance: Advance) -> RunSums:
-        end = self._scenario.warmup + slots
+        end = self.scenario.warmup + slots
         sums, *shifted = (run.run_until(end, advance) for run in started)
         sums.other_phases = tuple(shifted)
         sums.covers_phases = self._phases is not None

@@ -15,10 +15,8 @@ from aos_simpy._measures.network_sums import NetworkSums
 from aos_simpy._traffic.airtime import Airtime
 from aos_simpy._traffic.flows import Flows
 
-# The rows of `HopSums.values`. The first six hold weighted excess, by cause.
-LINK, RECEIVER, SENDER, BOTH_ENDS, CHANNELS, CHANNELS_AND_ROOM, WEIGHTED_AGE, AGE, SENT, LOST = (
-    range(10)
-)
+# The rows of `HopSums.values`. The first five hold weighted excess, by cause.
+LINK, RECEIVER, SENDER, BOTH_ENDS, CHANNELS, WEIGHTED_AGE, AGE, SENT, LOST = range(9)
 
 
 class HopSums:
@@ -38,8 +36,7 @@ class HopSums:
         if air.half_duplex or air.interference:
             full = air.load >= air.capacity
             cause = full[air.receiver] * RECEIVER + (air.half_duplex & full[air.sender]) * SENDER
-            short = np.where(cause, CHANNELS_AND_ROOM, CHANNELS)
-            cause = np.where(air.lacks_channel[air.sender], short, np.maximum(cause, RECEIVER))
+            cause = np.where(air.lacks_channel[air.sender], CHANNELS, np.maximum(cause, RECEIVER))
             self._cause = self._cause * cause
 
     def end_slot(self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray) -> None:
@@ -66,8 +63,6 @@ class HopSums:
                 station.weighted_aos += values[WEIGHTED_AGE]
                 station.added_aos += values[RECEIVER] + values[BOTH_ENDS] / 2
                 station.transmissions += values[SENT]
-                sums.added_by_radios["channels"] += values[CHANNELS]
-                sums.added_by_radios["channels and capacity"] += values[CHANNELS_AND_ROOM]
                 if hop.link.sender in sums.stations:  # a node that hears nothing is never full
                     sums.stations[hop.link.sender].added_aos += (
                         values[SENDER] + values[BOTH_ENDS] / 2

@@ -61,7 +61,11 @@ class Routes:
         self._find_uplinks()
         first = [routing.route(self.uplinks, sensor.name) for sensor in topology.sensors]
         self._sums = NetworkSums(
-            list(topology.nodes), topology.radios.half_duplex, first, np.zeros(len(first))
+            nodes=list(topology.nodes),
+            half_duplex=topology.radios.half_duplex,
+            has_known_reliefs=topology.radios.interference == "none" and not policy.is_frame,
+            routes=first,
+            first_hop_aos=np.zeros(len(first)),
         )
         self.hears_replies = False
         self._lay(0, None)
