@@ -252,7 +252,10 @@ def run_slots(
         for hop in hops.wires:
             hops.best_missing[hop] = missing[hop]
             if hops.is_up[hop] and (hops.fed[hop] or hops.age[hop]):
+                was_overtaken = hops.fed[hop] and hops.age[hop] > 0
                 crossing = _land(hops, slot, crossing, _send(hops, draws, row, slot, hop, crossing))
+                if was_overtaken and not hops.fed[hop]:  # otherwise it is counted below
+                    out.replaced[row, hops.origin[hop]] += 1
 
         for place in range(crossing):
             if arrived[hops.crossing[place, ORIGIN]]:

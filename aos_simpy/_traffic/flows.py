@@ -79,9 +79,11 @@ class Flows:
         """
         fed = np.zeros(len(self.stamp), dtype=bool)
         self._send(slot, np.flatnonzero(sent & clear), fed)
+        overtaken = np.zeros(self.senders, dtype=bool)
         for wires in self._wires:
             ready = wires[fed[wires] | (self.age[wires] > 0)]
             sent[ready] = True
+            overtaken[ready] = fed[ready] & (self.age[ready] > 0)  # sending will clear both
             self._send(slot, ready[clear[ready]], fed)
         fed[: self.origins] = arrived
         self.stamp[: self.origins][arrived] = slot
@@ -91,9 +93,8 @@ class Flows:
         crossing = self.crossing
         np.minimum(crossing[MISSING], slot, out=crossing[MISSING], where=arrived[crossing[ORIGIN]])
         waiting, renewed = self.age > 0, fed[: self.senders]
-        replaced = np.bincount(
-            self.origin[: self.senders][waiting & renewed], minlength=self.origins
-        )
+        overtaken |= waiting & renewed
+        replaced = np.bincount(self.origin[: self.senders][overtaken], minlength=self.origins)
         self.age += waiting | renewed
         return fed[self.senders :], replaced
 

@@ -343,3 +343,15 @@ def test_integer_names_that_are_taken_for_positions_get_a_warning():
     graph = nx.Graph([(9, 1), (9, 0)])
     with pytest.warns(aos.AosWarning, match="count as positions"):
         run(graph, 5, sink=9, sensors=ALWAYS, policy=lambda view: [view.names[0]])
+
+
+@pytest.mark.parametrize("engine", ["simpy", "auto"])
+def test_every_update_behind_a_lossy_wire_is_delivered_replaced_or_still_waiting(engine):
+    wire = {"source": "bs", "target": "server", "success": 0.5}
+    scenario = {
+        "slots": 200,
+        "topology": {"sink": "server", "edges": [wire]},
+        "sensors": [{"at": "bs", "arrival": 1}],
+    }
+    row = aos.run(scenario, policies=["max-age"], engine=engine).sensors.iloc[0]
+    assert row["generated"] - row["delivered"] - row["replaced"] in (1, 2)
