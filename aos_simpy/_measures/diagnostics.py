@@ -20,6 +20,7 @@ from aos_simpy._model.tails import pays_exponentially
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
+_AGES_MAY_RISE = 1.5  # times, in a longer run, which meets longer waits
 _FEWEST_ENTRIES, _ENOUGH_ENTRIES = 50, 100  # of a state; with fewer, intervals miss too often
 _NEGLIGIBLE = 1e-3  # of the cost
 _STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
@@ -31,6 +32,7 @@ class Shortfall(NamedTuple):
 
     warning: str
     slots: float
+    margin: float = 1  # to add to the advice, where `slots` is itself estimated from the run
 
 
 def run_warnings(runs: Sequence[RunSums]) -> list[str]:
@@ -53,13 +55,18 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
     causes.sort(key=lambda cause: -cause.slots)
     if not causes:
         return None
-    enough = float(f"{1.06 * causes[0].slots:.2g}")
+    enough = _rounded_up(causes[0].slots)
+    advised = _rounded_up(max(cause.slots * cause.margin for cause in causes))
     cause = next((cause for cause in causes if "entered" in cause.warning), causes[0]).warning
     return Shortfall(
         f"the run is too short for its {cause}, so its interval may be too narrow; "
-        f"it takes about {enough:,.0f} slots",
+        f"it takes about {advised:,.0f} slots",
         enough,
     )
+
+
+def _rounded_up(slots: float) -> float:
+    return float(f"{1.06 * slots:.2g}")
 
 
 def still_growing(runs: Sequence[RunSums]) -> list[Hashable]:
@@ -110,14 +117,19 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
             mean_aos = first.by_sensor["mean_aoi"] / np.maximum(first.by_sensor["slots"], 1)
         unheard = {sensor.name for sensor in _long_unheard(runs)}  # their cost is constant
         mean_aos *= [sensor.name not in unheard for sensor in first.sensors]
+        penalties = (sensor.cost_of_age for sensor in first.sensors)
+        mean_aos = np.minimum(
+            mean_aos, [p.last_bend if p.is_bounded else np.inf for p in penalties]
+        )
     age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
     # Batches are between a 20th and a 40th of the run.
     batch, batches = (
         (first.costs.length, _BATCHES) if len(runs) == 1 else (first.costs.count / 4, 4)
     )
-    for needed, cause in ((_CHAIN_MARGIN * memory, "chains"), (_AGE_MARGIN * age, "ages")):
-        if batch < needed:
-            yield Shortfall(cause, needed * batches)
+    if batch < _CHAIN_MARGIN * memory:
+        yield Shortfall("chains", _CHAIN_MARGIN * memory * batches)
+    if batch < _AGE_MARGIN * age:
+        yield Shortfall("ages", _AGE_MARGIN * age * batches, _AGES_MAY_RISE)
 
 
 def _rare_states(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
