@@ -157,3 +157,11 @@ def test_the_bound_of_a_network_with_failed_links_says_what_it_is_for():
     network.fail_link(0, 1)
     with pytest.warns(aos.AosWarning, match="with every link up"):
         aos.solve(network)
+
+
+def test_a_node_named_all_is_not_taken_for_every_node_in_silence():
+    topology = {"sink": "gw", "edges": [["all", "gw"], ["b", "gw"]]}
+    scenario = {"slots": 5, "topology": topology, "sensors": [{"at": "all", "arrival": 1}]}
+    with pytest.warns(aos.AosWarning, match=r'write \["all"\]'):
+        assert len(aos.run(scenario, policies=["max-age"]).sensors) == 2
+    assert len(aos.run(scenario, {"sensors.0.at": ["all"]}, policies=["max-age"]).sensors) == 1

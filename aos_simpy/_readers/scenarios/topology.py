@@ -184,6 +184,8 @@ def _place_groups(
 
     # "all" means the nodes that no other group names, so those groups go last.
     for group in sorted(groups, key=lambda group: _described_nodes(group, graph) == "all"):
+        if "all" in graph and "all" in (group.at, group.nodes):
+            warn(group.place, '"all" means every node; for the node of that name, write ["all"]')
         with located(group.place):
             if group.at is not None:
                 hosts = others() if group.at == "all" else _nodes(group.at, graph, "at")
