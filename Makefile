@@ -3,11 +3,12 @@ VENV ?= .venv
 NAME ?= iiot
 BIN := $(VENV)/bin
 
-.PHONY: help scenario test lint bench paper clean
+.PHONY: help scenario test stress lint bench paper clean
 
 help:
 	@echo "make scenario NAME=iiot   run a bundled scenario, a TOML file, or a script in scenarios/"
 	@echo "make test                 run the tests"
+	@echo "make stress               cross-examine random scenarios; ARGS=\"--count 2000\" for more"
 	@echo "make lint                 check style, types and the direction of imports"
 	@echo "make bench                print the speed and memory ratios; ARGS=engines for one part"
 	@echo "make paper                reproduce the paper's two experiments"
@@ -21,6 +22,9 @@ endif
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+stress: $(VENV)/.dev
+	@PYTHONPATH=tests $(BIN)/python -m stress $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

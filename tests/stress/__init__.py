@@ -1,0 +1,1 @@
+"""Cross-examines the product on seeded random scenarios. `make stress` runs it."""

@@ -1,0 +1,156 @@
+"""Both engines give the plain model's ages and figures, and their grants keep to the rules."""
+
+import math
+from collections import defaultdict
+
+import plain_model
+
+from stress.case import Fault
+from stress.draw import TRACED_SLOTS
+from stress.engines import LinkLuck
+from stress.reading import frame_uplinks, plain_network
+
+NEVER_IDLE = {"lp-index", "max-age", "max-weight", "round-robin-pending", "whittle", "end-to-end"}
+
+
+def check_model(runner):
+    """Returns the SimPy engine's results from slot 0, and the model's rows by (slot, sensor)."""
+    case = runner.case
+    whole = runner.traced("simpy", 0, TRACED_SLOTS)
+    rows = _follow(case, whole)
+    warmup = min(case.scenario.get("warmup", 0), TRACED_SLOTS // 2)
+    _compare("the SimPy engine", case, whole, rows, 0)
+    later = runner.traced(runner.engine, warmup, TRACED_SLOTS - warmup)
+    _compare(f"the {runner.engine} engine", case, later, rows, warmup)
+    return whole, rows
+
+
+def _follow(case, results):
+    """Step the plain model through the run's arrivals, states and grants, and the seed's losses."""
+    network = plain_network(case)
+    is_framed = "frame" in case.policy
+    model = plain_model.Model(network, frame_uplinks(case, network) if is_framed else None)
+    luck = LinkLuck(case.scenario["seed"], results.sensors.index)
+    traced = {(row.slot, row.sensor): row for row in results.trace.itertuples()}
+    sent_in, rows = _transmissions(results), {}
+    for slot in range(TRACED_SLOTS):
+        now = {name: traced[slot, name] for name in network.sensors}
+        state = {name: 0 if row.state == "always" else int(row.state) for name, row in now.items()}
+        hops = model.hops()
+        granted = _granted(model, sent_in[slot])
+        _check_grants(case, model, granted)
+        draws = luck.next_slot(hops)
+        lost = {hop for hop in hops if draws[hop] >= model.success(hop, state[hop.origin])}
+        for hop in (hop for hop in hops if hop.is_first):
+            name = hop.origin
+            rows[slot, name] = {
+                "state": state[name],
+                "aos": model.aos(name),
+                "aoi": model.aoi(name),
+                "weight": network.sensors[name].weights[state[name]],
+                "cost": model.cost(name, state[name]),
+                "wait": model.wait(hop),
+                "granted": now[name].granted,
+                "generated": now[name].generated,
+            }
+        model.step(granted, lost, [name for name, row in now.items() if row.generated])
+        for name in network.sensors:
+            rows[slot, name]["delivered"] = name in model.delivered
+            rows[slot, name]["replaced"] = model.replaced.count(name)
+    return rows
+
+
+def _transmissions(results):
+    """By slot, the channel of each (origin, sender) that was on the air."""
+    sent_in = defaultdict(dict)
+    if results.transmissions is None:
+        for row in results.trace.query("granted and aos > 0").itertuples():
+            sent_in[row.slot][row.sensor, row.sensor] = 0
+    else:
+        for row in results.transmissions.itertuples():
+            sent_in[row.slot][row.origin, row.sender] = row.channel
+    return sent_in
+
+
+def _granted(model, sent):
+    ready = {(hop.origin, hop.link.sender): hop for hop in _ready(model)}
+    for origin, sender in sent.keys() - ready.keys():
+        raise Fault(
+            "model",
+            f"in slot {model.slot}, {sender!r} sent for {origin!r}, with no update or no link",
+        )
+    return {ready[key]: channel for key, channel in sent.items()}
+
+
+def _ready(model):
+    return [hop for hop in model.hops() if model.can_be_granted(hop) and model.wait(hop)]
+
+
+def _check_grants(case, model, granted):
+    network, slot = model.network, model.slot
+    if reason := plain_model.conflict(network, granted):
+        raise Fault("model", f"in slot {slot}, {reason}")
+    if case.frame and set(granted) != _framed(case, model):
+        raise Fault("model", f"in slot {slot}, the transmissions are not the frame's")
+    if network.half_duplex or network.interference != "none":
+        return
+    for name, node in network.nodes.items():
+        policy = case.topology.get("nodes", {}).get(name, {}).get("policy", case.policy)
+        waiting = [hop for hop in _ready(model) if hop.link.receiver == name]
+        waits = sorted(model.wait(hop) for hop in waiting if hop in granted)
+        if policy in NEVER_IDLE and len(waits) < min(node.capacity, len(waiting)):
+            raise Fault("model", f"in slot {slot}, {name!r} idled while an update waited")
+        if policy == "max-age" and waits != sorted(map(model.wait, waiting))[-node.capacity :]:
+            raise Fault("model", f"in slot {slot}, {name!r} did not hear the oldest")
+
+
+def _framed(case, model):
+    """The hop, if any, that the slot's one row sends. Of equals, a node's own update goes first."""
+    length = 1 + max(row["slot"] for row in case.frame)
+    for row in (row for row in case.frame if row["slot"] == model.slot % length):
+        hops = [hop for hop in _ready(model) if hop.link.sender == row["sender"]]
+        hops = [hop for hop in hops if row.get("origin", hop.origin) == hop.origin]
+        order = [name for name in model.network.nodes if name in model.network.sensors]
+        hops.sort(key=lambda hop: (-model.wait(hop), not hop.is_first, order.index(hop.origin)))
+        return set(hops[:1])
+    return set()
+
+
+def _compare(engine, case, results, rows, warmup):
+    for found in results.trace.itertuples():
+        for column in ("aos", "weight", "granted", "delivered", "generated"):
+            shown, right = getattr(found, column), rows[found.slot, found.sensor][column]
+            if shown != right:
+                place = f"{column} of {found.sensor!r} in slot {found.slot}"
+                raise Fault("model", f"{engine} gives {shown} as the {place}, not {right}")
+    for name in results.sensors.index:
+        own = [rows[slot, name] for slot in range(warmup, TRACED_SLOTS)]
+        for column, right in _figures(case, own).items():
+            shown = results.sensors.at[name, column] if column in results.sensors else right
+            if not math.isclose(shown, right, rel_tol=1e-9, abs_tol=1e-12):
+                raise Fault("model", f"{engine} gives {shown} as {column} of {name!r}, not {right}")
+
+
+def _figures(case, rows):
+    """One sensor's row of the results, as the manual defines it."""
+
+    def mean(values):
+        return sum(values) / len(rows)
+
+    ages = sorted(row["aos"] for row in rows)
+    figures = {
+        "weighted_aos": mean(row["weight"] * row["aos"] for row in rows),
+        "cost": mean(row["cost"] for row in rows),
+        "mean_aos": mean(ages),
+        "mean_aoi": mean(row["aoi"] + 1 for row in rows),
+        "station_mean_aos": mean(row["wait"] for row in rows),
+        "p95_aos": ages[math.ceil(95 * len(ages) / 100) - 1],
+        "peak_aos": ages[-1],
+        "generated": sum(row["generated"] for row in rows),
+        "delivered": sum(row["delivered"] for row in rows),
+    }
+    if not case.topology.get("outages"):  # after which two updates can land as one
+        figures["replaced"] = sum(row["replaced"] for row in rows)
+    if "deadline" in case.scenario:
+        figures["over_deadline"] = mean(age > case.scenario["deadline"] for age in ages)
+    return figures

@@ -1,0 +1,127 @@
+"""A policy's grants do not change with anything that its `needs` say it cannot see.
+
+The scenario runs inside a host's model, which feeds it the traced updates and states, and then
+the same with unseen parts changed.
+"""
+
+import random
+
+import networkx as nx
+import plain_model
+import simpy
+
+import aos_simpy as aos
+from stress.case import FRAME, Fault
+from stress.draw import TRACED_SLOTS
+from stress.reading import plain_network
+
+
+def check_needs(case, folder, study, rows):
+    """`study` and `rows` are as `check_model` returns them. Returns whether there was a test."""
+    if study.needs == "every age":
+        return False
+    rng, seed = random.Random(1), case.scenario["seed"]
+    policy = folder / FRAME if case.frame else case.policy
+    updates = {key: row["generated"] for key, row in rows.items()}
+    states = {key: row["state"] for key, row in rows.items()}
+    hosted = _host(case, policy, seed, updates, states)
+    if hosted.needs != study.needs or not hosted.trace.equals(study.trace):
+        raise Fault("model", "a host that feeds the same updates and states gets another trace")
+
+    def must_not_change(what, seed, updates, states, is_sent_alike):
+        found = _host(case, policy, seed, updates, states)
+        is_same = found.trace["granted"].equals(hosted.trace["granted"])
+        if is_sent_alike and found.transmissions is not None:
+            is_same = is_same and found.transmissions.equals(hosted.transmissions)
+        if not is_same:
+            raise Fault("needs", f"it needs {study.needs}, but its grants change with {what}")
+
+    other_states = _other_states(case, rng, rows)
+    must_not_change("states that nobody told it", seed, updates, other_states, True)
+    if case.frame and "origin" not in case.frame[0]:
+        return True  # the sender, not the station, then picks an update by its age
+    if study.needs != "requests":
+        other_updates = {key: rng.random() < 0.4 for key in updates}
+        other_seed = seed + 1 if study.needs == "nothing" else seed
+        must_not_change("the updates", other_seed, other_updates, states, False)
+    elif case.scenario.get("age") != "aoi":
+        renewed = {
+            k: row["generated"] or (row["wait"] > 0 and not row["granted"])
+            for k, row in rows.items()
+        }
+        must_not_change("updates that only replace waiting ones", seed, renewed, states, True)
+    return True
+
+
+def _other_states(case, rng, rows):
+    """Private chains' states, changed in the slots in which their sensor has nothing to tell."""
+    sensors = {sensor["name"]: sensor for sensor in case.scenario["sensors"]}
+    asks_by_state = case.policy == "near-stationary"
+    states = {}
+    for (slot, name), row in rows.items():
+        chain = case.scenario.get("chains", {}).get(sensors[name].get("chain"))
+        is_silent = not row["granted"] and not (asks_by_state and row["wait"])
+        states[slot, name] = row["state"]
+        if chain and not chain.get("shared") and is_silent:
+            states[slot, name] = rng.randrange(len(chain["transitions"]))
+    return states
+
+
+def _host(case, policy, seed, updates, states):
+    scenario, env = case.scenario, simpy.Environment()
+    options = {key: scenario[key] for key in ("capacity", "age", "penalty") if key in scenario}
+    options |= {"policy": policy, "seed": seed, "trace": True}
+    parameters = _parameters(scenario, states)
+    if case.topology:
+        face = _network(case, env, parameters, options)
+    else:
+        face = aos.BaseStation(env, **options)
+        for name, given in parameters.items():
+            face.add_sensor(name, **given)
+    network, down = plain_network(case), set()
+    for slot in range(TRACED_SLOTS):
+        env.run(until=slot + 0.5)
+        for name, sensor in face.sensors.items():
+            if updates[slot, name]:
+                sensor.update()
+            if "chain" in parameters[name] and slot + 1 < TRACED_SLOTS:
+                sensor.set_state(states[slot + 1, name])
+        following = plain_model.down_in(network, slot + 1)
+        for link in following ^ down:
+            (face.fail_link if link in following else face.restore_link)(link.sender, link.receiver)
+        down = following
+    env.run(until=TRACED_SLOTS + 0.5)
+    return face.results()
+
+
+def _parameters(scenario, states):
+    """Each sensor's, with its updates and states left to the host."""
+    parameters, shared = {}, {}
+    for sensor in scenario["sensors"]:
+        name = sensor["name"]
+        given = {k: sensor[k] for k in ("arrival", "weights", "success", "penalty") if k in sensor}
+        given |= {"external": True, "deadline": scenario.get("deadline")}
+        if "chain" in sensor:
+            table = scenario["chains"][sensor["chain"]] | {"initial": states[0, name]}
+            given["chain"] = aos.Chain(**table, external=True, name=sensor["chain"])
+            if table.get("shared"):
+                given["chain"] = shared.setdefault(sensor["chain"], given["chain"])
+        parameters[name] = given
+    return parameters
+
+
+def _network(case, env, parameters, options):
+    topology, attach = case.topology, {}
+    graph = nx.DiGraph() if topology.get("directed") else nx.Graph()
+    graph.add_nodes_from(topology["nodes"].items())
+    for edge in topology["edges"]:
+        attributes = {key: edge[key] for key in ("success", "delay", "wired") if key in edge}
+        graph.add_edge(edge["source"], edge["target"], **attributes)
+    for sensor in case.scenario["sensors"]:
+        name = sensor["name"]
+        if "at" in sensor:
+            attach.setdefault(sensor["at"][0], []).append(aos.SensorSpec(name, **parameters[name]))
+        else:
+            graph.nodes[name].update(parameters[name])
+    radios = {k: topology[k] for k in ("half_duplex", "interference", "channels") if k in topology}
+    return aos.Network(env, graph, sink=topology["sink"], attach=attach, **radios, **options)
