@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 from aos_simpy._errors import AosError
 from aos_simpy._measures.bottleneck import Suspect, leaders
@@ -13,7 +14,7 @@ from aos_simpy._measures.results import Results
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.remedies import relieved, with_another_channel, with_more_capacity
-from aos_simpy._study.replications import Replications
+from aos_simpy._study.replications import Replications, needs_repeats
 from aos_simpy._study.runs import can_be_rerun
 
 CHANNELS, CHANNELS_AND_CAPACITY = "channels", "channels and capacity"
@@ -87,29 +88,32 @@ class _Trials:
         self._found, self.policy = found, found.policy
         self.scenario = replace(found.scenario, slots=found.slots, precision=None)
         self._whole = aos_over_phases(found.runs)
-        self._quick: Estimate | None = None
 
     def saving(self, changed: Scenario) -> float:
         """The weighted AoS that `changed` saves; 0 unless it clearly saves some."""
         least = _WORTH_NAMING * self._whole.mean
         try:
-            if self._is_worth_a_quick_look():
-                self._quick = self._quick or self._rerun(_shortened(self.scenario))
-                saved = self._quick.minus(self._rerun(_shortened(changed)))
+            if self._is_worth_a_quick_look:
+                saved = self._quick.minus(self._quick_look(changed))
                 if abs(saved.mean - least) > _CLEAR * saved.ci95:
                     return saved.mean if saved.mean > least else 0.0
-            saved = self._whole.minus(self._rerun(changed))
+            saved = self._whole.minus(aos_over_phases(self._found.of_other(changed).runs))
         except AosError:  # such as a plan that has grown past its limit
             return 0.0
         is_clear = math.isfinite(saved.ci95) and saved.mean > max(_CLEAR * saved.ci95, least)
         return saved.mean if is_clear else 0.0
 
+    @property
     def _is_worth_a_quick_look(self) -> bool:
-        return self.scenario.is_steady and self.scenario.slots > 2 * _QUICK_SLOTS
+        is_long = self.scenario.is_steady and self.scenario.slots > 2 * _QUICK_SLOTS
+        return is_long or needs_repeats(self.scenario)
 
-    def _rerun(self, scenario: Scenario) -> Estimate:
-        return aos_over_phases(self._found.of_other(scenario).runs)
+    @cached_property
+    def _quick(self) -> Estimate:
+        return self._quick_look(self.scenario)
 
-
-def _shortened(scenario: Scenario) -> Scenario:
-    return replace(scenario, slots=_QUICK_SLOTS, replications=1)
+    def _quick_look(self, scenario: Scenario) -> Estimate:
+        """One run, cut short unless that would leave out an outage."""
+        slots = _QUICK_SLOTS if scenario.is_steady else scenario.slots
+        found = self._found.of_other(replace(scenario, slots=slots), is_one_run=True)
+        return aos_over_phases(found.runs)

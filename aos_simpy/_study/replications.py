@@ -63,12 +63,15 @@ class Replications:
         self.slots = slots
         self.runs = [self._run(started, slots, self._advance) for started in self._kept]
 
-    def of_other(self, scenario: Scenario) -> Replications:
+    def of_other(self, scenario: Scenario, is_one_run: bool = False) -> Replications:
         """The same policy's, in a scenario that differs a little."""
         # Plans are shared, but a change of routes may bring in a policy that needs SimPy.
         engine = prepare(replace(scenario, engine="auto"), self.policy, self._plans)
         engine = engine if self._engine == "compiled" else self._engine
-        return Replications(scenario, self.policy, self._plans, engine, lambda _: None)
+        if is_one_run:  # the first of two, since one alone may be repeated
+            scenario = replace(scenario, replications=2)
+        numbers = [0] if is_one_run else None
+        return Replications(scenario, self.policy, self._plans, engine, lambda _: None, numbers)
 
     def results(self, bound: float | None = None) -> Results:
         found = summarise(self.policy.name, self.runs, bound, self.policy.needs)
