@@ -32,7 +32,7 @@ class Shortfall(NamedTuple):
 
     warning: str
     slots: float
-    margin: float = 1  # to add to the advice, where `slots` is itself estimated from the run
+    margin: float = 1  # a factor on the advice, where `slots` is itself estimated from the run
 
 
 def run_warnings(runs: Sequence[RunSums]) -> list[str]:
@@ -40,7 +40,7 @@ def run_warnings(runs: Sequence[RunSums]) -> list[str]:
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
         notes += [found.warning] if (found := shortfall(runs)) else []
-        notes += _locked_phases(runs) + _given_up(runs) + _heavy_tails(runs[0])
+        notes += _locked_phases(runs[0]) + _given_up(runs) + _heavy_tails(runs[0])
     return list(dict.fromkeys(notes))
 
 
@@ -118,9 +118,8 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         unheard = {sensor.name for sensor in _long_unheard(runs)}  # their cost is constant
         mean_aos *= [sensor.name not in unheard for sensor in first.sensors]
         penalties = (sensor.cost_of_age for sensor in first.sensors)
-        mean_aos = np.minimum(
-            mean_aos, [p.last_bend if p.is_bounded else np.inf for p in penalties]
-        )
+        highest_that_counts = [p.last_bend if p.is_bounded else np.inf for p in penalties]
+        mean_aos = np.minimum(mean_aos, highest_that_counts)
     age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
     # Batches are between a 20th and a 40th of the run.
     batch, batches = (
@@ -189,11 +188,10 @@ def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         yield Shortfall(f"rare updates, of {names}", slots * _ENOUGH_ENTRIES / updates)
 
 
-def _locked_phases(runs: Sequence[RunSums]) -> list[str]:
-    first = runs[0]
-    if first.covers_phases or len(runs) >= ENOUGH_STARTS:
+def _locked_phases(sums: RunSums) -> list[str]:
+    if sums.covers_phases:
         return []
-    if not (drawn_periods(first.sensors) or any(enters_by_chance(s.chain) for s in first.sensors)):
+    if not (drawn_periods(sums.sensors) or any(enters_by_chance(s.chain) for s in sums.sensors)):
         return []
     return [
         "periodic chains keep the phases in which they start, and the interval may not cover "

@@ -41,7 +41,7 @@ class RunSums:
     controlled: list[BatchMeans] = field(default_factory=lambda: [BatchMeans() for _ in range(3)])
     repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
     other_phases: tuple[RunSums, ...] = ()  # this run, with periodic chains shifted
-    covers_phases: bool = False  # whether those, with this one, stand for every phase
+    covers_phases: bool = False  # whether those, or many replications, stand for every phase
     is_infinite: bool = False  # whether the long-run cost is known to be, whatever the sums
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0

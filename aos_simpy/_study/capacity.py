@@ -88,7 +88,7 @@ class CapacityPlan:
             where = "" if self.station is None else f" at {self.station!r}"
             met = f"{self.policy} meets {goal} at capacity {self.capacity}{where}"
             return f"{met}{self._limit()}.{fixed}"
-        has_bound = self.curve["lower_bound"].notna().any()
+        has_bound = self.curve["lower_bound"].notna().all()
         if has_bound and self.least_possible is None and not self._is_network:
             floor = f"with room for every sensor, the floor is {self.floor:.5g}"
             return f"No capacity meets {goal}: {floor}."
@@ -104,9 +104,9 @@ class CapacityPlan:
     def _advice(self) -> str:
         if self.bottleneck is None:
             return ""
-        what = (
-            "bottleneck" if self.objective == DEFAULT_OBJECTIVE else "bottleneck for weighted AoS"
-        )
+        what = "bottleneck"
+        if self.objective != DEFAULT_OBJECTIVE:
+            what += " for weighted AoS"
         if self._station_to_try is None:
             return f" The {what} is then {self.bottleneck}."
         option = f"--station {shlex.quote(str(self._station_to_try))}"
@@ -151,9 +151,9 @@ def plan(
         station = None if station is None else str(station)  # as a scenario's nodes are named
         searched, unchanged = _searched_nodes(study, station)
     chosen = study.policies[0]
-    room_for_all = len(study.sensors) * (
-        1 + bool(study.topology and study.topology.radios.half_duplex)
-    )
+    room_for_all = len(study.sensors)
+    if study.topology and study.topology.radios.half_duplex:
+        room_for_all *= 2  # a relay both hears and sends each flow
     most = 1 if study.topology and not searched else room_for_all
     quick_plans = Plans(method="dp")
 

@@ -97,7 +97,7 @@ class Replications:
         end = self.scenario.warmup + slots
         sums, *shifted = (run.run_until(end, advance) for run in started)
         sums.other_phases = tuple(shifted)
-        sums.covers_phases = self._phases is not None
+        sums.covers_phases = self._phases is not None or self.scenario.replications >= ENOUGH_STARTS
         if self._infinite:
             sums.is_infinite = True
             sums.notes = [*sums.notes, INFINITE.format(some(self._infinite))]

@@ -60,6 +60,9 @@ def test_every_combination_of_private_phases_is_run():
     assert aos.run(scenario, policies=["max-age"]).summary["cost"].item() == 1.5
     with pytest.warns(aos.AosWarning, match="phases.*10 replications"):
         aos.run(scenario, {"sensors.0.count": 4}, policies=["max-age"])
+    followed = {"sensors.0.count": 4, "replications": 10}
+    table = aos.sweep(scenario, followed, grid={"seed": [1]}, policies=["max-age"], jobs=1)
+    assert not table["warnings"].any()
 
 
 def test_a_function_gets_a_warning_and_no_extra_runs():
