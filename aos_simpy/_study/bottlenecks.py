@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from typing import NamedTuple
 
 from aos_simpy._errors import AosError
 from aos_simpy._measures.bottleneck import Suspect, leaders
+from aos_simpy._measures.diagnostics import shortfall
 from aos_simpy._measures.estimates import aos_over_phases
 from aos_simpy._measures.network_sums import suspects_in
 from aos_simpy._measures.results import Results
 from aos_simpy._measures.statistics import Estimate
+from aos_simpy._measures.sums import RunSums
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.remedies import relieved, with_another_channel, with_more_capacity
 from aos_simpy._study.replications import Replications, needs_repeats
@@ -19,7 +21,8 @@ from aos_simpy._study.runs import can_be_rerun
 
 CHANNELS, CHANNELS_AND_CAPACITY = "channels", "channels and capacity"
 _PLACES_TRIED = 3
-_QUICK_SLOTS = 4000
+_QUICK_SLOTS, _QUICKER = 4000, 5  # a quick look has at least these, and a fifth of the slots
+_CLOSE = 0.1  # of a saving: the widest interval with which a quick look's figure is shown
 _CLEAR = 1.5  # half intervals; one alone would mislead, as several changes are tried
 _WORTH_NAMING = 0.002  # of the weighted AoS
 _ENOUGH_ALONE = 0.5  # of what channels and capacity save together
@@ -30,18 +33,21 @@ def with_checked_bottleneck(results: Results, found: Replications) -> Results:
     networks = [sums.network for sums in found.runs if sums.network]
     if not networks or not can_be_rerun(found.scenario, found.policy):
         return results
-    suspects, trials = suspects_in(networks, results.slots), _Trials(found)
+    suspects = suspects_in(networks, results.slots)
     if networks[0].has_known_reliefs:
-        return _with_first_that_helps(results, suspects, trials)
-    return _with_best_of_trials(results, suspects, trials)
+        return _with_first_that_helps(results, suspects, _Trials(found))
+    return _with_best_of_trials(results, suspects, _Trials(found))
 
 
 def _with_first_that_helps(results: Results, suspects: list[Suspect], trials: _Trials) -> Results:
     """Where the estimates are known to rank well, they need only be confirmed."""
     refuted: list[Suspect] = []
     for place, suspect in enumerate(suspects[:_PLACES_TRIED]):
-        if trials.saving(relieved(trials.scenario, suspect)):
+        saving = trials.saving(relieved(trials.scenario, suspect), is_shown=False)
+        if saving.helps:
             return _advising(results, leaders(suspects[place:]), refuted)
+        if not saving.is_nil:  # it may yet be the bottleneck, so no lesser one is
+            break
         refuted.append(suspect._replace(saving=0.0))
     return _advising(results, [], refuted)
 
@@ -51,19 +57,19 @@ def _with_best_of_trials(results: Results, suspects: list[Suspect], trials: _Tri
     scenario, is_fixed = trials.scenario, trials.policy.is_fixed_frame
     if is_fixed:  # which has no use for more grants or channels
         suspects = [suspect for suspect in suspects if suspect.link]
-    places = [
-        suspect._replace(saving=trials.saving(relieved(scenario, suspect)))
-        for suspect in suspects[:_PLACES_TRIED]
-    ]
-    tried = list(places)
+    places = suspects[:_PLACES_TRIED]
+    tried = {suspect: trials.saving(relieved(scenario, suspect)) for suspect in places}
     if scenario.as_topology.radios.interference != "none" and not is_fixed:
         wider = with_another_channel(scenario)
-        tried.append(Suspect(CHANNELS, trials.saving(wider)))
+        tried[Suspect(CHANNELS, 0)] = trials.saving(wider)
         both = trials.saving(with_more_capacity(wider))
-        if all(s.saving < _ENOUGH_ALONE * both for s in tried if not s.link):
-            tried.append(Suspect(CHANNELS_AND_CAPACITY, both))
-    helpful = sorted((s for s in tried if s.saving), key=lambda suspect: -suspect.saving)
-    return _advising(results, leaders(helpful), places)
+        alone = (saving.mean for suspect, saving in tried.items() if not suspect.link)
+        if max(alone) < _ENOUGH_ALONE * both.mean:
+            tried[Suspect(CHANNELS_AND_CAPACITY, 0)] = both
+    ranked = sorted(tried, key=lambda suspect: -tried[suspect].mean)
+    helpful = [s._replace(saving=tried[s].mean) for s in ranked if tried[s].helps]
+    named = leaders(helpful) if ranked and tried[ranked[0]].helps else []
+    return _advising(results, named, [s._replace(saving=tried[s].shown) for s in places])
 
 
 def _advising(results: Results, named: list[str], measured: list[Suspect]) -> Results:
@@ -81,39 +87,68 @@ def _advising(results: Results, named: list[str], measured: list[Suspect]) -> Re
     )
 
 
+class _Saving(NamedTuple):
+    """The weighted AoS that a change saves, and the `least` that is worth naming."""
+
+    mean: float
+    ci95: float
+    least: float
+
+    @property
+    def helps(self) -> bool:
+        return self.mean > max(_CLEAR * self.ci95, self.least)
+
+    @property
+    def is_nil(self) -> bool:
+        return self.mean + self.ci95 <= self.least
+
+    @property
+    def shown(self) -> float:
+        """For the table, which is left empty where the rerun could not tell."""
+        if self.helps:
+            return self.mean
+        return 0.0 if self.is_nil else math.nan
+
+
 class _Trials:
     """Reruns of one policy on the same sample paths, with the scenario changed."""
 
     def __init__(self, found: Replications) -> None:
-        self._found, self.policy = found, found.policy
+        self._found = found
+        self.policy = found.policy
         self.scenario = replace(found.scenario, slots=found.slots, precision=None)
         self._whole = aos_over_phases(found.runs)
+        self._quick = self._quick_start()
 
-    def saving(self, changed: Scenario) -> float:
-        """The weighted AoS that `changed` saves; 0 unless it clearly saves some."""
-        least = _WORTH_NAMING * self._whole.mean
+    def saving(self, changed: Scenario, is_shown: bool = True) -> _Saving:
+        """One short run serves if it settles the matter, and closely if the figure `is_shown`."""
         try:
-            if self._is_worth_a_quick_look:
-                saved = self._quick.minus(self._quick_look(changed))
-                if abs(saved.mean - least) > _CLEAR * saved.ci95:
-                    return saved.mean if saved.mean > least else 0.0
-            saved = self._whole.minus(aos_over_phases(self._found.of_other(changed).runs))
+            if self._quick is not None:
+                found = self._between(self._quick, self._quick_look(changed))
+                is_close = found.ci95 <= _CLOSE * found.mean or not is_shown
+                if found.is_nil or (found.helps and is_close):
+                    return found
+            return self._between(self._whole, self._found.of_other(changed).runs)
         except AosError:  # such as a plan that has grown past its limit
-            return 0.0
-        is_clear = math.isfinite(saved.ci95) and saved.mean > max(_CLEAR * saved.ci95, least)
-        return saved.mean if is_clear else 0.0
+            return _Saving(0, math.inf, 0)
 
-    @property
-    def _is_worth_a_quick_look(self) -> bool:
-        is_long = self.scenario.is_steady and self.scenario.slots > 2 * _QUICK_SLOTS
-        return is_long or needs_repeats(self.scenario)
+    def _between(self, before: Estimate, after: list[RunSums]) -> _Saving:
+        saved = before.minus(aos_over_phases(after))
+        ci95 = math.inf if math.isnan(saved.ci95) else saved.ci95
+        return _Saving(saved.mean, ci95, _WORTH_NAMING * before.mean)
 
-    @cached_property
-    def _quick(self) -> Estimate:
-        return self._quick_look(self.scenario)
+    def _quick_start(self) -> Estimate | None:
+        """None if a quick look would save no time, or would miss what the whole run meets."""
+        if needs_repeats(self.scenario):
+            return aos_over_phases(self._quick_look(self.scenario))
+        if not self.scenario.is_steady or self.scenario.slots <= 2 * _QUICK_SLOTS:
+            return None
+        runs = self._quick_look(self.scenario)
+        return None if shortfall(runs) else aos_over_phases(runs)
 
-    def _quick_look(self, scenario: Scenario) -> Estimate:
+    def _quick_look(self, scenario: Scenario) -> list[RunSums]:
         """One run, cut short unless that would leave out an outage."""
-        slots = _QUICK_SLOTS if scenario.is_steady else scenario.slots
-        found = self._found.of_other(replace(scenario, slots=slots), is_one_run=True)
-        return aos_over_phases(found.runs)
+        slots = scenario.slots
+        if scenario.is_steady:
+            slots = max(_QUICK_SLOTS, slots // _QUICKER)
+        return self._found.of_other(replace(scenario, slots=slots), is_one_run=True).runs

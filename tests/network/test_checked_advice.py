@@ -43,6 +43,22 @@ def test_only_a_better_link_helps_a_users_frame_and_by_what_the_table_says(own_f
     assert before.links["relief"].max() == pytest.approx(before.weighted_aos - after.weighted_aos)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stage_that_a_short_look_would_miss_still_counts(seed):
+    """The press hall is idle for thousands of slots at a time, but costs most when it is busy."""
+    pytest.importorskip("numba")
+    stage = {"transitions": [[0.9998, 0.0002], [0.002, 0.998]], "shared": True, "initial": 0}
+    press = {"count": 6, "chain": "stage", "arrival": [0, 0.8], "weights": [1, 100]}
+    scenario = network(
+        {"sink": "server", "edges": [["press", "server"], ["office", "server"]]},
+        sensors=[{"at": "press", **press}, {"at": "office", "count": 3, "arrival": 0.5}],
+        chains={"stage": stage},
+    )
+    results = results_of(scenario, "max-age", {"slots": 40_000, "seed": seed, "bound": False})
+    assert results.bottleneck in ("station press", None)
+    assert results.stations["relief"].idxmax() == "press"
+
+
 def test_a_station_whose_relief_would_save_nothing_is_not_named():
     """This policy leaves any further grant unused."""
 
