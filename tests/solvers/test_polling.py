@@ -136,3 +136,9 @@ def test_it_beats_taking_turns_and_the_output_says_what_each_needs(scenario):
     found = aos.run(scenario, {"slots": 5000}, policies=["lp-index", "poll-index", "round-robin"])
     assert found.summary["cost"].is_monotonic_increasing
     assert found.summary["needs"].tolist() == ["every age", "replies", "nothing"]
+
+
+def test_a_cell_with_no_weight_costs_nothing():
+    scenario = {"capacity": 1, "slots": 50, "sensors": [{"count": 3, "arrival": 0.5, "weights": 0}]}
+    found = aos.run(scenario, policies=["poll-index"], engine="simpy")
+    assert (found.summary["cost"].item(), found.polling_bound) == (0, 0)

@@ -57,7 +57,8 @@ def plan_polling(cell: Cell) -> PollingPlan:
     roots = float(counts @ np.sqrt([s.mean_weight / scale for s in kinds.examples]))
     supply = np.array([float(cell.capacity)])
     most_states = np.inf if is_weighted_aos(cell.sensors) else _MOST_WITH_PENALTY
-    best = solve_arms(arms, supply, (roots / cell.capacity) ** 2 / 4, most_states).best
+    first_price = (roots / cell.capacity) ** 2 / 4 or 1.0  # a price of 0 could never be raised
+    best = solve_arms(arms, supply, first_price, most_states).best
     is_exact = all(arm.is_exact for arm in arms) and not counts_aoi(cell.sensors)
     bound = max(best.bound(supply), 0) * scale if is_exact else None
     blocks = []
