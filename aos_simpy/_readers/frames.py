@@ -72,7 +72,7 @@ def read_frame(path: FilePath) -> FrameTable:
                 path,
                 f"slot 0 is taken as idle, in a frame of {length}; if none is, count from 0",
             )
-        return FrameTable(rows, length)
+        return FrameTable(rows, length, is_trimmed=True)
 
 
 def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]:

@@ -222,3 +222,14 @@ def test_a_sensor_may_be_named_as_the_station_is(tmp_path):
     assert set(table["sender"]) == set(names) and set(table["receiver"]) == {"station 3"}
     found = own_frame(tmp_path, table.to_csv(index=False), cell | {"warmup": 3})
     assert found.summary["cost"].item() == 3 * 2
+
+
+def test_outer_spaces_in_a_name_are_matched_or_refused(tmp_path):
+    def cell(*names):
+        sensors = [{"name": name, "arrival": 1} for name in names]
+        return {"capacity": 1, "slots": 100, "warmup": 2, "sensors": sensors}
+
+    text = 'slot,sender\n0," a"\n1,b\n'
+    assert own_frame(tmp_path, text, cell(" a", "b")).summary["cost"].item() == 3
+    with pytest.raises(aos.InputError, match="differ only in outer spaces"):
+        own_frame(tmp_path, text, cell(" a", "a", "b"))

@@ -39,6 +39,7 @@ class FrameTable:
     rows: tuple[Row, ...]
     length: int
     name: str = "frame"
+    is_trimmed: bool = False  # whether names have lost their outer spaces, as a file's cells do
 
     def routes(self, topology: Topology, is_cell: bool = False) -> dict[Hashable, Link]:
         """Each node's link: the one that the rows give it, or else that of its shortest route."""
@@ -71,9 +72,24 @@ class FrameTable:
             )
         return Timetable(rows, self.length, uplinks, tuple(notes))
 
+    def _by_trimmed_name(self, topology: Topology) -> dict[Hashable, Hashable]:
+        found: dict[Hashable, Hashable] = {}
+        used = {name for row in self.rows for name in (row.sender, row.receiver, row.origin)}
+        for name in topology.nodes:
+            trimmed = str(name).strip()
+            other = found.setdefault(trimmed, name)
+            if str(other) != str(name) and trimmed in used:
+                raise InputError(
+                    f"{other!r} and {name!r} differ only in outer spaces, which a frame's file "
+                    "does not keep; rename one"
+                )
+        return found
+
     def _with_nodes(self, topology: Topology, is_cell: bool) -> list[Row]:
         # A spreadsheet's ' keeps a name as text, and `frame --out` writes one where it is needed.
         named: dict[Hashable, Hashable] = {f"'{name}": name for name in topology.nodes}
+        if self.is_trimmed:
+            named |= self._by_trimmed_name(topology)
         named |= {str(name): name for name in topology.nodes} | {n: n for n in topology.nodes}
         receivers = {row.receiver for row in self.rows} - {None}
         if is_cell and len(receivers) == 1:  # a cell's station has no name of its own
