@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections import defaultdict
 from typing import Any
 
 from aos_simpy._cli import options
@@ -41,12 +42,13 @@ def execute(args: argparse.Namespace) -> Output:
         jobs=args.jobs,
         scheduler=args.scheduler,
     )
-    rows, keys = records(combine(runs)), swept_keys(runs)
+    points, keys = combine(runs), swept_keys(runs)
+    rows = records(points)
     report = write_report(runs, args.out)
     failed = [row for row in rows if row["error"]]
     objective = objective_of(runs)
     lines = [f"Objective: {objective}", ""] * (objective != DEFAULT_OBJECTIVE)
-    lines += [_costs(rows, keys), ""]
+    lines += [_costs(points.to_dict("records"), keys), ""]
     if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():
         lines.append(LOOSE_IN_NETWORKS)
     for row in failed[:_MOST_ROWS]:
@@ -58,14 +60,19 @@ def execute(args: argparse.Namespace) -> Output:
 
 def _costs(rows: list[dict[str, Any]], keys: list[str]) -> str:
     """A line for each point, and a column for each policy."""
+    from aos_simpy._study.storage.tables import plain
+
     points: dict[tuple, dict[str, str]] = {}
+    bounds: dict[tuple, list[float]] = defaultdict(list)  # a frame may have its own routes' bound
     for row in rows:
-        line = points.setdefault(tuple(row[key] for key in keys), {"lower bound": "-"})
+        point = tuple(plain(row[key]) for key in keys)
+        line = points.setdefault(point, {"lower bound": "-"})
         line[row["policy"]] = (
             "failed" if row["error"] else with_interval(row["cost"], row["cost_ci95"] or math.nan)
         )
-        if row["lower_bound"] is not None:
-            line["lower bound"] = figure(row["lower_bound"])
+        if plain(row["lower_bound"]) is not None:
+            bounds[point].append(row["lower_bound"])
+            line["lower bound"] = figure(min(bounds[point]))
     lines = [(*point, *line.values()) for point, line in points.items()]
     text = table((*keys, *next(iter(points.values()))), lines[:_MOST_ROWS])
     more = len(lines) - _MOST_ROWS

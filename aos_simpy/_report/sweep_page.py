@@ -79,6 +79,8 @@ def _finding(grid: Grid) -> str:
     complete = means.dropna()
     if complete.empty:
         return "No point has a result for every policy"
+    if (complete == math.inf).all(axis=None):
+        return f"The long-run {grid.objective} is infinite at each point, under each policy"
     wins = complete.eq(complete.min(axis=1), axis=0) & (complete < math.inf)
     best = wins.sum().idxmax()
     where = counted(len(complete), "point")

@@ -131,10 +131,11 @@ class Comparison:
         text = f"{self.objective} {with_interval(best.cost, best.cost_ci95)}"
         if best.cost == math.inf:
             return f"The long-run {self.objective} is infinite under {', '.join(self.results)}."
-        if len(self.results) == 1:
+        infinite = [name for name, results in self.results.items() if results.cost == math.inf]
+        if len(self.results) == 1 + len(infinite):
             text = f"{best.policy} gives {text}"
-        elif self.results[self.differences.iloc[0]["versus"]].cost == math.inf:
-            text = f"{best.policy} gives {text}, where the others' cost is infinite"
+            if infinite:
+                text = f"The cost of {', '.join(infinite)} is infinite; {text}"
         else:
             pair = self.differences.iloc[0]
             lead = -pair["cost_difference"] / (self.results[pair["versus"]].cost or 1)

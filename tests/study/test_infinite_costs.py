@@ -70,7 +70,7 @@ def test_loss_on_a_later_hop_gets_the_warning():
 
 def test_it_is_stored_and_shown(tmp_path):
     found = aos.run(star(0.3), policies=["round-robin", "max-age"], precision=0.9)
-    assert found.best == "max-age" and "the others' cost is infinite" in found.finding
+    assert found.best == "max-age" and "cost of round-robin is infinite" in found.finding
     aos.save_results(found, tmp_path)
     assert aos.load_results(tmp_path).summary.equals(found.summary)
     page = aos.write_report(found, tmp_path).read_text("utf-8")
@@ -86,6 +86,10 @@ def test_the_command_line(tmp_path, capsys):
     assert "is infinite under round-robin" in capsys.readouterr().out
     assert main(["run", str(tmp_path / "cell.toml"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["results"][0]["cost"] is None
+    grid = ["--set", "sweep.seed=[1]", "--jobs", "1", "--out", str(tmp_path / "out")]
+    assert main(["sweep", str(tmp_path / "cell.toml"), *grid]) == 0
+    assert "infinite" in capsys.readouterr().out
+    assert "infinite at each point" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_a_sweep_keeps_it(tmp_path):
