@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._errors import counted, some
-from aos_simpy._measures.state_entries import PLENTY
+from aos_simpy._errors import some
+from aos_simpy._measures.rare_events import Shortfall, rare_events
+from aos_simpy._measures.statistics import half_width
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
@@ -20,19 +20,10 @@ from aos_simpy._model.tails import pays_exponentially
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
+_WARM_ENOUGH = 6  # typical ages
 _AGES_MAY_RISE = 1.5  # times, in a longer run, which meets longer waits
-_FEWEST_ENTRIES, _ENOUGH_ENTRIES = 50, 100  # of a state; with fewer, intervals miss too often
-_NEGLIGIBLE = 1e-3  # of the cost
 _STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
 ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decides
-
-
-class Shortfall(NamedTuple):
-    """Why a run's interval cannot be trusted, and the slots of each replication that it takes."""
-
-    warning: str
-    slots: float
-    margin: float = 1  # a factor on the advice, where `slots` is itself estimated from the run
 
 
 def run_warnings(runs: Sequence[RunSums]) -> list[str]:
@@ -51,7 +42,7 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
             "not a long-run value; run longer, or raise capacity or weight",
             4.0 * runs[0].costs.count,
         )
-    causes = [*_rare_states(runs), *_rare_updates(runs), *_short_batches(runs)]
+    causes = [*rare_events(runs), *_short_batches(runs)]
     causes.sort(key=lambda cause: -cause.slots)
     if not causes:
         return None
@@ -106,10 +97,9 @@ def _heavy_tails(sums: RunSums) -> list[str]:
     return []
 
 
-def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+def typical_age(runs: Sequence[RunSums]) -> float:
+    """The sensors' mean ages, averaged by their cost. The cost forgets its past about so soon."""
     first = runs[0]
-    chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
-    memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
     cost = first.objective_by_sensor
     mean_aos = first.ages.totals(len(cost)) / np.maximum(first.by_sensor["slots"], 1)
     if first.objective:
@@ -120,7 +110,28 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         penalties = (sensor.cost_of_age for sensor in first.sensors)
         highest_that_counts = [p.last_bend if p.is_bounded else np.inf for p in penalties]
         mean_aos = np.minimum(mean_aos, highest_that_counts)
-    age = float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
+    return float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
+
+
+def shared_start(sums: RunSums, replications: int) -> list[str]:
+    """For one of several runs that are pooled by their means alone, as those of a sweep are."""
+    costs, age = sums.objective_costs, typical_age([sums])
+    if replications == 1 or not sums.controls or sums.warmup >= _WARM_ENOUGH * age:
+        return []
+    # Ages start at 0, so about one typical age's worth of cost is missing, until that fades.
+    missing = costs.mean * age / costs.count * np.exp(-sums.warmup / age)
+    if not missing > half_width(costs.means, costs.covered) / np.sqrt(replications) / 2:
+        return []
+    return [
+        "the replications all start synchronized, which lowers their mean by more than its "
+        f"interval shows; set warmup to {np.ceil(1.5 * _WARM_ENOUGH * age):,.0f}"
+    ]
+
+
+def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+    first, age = runs[0], typical_age(runs)
+    chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
+    memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
     # Batches are between a 20th and a 40th of the run.
     batch, batches = (
         (first.costs.length, _BATCHES) if len(runs) == 1 else (first.costs.count / 4, 4)
@@ -131,63 +142,6 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         yield Shortfall("ages", _AGE_MARGIN * age * batches, _AGES_MAY_RISE)
 
 
-def _rare_states(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
-    """For each chain, the state that is entered too seldom for its share of the cost to show."""
-    first, slots = runs[0], runs[0].costs.count
-    if not first.entries:
-        return
-    counts = sum(sums.entries.counts for sums in runs if sums.entries)
-    for number, chain in enumerate(first.entries.chains.values()):
-        rows = np.flatnonzero(first.entries.of_sensor == number)
-        members = (
-            [s for s in first.sensors if s.chain is chain]
-            if chain.shared
-            else [first.sensors[n] for n in rows]
-        )
-        weights = np.array([sensor.weights for sensor in members])
-        if not (weights @ chain.stationary).any():
-            continue
-        # Where one copy outweighs the others, their entries are of little use.
-        heavy = (weights.max(axis=1) / weights.max())[: len(rows)] * first.by_sensor["slots"][rows]
-        copies = 1 if chain.shared or not heavy.any() else heavy.sum() ** 2 / (heavy @ heavy)
-        leaving = 1 - chain.transitions.diagonal()
-        expected = chain.stationary * leaving * copies * slots * len(runs)
-        # Ages can grow for as long as a state lasts.
-        lift = np.maximum(weights.sum(axis=0) / (weights @ chain.stationary).sum(), 1)
-        matters = (expected > 0) & (chain.stationary * lift > _NEGLIGIBLE * leaving)
-        rare = np.flatnonzero(matters & (expected < _FEWEST_ENTRIES))
-        if len(rare):
-            state = rare[chain.stationary[rare].argmin()]
-            times = int(np.asarray(counts)[first.entries.first[number] + state])
-            name = f" of {chain.name!r}" if chain.name else ""
-            yield Shortfall(
-                f"chains: the state {chain.states[state]!r}{name} was entered "
-                + (counted(times, "time") if times < PLENTY else "too seldom where it weighs most"),
-                slots * _ENOUGH_ENTRIES / expected[rare].min(),
-            )
-
-
-def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
-    """Sensors that matter, and whose few updates make up most of the run's luck."""
-    first, slots = runs[0], runs[0].costs.count
-    if not first.controls:
-        return
-    weight = np.array([sensor.mean_weight for sensor in first.sensors])
-    arrival = np.array([sensor.chain.stationary @ sensor.arrival for sensor in first.sensors])
-    weight /= weight.max() or 1
-    is_rare = (weight * arrival > 0) & (arrival * slots * len(runs) < _FEWEST_ENTRIES)
-    if not (weight * arrival)[is_rare].sum() > _NEGLIGIBLE * (weight @ arrival):
-        return
-    spread = weight**2 * arrival * (1 - arrival).clip(min=0)
-    if not (weight**2 @ spread):
-        return
-    # As many updates of equal weight would give a mean that is as far from normal.
-    updates = spread.sum() ** 2 / (weight**2 @ spread) * slots * len(runs)
-    if updates < _FEWEST_ENTRIES and spread[is_rare].sum() > spread.sum() / 2:
-        names = some(first.sensors[n].name for n in np.flatnonzero(is_rare))
-        yield Shortfall(f"rare updates, of {names}", slots * _ENOUGH_ENTRIES / updates)
-
-
 def _locked_phases(sums: RunSums) -> list[str]:
     if sums.covers_phases:
         return []
@@ -195,5 +149,5 @@ def _locked_phases(sums: RunSums) -> list[str]:
         return []
     return [
         "periodic chains keep the phases in which they start, and the interval may not cover "
-        f"other phases; use {ENOUGH_STARTS} replications or more"
+        f"other phases; use {ENOUGH_STARTS} replications or more, or as many seeds"
     ]

@@ -27,6 +27,8 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     found = _pooled(runs, [_over_phases(sums, _best_of_run) for sums in _with_repeats(runs)])
     if runs[0].is_infinite:
         return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
+    if found.ci95 == 0 and runs[0].has_chance:  # every replication may have had the same luck
+        return found.no_sharper_than(_unseen_event(runs[0]) / len(runs))
     return found
 
 
@@ -80,13 +82,17 @@ def _plain(series: BatchMeans) -> Estimate:
     return Estimate(series.mean, series.means, series.covered, least)
 
 
+def _unseen_event(sums: RunSums) -> float:
+    """The least error from an event that happened in no batch, and so shows in none."""
+    heaviest = max((max(sensor.weights) for sensor in sums.sensors), default=0)
+    return _UNSEEN_EVENTS * heaviest / sums.costs.count
+
+
 def _best_of_run(sums: RunSums) -> Estimate:
     plain = _plain(sums.objective_costs)
     if not sums.costs.count:
         return plain
-    # Batches show no error from an event that happened in none of them.
-    heaviest = max((max(sensor.weights) for sensor in sums.sensors), default=0)
-    unseen = _UNSEEN_EVENTS * heaviest / sums.costs.count
+    unseen = _unseen_event(sums)
     if are_alike(plain.samples):
         may_yet_miss = sums.objective and not plain.mean
         return plain.no_sharper_than(unseen) if sums.has_chance or may_yet_miss else plain

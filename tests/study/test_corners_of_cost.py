@@ -53,3 +53,32 @@ def test_a_run_that_saw_no_update_is_not_exact_and_says_how_long_it_takes():
     advice = re.search(r"rare updates, of 'a', 'b'.* about ([\d,]+) slots", short.warnings[0])
     enough = aos.frame(scenario, {"slots": int(advice[1].replace(",", ""))})
     assert not enough.warnings and enough.cost_ci95 < 0.3 * enough.cost
+
+
+def test_a_sweep_warns_of_a_shared_start_and_its_warmup_removes_that():
+    pytest.importorskip("numba")
+    scenario = {"capacity": 1, "slots": 3000, "replications": 10, "bound": False}
+    scenario["sensors"] = [{"count": 20, "arrival": 1, "success": 0.999}]
+    options = {"grid": {"seed": [1]}, "policies": ["round-robin"], "jobs": 1}
+    advice = re.search(r"set warmup to (\d+)", aos.sweep(scenario, **options)["warnings"][0])
+    table = aos.sweep(scenario, {"warmup": int(advice[1])}, **options)
+    point, exact = combine(table).iloc[0], 20 * (10.5 + 20 * 0.001 / 0.999)
+    assert abs(point["cost"] - exact) < 1.5 * point["cost_ci95"]
+    assert not table["warnings"].str.contains("warmup").any()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rare_losses_that_cost_a_whole_round_are_covered_or_warned_of(seed):
+    scenario = certain(*[1] * 50, slots=20_000, warmup=102, seed=seed, bound=False)
+    scenario["sensors"].append({"name": "r", "arrival": 1, "weights": 100, "success": 0.998})
+    results = aos.run(scenario, policies=["round-robin"]).results["round-robin"]
+    exact = 50 * 26 + 100 * (26 + 51 * 0.002 / 0.998)
+    is_covered = abs(results.cost - exact) <= results.cost_ci95
+    assert is_covered or "rare losses, as of 'r'" in str(results.warnings)
+
+
+def test_repeats_that_all_had_the_same_luck_are_not_exact():
+    topology = {"sink": "g", "edges": [["a", "g"]], "success": 0.999999}
+    topology["outages"] = [{"link": ["a", "g"], "start": 50, "end": 80}]
+    scenario = {"slots": 200, "topology": topology, "sensors": [{"arrival": 1}]}
+    assert aos.run(scenario, policies=["max-age"]).results["max-age"].cost_ci95 > 0

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from aos_simpy._errors import AosError
-from aos_simpy._measures.diagnostics import run_warnings
+from aos_simpy._measures.diagnostics import run_warnings, shared_start
 from aos_simpy._measures.estimates import best_estimate, plain_mean
 from aos_simpy._measures.results import above_bound, channel_use
 from aos_simpy._policies.plans import Plans
@@ -127,6 +127,7 @@ def _simulate(
         notes += sharpen([found], scenario.precision, scenario.max_slots)
     plain, best = plain_mean(found.runs), best_estimate(found.runs)
     notes += run_warnings(found.runs) + found.doubts()
+    notes += shared_start(found.runs[0], scenario.replications)
     notes += bound_warnings(best.mean, best.ci95, above_bound(best.mean, bound.value))
     return {
         "weighted_aos": plain.mean,
