@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shlex
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -92,8 +93,10 @@ class CapacityPlan:
         if has_bound and self.least_possible is None and not self._is_network:
             floor = f"with room for every sensor, the floor is {self.floor:.5g}"
             return f"No capacity meets {goal}: {floor}."
-        missed = f"{self.policy} did not reach {goal}: at best it gave"
-        return f"{missed} {number(self.floor)}.{fixed}{self._advice()}"
+        best = f"at best it gave {number(self.floor)}"
+        if self.floor == math.inf:
+            best = "its cost stays infinite"
+        return f"{self.policy} did not reach {goal}: {best}.{fixed}{self._advice()}"
 
     def _limit(self) -> str:
         if self.least_possible is None:
@@ -133,7 +136,8 @@ def plan(
     """Find the least capacity at which `policy` brings the scenario's cost down to `target`.
 
     The other arguments are as for `run`. In a topology, the capacity is that of the node `station`,
-    or else of every station that has none of its own. The search assumes that more never does harm.
+    or else of every station that has none of its own. The search assumes that more never does harm,
+    except at the two capacities below its answer.
     A close call is run on, to 0.2% or to `precision`, and gets a warning if it stays one.
 
     Examples
@@ -188,6 +192,10 @@ def plan(
         unsettled(capacity)
         return best_estimate(started(capacity).runs).mean <= target
 
+    def also_meets(capacity: int) -> bool:
+        """For the curve's lower capacities, since more of it can put turns in step with a chain."""
+        return best_estimate(started(capacity).runs).mean <= target and meets(capacity)
+
     with located(study.label), progress_bar(None, "slot", progress) as advance:
         lowest = _least(1, most, lambda n: _fits(chosen, study.at_capacity(n, station))) or 1
         floor, least_possible, start = bound(most), None, lowest
@@ -195,6 +203,8 @@ def plan(
             least_possible = _least(1, most, lambda n: (bound(n) or 0) <= target * (1 + 1e-9))
             start = max(least_possible or most + 1, lowest)
         capacity = _least(start, most, meets)
+        while lower := next(filter(also_meets, _just_below(capacity or most, start)), None):
+            capacity = lower
         centre = capacity or most
         shown = range(max(centre - _AROUND, lowest), min(centre + _AROUND, most) + 1)
         results = {n: started(n).results(bound(n)) for n in shown}
@@ -249,6 +259,10 @@ def plan(
         _is_network=study.topology is not None,
         _station_to_try=worth_trying,
     )
+
+
+def _just_below(capacity: int, least: int) -> range:
+    return range(max(capacity - _AROUND, least), capacity)
 
 
 def _fits(policy: Policy, scenario: Scenario) -> bool:

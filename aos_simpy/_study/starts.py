@@ -14,7 +14,9 @@ from aos_simpy._policies.policy import EVERY_AGE, Policy
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.runs import can_be_rerun, policies_in
 
-MOST_PHASES = 12
+_MOST_PHASES = 12
+_ALL_BUT_CERTAIN = 0.99
+_ENOUGH_UPSETS = 320  # of an order in a run, or several in each batch
 _MOST_SENSORS = 200  # among more, the ties' effects cancel out
 _APART = 3  # half intervals, past which two runs do not differ by chance
 _NEGLIGIBLE = 1e-3  # of the cost
@@ -27,7 +29,7 @@ def phases_to_run(scenario: Scenario, policy: Policy) -> int | None:
         return None
     if not periods or scenario.replay or _forgets_the_phase(scenario, policy, periods):
         return 1
-    if math.prod(periods[:MOST_PHASES]) > MOST_PHASES or not can_be_rerun(scenario, policy):
+    if math.prod(periods[:_MOST_PHASES]) > _MOST_PHASES or not can_be_rerun(scenario, policy):
         return None
     return math.prod(periods)
 
@@ -36,14 +38,15 @@ def _forgets_the_phase(scenario: Scenario, policy: Policy, periods: list[int]) -
     """One cycle has nothing to keep in step with, if the policy has no clock and cells drain."""
     policies = policies_in(scenario, policy)
     has_no_clock = all(p.custom is None and p.needs == EVERY_AGE for p in policies)
-    drains = all(max(sensor.arrival or (1,)) < 1 for sensor in scenario.sensors)
+    drains = all(max(sensor.arrival or (1,)) < _ALL_BUT_CERTAIN for sensor in scenario.sensors)
     return len(periods) == 1 and has_no_clock and drains and scenario.is_steady
 
 
 def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
-    """Whether lots can put sensors in an order that no later chance upsets."""
+    """Whether lots can put sensors in an order that chance upsets seldom or never."""
     sensors = scenario.sensors
-    certain = [s for s in sensors if max(s.arrival or (0,)) == 1 and max(s.success) == 1]
+    least = max(_ALL_BUT_CERTAIN, 1 - _ENOUGH_UPSETS / scenario.slots)
+    certain = [s for s in sensors if max(s.arrival or (0,)) * max(s.success) >= least]
     draws_lots = any(p.draws_lots for p in policies_in(scenario, policy))
     is_small = len(sensors) <= _MOST_SENSORS
     return scenario.is_steady and draws_lots and len(certain) > 1 and is_small

@@ -83,12 +83,27 @@ def test_a_frame_that_can_fall_out_of_step_with_a_link_has_no_finite_cost():
     stuck = aos.frame(scenario, length=4)
     assert stuck.cost == math.inf and "no factor in common" in str(stuck.warnings)
     assert aos.frame(scenario, length=5).cost < math.inf
+    assert aos.frame(scenario).cost < math.inf
 
 
-def test_ties_that_fix_an_order_for_good_get_a_warning():
+def test_plan_looks_below_a_capacity_that_falls_out_of_step():
+    """At capacity 6 the turns of twelve sensors come every second slot, as the link does."""
+    scenario = {"capacity": 1, "slots": 2000, "max_slots": 2000}
+    scenario["chains"] = {"beat": {"states": ["up", "down"], "stay": 0, "shared": True}}
+    scenario["sensors"] = [
+        {"count": 11, "arrival": 0.5},
+        {"chain": "beat", "arrival": 0.5, "success": [1, 0]},
+    ]
+    found = aos.plan(scenario, target=16, policy="round-robin")
+    assert found.capacity == found.curve.query("cost <= 16").index.min() == 5
+
+
+@pytest.mark.parametrize("arrival", [1, 0.999999])
+def test_ties_that_fix_an_order_for_good_get_a_warning(arrival):
     """Taking turns, the meter's place in the order decides how old it is when it matters."""
     scenario = meter_and_others(initial=0)
-    scenario["sensors"][0] |= {"arrival": 1, "weights": [40, 0, 0, 0]}
+    scenario["sensors"][0] |= {"arrival": arrival, "weights": [40, 0, 0, 0]}
+    scenario["sensors"][1]["arrival"] = arrival
     found = aos.run(scenario, policies=["max-age"])
     assert any("first ties" in note and "32.5 to 62.5" in note for note in found.warnings)
     pooled = aos.run(scenario, {"replications": 10}, policies=["max-age"]).results["max-age"]

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+
 import numpy as np
 
 from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.phases import period_of
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.cell_design import design_cell
 from aos_simpy._policies.frames.network_design import design_network
@@ -13,6 +17,16 @@ from aos_simpy._policies.frames.table import Row, Timetable
 
 
 def design(topology: Topology, capacity: int, length: int | None = None) -> Timetable:
+    found = _design(topology, capacity, length)
+    # Turns in step with a periodic link could all fall where it never gets through.
+    period = math.lcm(*(period_of(s.chain) for s in topology.sensors if min(s.success) == 0))
+    if length is None and math.gcd(found.length, period) > 1:
+        length = next(n for n in itertools.count(found.length) if math.gcd(n, period) == 1)
+        return _design(topology, capacity, length)
+    return found
+
+
+def _design(topology: Topology, capacity: int, length: int | None) -> Timetable:
     sensors, uplinks = topology.sensors, routing.find_uplinks(topology)
     require_arrivals(Cell(sensors, 1), "a frame")
     hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
