@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import signal
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -10,16 +11,28 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # cases run side by side
 
-from stress.case import Case
+from stress.case import Case, Fault
 from stress.draw import draw_case
 from stress.examine import examine
 from stress.shrink import shrink
 
+_PATIENCE = 300  # seconds, compiling included
 _LEAST_COVERAGE = 0.93  # of 95% intervals; those of skewed costs fall a little short
 
 
 def examine_seed(seed):
-    return examine(draw_case(seed))
+    if hasattr(signal, "alarm"):
+        signal.signal(signal.SIGALRM, _give_up)
+        signal.alarm(_PATIENCE)
+    verdict = examine(draw_case(seed))
+    if hasattr(signal, "alarm"):
+        signal.alarm(0)
+    return verdict
+
+
+def _give_up(*_):
+    signal.alarm(_PATIENCE)  # for the checks that follow
+    raise Fault("end", f"it has not ended after {_PATIENCE} s")
 
 
 def main():
@@ -56,7 +69,7 @@ def main():
 
 def _show(seed, promise, args):
     case = draw_case(seed)
-    case, text = (case, "") if args.whole else shrink(case, promise)
+    case, text = (case, "") if args.whole or promise == "end" else shrink(case, promise)
     path = case.write(args.out / f"{promise}-{seed}")
     print(f'\n# {promise}: {text}\n# Repeat it with: make stress ARGS="--file {path}"')
     for file in sorted(path.parent.iterdir(), reverse=True):

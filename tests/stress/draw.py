@@ -103,6 +103,9 @@ def _draw(rng, seed):
             _sensor(rng, names.pop(), chains, is_certain, is_lossless) for _ in range(count)
         ],
     }
+    if rng.random() < 0.02:
+        for sensor in scenario["sensors"]:
+            sensor["weights"] = 0
     if rng.random() < 0.25:
         _add_objective(rng, scenario)
     if rng.random() < (0.1 if policy == "optimal" else 0.6):
@@ -131,7 +134,7 @@ def _sensor(rng, name, chains, is_certain, is_lossless):
     sensor["arrival"] = 1 if is_certain else value([0, 1, 1, 0.002, 0.1, 0.3, 0.3, 0.5, 0.5, 0.9])
     sensor["weights"] = value([0, 1, 1, 1, 1, 2, 2, 3, 5, 5, 20])
     if not is_lossless and rng.random() < 0.5:
-        sensor["success"] = value([1, 0.9, 0.7, 0.4])
+        sensor["success"] = value([1, 0.998, 0.9, 0.7, 0.4])
         if isinstance(sensor["success"], list) and rng.random() < 0.3:
             sensor["success"][0] = 0
     return sensor
