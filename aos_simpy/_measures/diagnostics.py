@@ -8,7 +8,7 @@ import numpy as np
 
 from aos_simpy._errors import some
 from aos_simpy._measures.rare_events import Shortfall, rare_events
-from aos_simpy._measures.statistics import half_width
+from aos_simpy._measures.statistics import are_alike, half_width
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
@@ -117,6 +117,8 @@ def shared_start(sums: RunSums, replications: int) -> list[str]:
     """For one of several runs that are pooled by their means alone, as those of a sweep are."""
     costs, age = sums.objective_costs, typical_age([sums])
     if replications == 1 or not sums.controls or sums.warmup >= _WARM_ENOUGH * age:
+        return []
+    if are_alike(costs.means):
         return []
     # Ages start at 0, so about one typical age's worth of cost is missing, until that fades.
     missing = costs.mean * age / costs.count * np.exp(-sums.warmup / age)
