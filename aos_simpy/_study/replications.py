@@ -24,7 +24,7 @@ from aos_simpy._study.runs import Run, can_be_rerun, prepare, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
 _REPEATS = 7
-_PROBE_SLOTS = 1000
+_PROBE_SLOTS, _PROBE_SHARE = 1000, 0.2  # a run from another start has the more of these
 _LEAST_GROWTH, _MOST_GROWTH, _HOPELESS = 1.3, 10, 4
 _GROWING_PATIENCE = 16  # an age that still grows after this many times the slots will go on
 
@@ -84,7 +84,7 @@ class Replications:
             return []
         if not (ties_may_lock(scenario, policy) and can_be_rerun(scenario, policy)):
             return []
-        slots = min(self.slots, _PROBE_SLOTS)
+        slots = min(self.slots, max(_PROBE_SLOTS, int(_PROBE_SHARE * self.slots)))
         starts = (self._start(number) for number in range(ENOUGH_STARTS))
         return locked_ties([self._run(started, slots, lambda _: None) for started in starts])
 

@@ -9,7 +9,7 @@ from aos_simpy._measures.diagnostics import ENOUGH_STARTS
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import number
 from aos_simpy._measures.sums import RunSums
-from aos_simpy._model.phases import drawn_periods, enters_by_chance
+from aos_simpy._model.phases import drawn_periods, enters_by_chance, period_of
 from aos_simpy._policies.policy import EVERY_AGE, Policy
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.runs import can_be_rerun, policies_in
@@ -47,9 +47,14 @@ def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
     sensors = scenario.sensors
     least = max(_ALL_BUT_CERTAIN, 1 - _ENOUGH_UPSETS / scenario.slots)
     certain = [s for s in sensors if max(s.arrival or (0,)) * max(s.success) >= least]
-    draws_lots = any(p.draws_lots for p in policies_in(scenario, policy))
-    is_small = len(sensors) <= _MOST_SENSORS
-    return scenario.is_steady and draws_lots and len(certain) > 1 and is_small
+    policies = policies_in(scenario, policy)
+    if not scenario.is_steady or len(sensors) > _MOST_SENSORS:
+        return False
+    # Polls keep their order whatever arrives. That matters where they meet other polls or a cycle.
+    has_cycle = any(period_of(sensor.chain) > 1 for sensor in sensors)
+    if (scenario.topology or has_cycle) and any(p.needs == "replies" for p in policies):
+        return len(sensors) > 1
+    return len(certain) > 1 and any(p.draws_lots for p in policies)
 
 
 def locked_ties(starts: Sequence[RunSums]) -> list[str]:

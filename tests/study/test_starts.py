@@ -117,3 +117,11 @@ def test_ties_that_change_nothing_get_none(policy, arrival):
     assert not aos.run(
         {"capacity": 1, "slots": 3000, "sensors": sensors}, policies=[policy]
     ).warnings
+
+
+def test_polls_along_a_line_keep_the_order_of_their_first_ties():
+    pytest.importorskip("numba")
+    topology = {"sink": "0", "edges": [[str(n + 1), str(n)] for n in range(4)]}
+    scenario = {"slots": 100_000, "topology": topology, "sensors": [{"arrival": 0.5}]}
+    with pytest.warns(aos.AosWarning, match="first ties"):
+        aos.run(scenario, policies=["poll-index"])
