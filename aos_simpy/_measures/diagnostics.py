@@ -124,9 +124,10 @@ def shared_start(sums: RunSums, replications: int) -> list[str]:
     missing = costs.mean * age / costs.count * np.exp(-sums.warmup / age)
     if not missing > half_width(costs.means, costs.covered) / np.sqrt(replications) / 2:
         return []
+    enough = max(1.5 * _WARM_ENOUGH * age, costs.count / 20)  # other replications' ages differ
     return [
-        "the replications all start synchronized, which lowers their mean by more than its "
-        f"interval shows; set warmup to {np.ceil(1.5 * _WARM_ENOUGH * age):,.0f}"
+        "the replications all start synchronized, which may lower their mean by more than its "
+        f"interval shows; set warmup to {np.ceil(enough):.0f}"
     ]
 
 

@@ -83,7 +83,9 @@ def _policies(comparison: Comparison) -> Table:
     behind, verdicts = lag_behind_best(comparison), {}
     for pair in pairs[pairs["policy"] == comparison.best].itertuples():
         verdict = "yes" if pair.cost_significant else "no"
-        verdicts[pair.versus] = "unknown" if math.isnan(pair.cost_ci95) else verdict
+        verdicts[pair.versus] = (
+            "unknown" if math.isnan(pair.cost_ci95 + pair.cost_difference) else verdict
+        )
     rows = rows.assign(
         value=list(map(with_interval, rows["cost"], rows["cost_ci95"])),
         behind=[behind.get(name, "") for name in rows["policy"]],
