@@ -26,6 +26,7 @@ from aos_simpy._solvers.pricing import (
 from aos_simpy._solvers.thresholds import Solved, improve, solved
 
 _MASTER_GAP = 1e-8  # what the master LP's own tolerances allow
+_NO_COST = 1e-14  # or rather, rounding alone
 _MAX_ROUNDS = 1000
 _MASTER_BLOCKS = 64
 _FEW_PRICES = 8
@@ -52,15 +53,16 @@ def price_by_state(respond: Respond, supply: np.ndarray, start: Equilibrium) -> 
     if _is_settled(start, supply):
         return start
     best = start.best
-    master = _Master(supply, len(best.cost), unit=best.cost.sum())
+    unit = best.cost.sum() if best.cost.sum() > _NO_COST else 1.0  # a penalty may cost nothing
+    master = _Master(supply, len(best.cost), unit)
     for response, _ in start.mix:
         master.add(response)
     # Sending beyond the supply is allowed at a fine, which rises until nobody pays it.
-    fine = 4 * max(best.price[0], best.cost.sum() / supply.sum())
+    fine = 4 * max(best.price[0], unit / supply.sum())
     smoothing = 0.5
     for _ in range(_MAX_ROUNDS):
         cost, price, excess = master.solve(fine)
-        if cost - best.bound(supply) <= _MASTER_GAP * cost:
+        if cost - best.bound(supply) <= _MASTER_GAP * cost + _NO_COST * unit:
             if excess <= 1e-9:
                 return Equilibrium(best, master.mix())
             fine *= 4

@@ -313,3 +313,14 @@ def test_a_number_called_penalty_in_a_users_file_is_left_alone(tmp_path):
         with pytest.warns(aos.AosWarning, match="bare number"):
             assert aos.solve(scenario).objective == "weighted AoS"
     assert aos.solve(aos.Network(simpy.Environment(), graph, sink="hub")).lower_bound == 1
+
+
+def test_a_penalty_that_need_cost_nothing_with_shared_chains():
+    """Age 1 is free. To send at once fits the capacity on average, but not in every state."""
+    steady = aos.SensorSpec("steady", arrival=1, penalty=[0, 0, 1])
+    chains = [aos.Chain(stay=0.8, states=["calm", "busy"], shared=True) for _ in "ab"]
+    bursts = [
+        aos.SensorSpec(name, arrival=[0, 0.9], chain=chain, penalty=[0, 0, 0, 0, 1])
+        for name, chain in zip("ab", chains, strict=True)
+    ]
+    assert aos.solve(aos.Cell([steady, *bursts], 2)).lower_bound == 0
