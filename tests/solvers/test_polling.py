@@ -142,3 +142,11 @@ def test_a_cell_with_no_weight_costs_nothing():
     scenario = {"capacity": 1, "slots": 50, "sensors": [{"count": 3, "arrival": 0.5, "weights": 0}]}
     found = aos.run(scenario, policies=["poll-index"], engine="simpy")
     assert (found.summary["cost"].item(), found.polling_bound) == (0, 0)
+
+
+def test_a_bounded_penalty_on_a_periodic_chain_settles():
+    """Polled in every slot, the sensor is at age 0 or 1, half the time each: 2 × (1 + 2) / 2."""
+    chain = aos.Chain(stay=0, states=["a", "b"])
+    sensor = aos.SensorSpec("s", arrival=0.5, weights=[3, 1], chain=chain, penalty=[1, 2, 2])
+    found = aos.solve(aos.Cell([sensor], 1))
+    assert (found.lower_bound, found.polling_bound) == pytest.approx((3, 3))

@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.sensor import SensorSpec
@@ -96,6 +97,12 @@ def _mdp(sensor: SensorSpec, scale: float, cap: int) -> Mdp:
         cost[k] = age @ sensor.weights
     if penalty.form != "linear":
         cost = _expected_penalty(sensor, arrival, belief[0], cap)
+    halfway = cost[cap // 2]
+    if penalty.is_bounded:
+        # A sensor that is given up stays at the cap, where it pays the mean over its chain's cycle.
+        period = markov.period(chain.transitions)
+        halfway = cost[cap // 2 :][:period].mean(axis=0)
+        cost[-1] = cost[-period:].mean(axis=0)
     states = np.arange(cost.size)
     is_last = states >= cost.size - (size + 1)
     later = np.where(is_last, states, states + size + 1)
@@ -105,7 +112,7 @@ def _mdp(sensor: SensorSpec, scale: float, cap: int) -> Mdp:
         np.concatenate((np.full(len(states), 1 - success), success * belief[1:].ravel())),
     )
     idle = Moves(states, later, np.ones(len(states)))
-    has_settled = penalty.is_bounded and np.allclose(cost[-1], cost[cap // 2], rtol=1e-9, atol=0)
+    has_settled = penalty.is_bounded and np.allclose(cost[-1], halfway, rtol=1e-9, atol=0)
     is_capped = is_last & (not has_settled)
     return Mdp(cost.ravel() / scale, idle, send, states >= 0, 0 * states, is_capped)
 
