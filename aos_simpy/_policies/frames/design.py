@@ -7,9 +7,8 @@ import math
 
 import numpy as np
 
-from aos_simpy._model import routing
+from aos_simpy._model import markov, routing
 from aos_simpy._model.cell import Cell, require_arrivals
-from aos_simpy._model.phases import period_of
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.cell_design import design_cell
 from aos_simpy._policies.frames.network_design import design_network
@@ -19,7 +18,8 @@ from aos_simpy._policies.frames.table import Row, Timetable
 def design(topology: Topology, capacity: int, length: int | None = None) -> Timetable:
     found = _design(topology, capacity, length)
     # Turns in step with a periodic link could all fall where it never gets through.
-    period = math.lcm(*(period_of(s.chain) for s in topology.sensors if min(s.success) == 0))
+    chains = {sensor.chain for sensor in topology.sensors if min(sensor.success) == 0}
+    period = math.lcm(*(markov.period(chain.transitions) for chain in chains))
     if length is None and math.gcd(found.length, period) > 1:
         length = next(n for n in itertools.count(found.length) if math.gcd(n, period) == 1)
         return _design(topology, capacity, length)
