@@ -16,6 +16,7 @@ EXCUSES = (
     "first ties",
     "never brings",
 )
+_UNSEEN_COST = 1e-3  # misses that cost less than this can be absent from all of the reference
 FAR = 2.5  # half intervals, or five standard errors, so that thousands of cases raise no alarm
 
 
@@ -36,6 +37,8 @@ class Reference:
         return all(mean.value - FAR * mean.ci95 > _nudged(value, +1) for mean in self._means())
 
     def is_below(self, value):
+        if not any(self.costs) and value < _UNSEEN_COST:
+            return False
         return all(mean.value + FAR * mean.ci95 < _nudged(value, -1) for mean in self._means())
 
     def is_outside(self, value, reach):
