@@ -8,7 +8,6 @@ import numpy as np
 
 from aos_simpy._errors import some
 from aos_simpy._measures.rare_events import Shortfall, rare_events
-from aos_simpy._measures.statistics import are_alike, half_width
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
@@ -20,7 +19,6 @@ from aos_simpy._model.tails import pays_exponentially
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN, _AGE_MARGIN = 8, 5
 _BATCHES = 40
-_WARM_ENOUGH = 6  # typical ages
 _AGES_MAY_RISE = 1.5  # times, in a longer run, which meets longer waits
 _STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
 ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decides
@@ -31,7 +29,7 @@ def run_warnings(runs: Sequence[RunSums]) -> list[str]:
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
         notes += [found.warning] if (found := shortfall(runs)) else []
-        notes += _locked_phases(runs[0]) + _given_up(runs) + _heavy_tails(runs[0])
+        notes += locked_phases(runs[0]) + _given_up(runs) + _heavy_tails(runs[0])
     return list(dict.fromkeys(notes))
 
 
@@ -113,24 +111,6 @@ def typical_age(runs: Sequence[RunSums]) -> float:
     return float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
 
 
-def shared_start(sums: RunSums, replications: int) -> list[str]:
-    """For one of several runs that are pooled by their means alone, as those of a sweep are."""
-    costs, age = sums.objective_costs, typical_age([sums])
-    if replications == 1 or not sums.controls or sums.warmup >= _WARM_ENOUGH * age:
-        return []
-    if are_alike(costs.means):
-        return []
-    # Ages start at 0, so about one typical age's worth of cost is missing, until that fades.
-    missing = costs.mean * age / costs.count * np.exp(-sums.warmup / age)
-    if not missing > half_width(costs.means, costs.covered) / np.sqrt(replications) / 2:
-        return []
-    enough = max(1.5 * _WARM_ENOUGH * age, costs.count / 20)  # other replications' ages differ
-    return [
-        "the replications all start synchronized, which may lower their mean by more than its "
-        f"interval shows; set warmup to {np.ceil(enough):.0f}"
-    ]
-
-
 def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
     first, age = runs[0], typical_age(runs)
     chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
@@ -145,7 +125,7 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         yield Shortfall("ages", _AGE_MARGIN * age * batches, _AGES_MAY_RISE)
 
 
-def _locked_phases(sums: RunSums) -> list[str]:
+def locked_phases(sums: RunSums) -> list[str]:
     if sums.covers_phases:
         return []
     if not (drawn_periods(sums.sensors) or any(enters_by_chance(s.chain) for s in sums.sensors)):

@@ -48,7 +48,7 @@ def test_a_first_state_fixes_the_phase():
     assert sorted(aos.frame(s, length=4).cost for s in scenarios) == [25, 30, 37.5, 47.5]
 
 
-def test_every_combination_of_private_phases_is_run():
+def test_every_combination_of_private_phases_is_run(tmp_path):
     """Two meters of period 2 cost 1 if they take turns, and (1 + 1 + 2) / 2 if they coincide."""
     scenario = {
         "capacity": 1,
@@ -60,9 +60,10 @@ def test_every_combination_of_private_phases_is_run():
     assert aos.run(scenario, policies=["max-age"]).summary["cost"].item() == 1.5
     with pytest.warns(aos.AosWarning, match="phases.*10 replications"):
         aos.run(scenario, {"sensors.0.count": 4}, policies=["max-age"])
-    followed = {"sensors.0.count": 4, "replications": 10}
-    table = aos.sweep(scenario, followed, grid={"seed": [1]}, policies=["max-age"], jobs=1)
-    assert not table["warnings"].any()
+    options = {"grid": {"seed": [1]}, "policies": ["max-age"], "jobs": 1, "out": tmp_path}
+    for replications, is_warned in ((2, True), (10, False)):  # the first runs are used again
+        table = aos.sweep(scenario, {"sensors.0.count": 4, "replications": replications}, **options)
+        assert table["warnings"].any() == is_warned
 
 
 def test_a_function_gets_a_warning_and_no_extra_runs():

@@ -45,8 +45,8 @@ class SweepStore:
         try:
             stored = json.loads((self._folder.path / "runs" / f"{key}.json").read_bytes())
             if (stored["kind"], stored["format"], stored["key"]) == (_RUN_KIND, _FORMAT, key):
-                figures = {name: stored[name] for name in (*FIGURES, "cost_ci95", "objective")}
-                return figures | {"cost": float(stored["cost"])}
+                names = (*FIGURES, "cost_ci95", "objective", "start_warnings")
+                return {name: stored[name] for name in names} | {"cost": float(stored["cost"])}
         except (OSError, ValueError, KeyError, TypeError):
             pass
         return None

@@ -24,6 +24,7 @@ from aos_simpy._study.runs import scenario_warnings
 from aos_simpy._study.storage.tables import plain
 from aos_simpy._study.sweeps import tasks
 from aos_simpy._study.sweeps.fingerprint import Description, digest, point_digest, policy_digest
+from aos_simpy._study.sweeps.start_warnings import holding_for
 from aos_simpy._study.sweeps.store import COSTS, SweepStore, sweep_warnings
 from aos_simpy._study.sweeps.tasks import Failure
 from aos_simpy._study.sweeps.workers import Task, open_workers
@@ -199,6 +200,8 @@ class _Sweep:
             bound = outcome["lower_bound"]
             above = aos_above_bound(outcome["weighted_aos"], bound, outcome["objective"])
             row.update(outcome, above_bound=above, gap=above_bound(outcome["cost"], bound))
+            of_start = holding_for(row.pop("start_warnings"), self._base.replications)
+            row["warnings"] = "; ".join(filter(None, [row["warnings"], *of_start]))
         else:
             row["error"] = str(outcome if isinstance(outcome, Failure) else Failure.of(outcome))
         self._advance(1)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from aos_simpy._errors import AosError
-from aos_simpy._measures.diagnostics import run_warnings, shared_start
+from aos_simpy._measures.diagnostics import locked_phases, run_warnings
 from aos_simpy._measures.estimates import best_estimate, plain_mean
 from aos_simpy._measures.results import above_bound, channel_use
 from aos_simpy._policies.plans import Plans
@@ -25,6 +25,7 @@ from aos_simpy._study.comparison import bound_warnings
 from aos_simpy._study.replications import Replications, sharpen
 from aos_simpy._study.runs import Bound, lower_bound, objective_remark, prepare
 from aos_simpy._study.sweeps.fingerprint import code_digest
+from aos_simpy._study.sweeps.start_warnings import for_few_replications, shared_start
 
 
 class Failure(str):
@@ -120,14 +121,17 @@ def _bounds(scenario: Scenario, policies: list[Policy], plans: Plans) -> dict[st
 def _simulate(
     scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans, bound: Bound
 ) -> dict[str, Any]:
+    # What is stored must not depend on how many other replications there are.
+    scenario = replace(scenario, replications=min(scenario.replications, 2))
     found = Replications(scenario, policy, plans, engine, lambda _: None, [replication])
     remark = objective_remark(replace(scenario, policies=(policy,)))
     notes = [*scenario.notes, *bound.warnings, *filter(None, [remark])]
     if scenario.precision:
         notes += sharpen([found], scenario.precision, scenario.max_slots)
     plain, best = plain_mean(found.runs), best_estimate(found.runs)
-    notes += run_warnings(found.runs) + found.doubts()
-    notes += shared_start(found.runs[0], scenario.replications)
+    phases = locked_phases(found.runs[0])
+    notes += [note for note in run_warnings(found.runs) if note not in phases]
+    ties = found.doubts() if replication == 0 else []  # the others would find the same
     notes += bound_warnings(best.mean, best.ci95, above_bound(best.mean, bound.value))
     return {
         "weighted_aos": plain.mean,
@@ -136,6 +140,7 @@ def _simulate(
         "channel_use": channel_use(found.runs),
         "engine": engine,
         "warnings": "; ".join(notes),
+        "start_warnings": for_few_replications(phases + ties) + shared_start(found.runs[0]),
         "cost": best.mean,
         "cost_ci95": best.ci95,
         "objective": found.runs[0].objective_name,
