@@ -34,9 +34,11 @@ def with_checked_bottleneck(results: Results, found: Replications) -> Results:
     if not networks or not can_be_rerun(found.scenario, found.policy):
         return results
     suspects = suspects_in(networks, results.slots)
-    if networks[0].has_known_reliefs:
-        return _with_first_that_helps(results, suspects, _Trials(found))
-    return _with_best_of_trials(results, suspects, _Trials(found))
+    if not networks[0].has_known_reliefs:
+        return _with_best_of_trials(results, suspects, _Trials(found))
+    if not suspects:
+        return results
+    return _with_first_that_helps(results, suspects, _Trials(found))
 
 
 def _with_first_that_helps(results: Results, suspects: list[Suspect], trials: _Trials) -> Results:
