@@ -105,8 +105,8 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     """What is worth saying before any policy runs."""
     topology, notes = scenario.topology, list(scenario.notes)
     if topology and routing.has_relays(topology):
-        policies = [*scenario.policies, *(node.policy for node in topology.nodes.values())]
-        if not any(policy and policy.is_bundled(end_to_end.NAME) for policy in policies):
+        policies = [*scenario.policies, *scenario.node_policies]
+        if not any(policy.is_bundled(end_to_end.NAME) for policy in policies):
             notes.append(
                 "this network has relays, where the policy end-to-end usually does best; try it too"
             )
@@ -130,8 +130,7 @@ def objective_remark(scenario: Scenario) -> str:
 
 def policies_in(scenario: Scenario, policy: Policy) -> list[Policy]:
     """`policy`, and those that nodes have of their own."""
-    nodes = scenario.topology.nodes.values() if scenario.topology else ()
-    return [policy, *(node.policy for node in nodes if node.policy)]
+    return [policy, *scenario.node_policies]
 
 
 def can_be_rerun(scenario: Scenario, policy: Policy) -> bool:

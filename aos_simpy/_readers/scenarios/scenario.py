@@ -105,6 +105,12 @@ class Scenario:
         return list(self.model.sensors)
 
     @property
+    def node_policies(self) -> list[Policy]:
+        """Those that nodes have of their own."""
+        nodes = self.topology.nodes.values() if self.topology else ()
+        return [node.policy for node in nodes if node.policy]
+
+    @property
     def is_steady(self) -> bool:
         """False for a replay or with outages, where the model's long run and bound do not apply."""
         return not (self.replay or (self.topology and self.topology.outages))

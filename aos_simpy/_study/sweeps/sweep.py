@@ -217,8 +217,7 @@ def _why_unsendable(policy: Policy) -> Failure | None:
 
 def _packer(scenario: Scenario, policies: list[Policy]) -> Callable[..., bytes]:
     """What packs one point's tasks, with the user's code for its policies and its nodes'."""
-    nodes = scenario.topology.nodes.values() if scenario.topology else ()
-    everyone = [*policies, *(node.policy for node in nodes if node.policy)]
+    everyone = [*policies, *scenario.node_policies]
     modules = Description([policy.custom for policy in everyone]).modules
     return partial(tasks.pack, modules, tasks.portable(scenario))
 

@@ -103,8 +103,7 @@ def _plan(scenario: Scenario, policies: list[Policy]) -> PlannedPoint:
     bounds = _bounds(scenario, ready, plans)
     if scenario.cell:
         plans.regret(scenario.cell)
-    nodes = scenario.topology.nodes.values() if scenario.topology else ()
-    common = ["regret", "polling", *(node.policy.name for node in nodes if node.policy)]
+    common = ["regret", "polling", *(policy.name for policy in scenario.node_policies)]
     return PlannedPoint(bounds, engines, {name: plans.only(name, *common) for name in engines})
 
 
