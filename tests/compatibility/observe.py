@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import functools
 import inspect
 import io
 import json
@@ -70,10 +71,11 @@ def flags(command):
     return sorted(set(re.findall(r"--[a-z-]+", printed([command, "--help"]).split("\n\n")[0])))
 
 
-def json_fields(command):
+@functools.cache
+def json_fields(command, options):
     with tempfile.TemporaryDirectory() as folder:
         out = ["--out", folder] if command in ("run", "sweep") else []
-        document = json.loads(printed([command, *COMMANDS[command].split(), *out, "--json"]))
+        document = json.loads(printed([command, *options.split(), *out, "--json"]))
     tables = {k: v for k, v in document.items() if isinstance(v, list) and v}
     inner = [f"{k}.{field}" for k, v in tables.items() if isinstance(v[0], dict) for field in v[0]]
     return sorted([*document, *inner])
@@ -124,19 +126,24 @@ def embedded():
     return {name: figures(part.results()) for name, part in parts.items()}
 
 
-if __name__ == "__main__":
-    seen = {
-        "signatures": signatures(),
-        "policies": aos.POLICIES,
-        "flags": {name: flags(name) for name in (*COMMANDS, "report", "inspect", "fit")},
-        "json": {name: json_fields(name) for name in COMMANDS},
-        "bounds": {name: aos.solve(name).lower_bound for name in RUNS if " " not in name},
-        "runs": {name: run(name) for name in RUNS},
-        "embedded": embedded(),
-    }
+def as_json(seen):
+    """With a line for each run and each signature."""
     parts = (
         f"{json.dumps(key)}: "
         + json.dumps(value).replace('}, "', '},\n  "').replace(']], "', ']],\n  "')
         for key, value in seen.items()
     )
-    print("{" + ",\n".join(parts) + "}")
+    return "{" + ",\n".join(parts) + "}"
+
+
+if __name__ == "__main__":
+    seen = {
+        "signatures": signatures(),
+        "policies": aos.POLICIES,
+        "flags": {name: flags(name) for name in (*COMMANDS, "report", "inspect", "fit")},
+        "json": {name: json_fields(name, options) for name, options in COMMANDS.items()},
+        "bounds": {name: aos.solve(name).lower_bound for name in RUNS if " " not in name},
+        "runs": {name: run(name) for name in RUNS},
+        "embedded": embedded(),
+    }
+    print(as_json(seen))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import observe
 import pytest
+from promises import assert_same_figures, assert_same_signatures
 
 import aos_simpy as aos
 
@@ -16,15 +17,7 @@ RELEASED = json.loads(Path(__file__).with_name("release_1.json").read_text())
 
 
 def test_names_and_arguments():
-    today = observe.signatures()
-    for name, released in RELEASED["signatures"].items():
-        assert name in today
-        if released is not None:
-            known = {argument[0] for argument in released}
-            assert [a for a in today[name] if a[0] in known] == released, name
-            by_position = [a for a in released if a[1] != "KEYWORD_ONLY"]
-            assert today[name][: len(by_position)] == by_position, name
-            assert all(a[2] is not None for a in today[name] if a[0] not in known), name
+    assert_same_signatures(observe.signatures(), RELEASED["signatures"])
     assert set(RELEASED["policies"]) <= set(aos.POLICIES)
 
 
@@ -35,18 +28,13 @@ def test_flags(command):
 
 @pytest.mark.parametrize("command", RELEASED["json"])
 def test_json_fields(command):
-    assert set(RELEASED["json"][command]) <= set(observe.json_fields(command))
+    today = observe.json_fields(command, observe.COMMANDS[command])
+    assert set(RELEASED["json"][command]) <= set(today)
 
 
 @pytest.mark.parametrize("name", RELEASED["bounds"])
 def test_bounds(name):
     assert aos.solve(name).lower_bound == pytest.approx(RELEASED["bounds"][name], rel=1e-6)
-
-
-def assert_same_figures(today, released):
-    for name, figures in released.items():
-        found = {key: today[name][key] for key in figures}
-        assert found == pytest.approx(figures, rel=1e-7, nan_ok=True), name
 
 
 @pytest.mark.parametrize("name", RELEASED["runs"])
