@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 from aos_simpy._errors import InputError, some
@@ -13,6 +14,12 @@ from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain, dynamics
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor_fields import FIELDS
+
+# Chains that move alike are different objects, so the keys below add the chain by themselves.
+_planned_values = attrgetter(
+    *(key for key, field in FIELDS.items() if field.shapes_the_plan and key != "chain")
+)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -54,7 +61,7 @@ def kinds_of(cell: Cell) -> Kinds:
     kinds = Kinds([], [])
     for sensor in cell.sensors:
         chain = sensor.chain if sensor.chain.shared else dynamics(sensor.chain)
-        key = (chain, sensor.arrival, sensor.weights, sensor.success, sensor.penalty)
+        key = (chain, _planned_values(sensor))
         kinds.of_sensor.append(numbers.setdefault(key, len(numbers)))
         if len(numbers) > len(kinds.examples):
             kinds.examples.append(sensor)
@@ -75,8 +82,8 @@ def plan_key(cell: Cell) -> Hashable:
     kinds = kinds_of(cell)
     shared = {chain: place for place, chain in enumerate(shared_chains(cell))}
     parameters = [
-        (dynamics(s.chain), shared.get(s.chain), s.arrival, s.weights, s.success, s.penalty)
-        for s in kinds.examples
+        (dynamics(sensor.chain), shared.get(sensor.chain), _planned_values(sensor))
+        for sensor in kinds.examples
     ]
     return cell.capacity, tuple(parameters), tuple(kinds.of_sensor)
 

@@ -13,20 +13,10 @@ from aos_simpy._limits import MAX_DELAY
 from aos_simpy._model import checks
 from aos_simpy._model.cell import check_sensors
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor_fields import KEYS
 from aos_simpy._model.topology import Link, Node, Topology
 
 ROLES = ("sensor", "relay", "station", "sink")
-SENSOR_KEYS = (
-    "arrival",
-    "weights",
-    "importance",
-    "success",
-    "chain",
-    "deadline",
-    "external",
-    "group",
-    "penalty",
-)
 
 
 def read_graph(
@@ -42,11 +32,11 @@ def read_graph(
     if sensors is not None and not isinstance(sensors, Mapping):
         raise InputError('sensors must be a dict of defaults, such as {"arrival": 0.2}')
     for key in sensors or ():
-        if key not in SENSOR_KEYS:
-            raise InputError(
-                f"sensors has the unknown key {key!r}; {did_you_mean(key, SENSOR_KEYS)}"
-            )
-    sinks = [] if sink is None else sink if isinstance(sink, list | set) else [sink]
+        if key not in KEYS:
+            raise InputError(f"sensors has the unknown key {key!r}; {did_you_mean(key, KEYS)}")
+    if sink is None:
+        sink = []
+    sinks = sink if isinstance(sink, list | set) else [sink]
     for name in (*sinks, *(attach or ())):
         if name not in graph:
             raise InputError(f"the graph has no node {name!r}; {did_you_mean(name, graph)}")
@@ -62,21 +52,7 @@ def read_graph(
         if not ends:
             raise InputError("no node is the sink; name one with sink, or give it the role 'sink'")
         nodes |= {name: replace(nodes[name], role="sink", sensor=None) for name in ends}
-    for key in SENSOR_KEYS:
-        idle = [
-            n
-            for n, node in nodes.items()
-            if not node.sensor and graph.nodes[n].get(key) is not None
-        ]
-        if idle and key not in (
-            "deadline",
-            "group",
-            "penalty",
-        ):  # which a scenario or a file gives to all
-            cause = "a sink has no sensor, and a relay or a station has one only with an arrival"
-            warnings.warn(
-                f"the {key} of {some(idle)} has no effect: {cause}", AosWarning, stacklevel=3
-            )
+    _warn_of_keys_without_sensor(graph, nodes)
     links = list(_links(graph, nodes, wired))
     for name, specs in (attach or {}).items():
         specs = list(specs)
@@ -95,6 +71,16 @@ def read_graph(
     return topology
 
 
+def _warn_of_keys_without_sensor(graph: Any, nodes: Mapping[Hashable, Node]) -> None:
+    without_sensor = [name for name, node in nodes.items() if not node.sensor]
+    cause = "a sink has no sensor, and a relay or a station has one only with an arrival"
+    for key, field in KEYS.items():
+        idle = [name for name in without_sensor if graph.nodes[name].get(key) is not None]
+        if idle and not field.is_given_to_all:
+            message = f"the {key} of {some(idle)} has no effect: {cause}"
+            warnings.warn(message, AosWarning, stacklevel=4)
+
+
 def warn_of_unused(graph: Any) -> None:
     """Warn of attributes that look as if they were meant for the model, but are not read."""
     for holder in (
@@ -106,7 +92,7 @@ def warn_of_unused(graph: Any) -> None:
                 f"the attribute {key!r} has no effect; it is set for the whole network, beside sink"
             )
             warnings.warn(message, AosWarning, stacklevel=3)
-    node_keys = (*SENSOR_KEYS, "weight", "role", "capacity", "policy", "station", "relay")
+    node_keys = (*KEYS, "weight", "role", "capacity", "policy", "station", "relay")
     edge_keys = ("success", "delay", "wired")
     for kind, items, known, traps in (
         ("node", graph.nodes(data=True), node_keys, ()),
@@ -134,7 +120,7 @@ def _role(name: Hashable, attributes: Mapping, sensors: Any, attach: Any) -> str
 def _node(name: Hashable, role: str, attributes: Mapping, defaults: Mapping) -> Node:
     spec = None
     if role == "sensor" or (role != "sink" and "arrival" in attributes):
-        given = {key: attributes[key] for key in SENSOR_KEYS if key in attributes}
+        given = {key: attributes[key] for key in KEYS if key in attributes}
         if isinstance(given.get("penalty"), Real):  # no penalty of ours, so the user's own datum
             del given["penalty"]
         if "weight" in attributes:
@@ -142,13 +128,13 @@ def _node(name: Hashable, role: str, attributes: Mapping, defaults: Mapping) -> 
         spec = weighted_sensor(name, {**defaults, **given})
     capacity = attributes.get("capacity")
     return Node(
-        role,
-        None if capacity is None else checks.whole(capacity, "capacity", low=1),
-        attributes.get("policy"),
-        spec,
-        attributes.get("station"),
-        checks.flag(attributes.get("relay", True), "relay"),
-        (attributes.get("x"), attributes.get("y")),
+        role=role,
+        capacity=None if capacity is None else checks.whole(capacity, "capacity", low=1),
+        policy=attributes.get("policy"),
+        sensor=spec,
+        station=attributes.get("station"),
+        relays=checks.flag(attributes.get("relay", True), "relay"),
+        position=(attributes.get("x"), attributes.get("y")),
     )
 
 
@@ -179,7 +165,8 @@ def _links(graph: Any, nodes: Mapping[Hashable, Node], wired: bool | None) -> It
             continue
         for sender, receiver in [(u, v)] if graph.is_directed() else [(u, v), (v, u)]:
             usual = nodes[sender].role == "station" if wired is None else wired
-            yield Link(sender, receiver, key, success, delay, usual if stated is None else stated)
+            is_wired = usual if stated is None else stated
+            yield Link(sender, receiver, key, success=success, delay=delay, wired=is_wired)
 
 
 def _check_named_stations(topology: Topology) -> None:

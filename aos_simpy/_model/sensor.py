@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from aos_simpy._errors import InputError
-from aos_simpy._limits import MAX_WEIGHT
 from aos_simpy._model import checks
 from aos_simpy._model.chain import ONE_STATE, Chain, visited_states
+from aos_simpy._model.decay import run_decay
 from aos_simpy._model.penalty import LINEAR, Penalty, read_penalty
+from aos_simpy._model.sensor_fields import FIELDS, Form
 
 PerState = float | Sequence[float]
 
@@ -73,14 +72,23 @@ class SensorSpec:
         group: str | None = None,
         penalty: Any = None,
     ) -> None:
+        given = {
+            "arrival": arrival,
+            "weights": weights,
+            "success": success,
+            "chain": chain,
+            "deadline": deadline,
+            "external": external,
+            "group": group,
+            "penalty": penalty,
+        }
         try:
-            fields = _checked(arrival, weights, success, chain, deadline, external)
-            fields["penalty"] = None if penalty is None else _checked_penalty(penalty, fields)
+            fields = _checked(given)
         except InputError as error:
             raise InputError(f"sensor {name!r}: {error}") from None
         if not isinstance(name, Hashable):
             raise InputError(f"a sensor's name must be hashable, such as a string, not {name!r}")
-        vars(self).update(fields, name=name, group=group)
+        vars(self).update(fields, name=name)
 
     @property
     def mean_weight(self) -> float:
@@ -109,63 +117,71 @@ def changed(sensor: SensorSpec, **parameters: Any) -> SensorSpec:
     return SensorSpec(**{**vars(sensor), **parameters})
 
 
-def _checked(
-    arrival: Any, weights: Any, success: Any, chain: Any, deadline: Any, external: Any
-) -> dict[str, Any]:
-    chain = ONE_STATE if chain is None else chain
+def age_decay(sensor: SensorSpec, age: str) -> float:
+    """The rate r at which ages above n become rare, as e^(−r n), with a grant in every slot."""
+    by_losses = run_decay(sensor.chain, sensor.success)
+    if age == "aoi" and sensor.arrival:
+        return min(by_losses, run_decay(sensor.chain, sensor.arrival))
+    return by_losses
+
+
+def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Each field by itself, and then how they fit together."""
+    chain = ONE_STATE if given["chain"] is None else given["chain"]
     if not isinstance(chain, Chain):
         raise InputError(f"chain must be a Chain, not {chain!r}")
-    if not checks.flag(external, "external") and arrival is None:
+    fields = {key: _checked_field(key, given[key], chain) for key in FIELDS}
+    if fields["arrival"] is None and not fields["external"]:
         raise InputError("arrival is missing; give the probability of an update in a slot")
-    states = len(chain.states)
-    success = checks.per_state(success, "success", states, high=1)
-    if not any(success[state] for state in visited_states(chain)):
+    if not any(fields["success"][state] for state in visited_states(chain)):
         raise InputError(
             "it can never get through: success is 0 in every state that its chain keeps visiting; "
             "raise success or leave the sensor out"
         )
-    return {
-        "arrival": None if arrival is None else checks.per_state(arrival, "arrival", states, 1),
-        "weights": checks.per_state(weights, "weights", states, high=MAX_WEIGHT),
-        "success": success,
-        "chain": chain,
-        "deadline": None if deadline is None else checks.number(deadline, "deadline"),
-        "external": bool(external),
-    }
-
-
-def _checked_penalty(given: Any, fields: dict[str, Any]) -> Penalty:
-    penalty, chain = read_penalty(given), fields["chain"]
-    if penalty.form == "deadline":
+    penalty = fields["penalty"]
+    if penalty and penalty.form == "deadline":
         if fields["deadline"] is None:
             raise InputError('its penalty is "deadline", but it has no deadline; give it one')
-        return replace(penalty, values=(fields["deadline"],))
+        fields["penalty"] = replace(penalty, values=(fields["deadline"],))
+    elif penalty:
+        _refuse_infinite_cost(penalty, fields)
+    return fields
+
+
+def _checked_field(key: str, value: Any, chain: Chain) -> Any:
+    field = FIELDS[key]
+    if field.form is Form.CHAIN:
+        return chain
+    if value is None and field.may_be_unset:
+        return None
+    if field.form is Form.PER_STATE:
+        return checks.per_state(value, key, len(chain.states), field.high)
+    if field.form is Form.NUMBER:
+        return checks.number(value, key, high=field.high)
+    if field.form is Form.FLAG:
+        return checks.flag(value, key)
+    if field.form is Form.PENALTY:
+        return read_penalty(value)
+    return value
+
+
+def _refuse_infinite_cost(penalty: Penalty, fields: Mapping[str, Any]) -> None:
+    """Where it is so under every policy."""
+    chain = fields["chain"]
     if penalty.is_bounded or fields["arrival"] is None or not chain.stationary @ fields["weights"]:
-        return penalty
+        return
     has_updates = chain.stationary @ fields["arrival"] > 0
     if penalty.age == "aoi" and not has_updates:
         raise InputError("it gets no updates, so its AoI grows for ever under every policy")
-    causes = [("success", "losses")] + [("arrival", "slots with no update")] * (
-        penalty.age == "aoi"
-    )
-    for key, runs in causes if penalty.form == "exponential" and has_updates else ():
-        if (limit := run_decay(chain, fields[key])) <= penalty.values[0]:
+    if penalty.form != "exponential" or not has_updates:
+        return
+    waits = {"losses": fields["success"]}
+    if penalty.age == "aoi":
+        waits["slots with no update"] = fields["arrival"]
+    for runs, chance in waits.items():
+        limit = run_decay(chain, chance)
+        if limit <= penalty.values[0]:
             raise InputError(
                 f"its cost is infinite under every policy: the exponential grows faster than long "
                 f"runs of {runs} become rare; use a rate below {limit:.4g}, or a power"
             )
-    return penalty
-
-
-def run_decay(chain: Chain, chance: Sequence[float]) -> float:
-    """The rate r at which n slots without an event of this `chance` become rare, as e^(−r n)."""
-    visited = np.flatnonzero(chain.stationary > 0)
-    without = (chain.transitions * (1 - np.array(chance))[:, None])[np.ix_(visited, visited)]
-    stays = np.abs(np.linalg.eigvals(without)).max()
-    return float(-np.log(stays)) if stays > 0 else np.inf
-
-
-def age_decay(sensor: SensorSpec, age: str) -> float:
-    """The same for high ages, which come of losses and, for AoI, of slots with no update too."""
-    chances = [sensor.success] + [sensor.arrival or (1,)] * (age == "aoi")
-    return min(run_decay(sensor.chain, chance) for chance in chances)

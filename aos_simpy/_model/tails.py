@@ -2,28 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Hashable
 
 from aos_simpy._model import routing
-from aos_simpy._model.chain import Chain
-from aos_simpy._model.phases import period_of
+from aos_simpy._model.decay import EVERY_SLOT, Turns, run_decay
 from aos_simpy._model.routing import Hop, Uplinks
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
-
-
-class Turns(NamedTuple):
-    """The rising `slots` in which a hop may be tried, within a round of `length` that repeats."""
-
-    slots: Sequence[int]
-    length: int
-
-
-EVERY_SLOT = Turns((0,), 1)
 
 
 def pays_exponentially(sensor: SensorSpec) -> bool:
@@ -47,29 +32,7 @@ def tail_margins(
         sensor = sensors[hop.origin]
         if pays_exponentially(sensor):
             turns = EVERY_SLOT if hop.link.wired else turns_of(hop)
-            decay = _decay(sensor.chain, routing.hop_success(sensor, hop), turns)
+            decay = run_decay(sensor.chain, routing.hop_success(sensor, hop), turns)
             margin = decay / sensor.cost_of_age.values[0]
             margins[sensor.name] = min(margin, margins.get(sensor.name, margin))
     return margins
-
-
-def _decay(chain: Chain, success: Sequence[float], turns: Turns) -> float:
-    """The rate r at which n slots in which every turn fails become rare, as e^(−r n)."""
-    if not turns.slots:
-        return 0.0
-    visited = np.flatnonzero(chain.stationary)
-    failure = 1 - np.array(success)[visited]
-    if np.ptp(failure) == 0 or (chain.initial is not None and period_of(chain) > 1):
-        # In the second case one phase is taken, and the turns may all fall in the best state.
-        least = failure.min()
-        return -math.log(least) * len(turns.slots) / turns.length if least else math.inf
-    step = chain.transitions[np.ix_(visited, visited)]
-    all_fail, logarithm = np.eye(len(visited)), 0.0
-    for gap in np.diff([*turns.slots, turns.slots[0] + turns.length]).tolist():
-        all_fail = (all_fail * failure) @ np.linalg.matrix_power(step, gap)
-        if not (size := all_fail.max()):
-            return math.inf
-        all_fail /= size  # or a long round would underflow
-        logarithm += math.log(size)
-    largest = np.abs(np.linalg.eigvals(all_fail)).max()
-    return -(logarithm + math.log(largest)) / turns.length if largest else math.inf

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 from aos_simpy._model import routing
+from aos_simpy._model.decay import EVERY_SLOT, Turns
 from aos_simpy._model.routing import Hop
-from aos_simpy._model.tails import EVERY_SLOT, Turns, tail_margins
+from aos_simpy._model.tails import tail_margins
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.doubts import frame_margins
 from aos_simpy._policies.policy import Policy

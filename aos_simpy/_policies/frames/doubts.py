@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable
 
 from aos_simpy._errors import some
+from aos_simpy._model.decay import Turns
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.routing import Hop
-from aos_simpy._model.tails import Turns, tail_margins
+from aos_simpy._model.tails import tail_margins
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.table import Timetable
 

@@ -9,6 +9,7 @@ from typing import Any
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
+from aos_simpy._model.sensor_fields import PER_STATE_KEYS, TEXT_KEYS, file_keys
 from aos_simpy._readers.scenarios.keys import BARE_PENALTY
 from aos_simpy._readers.text.columns import (
     Column,
@@ -38,22 +39,18 @@ from aos_simpy._readers.text.table import (
     usual_width,
 )
 
-_WORDS = {
+_WORDS: dict[str, tuple[str, ...]] = {
     "name": ("name", "sensor", "sensorname", "sensorid", "id"),
     "count": ("count",),
-    "chain": ("chain",),
-    "arrival": ("arrival", "arrivals", "arrivalprobability"),
-    "weights": ("weights", "weight"),
-    "success": ("success", "successprobability"),
-    "importance": ("importance",),
-    "deadline": ("deadline",),
-    "group": ("group",),
+    **{field: (key(field),) for field in file_keys()},
     "at": ("at",),
-    "penalty": ("penalty",),
 }
+_WORDS["arrival"] += ("arrivals", "arrivalprobability")
+_WORDS["weights"] += ("weight",)
+_WORDS["success"] += ("successprobability",)
 _KNOWN = {word for group in _WORDS.values() for word in group}
-_TEXT = ("name", "chain", "group", "at", "penalty")
-_PER_STATE = ("arrival", "weights", "success")
+_ALL_NAMES = some(_WORDS, len(_WORDS))
+_TEXT = ("name", "at", *TEXT_KEYS)
 
 
 def read_sensor_table(
@@ -111,7 +108,7 @@ def _rows(table: Table, found: dict[str, int]) -> list[dict[str, Any]]:
                 continue
             with located(table.place(row, column)):
                 may_be_list = meaning == "weights" or (
-                    meaning in _PER_STATE and "chain" in rows[row]
+                    meaning in PER_STATE_KEYS and "chain" in rows[row]
                 )
                 if has_points and may_be_list:
                     refuse_pair(cell)
@@ -135,7 +132,7 @@ def _locate(
         if at is not None:
             return at, at + 1
     raise InputError(
-        f"no header was found; add a first row with names from {some(_WORDS, 11)}, or say which "
+        f"no header was found; add a first row with names from {_ALL_NAMES}, or say which "
         f"column is which, as in {mapping_option('arrival', '2')}"
     )
 
@@ -159,7 +156,7 @@ def _warn_unused(
         else:
             ignored.append(name or column + 1)
     if ignored:
-        warn(path, f"ignored the columns {some(ignored, 10)}; those read are {some(_WORDS, 11)}")
+        warn(path, f"ignored the columns {some(ignored, 10)}; those read are {_ALL_NAMES}")
 
 
 def _value(meaning: str, cell: str, decimal: str | None, name: str) -> Any:
@@ -167,7 +164,8 @@ def _value(meaning: str, cell: str, decimal: str | None, name: str) -> Any:
         return cell
     if meaning == "count":
         return checks.whole(parse_number(cell, decimal), "count")
-    value = parse_numbers(cell, decimal) if meaning in _PER_STATE else parse_number(cell, decimal)
+    parse = parse_numbers if meaning in PER_STATE_KEYS else parse_number
+    value = parse(cell, decimal)
     if isinstance(value, list):
         return [scaled(item, cell, name) for item in value]
     return scaled(value, cell, name)

@@ -14,26 +14,15 @@ from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import weighted_sensor
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor_fields import NUMBER_KEYS, file_keys
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import list_of, numbers_in, penalty_in, table_of, text_of
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.numbers import refuse_pair
 
 _CHAIN_KEYS = ("states", "transitions", "stay", "shared", "initial")
-_NUMBER_KEYS = ("arrival", "weights", "success", "importance", "deadline")
 _TABLE_KEYS = ("sheet", "columns", "encoding")
-_GROUP_KEYS = (
-    "name",
-    "count",
-    "chain",
-    *_NUMBER_KEYS,
-    "group",
-    "penalty",
-    "at",
-    "nodes",
-    "file",
-    *_TABLE_KEYS,
-)
+_GROUP_KEYS = ("name", "count", *file_keys(), "at", "nodes", "file", *_TABLE_KEYS)
 
 
 def read_chains(tables: Any) -> dict[str, Chain]:
@@ -118,7 +107,7 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
 
     rows = files.read(table, lambda path: read_sensor_table(path, **options))
     defaults = {key: value for key, value in table.items() if key != "name"}
-    if any(isinstance(value, dict) for key, value in defaults.items() if key in _NUMBER_KEYS):
+    if any(isinstance(value, dict) for key, value in defaults.items() if key in NUMBER_KEYS):
         raise InputError(f"{place}: linspace and zipf do not apply to a file; give it a column")
     for key in (key for key in defaults if all(key in row for _, row in rows)):
         warn(place, f"{key} has no effect, since every row of the file has its own")
@@ -129,7 +118,8 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
 
 def _group(place: str, row: dict[str, Any], chains: Mapping[str, Chain]) -> Group:
     name = text_of(row["name"], "name")
-    values = {k: numbers_in(row[k], k) for k in _NUMBER_KEYS if row.get(k) is not None}
+    values = {key: row[key] for key in file_keys() if row.get(key) is not None}
+    values |= {key: numbers_in(values[key], key) for key in NUMBER_KEYS if key in values}
     if "chain" in row and isinstance(row.get("weights"), str):
         refuse_pair(row["weights"])
     values["group"] = text_of(row.get("group", name), "group")

@@ -17,6 +17,7 @@ from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.routing import connected
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor_fields import NUMBER_KEYS, file_keys
 from aos_simpy._model.topology import Outage, Topology
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import (
@@ -49,8 +50,8 @@ _KEYS = (
     "interference",
     "channels",
 )
-_NODE_NUMBERS = ("capacity", "arrival", "weights", "importance", "success", "deadline", "x", "y")
-_NODE_KEYS = ("role", "policy", "station", "relay", "chain", "group", "penalty", *_NODE_NUMBERS)
+_NODE_NUMBERS = ("capacity", *NUMBER_KEYS, "x", "y")
+_NODE_KEYS = ("role", "policy", "station", "relay", "capacity", *file_keys(), "x", "y")
 _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 
 
@@ -75,8 +76,9 @@ def read_scenario_topology(
                 with located(f"node {name!r}"):
                     attributes["penalty"] = penalty_in(attributes["penalty"])
     attach = _place_groups(groups, graph, sinks)
-    for _, attributes in graph.nodes(data=True) if deadline is not None else ():
-        attributes.setdefault("deadline", deadline)
+    if deadline is not None:
+        for _, attributes in graph.nodes(data=True):
+            attributes.setdefault("deadline", deadline)
     with located("[topology]"):
         wired = checks.flag(table["wired"], "wired") if "wired" in table else None
         topology = read_graph(graph, sinks, None, attach or None, wired)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
+from aos_simpy._model.sensor_fields import PROBABILITY_KEYS, SLOT_KEYS
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath, decode, read_bytes
 from aos_simpy._readers.text.delimited import HEAD, SPACES, Row, Rows, aligned, split_rows
@@ -142,12 +143,12 @@ def scaled(value: float, cell: str, name: str) -> float:
 
 def refuse_unclear_unit(name: str, cells: Iterable[object], meaning: str) -> None:
     """Refuse a column whose name gives a unit that its numbers may not be read in."""
-    if meaning in ("arrival", "deadline", "delay") and _TIME_UNIT.search(name):
+    if meaning in (*SLOT_KEYS, "delay") and _TIME_UNIT.search(name):
         raise InputError(
             f"{name!r}: {meaning} goes by slots, whose length is not known here; convert it, and "
             "drop the unit from its name"
         )
-    if "%" in name and meaning in ("arrival", "success"):
+    if "%" in name and meaning in PROBABILITY_KEYS:
         bare = [loose_number(str(cell)) for cell in cells if "%" not in str(cell)]
         if 0 < max((number for number in bare if number is not None), default=0) <= 1:
             raise InputError(

@@ -9,6 +9,7 @@ from typing import Any
 
 from aos_simpy._errors import InputError, counted, did_you_mean, look_alike, some
 from aos_simpy._model import checks
+from aos_simpy._model.sensor_fields import PER_STATE_KEYS, PROBABILITY_KEYS, TEXT_KEYS, file_keys
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.text.messages import quoted, warn
 from aos_simpy._readers.text.numbers import (
@@ -20,11 +21,10 @@ from aos_simpy._readers.text.numbers import (
 )
 from aos_simpy._readers.text.table import refuse_unclear_unit, scaled
 
-_PER_STATE = ("arrival", "weights", "success")
-_TEXT = ("chain", "station", "policy", "group", "label", "penalty")
+_TEXT = ("station", "policy", "label", *TEXT_KEYS)
 NODE_WORDS = {
-    **{name: (name,) for name in ("role", "arrival", "success", "importance", "deadline")},
-    **{name: (name,) for name in ("capacity", "relay", "x", "y", "z", *_TEXT)},
+    **{name: (key(name),) for name in ("role", *file_keys())},
+    **{name: (name,) for name in ("capacity", "relay", "x", "y", "z", "station", "policy")},
     "weights": ("weights", "weight"),
     "label": ("label", "name"),
 }
@@ -108,7 +108,11 @@ def normalise(
 def require_chosen(chosen: dict[str, Column], nodes: list[str], links: list[str]) -> None:
     """Refuse a choice of an attribute that neither nodes nor links have."""
     for meaning, name in chosen.items():
-        names = nodes * (meaning in NODE_WORDS) + links * (meaning in LINK_WORDS)
+        names = []
+        if meaning in NODE_WORDS:
+            names += nodes
+        if meaning in LINK_WORDS:
+            names += links
         if name != "" and not matching(names, str(name)):
             raise InputError(
                 f"columns.{meaning}: there is no attribute {name!r}; {did_you_mean(name, names)}"
@@ -182,14 +186,14 @@ def _convert(value: Any, meaning: str, name: str, kind: str, decimal: str | None
         return flag
     if meaning == "etx" and str(value).lower() in ("inf", "infinite", "infinity"):
         return 0.0
-    per_state = kind == "node" and meaning in _PER_STATE
+    per_state = kind == "node" and meaning in PER_STATE_KEYS
     written = str(value)
     if isinstance(value, str):
         value = (parse_numbers if per_state else parse_number)(value, decimal)
     if per_state and isinstance(value, list | tuple):
-        return [
-            _convert(item, meaning, name * ("%" not in written), "item", decimal) for item in value
-        ]
+        if "%" in written:  # the numbers are fractions by now, whatever the name says
+            name = ""
+        return [_convert(item, meaning, name, "item", decimal) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"{value} is not a finite number")
     value = scaled(checks.number(value, meaning, low=-math.inf), written, name)
@@ -197,11 +201,11 @@ def _convert(value: Any, meaning: str, name: str, kind: str, decimal: str | None
         return value
     if meaning == "etx":
         return 1 / checks.number(value, "ETX", low=1)
-    if meaning in ("success", "arrival") and 1 < value <= 100:
+    if meaning in PROBABILITY_KEYS and 1 < value <= 100:
         raise InputError(
             f"{meaning} must be from 0 to 1, not {value:g}; for a percentage write {value:g}%"
         )
-    value = checks.number(value, meaning, high=1 if meaning in ("success", "arrival") else math.inf)
+    value = checks.number(value, meaning, high=1 if meaning in PROBABILITY_KEYS else math.inf)
     return int(value) if meaning in ("capacity", "delay") and value.is_integer() else value
 
 
