@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from aos_simpy._model.cell import Cell
     from aos_simpy._model.chain import Chain
     from aos_simpy._model.sensor import SensorSpec
+    from aos_simpy._policies.catalogue import POLICIES
     from aos_simpy._policies.frames.frame import Frame
-    from aos_simpy._policies.policy import POLICIES
     from aos_simpy._policies.ranking_table import RankingTable
     from aos_simpy._policies.view import CellView
     from aos_simpy._processes.face import Sensor
@@ -86,7 +86,7 @@ _HOMES = {
     "Chain": "_model.chain",
     "SensorSpec": "_model.sensor",
     "Cell": "_model.cell",
-    "POLICIES": "_policies.policy",
+    "POLICIES": "_policies.catalogue",
     "CellView": "_policies.view",
     "RankingTable": "_policies.ranking_table",
     "BaseStation": "_processes.station",

@@ -17,8 +17,9 @@ from aos_simpy._errors import InputError, PolicyError, did_you_mean
 from aos_simpy._extras import require
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._policies.policy import Policy, resolve_policy
+from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.view import CellView
+from aos_simpy._readers.policies import resolve_policy
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._sample_path.streams import Seed
 from aos_simpy._traffic.stepped import SteppedCell

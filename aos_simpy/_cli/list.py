@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
-    from aos_simpy._policies.policy import POLICIES
+    from aos_simpy._policies.catalogue import POLICIES
     from aos_simpy._readers.scenarios.files import bundled_scenarios
 
     texts = {name: path.read_text("utf-8") for name, path in bundled_scenarios().items()}

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from aos_simpy._compiled import cell_kernel
 from aos_simpy._compiled import tiles as t
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
-from aos_simpy._policies.plans import Rule
-from aos_simpy._policies.rules import notes_of
+from aos_simpy._policies.forms import PlannedRule, notes_of
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.sensor_arrays import SensorArrays
 from aos_simpy._sample_path.streams import Seed
@@ -22,7 +23,7 @@ _PEAK_ENTRIES = 2**21
 class CompiledCell:
     """One run, which can be continued."""
 
-    def __init__(self, cell: Cell, rule: Rule, seed: Seed, sums: RunSums) -> None:
+    def __init__(self, cell: Cell, rule: PlannedRule, seed: Seed, sums: RunSums) -> None:
         arrays = SensorArrays(seed, cell.sensors)
         self._cell, self._sums, self._rows = cell, sums, sums.rows_for(cell.sensors)
         sums.notes += notes_of(rule)
@@ -39,7 +40,7 @@ class CompiledCell:
         self._model = cell_kernel.Model(
             sensors,
             capacity,
-            cell_kernel.form_of(rule),
+            cast(int, rule.form),
             arrays.leader,
             arrays.first_entry,
             arrays.weight,

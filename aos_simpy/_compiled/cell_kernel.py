@@ -6,7 +6,7 @@ unsigned so that Numba adds no test for negative ones. Change it with `make benc
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +14,11 @@ from aos_simpy._compiled import tiles as t
 from aos_simpy._compiled.jit import compiled, kernel
 from aos_simpy._compiled.selection import find_cut
 from aos_simpy._compiled.tiles import LANES, Tiles
-from aos_simpy._policies.beliefs import BeliefRanked
-from aos_simpy._policies.rules import Cycled, Polled, Ranked, Requested
+from aos_simpy._policies.forms import CYCLED, REQUESTED
 
-RANKED, REQUESTED, POLLED, BELIEVED, CYCLED, CYCLED_PENDING = range(6)
 _u = np.uint64
 _LOW, _HALF = _u(2**32 - 1), _u(32)
 _POSITIONS = 2**20  # above the limit on sensors
-
-
-def form_of(rule: Any) -> int:
-    if isinstance(rule, Cycled):
-        return CYCLED_PENDING if rule.skips else CYCLED
-    return {Ranked: RANKED, Requested: REQUESTED, Polled: POLLED, BeliefRanked: BELIEVED}[
-        type(rule)
-    ]
 
 
 class Table(NamedTuple):

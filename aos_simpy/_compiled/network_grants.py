@@ -8,11 +8,11 @@ import numpy as np
 from numba.extending import overload
 
 from aos_simpy._compiled import beliefs
-from aos_simpy._compiled.cell_kernel import BELIEVED, CYCLED, CYCLED_PENDING, POLLED, REQUESTED
 from aos_simpy._compiled.jit import also_compiled, compiled
 from aos_simpy._compiled.selection import find_cut
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.beliefs import Beliefs
+from aos_simpy._policies.forms import BELIEVED, CYCLED, CYCLED_PENDING, POLLED, REQUESTED
 from aos_simpy._traffic import airtime, framed
 
 also_compiled(

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from aos_simpy._compiled import cell_kernel
 from aos_simpy._compiled.network_grants import Rules
 from aos_simpy._policies.beliefs import BeliefRanked, Beliefs, no_beliefs
 from aos_simpy._policies.rules import Cycled
@@ -32,7 +31,7 @@ class JoinedRules:
         first_flow = np.cumsum([0, *map(len, heard)])
         beliefs = _share_beliefs(self._rules, first_flow)
         self.arrays = Rules(
-            form=np.array([cell_kernel.form_of(rule) for rule in self._rules], dtype=np.int64),
+            form=np.array([rule.form for rule in self._rules], dtype=np.int64),
             capacity=np.array([station.cell.capacity for station in stations.values()], np.int64),
             turn=np.array([getattr(rule, "turn", 0) for rule in self._rules], dtype=np.int64),
             guess=np.ones((len(heard), 2, 3)),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,7 +57,8 @@ def find_uplinks(topology: Topology, down: Collection[Link] = ()) -> dict[Hashab
         return link.receiver != nodes[link.sender].station, link.cost
 
     for link in usable:
-        role, is_named = nodes[link.receiver].role, link.receiver == nodes[link.sender].station
+        role = nodes[link.receiver].role
+        is_named = link.receiver == nodes[link.sender].station
         works = role == "sink" or ((role == "station" or is_named) and link.receiver in served)
         if link.sender in joiners and works:
             joined[link.sender] = min(joined.get(link.sender, link), link, key=preference)
@@ -71,10 +72,16 @@ def find_uplinks(topology: Topology, down: Collection[Link] = ()) -> dict[Hashab
     return _shortest(topology, (link for link in usable if fixed.get(link.sender, link) is link))
 
 
+def rerouted(topology: Topology, before: Uplinks, down: Collection[Link]) -> dict[Hashable, Link]:
+    """A node that is cut off keeps its last link, so that only the failed one stops."""
+    return {**before, **find_uplinks(topology, down)}
+
+
 def _shortest(topology: Topology, links: Iterable[Link]) -> dict[Hashable, Link]:
     import networkx as nx
 
-    outward, root = nx.DiGraph(), object()
+    outward = nx.DiGraph()
+    root = object()  # one step beyond every sink
     sinks = (name for name, node in topology.nodes.items() if node.role == "sink")
     outward.add_edges_from((root, sink, {"weight": 0}) for sink in sinks)
     for link in links:
@@ -125,15 +132,39 @@ def find_hops(topology: Topology, uplinks: Uplinks, down: Collection[Link] = ())
         whole = left = sum(not link.wired for link in links)
         last_down = max((depth for depth, link in enumerate(links) if link in down), default=-1)
         for depth, link in enumerate(links):
-            is_up = link not in down
-            hops.append(Hop(origin, link, depth, left, whole, is_up, depth > last_down))
-            left -= not link.wired
+            hop = Hop(
+                origin=origin,
+                link=link,
+                depth=depth,
+                left=left,
+                whole=whole,
+                is_up=link not in down,
+                reaches_sink=depth > last_down,
+            )
+            hops.append(hop)
+            if not link.wired:
+                left -= 1
     return hops
 
 
 def has_relays(topology: Topology) -> bool:
     """Whether any update must cross two wireless links or more, while every link is up."""
     return any(hop.left > 1 for hop in find_hops(topology, find_uplinks(topology)))
+
+
+def cells_interact(topology: Topology, hops: Iterable[Hop]) -> bool:
+    """Whether one receiver's grants matter to another, through relays or interference."""
+    return topology.radios.interference != "none" or any(hop.left > 1 for hop in hops)
+
+
+def hops_over_time(topology: Topology) -> Iterator[list[Hop]]:
+    """The hops at the start, and then after each change that the outages make."""
+    uplinks = find_uplinks(topology)
+    yield find_hops(topology, uplinks)
+    for slot in sorted(topology.outage_changes):
+        down = topology.down_in(slot)
+        uplinks = rerouted(topology, uplinks, down)
+        yield find_hops(topology, uplinks, down)
 
 
 def wireless_neighbours(topology: Topology) -> dict[Hashable, set[Hashable]]:
@@ -162,7 +193,8 @@ def find_receivers(
     for hop in hops:
         if hop.is_on_air:
             heard[hop.link.receiver].append(hop)
-    sensors, receivers = topology.sensors, {}
+    sensors = topology.sensors
+    receivers = {}
     for name, flows in heard.items():
         if flows:
             specs = (flow_over(sensors[hop.origin], hop) for hop in flows)

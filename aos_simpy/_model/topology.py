@@ -88,6 +88,11 @@ class Topology:
             self, nodes={**self.nodes, name: replace(self.node(name), capacity=capacity)}
         )
 
+    @property
+    def outage_changes(self) -> set[int]:
+        """The slots in which an outage begins or ends. Slot 0 has its routes whatever happens."""
+        return {max(slot, 1) for outage in self.outages for slot in (outage.start, outage.end)}
+
     def down_in(self, slot: int) -> set[Link]:
         """The links that the outages take down in `slot`."""
         ongoing = (outage for outage in self.outages if outage.start <= slot < outage.end)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._policies.forms import BELIEVED, PlannedRule
 from aos_simpy._policies.view import CellView
 from aos_simpy._solvers.table import check_size
 
@@ -43,11 +44,13 @@ def no_beliefs(sensors: int, unseen: int, states: int) -> Beliefs:
     )
 
 
-class BeliefRanked:
+class BeliefRanked(PlannedRule):
     """Polls the sensors with the highest Whittle index, as if their present ages went on so.
 
     After k slots with no reply, that is weight * success * (k * the next age − the ages so far).
     """
+
+    form = BELIEVED
 
     def __init__(self, cell: Cell) -> None:
         require_arrivals(cell, "poll-index")

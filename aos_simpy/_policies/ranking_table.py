@@ -42,18 +42,21 @@ class RankingTable:
 
     def plan(self, cell: Cell) -> Callable[[CellView], np.ndarray]:
         """The rule for `cell`."""
-        blocks, entries = [], 0
+        blocks = []
+        entries = 0
         for position, sensor in enumerate(cell.sensors):
             rows = self._rows(sensor)
             entries += rows.size
             check_size(entries)
             block = new_block(1, len(rows), len(sensor.chain.states), -np.inf)
-            block[0, 1:-2], block[0, -2] = rows, rows[-1] - rows[-2]
+            block[0, 1:-2] = rows
+            block[0, -2] = rows[-1] - rows[-2]  # the slope past the last age
             blocks.append(Block(np.array([position]), block))
         return Ranked(assemble(cell, blocks, kind_of=np.arange(len(cell.sensors))))
 
     def _rows(self, sensor: SensorSpec) -> np.ndarray:
-        rows, states = np.asarray(self._scores(sensor), dtype=float), len(sensor.chain.states)
+        rows = np.asarray(self._scores(sensor), dtype=float)
+        states = len(sensor.chain.states)
         if rows.ndim == 1:
             rows = rows[:, None]
         if rows.ndim != 2 or len(rows) < 2 or rows.shape[1] not in (1, states):

@@ -1,4 +1,4 @@
-"""The forms that planned policies take. They are plain data, so that either engine can run them."""
+"""The rules that bundled policies plan, as the SimPy engine runs them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aos_simpy._model.cell import Cell
+from aos_simpy._policies import forms
+from aos_simpy._policies.forms import PlannedRule
 from aos_simpy._policies.frames.table import Timetable
 from aos_simpy._policies.view import CellView, highest
 from aos_simpy._solvers.optimal import Optimum
@@ -16,25 +18,28 @@ from aos_simpy._solvers.table import AgeTable
 
 
 @dataclass(frozen=True)
-class Ranked:
+class Ranked(PlannedRule):
     """Grant the sensors with the highest entries. The row for age 0 is -inf."""
 
     table: AgeTable
-    notes: tuple[str, ...] = ()  # what the user should know of the plan
+    notes: tuple[str, ...] = ()
+    form = forms.RANKED
 
     def __call__(self, view: CellView) -> np.ndarray:
         return highest(_entries(self.table, view), view)
 
 
 @dataclass(frozen=True)
-class Requested:
+class Requested(PlannedRule):
     """Each sensor asks with the probability in the table; the station draws among those who ask."""
 
     table: AgeTable
     notes: tuple[str, ...] = ()
+    form = forms.REQUESTED
 
     def __call__(self, view: CellView) -> np.ndarray:
-        chance, draw = _entries(self.table, view), view.lottery
+        chance = _entries(self.table, view)
+        draw = view.lottery
         # Given a request, draw / chance is uniform again, so it also serves as the lottery ticket.
         ticket = np.divide(draw, chance, out=np.full(len(draw), -np.inf), where=draw < chance)
         return highest(ticket, view)
@@ -43,17 +48,21 @@ class Requested:
 def _entries(table: AgeTable, view: CellView) -> np.ndarray:
     if not table.depth[0]:
         return table.look_up(view.aos, view.state)
-    gain = np.maximum(view.aoi - view.waiting_age, 1) * (view.aos > 0)
+    gain = np.where(view.aos > 0, np.maximum(view.aoi - view.waiting_age, 1), 0)
     return table.look_up(gain, view.state, view.waiting_age)
 
 
 @dataclass
-class Cycled:
+class Cycled(PlannedRule):
     """Take turns, passing over synchronized sensors if `skips`."""
 
     skips: bool
     names: tuple[Hashable, ...] = ()
     turn: int = 0  # the position of the next sensor
+
+    @property
+    def form(self) -> int:
+        return forms.CYCLED_PENDING if self.skips else forms.CYCLED
 
     def __call__(self, view: CellView) -> np.ndarray:
         if view.cell.names is not self.names:
@@ -73,38 +82,45 @@ class Cycled:
         """Keep the turn with the same sensor when others come and go."""
         position = {name: place for place, name in enumerate(names)}
         queue = (position[name] for name in self.names[self.turn :] if name in position)
-        self.names, self.turn = names, next(queue, 0)
+        self.turn = next(queue, 0)
+        self.names = names
 
 
 @dataclass(frozen=True)
-class Exact:
+class Exact(PlannedRule):
     """Look up the best grants for the whole cell's state."""
 
     optimum: Optimum
 
     def __call__(self, view: CellView) -> np.ndarray:
-        age, waiting = (view.aoi, view.waiting_age) if self.optimum.by_aoi else (view.aos, None)
-        chosen = self.optimum.best(age, view.state, waiting)
+        if self.optimum.by_aoi:
+            chosen = self.optimum.best(view.aoi, view.state, view.waiting_age)
+        else:
+            chosen = self.optimum.best(view.aos, view.state, None)
         return chosen[view.aos[chosen] > 0]
 
 
 @dataclass(frozen=True)
-class Polled:
+class Polled(PlannedRule):
     """Poll the sensors with the highest entries, by slots since their last reply and its state."""
 
     table: AgeTable
+    form = forms.POLLED
 
     def __call__(self, view: CellView) -> np.ndarray:
         column = view.heard_state % self.table.width  # the last, if there has been no reply
         return highest(self.table.look_up(view.since_heard, column), view)
 
 
-class Framed:
+class Framed(PlannedRule):
     """Follow a frame."""
+
+    form = forms.FRAMED
 
     def __init__(self, timetable: Timetable, cell: Cell) -> None:
         position = {name: place for place, name in enumerate(cell.names)}
-        self.notes, self._length = timetable.notes, timetable.length
+        self.notes = timetable.notes
+        self._length = timetable.length
         self._by_slot = {
             slot: np.array([position[row.sender] for row in rows])
             for slot, rows in itertools.groupby(timetable.rows, lambda row: row.slot)
@@ -112,8 +128,3 @@ class Framed:
 
     def __call__(self, view: CellView) -> np.ndarray:
         return self._by_slot.get(view.slot % self._length, np.zeros(0, dtype=np.int64))
-
-
-def notes_of(rule: object) -> list[str]:
-    """What the user should know about `rule`."""
-    return list(rule.notes) if isinstance(rule, Ranked | Requested | Framed) else []

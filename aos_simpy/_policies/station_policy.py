@@ -12,8 +12,9 @@ import numpy as np
 
 from aos_simpy._errors import AosWarning, PolicyError
 from aos_simpy._model.cell import Cell
+from aos_simpy._policies.forms import notes_of
+from aos_simpy._policies.needs import REPLIES
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import notes_of
 from aos_simpy._policies.view import CellView, ReplyView
 
 
@@ -23,11 +24,14 @@ class StationPolicy:
     def __init__(
         self, policy: Policy, bits: np.random.BitGenerator, fetch: Callable[[str], np.ndarray]
     ) -> None:
-        self.name, self._planner = policy.name, policy.start()
-        self.polls = policy.needs == "replies"
-        self._is_bundled = policy.custom is None
+        self.policy = policy
+        self.name = policy.name
+        self.polls = policy.needs == REPLIES
         self.cell: Any = None
-        self._rng, self._fetch = np.random.Generator(bits), fetch
+        self._planner = policy.start()
+        self._is_bundled = policy.bundled is not None
+        self._rng = np.random.Generator(bits)
+        self._fetch = fetch
 
     def prepare(self, cell: Cell) -> None:
         """Plan ahead for `cell`; but not a user's policy, whose plan() may change its object."""
@@ -40,7 +44,8 @@ class StationPolicy:
             return []
         self.rule = self._planner(cell)
         self.cell = cell
-        self._view = (ReplyView if self.polls else CellView)(cell, self._rng, self._fetch)
+        kind_of_view = ReplyView if self.polls else CellView
+        self._view = kind_of_view(cell, self._rng, self._fetch)
         self._known = frozenset(range(len(cell.sensors)))
         self._numbers_mislead = any(
             isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
@@ -52,7 +57,8 @@ class StationPolicy:
         view = self._view
         view.slot = slot
         if not self.polls:
-            view.aos, view.state = aos, state
+            view.aos = aos
+            view.state = state
         return view
 
     def grant(self, slot: int, aos: np.ndarray, state: np.ndarray) -> np.ndarray:
@@ -63,7 +69,8 @@ class StationPolicy:
         if type(answer) is not np.ndarray or answer.dtype.kind != "i" or answer.ndim != 1:
             answer = self._positions(answer)
         listed = answer.tolist()
-        if len(listed) > self.cell.capacity or len(self._known.intersection(listed)) < len(listed):
+        are_known_and_distinct = len(self._known.intersection(listed)) == len(listed)
+        if len(listed) > self.cell.capacity or not are_known_and_distinct:
             raise self._refusal(self._fault(listed))
         return answer
 

@@ -39,7 +39,10 @@ class CellView:
     def __init__(
         self, cell: Cell, rng: np.random.Generator, fetch: Callable[[str], np.ndarray]
     ) -> None:
-        self.cell, self.capacity, self.rng, self._fetch = cell, cell.capacity, rng, fetch
+        self.cell = cell
+        self.capacity = cell.capacity
+        self.rng = rng
+        self._fetch = fetch
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -144,7 +147,8 @@ class ReplyView(CellView):
         for what, key in (("weight", "weights"), ("arrival", "arrival"), ("success", "success")):
             if all(len(set(getattr(sensor, key) or ())) <= 1 for sensor in unseen):
                 known.add(what)
-        known |= set() if unseen else {"state"}
+        if not unseen:
+            known.add("state")
 
         def fetch_if_known(what: str) -> np.ndarray:
             if what not in known:
@@ -167,9 +171,10 @@ class ReplyView(CellView):
 
 def highest(scores: np.ndarray, view: CellView) -> np.ndarray:
     """The positions of the `capacity` highest scores above -inf; the slot's lottery breaks ties."""
-    count, ordered = view.capacity, scores.copy()
+    count = view.capacity
     if count >= len(scores):
         return (scores > -np.inf).nonzero()[0]
+    ordered = scores.copy()
     ordered.partition(-count)
     cut = ordered[-count, ...]  # NumPy compares with an array sooner than with a number
     if float(cut) == -np.inf:

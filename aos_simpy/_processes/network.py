@@ -17,10 +17,10 @@ from aos_simpy._model.objective import read_objective
 from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
-from aos_simpy._policies.policy import resolve_policy, with_node_policies
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums, simulation_of
 from aos_simpy._processes.simulation import Simulation
+from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import make_seed
 from aos_simpy._traffic.network import NetworkTraffic

@@ -15,10 +15,10 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import read_objective
 from aos_simpy._model.sensor import PerState, SensorSpec
-from aos_simpy._policies.policy import resolve_policy
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums
 from aos_simpy._processes.simulation import Simulation
+from aos_simpy._readers.policies import resolve_policy
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import make_seed
 from aos_simpy._traffic.cell import CellTraffic

@@ -22,11 +22,12 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.bottlenecks import with_checked_bottleneck
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.comparison import merged_warnings
 from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import lower_bound, objective_remark, prepare, scenario_warnings
+from aos_simpy._study.runs import lower_bound, prepare, scenario_warnings
 
 if TYPE_CHECKING:
     import pandas as pd

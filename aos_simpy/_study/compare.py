@@ -14,10 +14,13 @@ from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks, routing
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.topology import Topology
+from aos_simpy._policies.bundled.frame import designed_timetable
 from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.bottlenecks import with_checked_bottleneck
 from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
 from aos_simpy._study.frames import timetable_rows
@@ -25,7 +28,6 @@ from aos_simpy._study.provenance import provenance
 from aos_simpy._study.replications import Replications, sharpen, slots_to_run
 from aos_simpy._study.runs import (
     lower_bound,
-    objective_remark,
     polling_bound,
     prepare,
     scenario_warnings,
@@ -116,8 +118,8 @@ def run(
     )
     best = comparison.best
     if drawable:
-        if any(policy.is_bundled("frame") for policy in study.policies):
-            designed = plans.frame(study.as_topology, study.capacity)
+        if any(policy.bundled and policy.is_frame for policy in study.policies):
+            designed = designed_timetable(study.as_topology, study.capacity, plans)
             comparison.figures["frame"] = timetable_rows(designed).query(f"slot < {_FRAME_SLOTS}")
         comparison.figures["excerpt"] = _excerpt(results[best], runs[best][0])
         if study.topology:
@@ -147,8 +149,9 @@ def _differences(results: dict[str, Results], runs: dict[str, list[RunSums]]) ->
 
 
 def _optimum(study: Scenario, plans: Plans) -> float | None:
-    if study.cell and any(p.is_bundled("optimal") for p in study.policies):
-        rule = plans.rule("optimal", study.cell)
+    optimal = Policy("optimal", plans=plans)
+    if study.cell and optimal in study.policies:
+        rule = optimal.start()(study.cell)
         assert isinstance(rule, Exact)
         return rule.optimum.value
     return None

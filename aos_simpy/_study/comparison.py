@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._measures.results import Results, above_bound, aos_above_bound, as_html, as_text
 from aos_simpy._measures.rounding import number, percent, with_interval
-from aos_simpy._policies.policy import NEEDS
+from aos_simpy._policies.needs import NEEDS, POLLS_SUFFICE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -167,10 +167,10 @@ class Comparison:
         if self.bound_remark and (gap > _WIDE_GAP or best.links is not None):
             return f"{text}. The lower bound is {bound}. {self.bound_remark}"
         text += f", and {percent(gap)} above the lower bound of {bound}."
-        if self.polling_bound and best.needs in NEEDS[2:]:
+        if self.polling_bound and best.needs in POLLS_SUFFICE:
             polled = percent(max(above_bound(best.cost, self.polling_bound), 0))
             text += f" It is {polled} above the bound for polling, {number(self.polling_bound)}."
-        elif best.needs in NEEDS[2:]:
+        elif best.needs in POLLS_SUFFICE:
             text += " That bound is for a station that knows every age."
         elif gap > 3 * _WIDE_GAP and self.optimum is None:
             text += " The bound ignores queueing, so that gap need not all be the policy's."

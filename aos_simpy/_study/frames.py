@@ -24,8 +24,9 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import lower_bound, objective_remark, prepare
+from aos_simpy._study.runs import lower_bound, prepare
 
 NEWEST_ONLY = (
     "These figures assume that each node keeps only the newest update of each origin. With the "

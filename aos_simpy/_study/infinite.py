@@ -34,7 +34,8 @@ def _round_robin_turns(topology: Topology, capacity: int, policy: Policy) -> dic
     hops, turns = routing.find_hops(topology, routing.find_uplinks(topology)), {}
     for name, (cell, heard) in routing.find_receivers(topology, hops, capacity).items():
         flows, grants = len(heard), cell.capacity
-        if (topology.nodes[name].policy or policy).is_bundled("round-robin") and grants < flows:
+        record = (topology.nodes[name].policy or policy).bundled
+        if record and record.has_fixed_turns and grants < flows:
             for place, hop in enumerate(heard):
                 slots = [(place + round_ * flows) // grants for round_ in range(grants)]
                 turns[hop] = Turns(slots, flows)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from aos_simpy._errors import InputError, SolverError
 from aos_simpy._extras import MissingExtraError, require
@@ -11,17 +11,17 @@ from aos_simpy._measures.state_entries import StateEntries
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import routing
 from aos_simpy._model.cell import plan_key
-from aos_simpy._model.objective import counts_aoi, is_weighted_aos, name_of
-from aos_simpy._policies import end_to_end
-from aos_simpy._policies.beliefs import BeliefRanked
+from aos_simpy._model.objective import counts_aoi, is_weighted_aos
+from aos_simpy._policies.bundled import poll_index
+from aos_simpy._policies.forms import PlannedRule
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
-from aos_simpy._policies.rules import Cycled, Framed, Polled, Ranked, Requested
 from aos_simpy._processes.alone import SimpyRun
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import Seed
+from aos_simpy._solvers.finite.polling import polling_work
 from aos_simpy._solvers.networks.routes_bound import network_bound
 from aos_simpy._solvers.relaxation import planning_work
 from aos_simpy._traffic.cell import CellTraffic
@@ -37,7 +37,6 @@ _LOOSE_WHEN_FREE = (
     "average. So the distance to it is no measure of a policy."
 )
 _QUICK_POLLING = 0.1  # of the most that is ever taken on
-_COMPILED = (Ranked, Requested, Cycled, Polled, BeliefRanked, Framed)
 _LONGEST_WAIT = 8  # about in seconds, for a bound that no policy needs
 
 
@@ -97,8 +96,11 @@ def polling_bound(scenario: Scenario, plans: Plans, lower: float | None) -> floa
     if not scenario.cell or lower is None or counts_aoi(scenario.sensors):
         return None
     is_wanted = scenario.bound or any(policy.needs == "replies" for policy in scenario.policies)
-    found = plans.polling(scenario.cell, 1 if is_wanted else _QUICK_POLLING)
-    return max(found.bound, lower) if found and found.bound is not None else None
+    is_quick = polling_work(scenario.cell) <= _QUICK_POLLING
+    if not (poll_index.has_table(scenario.cell) and (is_wanted or is_quick)):
+        return None
+    found = poll_index.polling_plan(scenario.cell, plans)
+    return max(found.bound, lower) if found.bound is not None else None
 
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
@@ -106,26 +108,11 @@ def scenario_warnings(scenario: Scenario) -> list[str]:
     topology, notes = scenario.topology, list(scenario.notes)
     if topology and routing.has_relays(topology):
         policies = [*scenario.policies, *scenario.node_policies]
-        if not any(policy.is_bundled(end_to_end.NAME) for policy in policies):
+        if not any(policy.scores_hops for policy in policies):
             notes.append(
                 "this network has relays, where the policy end-to-end usually does best; try it too"
             )
     return notes
-
-
-def objective_remark(scenario: Scenario) -> str:
-    """Which of the bundled policies do not aim at the scenario's objective."""
-    sensors, topology = scenario.sensors, scenario.topology
-    if is_weighted_aos(sensors):
-        return ""
-    is_cell = not topology or not (
-        routing.has_relays(topology) or topology.radios.interference != "none"
-    )
-    bundled = [policy for policy in scenario.policies if policy.custom is None]
-    names = [policy.name for policy in bundled if not policy.plans_for(sensors, is_cell)]
-    return f"Measured by {name_of(sensors)}, but not planned for it: {', '.join(names)}" * bool(
-        names
-    )
 
 
 def policies_in(scenario: Scenario, policy: Policy) -> list[Policy]:
@@ -142,16 +129,16 @@ def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
     """Make the policy's plans, and return the engine that will run it."""
     if scenario.topology:
         routes = Routes(scenario.topology, policy.for_station(plans), scenario.capacity, Seed(0))
-        rules = [(station.name, station.rule) for station in routes.stations.values()]
+        rules = [(station.policy, station.rule) for station in routes.stations.values()]
     else:
         assert scenario.cell
-        rules = [(policy.name, policy.for_station(plans).start()(scenario.cell))]
-    in_python = [name for name, rule in rules if type(rule) not in _COMPILED]
+        rules = [(policy, policy.for_station(plans).start()(scenario.cell))]
+    in_python = [owner.name for owner, rule in rules if not owner.compiles(rule)]
     if scenario.topology and scenario.topology.outages:
         # A detour may lead through a node whose policy has had nothing to plan for yet.
-        planned = {name for name, _ in rules}
+        planned = {owner.name for owner, _ in rules}
         waiting = (p for p in policies_in(scenario, policy) if p.name not in planned)
-        in_python += [p.name for p in waiting if not p.is_always_a_table]
+        in_python += [p.name for p in waiting if not p.compiles()]
     if scenario.engine == "compiled" and in_python:
         raise InputError(
             "the compiled engine cannot run this: it runs the bundled rankings and RankingTable, "
@@ -197,7 +184,7 @@ def start_run(
     if cell and is_plain and is_weighted_aos(cell.sensors):
         from aos_simpy._compiled.cell import CompiledCell
 
-        return CompiledCell(cell, policy.start()(cell), seed, sums)
+        return CompiledCell(cell, cast(PlannedRule, policy.start()(cell)), seed, sums)
     from aos_simpy._compiled.network import CompiledNetwork
 
     return CompiledNetwork(scenario.model, policy, scenario.capacity, seed, sums)

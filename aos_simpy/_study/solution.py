@@ -18,6 +18,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos, name_of
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._model.topology import Topology
+from aos_simpy._policies.bundled import poll_index
 from aos_simpy._policies.plans import Plans
 from aos_simpy._processes.network import Network, has_failed_links, topology_of
 from aos_simpy._progress import busy
@@ -112,7 +113,9 @@ class Solution:
     @cached_property
     def _polling(self) -> PollingPlan | None:
         cell = self._relaxations[None].cell if None in self._relaxations else None
-        return Plans().polling(cell) if cell and not counts_aoi(cell.sensors) else None
+        if cell and poll_index.has_table(cell) and not counts_aoi(cell.sensors):
+            return poll_index.polling_plan(cell, Plans())
+        return None
 
     def _gather(self, tabulate: Callable[[Relaxation], pd.DataFrame]) -> pd.DataFrame:
         import pandas as pd

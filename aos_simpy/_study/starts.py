@@ -10,7 +10,8 @@ from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import number
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.phases import drawn_periods, enters_by_chance, period_of
-from aos_simpy._policies.policy import EVERY_AGE, Policy
+from aos_simpy._policies.needs import EVERY_AGE, REPLIES
+from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.runs import can_be_rerun, policies_in
 
@@ -37,7 +38,7 @@ def phases_to_run(scenario: Scenario, policy: Policy) -> int | None:
 def _forgets_the_phase(scenario: Scenario, policy: Policy, periods: list[int]) -> bool:
     """One cycle has nothing to keep in step with, if the policy has no clock and cells drain."""
     policies = policies_in(scenario, policy)
-    has_no_clock = all(p.custom is None and p.needs == EVERY_AGE for p in policies)
+    has_no_clock = all(p.bundled and p.needs == EVERY_AGE for p in policies)
     drains = all(max(sensor.arrival or (1,)) < _ALL_BUT_CERTAIN for sensor in scenario.sensors)
     return len(periods) == 1 and has_no_clock and drains and scenario.is_steady
 
@@ -52,7 +53,7 @@ def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
         return False
     # Polls keep their order whatever arrives. That matters where they meet other polls or a cycle.
     has_cycle = any(period_of(sensor.chain) > 1 for sensor in sensors)
-    if (scenario.topology or has_cycle) and any(p.needs == "replies" for p in policies):
+    if (scenario.topology or has_cycle) and any(p.needs == REPLIES for p in policies):
         return len(sensors) > 1
     return len(certain) > 1 and any(p.draws_lots for p in policies)
 

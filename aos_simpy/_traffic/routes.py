@@ -13,7 +13,8 @@ from aos_simpy._measures.network_sums import NetworkSums, StationSums
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._policies import end_to_end
-from aos_simpy._policies.policy import EVERY_AGE, Policy, most_demanding
+from aos_simpy._policies.needs import EVERY_AGE, most_demanding
+from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._sample_path import streams
 from aos_simpy._traffic import airtime
@@ -49,8 +50,7 @@ class Routes:
         self.notes: list[str] = []
         if topology.left_out:
             self.notes.append(f"left out, having no route to the sink: {some(topology.left_out)}")
-        # Slot 0 has its routes whatever happens in it.
-        self.outage_changes = {max(n, 1) for o in topology.outages for n in (o.start, o.end)}
+        self.outage_changes = topology.outage_changes
         self.relay_rng = np.random.Generator(seed.stream("relays"))
         self.stations: dict[Hashable, StationPolicy] = {}
         self.outlook: end_to_end.Outlook | None = None
@@ -113,8 +113,7 @@ class Routes:
             )
         self._timetable = None
         if not self._policy.is_frame:
-            # A node that is cut off keeps its last link, so that only the failed one stops.
-            self.uplinks = self.uplinks | routing.find_uplinks(topology, self._down)
+            self.uplinks = routing.rerouted(topology, self.uplinks, self._down)
             return
         self._timetable = self._policy.timetable(topology, self._capacity, self._is_cell)
         self.notes += self._timetable.notes
@@ -127,8 +126,7 @@ class Routes:
         self.flows = Flows(len(self._sums.routes), hops, slot, before)
         self.air = airtime.lay_out(topology, self.flows.hops, self._capacity)
         receivers = routing.find_receivers(topology, hops, self._capacity)
-        is_relayed = any(hop.left > 1 for hop in hops)
-        cells_interact = is_relayed or topology.radios.interference != "none"
+        cells_interact = routing.cells_interact(topology, hops)
         self.heard = {}
         self.is_scored = np.zeros(self.flows.senders, dtype=bool)
         self.is_polled = np.zeros(self.flows.senders, dtype=bool)
@@ -138,7 +136,7 @@ class Routes:
             self.heard[name] = np.array([self.flows.buffer_of(hop) for hop in heard])
             policy = topology.nodes[name].policy or self._policy
             with located(f"station {name!r}"):
-                if cells_interact and policy.is_bundled(end_to_end.NAME):
+                if cells_interact and policy.scores_hops:
                     self.stations.pop(name, None)
                     self.is_scored[self.heard[name]] = True
                 elif not policy.is_frame:

@@ -5,6 +5,7 @@ import random
 
 import plain_model
 
+import aos_simpy as aos
 from stress.case import FRAME, Case
 from stress.reading import plain_network
 
@@ -43,6 +44,7 @@ POLICIES = {  # with how often each is drawn
     OWN + "Stalest": 0.4,
     OWN + "LongestUnheard": 0.5,
 }
+POLICIES |= {name: 3 for name in aos.POLICIES if name not in POLICIES}
 NODE_POLICIES = ["lp-index", "end-to-end", "max-age", "round-robin", "poll-index", OWN + "table"]
 PENALTIES = [
     "deadline",

@@ -20,7 +20,8 @@ from aos_simpy._model.objective import read_objective
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology, star
-from aos_simpy._policies.policy import Policy, resolve_policy, with_node_policies
+from aos_simpy._policies.policy import Policy
+from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
 from aos_simpy._readers.scenarios.keys import (
     list_of,

@@ -21,9 +21,10 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.scenario import Scenario
+from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.comparison import bound_warnings
 from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import Bound, lower_bound, objective_remark, prepare
+from aos_simpy._study.runs import Bound, lower_bound, prepare
 from aos_simpy._study.sweeps.fingerprint import code_digest
 from aos_simpy._study.sweeps.start_warnings import for_few_replications, shared_start
 
@@ -103,7 +104,7 @@ def _plan(scenario: Scenario, policies: list[Policy]) -> PlannedPoint:
     bounds = _bounds(scenario, ready, plans)
     if scenario.cell:
         plans.regret(scenario.cell)
-    common = ["regret", "polling", *(policy.name for policy in scenario.node_policies)]
+    common = [policy.name for policy in scenario.node_policies]
     return PlannedPoint(bounds, engines, {name: plans.only(name, *common) for name in engines})
 
 

@@ -1,0 +1,1 @@
+"""The bundled policies. Each file has their records in its `POLICIES`."""

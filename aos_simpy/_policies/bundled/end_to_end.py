@@ -1,0 +1,32 @@
+"""Score each hop by what it does for the sink; in a cell that no other affects, be lp-index."""
+
+from __future__ import annotations
+
+from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.objective import counts_aoi
+from aos_simpy._policies import end_to_end
+from aos_simpy._policies.bundled import lp_index
+from aos_simpy._policies.forms import Rule
+from aos_simpy._policies.needs import EVERY_AGE
+from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.record import Bundled, always
+
+
+def plan(cell: Cell, plans: Plans) -> Rule:
+    require_arrivals(cell, end_to_end.NAME)
+    return lp_index.plan(cell, plans)
+
+
+POLICIES = [
+    Bundled(
+        name=end_to_end.NAME,
+        needs=EVERY_AGE,
+        plan=plan,
+        compiles=True,
+        aims_at_objective=always,
+        aims_at_objective_among_cells=lambda cell: not counts_aoi(cell.sensors),
+        scores_hops=True,
+        colour="#882255",
+        marker="h",
+    )
+]

@@ -1,0 +1,28 @@
+"""Grant the sensors that gain most by sending now, at the relaxed problem's prices."""
+
+from __future__ import annotations
+
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.forms import Rule
+from aos_simpy._policies.needs import EVERY_AGE
+from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.record import Bundled, always
+from aos_simpy._policies.rules import Ranked
+
+
+def plan(cell: Cell, plans: Plans) -> Rule:
+    relaxation = plans.relaxation(cell, "lp-index")
+    return Ranked(plans.index(cell), relaxation.notes)
+
+
+POLICIES = [
+    Bundled(
+        name="lp-index",
+        needs=EVERY_AGE,
+        plan=plan,
+        compiles=True,
+        aims_at_objective=always,
+        colour="#0072B2",
+        marker="o",
+    )
+]

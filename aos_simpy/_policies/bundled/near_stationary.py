@@ -1,0 +1,30 @@
+"""The paper's policy: sensors ask as in the relaxed problem, and the station draws among them."""
+
+from __future__ import annotations
+
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.forms import Rule
+from aos_simpy._policies.needs import REQUESTS
+from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.record import Bundled, always
+from aos_simpy._policies.rules import Requested
+from aos_simpy._solvers.plan_tables import request_table
+
+
+def plan(cell: Cell, plans: Plans) -> Rule:
+    relaxation = plans.relaxation(cell, "near-stationary")
+    return Requested(request_table(relaxation), relaxation.notes)
+
+
+POLICIES = [
+    Bundled(
+        name="near-stationary",
+        needs=REQUESTS,
+        plan=plan,
+        compiles=True,
+        aims_at_objective=always,
+        asks_by_state=True,
+        colour="#D55E00",
+        marker="s",
+    )
+]

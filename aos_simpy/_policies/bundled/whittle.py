@@ -1,0 +1,29 @@
+"""Grant the sensors with the highest Whittle indices."""
+
+from __future__ import annotations
+
+from aos_simpy._errors import some
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.forms import Rule
+from aos_simpy._policies.needs import EVERY_AGE
+from aos_simpy._policies.plans import Plans
+from aos_simpy._policies.record import Bundled
+from aos_simpy._policies.rules import Ranked
+from aos_simpy._solvers.whittle import whittle_table
+
+
+def plan(cell: Cell, _: Plans) -> Rule:
+    table, not_indexable = whittle_table(cell)
+    if not not_indexable:
+        return Ranked(table)
+    note = (
+        f"not indexable, so without a true Whittle index: "
+        f"{some(cell.names[n] for n in not_indexable)}; such a sensor is ranked by the first "
+        "price at which it would wait; prefer lp-index"
+    )
+    return Ranked(table, (note,))
+
+
+POLICIES = [
+    Bundled(name="whittle", needs=EVERY_AGE, plan=plan, compiles=True, colour="#332288", marker=">")
+]

@@ -1,0 +1,32 @@
+"""A rule says whom to grant. The compiled engine runs those that have one of a few forms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from aos_simpy._policies.view import CellView
+
+Rule = Callable[[CellView], Any]
+
+RANKED, REQUESTED, POLLED, BELIEVED, CYCLED, CYCLED_PENDING, FRAMED = range(7)
+
+
+class PlannedRule:
+    """A rule that this package made. It is plain data, which a kernel reads by its `form`."""
+
+    notes: tuple[str, ...] = ()  # what the user should know of the plan
+
+    @property
+    def form(self) -> int | None:
+        return None
+
+
+def form_of(rule: object) -> int | None:
+    """None if only the SimPy engine can run `rule`."""
+    return rule.form if isinstance(rule, PlannedRule) else None
+
+
+def notes_of(rule: object) -> list[str]:
+    """What the user should know about `rule`."""
+    return list(rule.notes) if isinstance(rule, PlannedRule) else []

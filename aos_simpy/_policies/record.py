@@ -1,0 +1,47 @@
+"""All that the package knows of a bundled policy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from aos_simpy._model.cell import Cell
+from aos_simpy._policies.forms import Rule
+from aos_simpy._policies.plans import Plans
+
+
+class Reuse(Enum):
+    """Who may use a rule once it has been made."""
+
+    EQUAL_CELLS = auto()  # it never changes, and knows sensors by position alone
+    ONE_STATION = auto()  # it follows that station's sensors as they come and go
+    NOBODY = auto()
+
+
+def always(_: Cell) -> bool:
+    return True
+
+
+def never(_: Cell) -> bool:
+    return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bundled:
+    """Both `aims_at` fields are asked only of a cell whose objective is not weighted AoS."""
+
+    name: str
+    needs: str  # one of `NEEDS`
+    plan: Callable[[Cell, Plans], Rule]
+    compiles: bool  # whether its rules have one of the forms that the compiled engine runs
+    colour: str  # these two are for plots
+    marker: str
+    aims_at_objective: Callable[[Cell], bool] = never  # in a cell that no other affects
+    aims_at_objective_among_cells: Callable[[Cell], bool] = never
+    reuse: Reuse = Reuse.EQUAL_CELLS
+    draws_lots: bool = True  # to settle ties, or anything else
+    asks_by_state: bool = False  # whether a sender's request depends on the origin's state
+    has_fixed_turns: bool = False  # whether it grants the sensors in order, whatever happens
+    scores_hops: bool = False  # whether the network does so in its place, where cells interact
+    is_frame: bool = False  # whether the network follows one timetable in its place

@@ -1,0 +1,88 @@
+"""From whatever names a policy to the policy: a bundled name, a module, a file or an object."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from aos_simpy._errors import InputError, did_you_mean, located
+from aos_simpy._model.topology import Topology
+from aos_simpy._policies.catalogue import POLICIES
+from aos_simpy._policies.frames.frame import Frame, frame_table
+from aos_simpy._policies.frames.table import FrameTable
+from aos_simpy._policies.needs import REPLIES
+from aos_simpy._policies.policy import Policy
+
+
+def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
+    """Accept a bundled name, `module:attribute` (looked for in `folders` too), or an object."""
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(policy, str | os.PathLike):
+        policy = os.fspath(policy)
+        if policy.lower().endswith((".csv", ".tsv", ".xlsx")):
+            return Policy(policy, _read_frame(policy, folders))
+        if ":" in policy:
+            return replace(resolve_policy(_import(policy, folders)), name=policy)
+        if policy not in POLICIES:
+            raise InputError(
+                f"unknown policy {policy!r}; {did_you_mean(policy, POLICIES)} "
+                "(your own goes by module:attribute, and a frame by FILE.csv)"
+            )
+        return Policy(policy)
+    if isinstance(policy, Frame):
+        return Policy(policy.name, frame_table(policy))
+    if not (callable(policy) or hasattr(policy, "plan")):
+        raise InputError(f"a policy is a name, a function or an object with plan(), not {policy!r}")
+    if getattr(policy, "sees", REPLIES) != REPLIES:
+        raise InputError(f'a policy\'s sees is "replies", or is left out; not {policy.sees!r}')
+    name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
+    return Policy(str(name), policy)
+
+
+def with_node_policies(topology: Topology, folders: Sequence[Path] = ()) -> Topology:
+    """`topology`, with the policies that its nodes name looked up."""
+    nodes = dict(topology.nodes)
+    for name, node in nodes.items():
+        if node.policy is not None:
+            with located(f"node {name!r}"):
+                nodes[name] = replace(node, policy=resolve_policy(node.policy, folders))
+    return replace(topology, nodes=nodes)
+
+
+def _read_frame(name: str, folders: Sequence[Path]) -> FrameTable:
+    from aos_simpy._readers.frames import read_frame  # which is slow to import
+
+    path = next((folder / name for folder in folders if (folder / name).exists()), Path(name))
+    return replace(read_frame(path), name=name)
+
+
+def _import(reference: str, folders: Sequence[Path]) -> Any:
+    module_name, _, attribute = reference.partition(":")
+    added = [str(folder) for folder in (*folders, Path.cwd())]
+    sys.path[:0] = added
+    try:
+        importlib.invalidate_caches()
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"policy {reference!r}: cannot import {module_name!r} ({type(error).__name__}: {error})"
+            "; name a module in the scenario's folder, the current one, or the Python path"
+        ) from error
+    finally:
+        for folder in added:
+            sys.path.remove(folder)
+    try:
+        found = reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        hint = did_you_mean(attribute, (name for name in vars(module) if name[0] != "_"))
+        raise InputError(f"policy {reference!r}: the module has no {attribute!r}; {hint}") from None
+    if isinstance(found, str):
+        raise InputError(f"policy {reference!r} is text, not a function or an object")
+    return found
