@@ -1,5 +1,7 @@
 import os
+from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Tests run side by side, and their matrices are tiny.
@@ -13,3 +15,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a file, and give its path."""
+
+    def write(content, name="file.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def public_data():
+    """The folder of public files, which is not part of the project."""
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("the public data folder is absent")
+    return PUBLIC_DATA
