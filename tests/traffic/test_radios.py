@@ -11,6 +11,7 @@ import pytest
 import simpy
 from cells import REFERENCE, random_network_scenario, seeds
 from hypothesis import given, settings
+from scipy.optimize import linprog
 
 import aos_simpy as aos
 
@@ -191,13 +192,53 @@ def test_the_bound_holds_under_any_radios(seed):
     scenario = random_network_scenario(seed, slots=3000, warmup=100)
     scenario["topology"]["outages"] = []
     found = aos.run(scenario, policies=["end-to-end"])
-    ideal = aos.solve(scenario, {"topology.half_duplex": False, "topology.interference": "none"})
     results = found.results["end-to-end"]
-    assert (
-        ideal.lower_bound * (1 - 1e-6)
-        <= found.lower_bound
-        <= results.weighted_aos + 3 * results.ci95
-    )
+    assert found.lower_bound <= results.weighted_aos + 1.5 * results.ci95
+
+
+def cheapest_periods(tree, half_duplex, channels):
+    """An LP: a flow that is always updated, and is delivered every n slots, has the mean age
+    (n + 1) / 2, and takes 1 / n of a slot on each hop. `channels` is None with no interference."""
+    periods = np.arange(1, 200)
+    routes = [nx.shortest_path(tree, origin, 0) for origin in tree if origin != 0]
+    loads, room = [], []
+    for node in tree:
+        heard = np.array([node in route[1:] for route in routes], dtype=int)
+        sent = np.array([node in route[:-1] for route in routes], dtype=int)
+        loads.append(heard + half_duplex * sent)
+        room.append(tree.nodes[node]["capacity"])
+    if channels:
+        loads.append([len(route) - 1 for route in routes])
+        room.append(channels)
+    weights = [tree.nodes[route[0]]["weights"] for route in routes]
+    return linprog(
+        np.kron(weights, (periods + 1) / 2),
+        A_ub=np.kron(loads, 1 / periods),
+        b_ub=room,
+        A_eq=np.kron(np.eye(len(routes)), np.ones(len(periods))),
+        b_eq=np.ones(len(routes)),
+    ).fun
+
+
+@pytest.mark.parametrize(
+    ("seed", "half_duplex", "channels", "is_raised"),
+    [(8, True, None, True), (2, False, 1, True), (3, True, 2, True), (6, False, 9, False)],
+)
+def test_radios_raise_the_bound_to_what_their_airtime_allows(
+    seed, half_duplex, channels, is_raised
+):
+    tree = random_tree(seed, 7)
+    nx.set_edge_attributes(tree, 1, "success")
+    nx.set_node_attributes(tree, dict.fromkeys(range(1, 7), 1), "arrival")
+    topology = {"graph": tree, "sink": 0}
+    radios = {"half_duplex": half_duplex}
+    if channels:
+        radios |= {"interference": "all", "channels": channels}
+    ideal = aos.solve({"topology": topology}).lower_bound
+    found = aos.solve({"topology": topology | radios}).lower_bound
+    by_airtime = cheapest_periods(tree, half_duplex, channels)
+    assert by_airtime > 1.01 * ideal if is_raised else by_airtime < 0.99 * ideal
+    assert found == pytest.approx(max(ideal, by_airtime), rel=1e-6)
 
 
 @pytest.mark.parametrize("interference", ["all", "neighbours"])
