@@ -3,6 +3,7 @@
 import contextlib
 import doctest
 import io
+import math
 import os
 import re
 import shutil
@@ -80,17 +81,65 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_reference_covers_the_public_names_and_the_limits():
+def test_the_reference_covers_the_public_names():
     api = (ROOT / "docs/reference/api.md").read_text("utf-8")
     assert [name for name in aos.__all__ if f"`{name}" not in api] == []
     assert all(getattr(aos, name) for name in aos.__all__)
-    limits = (ROOT / "docs/reference/limits.md").read_text("utf-8")
-    counts = {
-        k: v
-        for k, v in vars(_limits).items()
-        if k.startswith("MAX_") and "BYTES" not in k and v < 1e10
-    }
-    assert [name for name, value in counts.items() if f"{value:,}" not in limits] == []
+
+
+# Each limit's row in the manual, and the words about its number there.
+LIMITS = {
+    "MAX_SENSORS": ("Sensors", "| {};"),
+    "MAX_LOG_SENSORS": ("Sensors", "in a log, {} |"),
+    "MAX_STATES": ("States of a chain", "| {};"),
+    "MAX_WHITTLE_STATES": ("States of a chain", "`whittle`, {}. "),
+    "MAX_SLOTS": ("`slots`, `warmup`", "| {} each"),
+    "MAX_REPLICATIONS": ("`replications`", "| {} |"),
+    "MAX_WEIGHT": ("A weight", "| {} |"),
+    "MAX_DELAY": ("A link's delay", " {} slots"),
+    "MAX_CHANNELS": ("`channels`", "| {} |"),
+    "MAX_SWEEP_POINTS": ("A sweep", " {} points"),
+    "MAX_SWEEP_RUNS": ("A sweep", " {} runs"),
+    "MAX_TRACE_ROWS": ("A trace", " {} rows"),
+    "MAX_TABLE_ENTRIES": ("A policy's table", " {} entries"),
+    "MAX_LP_VARIABLES": ("The LP", " {} variables"),
+    "MAX_MDP_STATES": ("The finite MDPs of one cell", " {} states"),
+    "MAX_PENALTY_AGES": ("A penalty", " {} ages"),
+    "MAX_POWER": ("A penalty", "rate of {} |"),
+    "MAX_PENALTY_STATES": ("The plan for a penalty or AoI", " {} states for one kind"),
+    "MAX_PENALTY_CELL_STATES": ("The plan for a penalty or AoI", " {} for all kinds"),
+    "MAX_FRAME_LENGTH": ("A frame", " {} slots;"),
+    "MAX_FRAME_ENTRIES": ("A frame", " {} slots × sensors"),
+    "MAX_OPTIMAL_STATES": ("`optimal`", " {} joint states"),
+    "MAX_SCENARIO_BYTES": ("A scenario file", "| {} |"),
+    "MAX_FILE_BYTES": ("A log or sensor table", "| {},"),
+    "MAX_FILE_CELLS": ("A log or sensor table", " {} cells"),
+    "MAX_COLUMNS": ("A log or sensor table", " {} columns"),
+    "MAX_LINE_LENGTH": ("A log or sensor table", " {} characters"),
+    "MAX_TOPOLOGY_BYTES": ("A topology file", "| {},"),
+    "MAX_NODES": ("A topology file", " {} nodes"),
+    "MAX_LINKS": ("A topology file", " {} links"),
+    "MAX_WORKBOOK_BYTES": ("A workbook", "| {},"),
+    "MAX_WORKBOOK_CELLS": ("A workbook", " {} cells"),
+    "MAX_NESTING": ("Nesting, in any file", " {} levels"),
+}
+
+
+def as_written(name, value):
+    if name.endswith("_BYTES"):
+        return f"{value / 2**30:g} GiB" if value >= 2**30 else f"{value / 2**20:g} MiB"
+    if value >= 1e10:
+        return "10" + f"{math.log10(value):g}".translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return f"{value:,}"
+
+
+def test_each_limit_is_in_its_own_row_of_the_reference():
+    page = (ROOT / "docs/reference/limits.md").read_text("utf-8")
+    rows = dict(re.findall(r"^\| (.+?) (\|.*)$", page, re.MULTILINE))
+    limits = {name: value for name, value in vars(_limits).items() if name.startswith("MAX_")}
+    assert set(limits) == set(LIMITS)
+    for name, (row, words) in LIMITS.items():
+        assert words.format(as_written(name, limits[name])) in rows[row], name
 
 
 def numbers(text):
