@@ -76,17 +76,38 @@ def test_tiny_cells_against_exhaustive_search(seed):
     assert aos.frame(as_scenario(cell), length=length).cost == pytest.approx(best, rel=0.005)
 
 
-@pytest.mark.parametrize("seed", range(15))
+def in_need_of_airtime(scenario):
+    """The sensors that have some weight, and no wires all the way to the sink."""
+    edges = scenario["topology"]["edges"]
+    wires = nx.Graph((edge["source"], edge["target"]) for edge in edges if edge["wired"])
+    wires.add_node("sink")
+    names = {sensor["name"] for sensor in scenario["sensors"] if any(sensor["weights"])}
+    return names - nx.node_connected_component(wires, "sink")
+
+
+ALL_WIRED = 11  # the seed of a network that needs no airtime
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(15) if seed != ALL_WIRED])
 def test_a_designed_frame_passes_the_checks_of_a_users_and_leaves_nobody_out(seed, tmp_path):
     scenario = random_network_scenario(seed, slots=100)
     for node in scenario["topology"]["nodes"].values():
         node.pop("policy", None)
     found = aos.frame(scenario)
-    if len(found.table):
-        found.table.to_csv(tmp_path / "frame.csv", index=False)
-        ran = aos.run(scenario, policies=["frame", tmp_path / "frame.csv"])
-        assert ran.differences["difference"].item() == 0
-        assert not any("never brings" in note for note in ran.warnings)
+    assert set(found.table["origin"]) >= in_need_of_airtime(scenario) > set()
+    found.table.to_csv(tmp_path / "frame.csv", index=False)
+    ran = aos.run(scenario, policies=["frame", tmp_path / "frame.csv"])
+    assert ran.differences["difference"].item() == 0
+    assert not any("never brings" in note for note in ran.warnings)
+
+
+def test_a_network_of_wires_gets_an_empty_frame_that_holds_nothing_up():
+    scenario = random_network_scenario(ALL_WIRED, slots=100)
+    scenario["topology"]["nodes"] = {}
+    assert not in_need_of_airtime(scenario)
+    assert aos.frame(scenario).table.empty
+    ran = aos.run(scenario, policies=["frame", "max-age"])
+    assert ran.differences["difference"].item() == 0
 
 
 def test_a_lossy_hop_gets_spare_cells():
