@@ -204,7 +204,9 @@ def test_the_length_advised_for_a_rare_state_is_enough():
     slots = int(re.search(r"about ([\d,]+) slots", advice)[1].replace(",", ""))
     table = over_seeds(RARE_ALARM, "max-weight", 60, slots=slots, **rare)
     assert not table["warnings"].any()
-    assert coverage(table, table["cost"].mean()) >= 0.87
+    truth = 20.81  # ± 0.02, by an independent slot loop over 100,000,000 slots
+    assert coverage(table, truth) >= 0.87
+    assert abs(table["cost"].mean() - truth) < 3 * table["cost"].sem() + 0.02
 
 
 def test_plan_runs_on_until_a_rare_state_has_shown():
