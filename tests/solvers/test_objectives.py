@@ -35,7 +35,7 @@ def cell(*sensors, **settings):
 
 
 def is_near(results, value):
-    return abs(results.cost - value) <= 2 * results.cost_ci95 + 1e-9
+    return abs(results.cost - value) <= 1.5 * results.cost_ci95 + 1e-9
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_the_bound_holds_in_random_cells(seed):
     scenario = cell(*sensors, age=("aos", "aoi")[seed % 3 == 0], slots=3000, capacity=1 + seed % 2)
     found = aos.run(scenario, policies=["lp-index", "near-stationary", "max-weight", "poll-index"])
     for results in found.results.values():
-        assert results.cost + 3 * results.cost_ci95 >= found.lower_bound * (1 - 1e-3)
+        assert results.cost + results.cost_ci95 >= found.lower_bound * (1 - 1e-6)
 
 
 @pytest.mark.parametrize("objective", [SQUARED, DEADLINE | {"deadline": 25}])
@@ -150,7 +150,7 @@ def test_the_optimum_is_reached_and_lies_between_the_bound_and_the_policies(obje
     found = aos.run(scenario, policies=["optimal", "lp-index", "near-stationary", "max-weight"])
     assert is_near(found.results["optimal"], found.optimum)
     assert found.lower_bound <= found.optimum * (1 + 1e-6)
-    assert all(r.cost + 2 * r.cost_ci95 > found.optimum for r in found.results.values())
+    assert all(r.cost + 1.5 * r.cost_ci95 > found.optimum for r in found.results.values())
 
 
 @pytest.mark.parametrize(
