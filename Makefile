@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 NAME ?= iiot
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
 .PHONY: help scenario test stress lint bench paper clean
 
 help:
 	@echo "make scenario NAME=iiot   run a bundled scenario, a TOML file, or a script in scenarios/"
-	@echo "make test                 run the tests"
-	@echo "make stress               cross-examine random scenarios; ARGS=\"--count 2000\" for more"
+	@echo "make test                 run the quick tests"
+	@echo "make stress               cross-examine random scenarios (ARGS=\"--count 2000\" for more), then run the long tests"
 	@echo "make lint                 check style, types and the direction of imports"
 	@echo "make bench                print the speed and memory ratios; ARGS=engines for one part"
 	@echo "make paper                reproduce the paper's two experiments"
@@ -21,10 +22,13 @@ else
 endif
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
 
 stress: $(VENV)/.dev
 	@PYTHONPATH=tests $(BIN)/python -m stress $(ARGS)
+ifeq ($(filter --file% --help -h,$(ARGS)),)
+	$(PYTEST) -m long
+endif
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
