@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from cells import alike, as_scenario, paper_cell, random_cell, random_network_scenario, seeds
-from hypothesis import given, settings
+from cells import alike, as_scenario, paper_cell, random_cell, random_network_scenario
+from lengths import drawn_seeds
 
 import aos_simpy as aos
 
@@ -34,8 +34,7 @@ def assert_twins(scenario, policies=POLICIES, trace=True):
         assert ours.warnings == theirs.warnings
 
 
-@settings(max_examples=14)
-@given(seeds)
+@drawn_seeds(quick=2, long=25)
 def test_random_cells_under_all_policies(seed):
     cell = random_cell(seed, most_sensors=12)
     assert_twins(
@@ -61,8 +60,7 @@ def test_ages_beyond_every_table(slots):
     assert_twins(as_scenario(aos.Cell(sensors, 1), slots=slots, warmup=600), trace=False)
 
 
-@settings(max_examples=24)
-@given(seeds)
+@drawn_seeds(quick=4, long=40)
 def test_random_networks_with_delays_wires_outages_and_radios(seed):
     others = [policy for policy in POLICIES if policy not in ("end-to-end", "whittle")]
     scenario = random_network_scenario(seed, slots=200, warmup=seed % 20)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import simpy
 from cells import add_cell, alike, as_scenario, paper_cell
+from lengths import long_case
 
 import aos_simpy as aos
 from aos_simpy._measures.rounding import percent, with_interval
@@ -138,7 +139,12 @@ def test_a_growing_age_makes_the_cost_plain():
 
 @pytest.mark.parametrize(
     ("scenario", "precision", "engine"),
-    [("v2x", "1.5%", "simpy"), ("v2x", "1.5%", "compiled"), ("mesh", 0.02, "compiled")],
+    [
+        ("v2x", "1.5%", "simpy"),
+        ("v2x", "1.5%", "compiled"),
+        ("mesh", 0.02, "compiled"),
+        long_case("mesh", 0.02, "simpy"),
+    ],
 )
 def test_precision_gives_the_run_of_the_length_that_it_takes(scenario, precision, engine):
     if engine == "compiled":

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import simpy
-from cells import REFERENCE, random_network_scenario, seeds
-from hypothesis import given, settings
+from cells import REFERENCE, random_network_scenario
+from lengths import drawn_seeds
 from scipy.optimize import linprog
 
 import aos_simpy as aos
@@ -20,8 +20,7 @@ def greedy_user(view):
     return list(range(min(view.capacity, len(view.names))))
 
 
-@settings(max_examples=24)
-@given(seeds)
+@drawn_seeds(quick=4, long=40)
 def test_no_conflict_gets_through(seed):
     scenario = random_network_scenario(seed, slots=160)
     topology, rng = scenario["topology"], random.Random(seed)
