@@ -203,7 +203,7 @@ def test_nothing_heavy_is_imported_until_it_is_needed():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_a_terminal_gets_a_progress_bar_and_a_clean_ctrl_c():
+def test_a_terminal_gets_a_progress_bar_and_a_clean_ctrl_c(heeds_ctrl_c):
     import pty
     import signal
     import termios

@@ -164,7 +164,7 @@ def wait_for(condition):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
-def test_resuming_after_a_signal(tmp_path, how):
+def test_resuming_after_a_signal(tmp_path, how, heeds_ctrl_c):
     overrides = {"slots": 4000, "sensors.node.count": 10, "capacity": 3, "engine": "simpy"}
     settings = [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
     command = [sys.executable, "-m", "aos_simpy", "sweep", "paper", "--out", tmp_path, *settings]
