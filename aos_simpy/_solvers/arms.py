@@ -14,7 +14,8 @@ from aos_simpy._model.chain import Chain, dynamics, visited_states
 from aos_simpy._model.sensor import SensorSpec
 
 MAX_JOINT_STATES = 48  # past this, a shared chain goes without prices of its own
-_BATCH_ENTRIES = 200_000
+_BATCH_ENTRIES = 200_000  # in one span of a whole batch
+_WEIGHT_BITS = 40
 _CERTAIN = 1 - 1e-10  # with arrival exactly 1, a periodic chain's phases can stay apart for ever
 
 
@@ -60,7 +61,7 @@ class Layout:
         """A label for each price state."""
         names = [""]
         for chain in self.priced:
-            names = [f"{a} / {b}" if a else b for a in names for b in chain.states]
+            names = [_joint_name(name, state) for name in names for state in chain.states]
         return names
 
     def state_names(self, chain: Chain) -> list[str]:
@@ -76,26 +77,38 @@ class Layout:
         ]
 
 
+def _joint_name(so_far: str, state: str) -> str:
+    return f"{so_far} / {state}" if so_far else state
+
+
 def make_layout(cell: Cell, *, by_state: bool) -> Layout:
     """Price the states of as many shared chains as stay tractable. Any choice gives a bound."""
-    examples = kinds_of(cell).examples
-    priced: tuple[Chain, ...] = ()
-    if by_state:
-        chains = {
-            s.chain if s.chain.shared else dynamics(s.chain): s.chain for s in examples
-        }.values()
-        members = shared_chains(cell)
-        for chain in sorted(members, key=lambda chain: -len(members[chain])):
-            if len(chain.states) > 1 and all(_tractable((*priced, chain), own) for own in chains):
-                priced = (*priced, chain)
+    priced = _chains_to_price(cell) if by_state else ()
+    chains = [example.chain for example in kinds_of(cell).examples]
     return Layout(
-        priced,
-        reduce(np.kron, (chain.stationary for chain in priced), np.ones(1)),
-        np.array([1 if s.chain in priced else len(s.chain.states) for s in examples]),
+        priced=priced,
+        price_state_share=reduce(np.kron, (chain.stationary for chain in priced), np.ones(1)),
+        own_states=np.array([1 if chain in priced else len(chain.states) for chain in chains]),
     )
 
 
+def _chains_to_price(cell: Cell) -> tuple[Chain, ...]:
+    """Those with the most sensors have the first claim."""
+    distinct: dict[Hashable, Chain] = {}
+    for example in kinds_of(cell).examples:
+        chain = example.chain
+        distinct[chain if chain.shared else dynamics(chain)] = chain
+    members = shared_chains(cell)
+    priced: tuple[Chain, ...] = ()
+    for chain in sorted(members, key=lambda chain: -len(members[chain])):
+        with_it = (*priced, chain)
+        if len(chain.states) > 1 and all(_tractable(with_it, own) for own in distinct.values()):
+            priced = with_it
+    return priced
+
+
 def _factors(priced: tuple[Chain, ...], own: Chain) -> tuple[Chain, ...]:
+    """The chains that an arm follows."""
     return priced if own in priced else (*priced, own)
 
 
@@ -105,7 +118,8 @@ def _tractable(priced: tuple[Chain, ...], own: Chain) -> bool:
         return True
     if np.prod([float(len(chain.states)) for chain in factors]) > MAX_JOINT_STATES:
         return False
-    return bool(markov.recurrent_states(reduce(np.kron, (c.transitions for c in factors))).any())
+    joint = reduce(np.kron, (chain.transitions for chain in factors))
+    return bool(markov.recurrent_states(joint).any())
 
 
 def weight_scale(cell: Cell) -> float:
@@ -144,23 +158,30 @@ def _on_one_chain(
     def repeated(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, (len(kinds), *array.shape))
 
-    # Rounding makes the problem the very same when all weights are scaled.
-    mantissa, exponent = np.frexp(column("weights") / scale)
     return Arms(
         kind=kinds,
         count=counts[kinds].astype(float),
         transitions=repeated(reduce(np.kron, (factor.transitions for factor in factors))),
         stationary=repeated(reduce(np.kron, (factor.stationary for factor in factors))),
-        weights=np.ldexp(np.round(np.ldexp(mantissa, 40)), exponent - 40),
+        weights=_rounded(column("weights") / scale),
         arrival=np.minimum(column("arrival"), _CERTAIN if len(joint) > 1 else 1),
         success=column("success"),
         price_state=repeated(joint // layout.own_states[kinds[0]]),
     )
 
 
+def _rounded(weights: np.ndarray) -> np.ndarray:
+    """Rounding makes the problem the very same when all weights are scaled."""
+    mantissa, exponent = np.frexp(weights)
+    return np.ldexp(np.round(np.ldexp(mantissa, _WEIGHT_BITS)), exponent - _WEIGHT_BITS)
+
+
 def _batches(parts: list[Arms]) -> Iterator[Arms]:
-    names = [field.name for field in fields(Arms)]
-    arms = Arms(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
-    size = max(1, _BATCH_ENTRIES // (arms.states * (2 * arms.states + 3)))
+    joined = {}
+    for field in fields(Arms):
+        joined[field.name] = np.concatenate([getattr(part, field.name) for part in parts])
+    arms = Arms(**joined)
+    span_entries = arms.states * (2 * arms.states + 3)
+    size = max(1, _BATCH_ENTRIES // span_entries)
     for start in range(0, len(arms), size):
         yield arms[start : start + size]

@@ -23,7 +23,8 @@ SLOTS, WEIGHT, RAMP = -3, -2, -1
 
 def one_slot(arms: Arms, sending: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
     """The span of one slot, with a transmission in the states that `sending` marks."""
-    size, sending = arms.states, sending[rows]
+    size = arms.states
+    sending = sending[rows]
     span = np.zeros((len(sending), size, 2 * size + 3))
     span[..., :size] = arms.transitions[rows] * (1 - sending * arms.success[rows])[..., None]
     span[:, np.arange(size), size + np.arange(size)] = sending
@@ -59,9 +60,12 @@ def prepend(arms: Arms, sending: np.ndarray, slots: np.ndarray, rest: np.ndarray
     rows = np.flatnonzero(slots)
     if not len(rows):
         return rest
-    power, rest, length = one_slot(arms, sending, rows), rest.copy(), 1
+    rest = rest.copy()
+    # Each binary digit of `slots` adds a `power` of that `length`.
+    power = one_slot(arms, sending, rows)
+    length = 1
     while True:
-        chosen = slots[rows] & length > 0
+        chosen = (slots[rows] & length) > 0
         if chosen.any():
             rest[rows[chosen]] = join(power[chosen], length, rest[rows[chosen]])
         longer = slots[rows] >= 2 * length
@@ -69,7 +73,8 @@ def prepend(arms: Arms, sending: np.ndarray, slots: np.ndarray, rest: np.ndarray
             rows, power = rows[longer], power[longer]
         if not len(rows):
             return rest
-        power, length = join(power, length, power), 2 * length
+        power = join(power, length, power)
+        length *= 2
 
 
 def endless(arms: Arms) -> np.ndarray:

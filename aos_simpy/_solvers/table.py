@@ -14,6 +14,8 @@ from aos_simpy._limits import MAX_TABLE_ENTRIES
 from aos_simpy._model.cell import Cell, kinds_of, shared_chains
 from aos_simpy._solvers.arms import Layout
 
+_EXTRA_ROWS = 3  # age 0, the slope and the curvature
+
 
 class Block(NamedTuple):
     """The part of a table that some kinds of sensor take."""
@@ -63,20 +65,25 @@ class AgeTable:
         found = self.values.take(position)
         if listed.tobytes() != age.tobytes():  # the quickest comparison of short arrays
             beyond = (age > listed).nonzero()
-            more, at, width = (age - listed)[beyond], position[beyond], self.width[beyond[-1]]
-            found[beyond] += more * (self.values[at + width] + more * self.values[at + 2 * width])
+            more = (age - listed)[beyond]
+            at_last = position[beyond]
+            width = self.width[beyond[-1]]
+            slope = self.values[at_last + width]
+            curvature = self.values[at_last + 2 * width]
+            found[beyond] += more * (slope + more * curvature)
         return found
 
     def rows(self, sensor: int) -> np.ndarray:
         """One sensor's listed values, as [age, column]."""
-        start, width = self.start[sensor], self.width[sensor]
+        start = self.start[sensor]
+        width = self.width[sensor]
         return self.values[start : start + (self.last[sensor] + 1) * width].reshape(-1, width)
 
 
 def new_block(kinds: int, last: int, width: int, at_zero: float) -> np.ndarray:
     """Zeros for ages 1 to `last`, the slope and the curvature, after a row for age 0."""
-    check_size(kinds * (last + 3) * width)
-    block = np.zeros((kinds, last + 3, width))
+    check_size(kinds * (last + _EXTRA_ROWS) * width)
+    block = np.zeros((kinds, last + _EXTRA_ROWS, width))
     block[:, 0] = at_zero
     return block
 
@@ -99,20 +106,27 @@ def assemble(
     by_aoi: bool = False,
 ) -> AgeTable:
     """Join blocks, which between them cover every kind of sensor, into the cell's table."""
-    kind_of = np.array(kinds_of(cell).of_sensor) if kind_of is None else kind_of
+    if kind_of is None:
+        kind_of = np.array(kinds_of(cell).of_sensor)
     start, last, width = np.zeros((3, kind_of.max() + 1), dtype=np.int64)
-    parts, filled = [], 0
+    parts = []
+    filled = 0
     for kinds, block in blocks:
         start[kinds] = filled + np.arange(len(kinds)) * block[0].size
-        last[kinds], width[kinds] = block.shape[1] - 3, block.shape[2]
+        last[kinds] = block.shape[1] - _EXTRA_ROWS
+        width[kinds] = block.shape[2]
         parts.append(block.ravel())
         filled += block.size
     priced = layout.priced if layout else ()
     own_states = layout.own_states[kind_of] if layout else width[kind_of]
     sizes = [len(chain.states) for chain in priced]
-    depth = width[kind_of] // (own_states * math.prod(sizes))
+    strides = [math.prod(sizes[place + 1 :]) for place in range(len(sizes))]
+    if by_aoi:
+        depth = width[kind_of] // (own_states * math.prod(sizes))
+    else:
+        depth = np.zeros(len(kind_of), dtype=np.int64)
     return AgeTable(
-        depth=depth * by_aoi,
+        depth=depth,
         values=np.concatenate(parts),
         start=start[kind_of],
         last=last[kind_of],
@@ -120,7 +134,7 @@ def assemble(
         own_step=(own_states > 1).astype(np.int64),
         price_step=own_states,
         price_sensors=np.array([shared_chains(cell)[chain][0] for chain in priced], dtype=np.int64),
-        price_strides=np.array([np.prod(sizes[n + 1 :]) for n in range(len(sizes))], np.int64),
+        price_strides=np.array(strides, dtype=np.int64),
     )
 
 
