@@ -26,7 +26,11 @@ from aos_simpy._solvers.spans import RAMP, SLOTS, WEIGHT, times
 NEVER = 2**30
 _TIE = 1e-11  # sending wins a tie, whatever the rounding
 _AGES_A_STATE = 25  # up to here, single steps in age are quicker than doubling ones
-_MAX_ROUNDS, _STALLED_ROUNDS = 300, 8
+_MAX_ROUNDS = 300
+_STALLED_ROUNDS = 8  # with no lower gain, after which an arm is left at its best
+_LOWER_GAIN = 1 - 1e-13  # a gain is lower only if it is below this share of another
+_RAREST = 1e-12  # an arrival rate, so that a guess never divides by 0
+_TINY = 1e-300  # keeps 0 / 0 at 0
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Renewal:
         system[:, np.arange(size), np.arange(size)] = following.sum(axis=2)
         system[:, :size, size] = 1 - arms.arrival + onward[..., SLOTS]
         system[:, size, :size] = arms.stationary
-        return cls(arms, first, onward, np.linalg.inv(system)[..., :size])
+        inverse = np.linalg.inv(system)[..., :size]
+        return cls(arms=arms, first=first, onward=onward, inverse=inverse)
 
     def values(self, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(synced, gain), where `cost` is paid from one such slot to the next."""
@@ -101,10 +106,12 @@ def span_value(
 def first_guess(arms: Arms, price: np.ndarray) -> np.ndarray:
     """Thresholds near the best, from the one-state formula."""
     weight = (arms.stationary * arms.weights).sum(axis=1)
-    idle = 1 / np.maximum((arms.stationary * arms.arrival).sum(axis=1), 1e-12) - 1
+    arrival = (arms.stationary * arms.arrival).sum(axis=1)
+    idle = 1 / np.maximum(arrival, _RAREST) - 1
     cost = (arms.stationary * price).sum(axis=1) / (arms.stationary * arms.success).sum(axis=1)
     age = np.sqrt(idle**2 + 2 * cost / weight) - idle
-    return np.repeat(np.clip(age, 1, NEVER).astype(np.int64)[:, None], arms.states, axis=1)
+    threshold = np.clip(age, 1, NEVER).astype(np.int64)
+    return np.repeat(threshold[:, None], arms.states, axis=1)
 
 
 class Solved(NamedTuple):
@@ -127,8 +134,14 @@ class Solved(NamedTuple):
 
 def solved(arms: Arms, thresholds: np.ndarray) -> Solved:
     found = evaluate(arms, thresholds)
-    figures = (found.weighted_aos, found.usage, found.inverse, found.age_cost)
-    return Solved(thresholds.copy(), *figures, spans.sends(found.onward))
+    return Solved(
+        thresholds=thresholds.copy(),
+        weighted_aos=found.weighted_aos,
+        usage=found.usage,
+        inverse=found.inverse,
+        age_cost=found.age_cost,
+        sends=spans.sends(found.onward),
+    )
 
 
 def improve(arms: Arms, price: np.ndarray, start: Solved, rounds: int = _MAX_ROUNDS) -> Solved:
@@ -136,9 +149,12 @@ def improve(arms: Arms, price: np.ndarray, start: Solved, rounds: int = _MAX_ROU
 
     With fewer `rounds` than it takes, they are only better than `start`.
     """
-    rows, tail = np.arange(len(arms)), spans.endless(arms)
-    current, best = start, start.rows(rows)
-    lowest, stalled = np.full(len(arms), np.inf), np.zeros(len(arms), dtype=int)
+    tail = spans.endless(arms)
+    rows = np.arange(len(arms))  # the arms that have yet to settle
+    current = start
+    best = start.rows(rows)  # a copy
+    lowest = np.full(len(arms), np.inf)
+    stalled = np.zeros(len(arms), dtype=int)
     for _ in range(rounds):
         part = arms[rows]
         values = times(current.inverse, current.age_cost + times(current.sends, price[rows]))
@@ -146,71 +162,96 @@ def improve(arms: Arms, price: np.ndarray, start: Solved, rounds: int = _MAX_ROU
         following = _stop_optimally(part, tail[rows], price[rows], synced, gain)
         stable = (following == current.thresholds).all(axis=1)
         # Rounding can swap policies of equal gain for ever; then the best one seen is the answer.
-        better = gain < lowest[rows] * (1 - 1e-13)
+        better = gain < lowest[rows] * _LOWER_GAIN
         stalled[rows] = np.where(better, 0, stalled[rows] + 1)
         lowest[rows[better]] = gain[better]
         best.put(rows[better | stable], current.rows(better | stable))
         going = ~stable & (stalled[rows] < _STALLED_ROUNDS)
         if not going.any():
             return best
-        rows, current = rows[going], solved(part[going], following[going])
+        rows = rows[going]
+        current = solved(part[going], following[going])
     if rounds == _MAX_ROUNDS:
         raise SolverError("the thresholds did not settle; the cell's probabilities are too extreme")
     best.put(rows, current)
     return best
 
 
+class _Stopping(NamedTuple):
+    """The problem of when to send, for fixed (synced, gain)."""
+
+    arms: Arms
+    per_send: np.ndarray  # η + p S
+    needed: np.ndarray  # the least p W at which to send
+    gain: np.ndarray
+
+    def value_of(self, span: np.ndarray, age: np.ndarray | int) -> np.ndarray:
+        return span_value(span, age, self.per_send, self.gain)
+
+    def value_before(self, span: np.ndarray, age: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """h(age), where `span` begins at `age` and leads to the value `after`."""
+        return times(span[..., : self.arms.states], after) + self.value_of(span, age)
+
+    def saved(self, next_value: np.ndarray) -> np.ndarray:
+        """p W, from h at the next age."""
+        return self.arms.success * times(self.arms.transitions, next_value)
+
+    def worth_sending(self, next_value: np.ndarray) -> np.ndarray:
+        return self.saved(next_value) >= self.needed
+
+
 def _stop_optimally(
     arms: Arms, tail: np.ndarray, price: np.ndarray, synced: np.ndarray, gain: np.ndarray
 ) -> np.ndarray:
     """The best thresholds given (synced, gain), found by working down in age."""
-    size = arms.states
     per_send = price + arms.success * synced
     needed = per_send - _TIE * (price + np.abs(synced) + gain[:, None])
+    problem = _Stopping(arms=arms, per_send=per_send, needed=needed, gain=gain)
+    age = _past_every_threshold(problem, tail)
+    top = int(age.max())
+    if top <= _AGES_A_STATE * arms.states:
+        return _step_down(problem, top, problem.value_of(tail, top))
+    return _leap_down(problem, age, problem.value_of(tail, age))
 
-    def worth_sending(next_value: np.ndarray) -> np.ndarray:
-        return arms.success * times(arms.transitions, next_value) >= needed
 
-    # Past every threshold the value is linear in age, so the highest one has a closed form.
-    sending = arms.success > 0
-    base = arms.success * times(arms.transitions, span_value(tail, 1, per_send, gain))
-    slope = arms.success * times(arms.transitions, tail[..., WEIGHT])
-    shortfall = np.where(sending, np.maximum(needed - base, 0), 0)
-    reached = shortfall / np.maximum(slope, shortfall / NEVER + 1e-300)
-    age = np.clip(np.ceil(reached.max(axis=1)) + 1, 1, NEVER).astype(np.int64)
-    if age.max() <= _AGES_A_STATE * size:
-        top = int(age.max())
-        return _step_down(arms, top, span_value(tail, top, per_send, gain), per_send, needed, gain)
-    value = span_value(tail, age, per_send, gain)
+def _past_every_threshold(problem: _Stopping, tail: np.ndarray) -> np.ndarray:
+    """There the value is linear in age, so each arm's highest threshold has a closed form."""
+    base = problem.saved(problem.value_of(tail, 1))
+    slope = problem.saved(tail[..., WEIGHT])
+    shortfall = np.where(problem.arms.success > 0, np.maximum(problem.needed - base, 0), 0)
+    reached = shortfall / np.maximum(slope, shortfall / NEVER + _TINY)
+    return np.clip(np.ceil(reached.max(axis=1)) + 1, 1, NEVER).astype(np.int64)
 
+
+def _leap_down(problem: _Stopping, age: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """The thresholds, from h(age) = `value`, by a binary search from each to the next."""
+    sending = problem.arms.success > 0
     thresholds = np.where(sending, 1, NEVER)
     while True:
-        # `value` is h(age). The states that would not send one age lower have their threshold here.
-        stopping = sending & ~worth_sending(value) & (age > 1)[:, None]
+        # The states that would not send one age lower have their threshold here.
+        stopping = sending & ~problem.worth_sending(value) & (age > 1)[:, None]
         thresholds = np.where(stopping, age[:, None], thresholds)
         sending = sending & ~stopping
         if (age == 1).all():
             return thresholds
-        powers = spans.doublings(spans.one_slot(arms, sending), int(age.max()) - 1)
-        # Descend as far as all of them still send; then one more step, which is known to be right.
-        for level in [*reversed(range(len(powers))), None]:
-            span, lower = powers[level or 0], age - (1 << (level or 0))
-            candidate = times(span[..., :size], value) + span_value(span, lower, per_send, gain)
-            move = lower >= 1
-            if level is not None:
-                move &= (worth_sending(candidate) | ~sending).all(axis=1)
-            age, value = np.where(move, lower, age), np.where(move[:, None], candidate, value)
+        powers = spans.doublings(spans.one_slot(problem.arms, sending), int(age.max()) - 1)
+        # Descend as far as all of them still send.
+        for level in reversed(range(len(powers))):
+            lower = age - 2**level
+            candidate = problem.value_before(powers[level], lower, value)
+            move = (lower >= 1) & (problem.worth_sending(candidate) | ~sending).all(axis=1)
+            age = np.where(move, lower, age)
+            value = np.where(move[:, None], candidate, value)
+        # Then one more step, which is known to be right.
+        lower = age - 1
+        move = lower >= 1
+        age = np.where(move, lower, age)
+        value = np.where(move[:, None], problem.value_before(powers[0], lower, value), value)
 
 
-def _step_down(
-    arms: Arms,
-    top: int,
-    value: np.ndarray,
-    per_send: np.ndarray,
-    needed: np.ndarray,
-    gain: np.ndarray,
-) -> np.ndarray:
-    """As `_stop_optimally`, one age at a time, from h(top) = `value`."""
+def _step_down(problem: _Stopping, top: int, value: np.ndarray) -> np.ndarray:
+    """The thresholds, from h(top) = `value`, one age at a time."""
+    arms, per_send, needed, gain = problem
     sending = np.empty((top, *value.shape), dtype=bool)
     sending[-1] = arms.success > 0
     cost = arms.weights * np.arange(top)[:, None, None] - gain[:, None]

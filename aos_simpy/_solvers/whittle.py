@@ -8,6 +8,7 @@ advantage of sending is linear in the price, so each step is exact.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,23 +23,42 @@ from aos_simpy._solvers.thresholds import NEVER, Renewal
 
 _RAREST = 1e-9  # the index grows as 1 / arrival
 # A threshold that is this many tables away hardly affects the others, and moves in longer strides.
-_FAR, _STRIDE = 4, 8
-_UNUSED = 1e-10  # so does one past the table with fewer transmissions a delivery than this
-_SHORTEST, _LONGEST, _ENTRIES = 32, 2048, 2_000_000
+_FAR = 4
+_STRIDE = 8  # a stride is the distance past that point, divided by this
+_UNUSED = 1e-10  # one past the table strides too, with fewer transmissions a delivery than this
+# An advantage counts if it is above this share of the price, plus the noise.
+_SIGNIFICANT = 1e-7
+_NOISE = 1e-12
+
+# The ages in a table: a few turns of round robin, within limits.
+_TURNS = 6
+_SHORTEST = 32
+_LONGEST = 2048
+_ENTRIES = 2_000_000
+
+
+class _Line(NamedTuple):
+    """The advantage of sending at some age, as level − price * fall. Each is [arm, state]."""
+
+    level: np.ndarray
+    fall: np.ndarray
 
 
 def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[int]]:
     """The indices up to age `last`, and the positions of the sensors that are not indexable."""
     require_arrivals(cell, "the whittle policy")
-    layout, scale = make_layout(cell, by_state=False), weight_scale(cell)
+    layout = make_layout(cell, by_state=False)
+    scale = weight_scale(cell)
     if layout.own_states.max() > MAX_WHITTLE_STATES:
         raise InputError(
             f"the whittle policy is limited to chains of {MAX_WHITTLE_STATES} states; use lp-index"
         )
     if last is None:
         affordable = min(_LONGEST, _ENTRIES // int(layout.own_states.sum()))
-        last = max(_SHORTEST, min(6 * len(cell.sensors) // cell.capacity, affordable))
-    unsolved, indexable = np.ones((2, len(layout.own_states)), dtype=bool)
+        wanted = _TURNS * len(cell.sensors) // cell.capacity
+        last = max(_SHORTEST, min(wanted, affordable))
+    unsolved = np.ones(len(layout.own_states), dtype=bool)
+    indexable = np.ones(len(layout.own_states), dtype=bool)
     blocks = []
     for arms in make_arms(cell, layout, scale):
         block = new_block(len(arms), last, arms.states, -np.inf)
@@ -47,7 +67,8 @@ def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[i
         blocks.append(Block(arms.kind, block * scale))
         unsolved[arms.kind] = False
     blocks += constant_blocks(np.flatnonzero(unsolved), layout.own_states, -np.inf, 0.0)
-    return assemble(cell, blocks), np.flatnonzero(~indexable[kinds_of(cell).of_sensor]).tolist()
+    not_indexable = np.flatnonzero(~indexable[kinds_of(cell).of_sensor])
+    return assemble(cell, blocks), not_indexable.tolist()
 
 
 def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
@@ -55,55 +76,85 @@ def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:
     last = index.shape[1] - 1
     arms = replace(arms, arrival=np.maximum(arms.arrival, _RAREST))
     indexable = np.ones(len(arms), dtype=bool)
-    rows = np.arange(len(arms))
-    tail, wait = spans.endless(arms), spans.empty(arms)  # `wait` ends at the lowest threshold
+    rows = np.arange(len(arms))  # the arms that still have a threshold in the table
+    tail = spans.endless(arms)
+    wait = spans.empty(arms)  # ends at the lowest threshold
     thresholds = np.where(arms.success > 0, 1, NEVER)
-    price, sends = np.zeros(len(arms)), np.ones(thresholds.shape)
+    price = np.zeros(len(arms))
+    sends = np.ones(thresholds.shape)
     while len(rows):
-        stride = 1 + np.maximum(thresholds - _FAR * last, 0) // _STRIDE
-        stride = np.where((thresholds > last) & (sends < _UNUSED), thresholds // 2, stride)
+        each = np.arange(len(rows))
+        stride = _strides(thresholds, sends, last)
         probe = thresholds + (stride - 1) // 2
-        level, fall, sends = _advantage_lines(arms, wait, tail, thresholds, probe)
-        movable = (fall[:, 0] > 0) & (thresholds < NEVER)
-        root = np.divide(level[:, 0], fall[:, 0], out=np.full(movable.shape, np.inf), where=movable)
-        # With next to no arrivals, no price may be high enough; the highest so far then stands in.
-        each, has_root = np.arange(len(rows)), movable.any(axis=1)
-        state = np.where(has_root, root.argmin(axis=1), thresholds.argmin(axis=1))
-        price = np.maximum(price, np.where(has_root, root[each, state], 0))
-        # Not indexable: an age that waited at a lower price would send again at this one.
-        wish = level[:, 1] - price[:, None] * fall[:, 1]
-        returns = (fall[:, 1] < 0) & (wish > 1e-7 * price[:, None] + 1e-12)
-        indexable[rows] &= ~(returns & (thresholds > 1) & (thresholds <= last + 1)).any(axis=1)
+        at_probe, at_last_wait, sends = _advantage_lines(arms, wait, tail, thresholds, probe)
+        state, step_price = _next_step(at_probe, thresholds, each)
+        price = np.maximum(price, step_price)
+        indexable[rows] &= ~_would_send_again(at_last_wait, price, thresholds, last)
 
         age = thresholds[each, state]
         listed = age <= last
         index[rows[listed], age[listed], state[listed]] = price[listed]
         lowest = thresholds.min(axis=1)
         thresholds[each, state] = np.minimum(age + stride[each, state], NEVER)
-        wait = spans.prepend(arms, np.zeros_like(movable), thresholds.min(axis=1) - lowest, wait)
+        waited = thresholds.min(axis=1) - lowest
+        wait = spans.prepend(arms, np.zeros(thresholds.shape, dtype=bool), waited, wait)
         going = (thresholds <= last).any(axis=1)
         if not going.all():
-            arms, rows, tail = arms[going], rows[going], tail[going]
-            thresholds, price, wait = thresholds[going], price[going], wait[going]
+            arms = arms[going]
+            rows = rows[going]
+            tail = tail[going]
+            wait = wait[going]
+            thresholds = thresholds[going]
+            price = price[going]
             sends = sends[going]
     return indexable
 
 
+def _strides(thresholds: np.ndarray, sends: np.ndarray, last: int) -> np.ndarray:
+    """How far each threshold moves when its turn comes."""
+    stride = 1 + np.maximum(thresholds - _FAR * last, 0) // _STRIDE
+    is_unused = (thresholds > last) & (sends < _UNUSED)
+    return np.where(is_unused, thresholds // 2, stride)
+
+
+def _next_step(
+    line: _Line, thresholds: np.ndarray, each: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For `each` arm, the state whose threshold is the first to rise, and at what price."""
+    movable = (line.fall > 0) & (thresholds < NEVER)
+    root = np.divide(line.level, line.fall, out=np.full(movable.shape, np.inf), where=movable)
+    # With next to no arrivals, no price may be high enough; the highest so far then stands in.
+    has_root = movable.any(axis=1)
+    state = np.where(has_root, root.argmin(axis=1), thresholds.argmin(axis=1))
+    return state, np.where(has_root, root[each, state], 0)
+
+
+def _would_send_again(
+    line: _Line, price: np.ndarray, thresholds: np.ndarray, last: int
+) -> np.ndarray:
+    """Not indexable: an age that waited at a lower price would send again at this one."""
+    advantage = line.level - price[:, None] * line.fall
+    returns = (line.fall < 0) & (advantage > _SIGNIFICANT * price[:, None] + _NOISE)
+    is_listed = (thresholds > 1) & (thresholds <= last + 1)
+    return (returns & is_listed).any(axis=1)
+
+
 def _advantage_lines(
     arms: Arms, wait: np.ndarray, tail: np.ndarray, thresholds: np.ndarray, probe: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The advantage of sending, as level - price * fall, each [arm, which age, state].
+) -> tuple[_Line, _Line, np.ndarray]:
+    """The advantage of sending at the age `probe`, and at the last age that waits.
 
-    The two ages are `probe`, and the last one that waits. Also returns the most transmissions
-    that a delivery is expected to take in each state.
+    Also returns the most transmissions that a delivery is expected to take in each state.
     """
-    size, each = arms.states, np.arange(len(arms))
+    size = arms.states
+    each = np.arange(len(arms))
     usable = arms.success > 0
     lowest = thresholds.min(axis=1, keepdims=True)
     ages = np.where(np.tile(usable, 2), np.concatenate([probe + 1, thresholds], axis=1), lowest)
     # One walk down in age passes every span that is needed.
     ahead = np.empty((len(arms), 2 * size, tail.shape[2]))
-    span, above = tail, ages.max(axis=1)
+    span = tail
+    above = ages.max(axis=1)
     for which in np.argsort(-ages, axis=1).T:
         age = ages[each, which]
         span = spans.prepend(arms, usable & (thresholds <= age[:, None]), above - age, span)
@@ -118,13 +169,19 @@ def _advantage_lines(
     value = ahead[..., size : 2 * size] @ per_send - ahead[..., SLOTS, None] * solution[:, size:]
     value[..., 0] += ages * ahead[..., WEIGHT] + ahead[..., RAMP]
     lines = arms.success[:, None, :, None] * value.reshape(-1, 2, size, 2) - per_send[:, None]
-    return lines[..., 0], -lines[..., 1], spans.sends(renewal.first).max(axis=1)
+    level = lines[..., 0]  # [arm, which of the two ages, state]
+    fall = -lines[..., 1]
+    at_probe = _Line(level[:, 0], fall[:, 0])
+    at_last_wait = _Line(level[:, 1], fall[:, 1])
+    return at_probe, at_last_wait, spans.sends(renewal.first).max(axis=1)
 
 
 def _continue_as_parabola(block: np.ndarray, last: int) -> None:
     """Fit the slope and curvature past the table to three ages; with one state that is exact."""
     step = last // 4
-    far, middle, near = block[:, last - 2 * step], block[:, last - step], block[:, last]
+    far = block[:, last - 2 * step]
+    middle = block[:, last - step]
+    near = block[:, last]
     curvature = np.maximum(near - 2 * middle + far, 0) / (2 * step**2)
     block[:, last + 1] = (near - middle) / step + curvature * step
     block[:, last + 2] = curvature
