@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,11 @@ from aos_simpy._solvers.state_prices import price_by_state
 HIGHEST_COST = 1e10  # a cost above this would take the digits of the others
 # A trace of discount keeps the equations solvable when a policy splits the states in two.
 _DISCOUNT = 1 - 1e-11
-_NEGLIGIBLE, _TIE, _NOISE, _MAX_ROUNDS = 1e-8, 1e-9, 1e-12, 200
+_NEGLIGIBLE = 1e-8  # the share of the cost that may be paid at the cap
+_TIE = 1e-9  # an index within this share of the cost and prices leaves the action as it is
+_NOISE = 1e-12
+_MAX_ROUNDS = 200
+_FEWEST_SHARES = 8  # no arm gets more than one in this many of MAX_MDP_STATES
 
 
 class Moves(NamedTuple):
@@ -32,6 +36,17 @@ class Moves(NamedTuple):
     source: np.ndarray
     target: np.ndarray
     chance: np.ndarray
+
+    def where(self, is_kept: np.ndarray) -> Moves:
+        return Moves(self.source[is_kept], self.target[is_kept], self.chance[is_kept])
+
+
+def join_moves(parts: Sequence[Moves]) -> Moves:
+    return Moves(
+        source=np.concatenate([part.source for part in parts]),
+        target=np.concatenate([part.target for part in parts]),
+        chance=np.concatenate([part.chance for part in parts]),
+    )
 
 
 class Mdp(NamedTuple):
@@ -64,21 +79,31 @@ class FiniteArm:
     """`count` sensors whose problem is `build(cap)`. The cap grows until it no longer matters."""
 
     def __init__(self, build: Callable[[int], Mdp], cap: int, count: float, prices: int) -> None:
-        self._build, self.count, self._prices = build, count, prices
-        self.is_exact, self._sends = True, np.zeros(0, dtype=bool)
+        self._build = build
+        self._prices = prices
+        self._sends = np.zeros(0, dtype=bool)
+        self.count = count
+        self.is_exact = True
         self.set_cap(cap)
 
     def set_cap(self, cap: int) -> None:
-        self.cap, self.mdp = cap, self._build(cap)
+        """The policy is kept in the states that were there; in new ones it sends."""
+        self.cap = cap
+        self.mdp = self._build(cap)
+        known = len(self._sends)
         sends = self.mdp.can_send.copy()
-        sends[: len(self._sends)] &= self._sends | self.mdp.is_capped[: len(self._sends)]
+        sends[:known] &= self._sends | self.mdp.is_capped[:known]
         self._evaluate(sends)
+
+    @property
+    def cost_at_cap(self) -> float:
+        """The part of `cost` that is paid where the cap makes a difference."""
+        return (self.share * self.mdp.cost)[self.mdp.is_capped].sum()
 
     def respond(self, price: np.ndarray, most_states: float) -> Outcome:
         while True:
             self.improve(price)
-            capped = (self.share * self.mdp.cost)[self.mdp.is_capped].sum()
-            self.is_exact = capped <= _NEGLIGIBLE * (self.cost + self.usage @ price)
+            self.is_exact = self.cost_at_cap <= _NEGLIGIBLE * (self.cost + self.usage @ price)
             if self.is_exact or len(self._sends) > most_states:
                 return Outcome(self._sends, self.share)
             self.set_cap(self.cap + self.cap // 2)
@@ -86,9 +111,8 @@ class FiniteArm:
     def improve(self, price: np.ndarray) -> None:
         for _ in range(_MAX_ROUNDS):
             index = self.index(price)
-            tie = _TIE * (self.cost + self.usage @ price + price.max()) + _NOISE * (
-                1 + np.abs(index)
-            )
+            magnitude = self.cost + self.usage @ price + price.max()
+            tie = _TIE * magnitude + _NOISE * (1 + np.abs(index))
             sends = np.where(np.abs(index) <= tie, self._sends, index > 0) & self.mdp.can_send
             if (sends == self._sends).all():
                 return
@@ -101,33 +125,41 @@ class FiniteArm:
 
     def _evaluate(self, sends: np.ndarray) -> None:
         """Solve for h, with a column for the cost and one for each price: h is linear in them."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        mdp, size = self.mdp, len(sends)
-        states = np.arange(size)
-        # h(0) is 0, so its column serves for g.
-        parts = [
-            Moves(states[1:], states[1:], np.ones(size - 1)),
-            Moves(states, 0 * states, np.ones(size)),
-        ]
-        for moves, is_taken in ((mdp.idle, ~sends), (mdp.send, sends)):
-            kept = is_taken[moves.source] & (moves.target > 0)
-            parts.append(
-                Moves(moves.source[kept], moves.target[kept], -_DISCOUNT * moves.chance[kept])
-            )
-        source, target, value = map(np.concatenate, zip(*parts, strict=True))
-        matrix = sparse.csc_array((value, (source, target)), shape=(size, size))
-        system = splu(matrix, relax=1, panel_size=1)  # the factors are too sparse for blocks
-        paid = np.zeros((size, 1 + self._prices))
-        paid[:, 0], paid[states, 1 + mdp.price_state] = mdp.cost, sends
+        mdp = self.mdp
+        states = np.arange(len(sends))
+        system = _factorised(mdp, sends)
+        paid = np.zeros((len(states), 1 + self._prices))
+        paid[:, 0] = mdp.cost
+        paid[states, 1 + mdp.price_state] = sends
         values = system.solve(paid)
-        self.cost, self.usage = float(values[0, 0]), np.maximum(values[0, 1:], 0)
-        values[0] = 0
+        self.cost = float(values[0, 0])
+        self.usage = np.maximum(values[0, 1:], 0)
+        values[0] = 0  # that row held g
         self._saving = np.column_stack(
             [_expected(mdp.idle, h) - _expected(mdp.send, h) for h in values.T]
         )
-        self._sends, self.share = sends, np.maximum(system.solve(1.0 * (states == 0), "T"), 0)
+        self._sends = sends
+        self.share = np.maximum(system.solve((states == 0).astype(float), trans="T"), 0)
+
+
+def _factorised(mdp: Mdp, sends: np.ndarray) -> Any:
+    """The LU factors of the equations for g and h, under the policy `sends`."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    size = len(sends)
+    states = np.arange(size)
+    # h(0) is 0, so its column serves for g.
+    parts = [
+        Moves(states[1:], states[1:], np.ones(size - 1)),
+        Moves(states, np.zeros_like(states), np.ones(size)),
+    ]
+    for moves, is_taken in ((mdp.idle, ~sends), (mdp.send, sends)):
+        taken = moves.where(is_taken[moves.source] & (moves.target > 0))
+        parts.append(Moves(taken.source, taken.target, -_DISCOUNT * taken.chance))
+    source, target, value = join_moves(parts)
+    matrix = sparse.csc_array((value, (source, target)), shape=(size, size))
+    return splu(matrix, relax=1, panel_size=1)  # the factors are too sparse for blocks
 
 
 def _expected(moves: Moves, values: np.ndarray) -> np.ndarray:
@@ -138,13 +170,14 @@ def solve_arms(
     arms: Sequence[FiniteArm], supply: np.ndarray, first_price: float, most_states: float
 ) -> Equilibrium:
     """Leaves each arm with its best policy at the best prices. None grows past `most_states`."""
-    most_states = min(most_states, MAX_MDP_STATES / max(len(arms), 8))
+    most_states = min(most_states, MAX_MDP_STATES / max(len(arms), _FEWEST_SHARES))
 
-    def respond(price: np.ndarray, *_: Response) -> Response:
+    def respond(price: np.ndarray, between: object = None) -> Response:
+        """`between` is of no use here: each arm starts from its own last policy."""
         outcomes = [arm.respond(price, most_states) for arm in arms]
         cost = np.array([arm.count * arm.cost for arm in arms])
         usage = np.array([arm.count * arm.usage for arm in arms]).reshape(len(arms), len(price))
-        return MdpResponse(price, [], cost, usage, outcomes)
+        return MdpResponse(price=price, thresholds=[], cost=cost, usage=usage, outcomes=outcomes)
 
     found = price_by_state(respond, supply, single_price(respond, supply, first_price))
     respond(found.best.price)
