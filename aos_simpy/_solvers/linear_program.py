@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,12 @@ from aos_simpy._errors import SolverError
 from aos_simpy._solvers import spans
 from aos_simpy._solvers.arms import Arms
 
-AGREEMENT = _RESIDUAL = 1e-6
-_OPTIMAL, _INFEASIBLE = 1, (-1, -3)  # in both versions of PuLP; -3 is "infeasible or unbounded"
+AGREEMENT = 1e-6  # between the LP's value and the dual bound, as a share of the bound
+_RESIDUAL = 1e-6  # by which an answer may break a constraint
+_CERTAIN = 1 - 1e-9  # an arrival above this counts as 1, so that the LP has no tiny entries
+# Statuses in both versions of PuLP.
+_OPTIMAL = 1
+_INFEASIBLE = (-1, -3)  # -3 is "infeasible or unbounded"
 _Terms = dict[int, float]  # a coefficient for each variable
 
 
@@ -34,6 +38,15 @@ class Occupation:
     price: np.ndarray | None  # not every solver reports duals
     idle: dict[int, np.ndarray]  # by kind: [age - 1, state], in proportion to the share of slots
     send: dict[int, np.ndarray]
+
+
+class _Variables(NamedTuple):
+    """The numbers of one kind's variables."""
+
+    idle: np.ndarray  # [age - 1, state], below the cap
+    send: np.ndarray
+    capped: np.ndarray  # by state: updates that reach the cap
+    synced: np.ndarray  # by state: slots that are synchronized or end with a delivery
 
 
 def variable_count(batches: Sequence[Arms], caps: Sequence[np.ndarray]) -> int:
@@ -65,10 +78,10 @@ def solve_lp(
         return None
     values, price = answer
     return Occupation(
-        float(np.dot(program.costs, values)) * unit,
-        price,
-        {kind: values[idle] for kind, (idle, _) in choices.items()},
-        {kind: values[send] for kind, (_, send) in choices.items()},
+        value=float(np.dot(program.costs, values)) * unit,
+        price=price,
+        idle={kind: values[variables.idle] for kind, variables in choices.items()},
+        send={kind: values[variables.send] for kind, variables in choices.items()},
     )
 
 
@@ -77,7 +90,8 @@ class _Program:
 
     def __init__(self, supply: np.ndarray, unit: float) -> None:
         self.costs: list[float] = []
-        self._supply, self._unit = supply, unit
+        self._supply = supply
+        self._unit = unit
         self._equalities: list[tuple[_Terms, float]] = []
         self._loads: list[_Terms] = [{} for _ in supply]
 
@@ -86,39 +100,47 @@ class _Program:
         self.costs.extend((costs / self._unit).ravel().tolist())
         return np.arange(first, len(self.costs)).reshape(costs.shape)
 
-    def add_arm(
-        self, arms: Arms, row: int, tail: np.ndarray, cap: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Add one kind of sensor; return its idle and send variables for ages 1 to cap - 1."""
-        move, success = arms.transitions[row], arms.success[row]
-        arrival = np.where(arms.arrival[row] > 1 - 1e-9, 1, arms.arrival[row])  # no tiny entries
+    def add_arm(self, arms: Arms, row: int, tail: np.ndarray, cap: int) -> _Variables:
+        """Add one kind of sensor. `tail` is the span from its `cap` to delivery."""
+        success = arms.success[row]
+        arrival = np.where(arms.arrival[row] > _CERTAIN, 1, arms.arrival[row])
         # Waiting states are counted per arrival, or a rare source would drown in the tolerances.
         rate = float(arms.stationary[row] @ arrival) or 1.0
         mass = arms.count[row] * rate
         age_cost = mass * np.outer(np.arange(1, cap), arms.weights[row])
-        idle, send = self._variables(age_cost), self._variables(age_cost)
-        capped = self._variables(mass * (cap * tail[:, spans.WEIGHT] + tail[:, spans.RAMP]))
-        # The share of slots that are synchronized or end with a delivery.
-        synced = self._variables(np.zeros(arms.states))
+        variables = _Variables(
+            idle=self._variables(age_cost),
+            send=self._variables(age_cost),
+            capped=self._variables(mass * (cap * tail[:, spans.WEIGHT] + tail[:, spans.RAMP])),
+            synced=self._variables(np.zeros(arms.states)),
+        )
+        idle, send, capped, synced = variables
         tail_sends = tail[:, arms.states : 2 * arms.states]
 
         for state in range(arms.states):
-            into = move[:, state]
+            into = arms.transitions[row, :, state]
+            # What flows into each age flows out again.
             inflow = _terms((synced, -arrival * into / rate))
             for age in range(cap - 1):
                 here = {int(idle[age, state]): 1.0, int(send[age, state]): 1.0}
                 self._equalities.append((inflow | here, 0))
                 inflow = _terms((idle[age], -into), (send[age], -(1 - success) * into))
             self._equalities.append((inflow | {int(capped[state]): 1.0}, 0))
+
+            # The same for being synchronized, which deliveries feed.
             sends = _terms((send[:, state], np.ones(cap - 1)), (capped, tail_sends[:, state]))
-            balance = _terms((synced, (np.arange(arms.states) == state) - (1 - arrival) * into))
+            is_here = np.arange(arms.states) == state
+            balance = _terms((synced, is_here - (1 - arrival) * into))
             if success[state] > 0:
-                balance |= {v: -rate * success[state] * n for v, n in sends.items()}
+                for variable, number in sends.items():
+                    balance[variable] = -rate * success[state] * number
             if state != np.argmax(arms.stationary[row]):  # one row follows from the others
                 self._equalities.append((balance, 0))
+
             load = self._loads[arms.price_state[row, state]]
             for variable, number in sends.items():
                 load[variable] = load.get(variable, 0) + mass * number
+        # The shares of slots sum to 1.
         total = _terms(
             (synced, np.ones(arms.states)),
             (idle.ravel(), np.full(idle.size, rate)),
@@ -126,9 +148,19 @@ class _Program:
             (capped, rate * (tail[:, spans.SLOTS] - 1)),
         )
         self._equalities.append((total, 1))
-        return idle, send
+        return variables
 
     def solve(self, solver: Any, goal: float) -> tuple[np.ndarray, np.ndarray | None] | None:
+        """The variables' values and the prices; None if no optimum is found."""
+        problem, variables = self._in_pulp()
+        solvers = [solver] if solver else _highs_solvers(len(variables))
+        values = self._verified_values(problem, variables, solvers, goal)
+        if values is None:
+            return None
+        return np.maximum(values, 0), self._prices(problem)
+
+    def _in_pulp(self) -> tuple[Any, list]:
+        """The problem, and its variables."""
         import pulp
 
         problem = pulp.LpProblem("aos", pulp.LpMinimize)
@@ -143,23 +175,20 @@ class _Program:
         problem.setObjective(expression(dict(enumerate(self.costs))))
         for terms, total in self._equalities:
             problem.addConstraint(expression(terms) == total)
-        price_states = np.flatnonzero(self._supply > 0)
-        for price_state in price_states:
+        for price_state in np.flatnonzero(self._supply > 0):
             row = expression(self._loads[price_state]) <= float(self._supply[price_state])
             problem.addConstraint(row, f"capacity{price_state}")
-        solvers = [solver] if solver else _highs_solvers(len(variables))
-        values = self._verified_values(problem, variables, solvers, goal)
-        if values is None:
+        return problem, variables
+
+    def _prices(self, problem: Any) -> np.ndarray | None:
+        """None if the solver reports no duals."""
+        price_states = np.flatnonzero(self._supply > 0)
+        duals = [problem.get_constraint_by_name(f"capacity{state}").pi for state in price_states]
+        if None in duals:
             return None
-        duals = [
-            problem.get_constraint_by_name(f"capacity{price_state}").pi
-            for price_state in price_states
-        ]
-        price = None
-        if None not in duals:
-            price = np.zeros(len(self._supply))
-            price[price_states] = np.abs(duals) * self._unit
-        return np.maximum(values, 0), price
+        price = np.zeros(len(self._supply))
+        price[price_states] = np.abs(duals) * self._unit
+        return price
 
     def _verified_values(
         self, problem: Any, variables: list, solvers: list, goal: float
@@ -167,7 +196,8 @@ class _Program:
         """An optimum that really meets the constraints. Solvers are tried until one is at goal."""
         import pulp
 
-        trouble, verified = None, None
+        trouble = None
+        verified = None
         for solver in solvers:
             try:
                 outcome = problem.solve(solver)
@@ -177,7 +207,8 @@ class _Program:
             status = getattr(outcome, "status", outcome)
             if status == _OPTIMAL and getattr(problem, "sol_status", _OPTIMAL) == _OPTIMAL:
                 values = np.array([variable.varValue or 0.0 for variable in variables])
-                if (broken_by := self._worst_residual(values)) <= _RESIDUAL:
+                broken_by = self._worst_residual(values)
+                if broken_by <= _RESIDUAL:
                     verified = values
                     if abs(values @ self.costs - goal) <= AGREEMENT * goal:
                         break
@@ -202,6 +233,7 @@ class _Program:
 
 
 def _terms(*parts: tuple[np.ndarray, np.ndarray]) -> _Terms:
+    """From pairs of variables and their coefficients, without the zeros."""
     return {
         variable: value
         for variables, values in parts

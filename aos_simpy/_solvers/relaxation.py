@@ -8,7 +8,7 @@ Lagrangian relaxation of He, Chen, Wang and Song (arXiv:2410.04281).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,13 @@ from aos_simpy._solvers.state_prices import find_equilibrium
 from aos_simpy._solvers.thresholds import NEVER
 
 METHODS = ("auto", "pulp", "dp")
-_AUTO_KINDS, _AUTO_STATES, _AUTO_VARIABLES = 150, 8, 40_000
+# The largest problem for which "auto" chooses the LP.
+_AUTO_KINDS = 150
+_AUTO_STATES = 8
+_AUTO_VARIABLES = 40_000
 _NOISE = 1e-9
+_CAP_GROWTH = 4
+_FIRST_CAP_MARGIN = 32  # ages past twice an arm's lowest threshold
 
 
 @dataclass(frozen=True)
@@ -64,59 +69,96 @@ def relax(
 
     A `guess` of the price only saves time.
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}; {did_you_mean(method, METHODS)}")
-    if solver is not None or max_age is not None:
-        if method == "dp":
-            raise InputError("the dp method uses no LP solver and no cap on age; choose pulp")
-        method = "pulp"
+    method = _checked_method(method, has_lp_options=solver is not None or max_age is not None)
     require_arrivals(cell, "the lower bound")
-    layout, scale = make_layout(cell, by_state=True), weight_scale(cell)
+    layout = make_layout(cell, by_state=True)
+    scale = weight_scale(cell)
     supply = cell.capacity * layout.price_state_share
     if not is_weighted_aos(cell.sensors):
         if method == "pulp":
             raise InputError(
                 "the paper's LP is for weighted AoS; use the dp method, with no max_age"
             )
-        mixed, tables = solve_penalties(cell, layout, scale, supply)
-        bound = mixed.best.bound(supply)
-        bound = bound * scale if bound > _NOISE else 0.0
-        return Relaxation(cell, "dp", layout, scale, [], bound, mixed.best, mixed, tables)
+        return _relax_penalties(cell, layout, scale, supply)
+
     batches = make_arms(cell, layout, scale)
     equilibrium = find_equilibrium(batches, supply, guess / scale)
+    bound = max(equilibrium.best.bound(supply), 0.0)
+    by_dp = Relaxation(
+        cell=cell,
+        method="dp",
+        layout=layout,
+        scale=scale,
+        batches=batches,
+        bound=bound * scale,
+        response=equilibrium.best,
+        policy=equilibrium,
+    )
+    wants_lp = method == "pulp" or (method == "auto" and _is_small(batches, equilibrium))
+    if not (wants_lp and bound > 0):
+        return by_dp
+    try:
+        found = _grow_lp(batches, supply, equilibrium, solver, max_age)
+    except SolverError:
+        if method == "pulp":
+            raise
+        return by_dp
     best = equilibrium.best
-    bound = max(best.bound(supply), 0.0)
+    if found.price is not None:
+        at_duals = respond(batches, found.price)
+        if at_duals.bound(supply) >= bound * (1 - _NOISE):
+            best = at_duals
+    # Of two values that agree, the lower is sure to be a bound.
+    bound = min(bound, found.value)
+    return replace(by_dp, method="pulp", bound=bound * scale, response=best, policy=found)
 
-    caps, needed = _caps(equilibrium)
-    is_small = (
+
+def _checked_method(method: str, has_lp_options: bool) -> str:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; {did_you_mean(method, METHODS)}")
+    if not has_lp_options:
+        return method
+    if method == "dp":
+        raise InputError("the dp method uses no LP solver and no cap on age; choose pulp")
+    return "pulp"
+
+
+def _relax_penalties(cell: Cell, layout: Layout, scale: float, supply: np.ndarray) -> Relaxation:
+    equilibrium, tables = solve_penalties(cell, layout, scale, supply)
+    bound = equilibrium.best.bound(supply)
+    return Relaxation(
+        cell=cell,
+        method="dp",
+        layout=layout,
+        scale=scale,
+        batches=[],
+        bound=bound * scale if bound > _NOISE else 0.0,
+        response=equilibrium.best,
+        policy=equilibrium,
+        tables=tables,
+    )
+
+
+def _is_small(batches: list[Arms], equilibrium: Equilibrium) -> bool:
+    """Whether the LP is small, and its first caps are sure to do."""
+    first, needed = _caps(equilibrium)
+    return (
         sum(map(len, batches)) <= _AUTO_KINDS
         and all(arms.states <= _AUTO_STATES for arms in batches)
         and variable_count(batches, needed) <= _AUTO_VARIABLES
-        and all(map(np.array_equal, caps, needed))
+        and all(map(np.array_equal, first, needed))
     )
-    if bound > 0 and (method == "pulp" or (method == "auto" and is_small)):
-        try:
-            found = _grow_lp(batches, supply, equilibrium, solver, max_age)
-        except SolverError:
-            if method == "pulp":
-                raise
-        else:
-            if found.price is not None:
-                at_duals = respond(batches, found.price)
-                best = at_duals if at_duals.bound(supply) >= bound * (1 - 1e-9) else best
-            # Of two values that agree, the lower is sure to be a bound.
-            bound = min(bound, found.value) * scale
-            return Relaxation(cell, "pulp", layout, scale, batches, bound, best, found)
-    return Relaxation(cell, "dp", layout, scale, batches, bound * scale, best, equilibrium)
 
 
 def _caps(equilibrium: Equilibrium) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The caps to try first, and those that cover every threshold, even seldom reached ones."""
-    first, needed = [], []
-    for index, best in enumerate(equilibrium.best.thresholds):
-        used = np.array([best, *(thresholds for thresholds, _ in equilibrium.mix_of(index))])
-        needed.append(np.where(used < NEVER, used, 1).max(axis=(0, 2)) + 2)
-        first.append(np.minimum(needed[-1], 2 * best.min(axis=1) + 32))
+    first = []
+    needed = []
+    for batch, best in enumerate(equilibrium.best.thresholds):
+        used = np.array([best, *(part.thresholds for part in equilibrium.mix_of(batch))])
+        covering = np.where(used < NEVER, used, 1).max(axis=(0, 2)) + 2
+        needed.append(covering)
+        first.append(np.minimum(covering, 2 * best.min(axis=1) + _FIRST_CAP_MARGIN))
     return first, needed
 
 
@@ -128,7 +170,8 @@ def _grow_lp(
     max_age: int | None,
 ) -> Occupation:
     """Solve the LP, growing the caps until its value meets the Lagrangian, which has no cap."""
-    bound, beyond = equilibrium.best.bound(supply), equilibrium.best.thresholds
+    bound = equilibrium.best.bound(supply)
+    beyond = equilibrium.best.thresholds
     caps, needed = _caps(equilibrium)
     enough = max(int(need.max()) for need in needed)
     if max_age is not None:
@@ -144,7 +187,9 @@ def _grow_lp(
                 f"max_age = {max_age} is too small for this cell, so the bound would be false; "
                 f"try {max(enough, 2 * max_age)}, or leave it out"
             )
-        grown = [np.minimum(4 * cap, need) for cap, need in zip(caps, needed, strict=True)]
+        grown = [
+            np.minimum(_CAP_GROWTH * cap, need) for cap, need in zip(caps, needed, strict=True)
+        ]
         if max_age is not None or not too_high or all(map(np.array_equal, caps, grown)):
             got = "no solution" if found is None else f"{found.value / bound:.9g} times that"
             raise SolverError(
@@ -162,4 +207,6 @@ def planning_work(cell: Cell) -> float:
     if not is_weighted_aos(cell.sensors):
         return penalty_work(cell, prices)
     states = layout.own_states.astype(float) * prices
-    return float((2e-5 + 2e-8 * states**3 * (2.5 if prices == 1 else 20 + 3 * prices)).sum())
+    search_effort = 2.5 if prices == 1 else 20 + 3 * prices
+    seconds_by_kind = 2e-5 + 2e-8 * states**3 * search_effort
+    return float(seconds_by_kind.sum())
