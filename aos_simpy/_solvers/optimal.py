@@ -26,10 +26,19 @@ from aos_simpy._solvers.thresholds import NEVER
 
 _SETTLED = 1e-6  # the caps on age grow until the optimum moves by less than this
 _SETTLED_AT_LIMIT = 1e-4
-_SPAN = 1e-8
+_SPAN = 1e-8  # between the two bounds on the optimum, as a share of it
+_NOISE = 1e-13  # for an optimum that is 0
+_ROUNDING = 1e-15  # as a share of the highest cost
+_NO_COST = 1e-12
 _DAMPING = 0.8  # a periodic policy would otherwise keep the iteration swinging
 _MOST_WORK = 3e10  # states * actions * iterations
 _MOST_ITERATIONS = 200_000
+
+# For the first caps.
+_FAR = 4  # a threshold counts up to this multiple of the sensor's lowest
+_RARE_RUN = 1e3  # one run of losses in this many is longer than is allowed for
+_SLOWEST_DECAY = 1e-9
+_FASTEST_DECAY = 20
 
 
 @dataclass(frozen=True)
@@ -61,28 +70,34 @@ def find_optimum(cell: Cell) -> Optimum:
         raise _too_large(f"its {len(cell.sensors)} sensors have")
     joint = _Joint(cell)
     caps = _first_caps(cell)
-    weighted = np.array([s.mean_weight > 0 and not s.cost_of_age.is_bounded for s in cell.sensors])
+    can_grow = np.array([s.mean_weight > 0 and not s.cost_of_age.is_bounded for s in cell.sensors])
 
     def grown(caps: np.ndarray) -> np.ndarray:
-        return np.where(weighted, caps + np.maximum(2, caps // 4), caps)
+        return np.where(can_grow, caps + np.maximum(2, caps // 4), caps)
 
     if joint.size(grown(caps)) > MAX_OPTIMAL_STATES:
         raise _too_large(f"it needs {joint.size(grown(caps)):,} states,")
     values = np.zeros(joint.shape(caps))
-    gain, change = -1.0, math.inf
+    previous = -1.0  # below any gain, so that the first caps are never the last
     while True:
-        previous, (gain, values) = gain, joint.iterate(values, caps)
+        gain, values = joint.iterate(values, caps)
         change = abs(gain - previous) / max(gain, _SPAN)
         at_limit = joint.size(grown(caps)) > MAX_OPTIMAL_STATES
         if change <= (_SETTLED_AT_LIMIT if at_limit else _SETTLED):
-            choice = joint.best_actions(values)
-            value = gain * weight_scale(cell)
-            on_chains = np.array(joint.chain_sensors, int)
-            return Optimum(value, caps, on_chains, choice, joint.actions, counts_aoi(cell.sensors))
+            return Optimum(
+                value=gain * weight_scale(cell),
+                caps=caps,
+                chain_sensors=np.array(joint.chain_sensors, int),
+                choice=joint.best_actions(values),
+                actions=joint.actions,
+                by_aoi=counts_aoi(cell.sensors),
+            )
         if at_limit:
             raise _too_large("its ages spread over")
-        padding = [(0, more) for more in np.subtract(joint.shape(grown(caps)), values.shape)]
-        values, caps = np.pad(values, padding, mode="edge"), grown(caps)
+        previous = gain
+        caps = grown(caps)
+        padding = [(0, more) for more in np.subtract(joint.shape(caps), values.shape)]
+        values = np.pad(values, padding, mode="edge")
 
 
 def _too_large(reason: str) -> InputError:
@@ -94,29 +109,39 @@ def _too_large(reason: str) -> InputError:
 
 def _first_caps(cell: Cell) -> np.ndarray:
     """Ages that are seldom passed: a threshold, a turn in the queue, and a run of losses."""
-    penalties = [sensor.cost_of_age for sensor in cell.sensors]
-    cell = Cell((changed(s, penalty=None) for s in cell.sensors), cell.capacity)
-    relaxation = relax(cell, "dp")
-    threshold = np.zeros(len(kinds_of(cell).examples))
-    for arms, found in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
-        usual = np.where(found < NEVER, found, 1).max(axis=1)
-        threshold[arms.kind] = np.minimum(usual, 4 * found.min(axis=1))
+    linear = Cell((changed(sensor, penalty=None) for sensor in cell.sensors), cell.capacity)
+    turn = len(linear.sensors) / linear.capacity
     caps = []
-    for sensor, kind, penalty in zip(
-        cell.sensors, kinds_of(cell).of_sensor, penalties, strict=True
-    ):
-        decay = np.clip(age_decay(sensor, penalty.age), 1e-9, 20)
-        usual = threshold[kind] + len(cell.sensors) / cell.capacity + math.log(1e3) / decay
-        cap = penalty.last_bend + (1 if penalty.is_bounded else int(usual) + 1)
-        caps.append(cap if threshold[kind] else 1)
+    for sensor, threshold in zip(cell.sensors, _usual_thresholds(linear), strict=True):
+        penalty = sensor.cost_of_age
+        if not threshold:  # it has no weight
+            caps.append(1)
+        elif penalty.is_bounded:
+            caps.append(penalty.last_bend + 1)
+        else:
+            decay = np.clip(age_decay(sensor, penalty.age), _SLOWEST_DECAY, _FASTEST_DECAY)
+            usual = threshold + turn + math.log(_RARE_RUN) / decay
+            caps.append(penalty.last_bend + int(usual) + 1)
     return np.array(caps)
+
+
+def _usual_thresholds(cell: Cell) -> np.ndarray:
+    """Each sensor's highest threshold in the relaxed problem; 0 if it has no weight."""
+    relaxation = relax(cell, "dp")
+    kinds = kinds_of(cell)
+    by_kind = np.zeros(len(kinds.examples))
+    for arms, found in zip(relaxation.batches, relaxation.response.thresholds, strict=True):
+        highest = np.where(found < NEVER, found, 1).max(axis=1)
+        by_kind[arms.kind] = np.minimum(highest, _FAR * found.min(axis=1))
+    return by_kind[kinds.of_sensor]
 
 
 class _Joint:
     """The Bellman operator on arrays with an axis for each sensor's age and each chain's state."""
 
     def __init__(self, cell: Cell) -> None:
-        self._sensors, self._scale = cell.sensors, weight_scale(cell)
+        self._sensors = cell.sensors
+        self._scale = weight_scale(cell)
         self._age = cell.sensors[0].cost_of_age.age
         self._chains: list[Chain] = []
         self._axis: list[int | None] = []  # for each sensor, its chain's place among the chains
@@ -151,28 +176,36 @@ class _Joint:
     def iterate(self, values: np.ndarray, caps: np.ndarray) -> tuple[float, np.ndarray]:
         """The optimum at these caps, and its relative values."""
         self._ages = [ages_up_to(self._age, cap) for cap in caps.tolist()]
-        cost = np.zeros_like(values)
-        for position, sensor in enumerate(self._sensors):
-            if sensor.mean_weight > 0:
-                ages = self._along(position, sensor.cost_of_age(self._ages[position].age))
-                cost += ages * self._by_state(position, sensor.weights) / self._scale
-        for _ in range(min(_MOST_ITERATIONS, int(_MOST_WORK / values.size / len(self.actions)))):
+        cost = self._cost(values.shape)
+        affordable = int(_MOST_WORK / values.size / len(self.actions))
+        for _ in range(min(_MOST_ITERATIONS, affordable)):
             best = np.full_like(values, np.inf)
             for expected in self._outcomes(values):
                 np.minimum(best, expected, out=best)
             step = cost + best - values
             low, high = step.min(), step.max()  # the optimum lies between these
-            if high - low <= _SPAN * high + 1e-13 + 1e-15 * cost.max():
-                return (float(low + high) / 2 if high > 1e-12 else 0.0), values
+            if high - low <= _SPAN * high + _NOISE + _ROUNDING * cost.max():
+                gain = float(low + high) / 2 if high > _NO_COST else 0.0
+                return gain, values
             values = values + _DAMPING * (step - step.flat[0])
         raise SolverError("the optimal policy did not settle: the cell's chains change too slowly")
 
     def best_actions(self, values: np.ndarray) -> np.ndarray:
-        best, choice = np.full_like(values, np.inf), np.zeros(values.shape, dtype=np.int16)
+        best = np.full_like(values, np.inf)
+        choice = np.zeros(values.shape, dtype=np.int16)
         for action, expected in enumerate(self._outcomes(values)):
             choice[expected < best] = action
             np.minimum(best, expected, out=best)
         return choice
+
+    def _cost(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Of a slot, in each joint state."""
+        cost = np.zeros(shape)
+        for position, sensor in enumerate(self._sensors):
+            if sensor.mean_weight > 0:
+                penalty = self._along(position, sensor.cost_of_age(self._ages[position].age))
+                cost += penalty * self._by_state(position, sensor.weights) / self._scale
+        return cost
 
     def _outcomes(self, values: np.ndarray) -> Iterator[np.ndarray]:
         """The expected next value under each action, in the order of `actions`."""
@@ -182,10 +215,12 @@ class _Joint:
         return self._branch(np.ascontiguousarray(values), 0, self._granted)
 
     def _branch(self, values: np.ndarray, position: int, grants: int) -> Iterator[np.ndarray]:
+        """The outcome of each way to give `grants` to the sensors from `position` on."""
         if position == len(self._sensors):
             yield values
             return
-        sensor, ages = self._sensors[position], self._ages[position]
+        sensor = self._sensors[position]
+        ages = self._ages[position]
         arrival = self._by_state(position, sensor.arrival or ())
 
         def expected(after: np.ndarray) -> np.ndarray:
@@ -193,10 +228,13 @@ class _Joint:
             return (1 - arrival) * quiet + arrival * renewed
 
         if self._age == "aoi":
-            synced, waiting = expected(ages.delivered), expected(ages.kept)
+            synced = expected(ages.delivered)
+            waiting = expected(ages.kept)
         else:  # the same, in less time: only a synchronized sensor's AoS depends on arrivals
-            synced, waiting = expected(ages.delivered[:, :1]), values.take(ages.kept[0], position)
-            waiting[(slice(None),) * position + (slice(1),)] = synced
+            synced = expected(ages.delivered[:, :1])
+            waiting = values.take(ages.kept[0], position)
+            earlier_axes = (slice(None),) * position
+            waiting[(*earlier_axes, slice(0, 1))] = synced
         if grants:
             sent = waiting + self._by_state(position, sensor.success) * (synced - waiting)
             yield from self._branch(sent, position + 1, grants - 1)
@@ -204,7 +242,9 @@ class _Joint:
             yield from self._branch(waiting, position + 1, grants)
 
     def _along(self, axis: int, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, *[1] * (len(self._sensors) + len(self._chains) - axis - 1))
+        """`values`, shaped to vary along `axis` alone."""
+        later_axes = len(self._sensors) + len(self._chains) - axis - 1
+        return values.reshape([-1] + [1] * later_axes)
 
     def _by_state(self, position: int, values: Sequence[float]) -> np.ndarray | float:
         place = self._axis[position]
