@@ -23,18 +23,26 @@ def count_ages(age: str, cap: int) -> int:
 
 
 def ages_up_to(age: str, cap: int) -> Ages:
-    if age == "aos":
-        aos = np.arange(cap + 1)
-        delivered = np.array([0 * aos, 0 * aos + 1])
-        return Ages(aos, aos > 0, np.where(aos > 0, np.minimum(aos + 1, cap), delivered), delivered)
+    return _aos_up_to(cap) if age == "aos" else _aoi_up_to(cap)
+
+
+def _aos_up_to(cap: int) -> Ages:
+    aos = np.arange(cap + 1)
+    delivered = np.array([np.zeros_like(aos), np.ones_like(aos)])
+    kept = np.where(aos > 0, np.minimum(aos + 1, cap), delivered)
+    return Ages(age=aos, has_update=aos > 0, kept=kept, delivered=delivered)
+
+
+def _aoi_up_to(cap: int) -> Ages:
     # The state is the AoI and the age of the sensor's newest update, which equal if nothing waits.
     aoi, waiting = np.tril_indices(cap + 1)
-    later, waited = np.minimum(aoi + 1, cap), np.minimum(waiting + 1, cap)
+    later = np.minimum(aoi + 1, cap)
+    waited = np.minimum(waiting + 1, cap)
     return Ages(
-        aoi,
-        waiting < aoi,
-        np.array([aoi_state(later, waited), aoi_state(later, 0)]),
-        np.array([aoi_state(waited, waited), aoi_state(waited, 0)]),
+        age=aoi,
+        has_update=waiting < aoi,
+        kept=np.array([aoi_state(later, waited), aoi_state(later, 0)]),
+        delivered=np.array([aoi_state(waited, waited), aoi_state(waited, 0)]),
     )
 
 
