@@ -14,14 +14,28 @@ import numpy as np
 
 from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of
+from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._solvers.arms import weight_scale
-from aos_simpy._solvers.finite.mdp import HIGHEST_COST, FiniteArm, Mdp, Moves, solve_arms
+from aos_simpy._solvers.finite.mdp import (
+    HIGHEST_COST,
+    FiniteArm,
+    Mdp,
+    Moves,
+    join_moves,
+    solve_arms,
+)
 from aos_simpy._solvers.table import AgeTable, Block, assemble, new_block
 
 _MOST_WORK = 4e6  # states * their moves, about ten seconds
+_WORK_A_KIND = 2000  # whatever its size
 _MOST_WITH_PENALTY = 4000  # states; each takes work in proportion to its age
+_SETTLED = 1e-9  # a bounded cost that moves by less than this share has reached its limit
+
+# A first cap allows for some turns of round robin, and some mean waits for a reply.
+_TURNS = 2
+_WAITS = 16
 
 
 @dataclass(frozen=True)
@@ -35,24 +49,27 @@ class PollingPlan:
 def polling_work(cell: Cell) -> float:
     """The share of what `plan_polling` will take on; over 1, or infinite, if it will not."""
     examples = kinds_of(cell).examples
+    if not all(map(_fits_the_model, examples)):
+        return np.inf
+    work = 0
     for sensor in examples:
-        has_states = len(sensor.chain.states) > 1
-        if (
-            sensor.arrival is None
-            or len(set(sensor.success)) > 1
-            or (sensor.chain.shared and has_states)
-        ):
-            return np.inf
-    return (
-        sum(_first_cap(cell, s) * (len(s.weights) + 1) ** 2 + 2000 for s in examples) / _MOST_WORK
-    )
+        work += _first_cap(cell, sensor) * (len(sensor.weights) + 1) ** 2 + _WORK_A_KIND
+    return work / _MOST_WORK
+
+
+def _fits_the_model(sensor: SensorSpec) -> bool:
+    """Whether its arrivals are known, and only its own replies tell of its state."""
+    losses_tell = len(set(sensor.success)) > 1
+    others_tell = sensor.chain.shared and len(sensor.chain.states) > 1
+    return sensor.arrival is not None and not losses_tell and not others_tell
 
 
 def plan_polling(cell: Cell) -> PollingPlan:
-    kinds, scale = kinds_of(cell), weight_scale(cell)
+    kinds = kinds_of(cell)
+    scale = weight_scale(cell)
     counts = np.bincount(kinds.of_sensor)
     arms = [
-        FiniteArm(partial(_mdp, sensor, scale), _first_cap(cell, sensor), count, 1)
+        FiniteArm(partial(_mdp, sensor, scale), _first_cap(cell, sensor), count, prices=1)
         for sensor, count in zip(kinds.examples, counts, strict=True)
     ]
     roots = float(counts @ np.sqrt([s.mean_weight / scale for s in kinds.examples]))
@@ -64,73 +81,111 @@ def plan_polling(cell: Cell) -> PollingPlan:
     bound = max(best.bound(supply), 0) * scale if is_exact else None
     blocks = []
     for kind, (arm, sensor) in enumerate(zip(arms, kinds.examples, strict=True)):
-        last, width = arm.cap, len(sensor.weights) + 1
-        arm.set_cap(2 * last)  # so that the cap is far from the ages in the table
-        arm.improve(best.price)
-        block = new_block(1, last, width, -np.inf)
-        block[0, 1 : last + 1] = arm.index(best.price).reshape(-1, width)[:last] * scale
-        # With a chain the last step can be a dip, so go on by the mean of the later ones.
-        block[0, last + 1] = np.maximum(block[0, last] - block[0, last // 2], 0).mean() / (
-            last - last // 2
-        )
+        block = _index_block(arm, len(sensor.weights) + 1, best.price, scale)
         blocks.append(Block(np.array([kind]), block))
     return PollingPlan(bound, assemble(cell, blocks))
 
 
+def _index_block(arm: FiniteArm, width: int, price: np.ndarray, scale: float) -> np.ndarray:
+    last = arm.cap
+    arm.set_cap(2 * last)  # so that the cap is far from the ages in the table
+    arm.improve(price)
+    block = new_block(1, last, width, -np.inf)
+    block[0, 1 : last + 1] = arm.index(price).reshape(-1, width)[:last] * scale
+    # With a chain the last step can be a dip, so go on by the mean of the later ones.
+    middle = last // 2
+    rise = np.maximum(block[0, last] - block[0, middle], 0).mean()
+    block[0, last + 1] = rise / (last - middle)
+    return block
+
+
 def _first_cap(cell: Cell, sensor: SensorSpec) -> int:
-    wait = 2 * len(cell.sensors) / cell.capacity + 16 / sensor.success[0]
+    wait = _TURNS * len(cell.sensors) / cell.capacity + _WAITS / sensor.success[0]
     return int(sensor.cost_of_age.last_bend + wait)
 
 
 def _mdp(sensor: SensorSpec, scale: float, cap: int) -> Mdp:
-    chain, arrival, success = sensor.chain, np.array(sensor.arrival), sensor.success[0]
-    size, penalty = len(chain.states), sensor.cost_of_age
-    if penalty.age == "aoi":  # which rises in every slot, as AoS does if updates never pause
-        arrival = np.ones(size)
-    # By heard state and present state: its chance, that with an update waiting, and the mean AoS.
-    belief, cost = np.empty((cap + 1, size + 1, size)), np.empty((cap, size + 1))
-    belief[0] = np.vstack((np.eye(size), chain.stationary))
-    waiting, age = np.zeros((2, size + 1, size))
-    for k in range(cap):
-        waiting = (waiting + (belief[k] - waiting) * arrival) @ chain.transitions
-        belief[k + 1], age = belief[k] @ chain.transitions, age @ chain.transitions + waiting
-        cost[k] = age @ sensor.weights
-    if penalty.form != "linear":
-        cost = _expected_penalty(sensor, arrival, belief[0], cap)
-    halfway = cost[cap // 2]
-    if penalty.is_bounded:
-        # A sensor that is given up stays at the cap, where it pays the mean over its chain's cycle.
-        period = markov.period(chain.transitions)
-        halfway = cost[cap // 2 :][:period].mean(axis=0)
-        cost[-1] = cost[-period:].mean(axis=0)
+    size = len(sensor.chain.states)
+    success = sensor.success[0]
+    belief = _beliefs(sensor.chain, cap)
+    cost, has_settled = _costs(sensor, belief, cap)
     states = np.arange(cost.size)
     is_last = states >= cost.size - (size + 1)
     later = np.where(is_last, states, states + size + 1)
-    send = Moves(
-        np.concatenate((states, np.repeat(states, size))),
-        np.concatenate((later, np.tile(np.arange(size), len(states)))),
-        np.concatenate((np.full(len(states), 1 - success), success * belief[1:].ravel())),
+    unanswered = Moves(source=states, target=later, chance=np.full(len(states), 1 - success))
+    answered = Moves(
+        source=np.repeat(states, size),
+        target=np.tile(np.arange(size), len(states)),
+        chance=success * belief[1:].ravel(),
     )
-    idle = Moves(states, later, np.ones(len(states)))
-    has_settled = penalty.is_bounded and np.allclose(cost[-1], halfway, rtol=1e-9, atol=0)
-    is_capped = is_last & (not has_settled)
-    return Mdp(cost.ravel() / scale, idle, send, states >= 0, 0 * states, is_capped)
+    return Mdp(
+        cost=cost.ravel() / scale,
+        idle=Moves(source=states, target=later, chance=np.ones(len(states))),
+        send=join_moves([unanswered, answered]),
+        can_send=np.ones(len(states), dtype=bool),
+        price_state=np.zeros_like(states),
+        is_capped=np.zeros_like(is_last) if has_settled else is_last,
+    )
+
+
+def _beliefs(chain: Chain, cap: int) -> np.ndarray:
+    """[slots since the reply, heard state, present state]: the chance of the present state."""
+    size = len(chain.states)
+    belief = np.empty((cap + 1, size + 1, size))
+    belief[0] = np.vstack((np.eye(size), chain.stationary))
+    for k in range(cap):
+        belief[k + 1] = belief[k] @ chain.transitions
+    return belief
+
+
+def _costs(sensor: SensorSpec, belief: np.ndarray, cap: int) -> tuple[np.ndarray, bool]:
+    """The cost by [slots since the reply − 1, heard state], and whether it has stopped rising."""
+    penalty = sensor.cost_of_age
+    arrival = np.array(sensor.arrival)
+    if penalty.age == "aoi":  # which rises in every slot, as AoS does if updates never pause
+        arrival = np.ones(len(sensor.chain.states))
+    if penalty.form == "linear":
+        cost = _expected_age(sensor, arrival, belief, cap)
+    else:
+        cost = _expected_penalty(sensor, arrival, belief[0], cap)
+    if not penalty.is_bounded:
+        return cost, False
+    # A sensor that is given up stays at the cap, where it pays the mean over its chain's cycle.
+    period = markov.period(sensor.chain.transitions)
+    halfway = cost[cap // 2 :][:period].mean(axis=0)
+    cost[-1] = cost[-period:].mean(axis=0)
+    return cost, np.allclose(cost[-1], halfway, rtol=_SETTLED, atol=0)
+
+
+def _expected_age(
+    sensor: SensorSpec, arrival: np.ndarray, belief: np.ndarray, cap: int
+) -> np.ndarray:
+    """[slots since the reply − 1, heard state]: the mean of weight * age."""
+    step = sensor.chain.transitions
+    cost = np.empty((cap, belief.shape[1]))
+    # By heard state and present state: the chance that an update waits, and the mean AoS.
+    waiting, age = np.zeros((2, *belief[0].shape))
+    for k in range(cap):
+        waiting = (waiting + (belief[k] - waiting) * arrival) @ step
+        age = age @ step + waiting
+        cost[k] = age @ sensor.weights
+    return cost
 
 
 def _expected_penalty(
     sensor: SensorSpec, arrival: np.ndarray, heard: np.ndarray, cap: int
 ) -> np.ndarray:
     """[slots since the reply − 1, heard state]: the mean of weight * penalty."""
-    step, costs = (
-        sensor.chain.transitions,
-        sensor.cost_of_age(np.arange(cap + 1)).clip(max=HIGHEST_COST),
-    )
+    step = sensor.chain.transitions
+    costs = sensor.cost_of_age(np.arange(cap + 1)).clip(max=HIGHEST_COST)
     # By slot k: the chance of each state with no update yet, and the weight expected k slots on.
-    quiet, weight = [heard], [np.array(sensor.weights)]
+    quiet = [heard]
+    weight = [np.array(sensor.weights)]
     for _ in range(cap):
         quiet.append((quiet[-1] * (1 - arrival)) @ step)
         weight.append(step @ weight[-1])
-    first_update, paid = np.array(quiet) * arrival, np.array(weight) * costs[:, None]
+    first_update = np.array(quiet) * arrival
+    paid = np.array(weight) * costs[:, None]
     # An update that came in slot j has the age k − j in slot k.
     return np.array(
         [
