@@ -14,6 +14,7 @@ next prices.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,13 +22,16 @@ import numpy as np
 
 from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell, kinds_of
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
-from aos_simpy._solvers.networks.limits import shared_limits
+from aos_simpy._solvers.networks.limits import limit_matrix, shared_limits
 from aos_simpy._solvers.thresholds import first_guess, improve, solved
 
-_GAP, _MAX_ROUNDS = 1e-7, 200
-_PRIMAL = 4
+_GAP = 1e-7  # between the LP's cost and the bound, as a share of the bound
+_MAX_ROUNDS = 200
+_PRICE_GROWTH = 4
+_PRIMAL = 4  # HiGHS's number for the primal simplex method
 
 
 class _Response(NamedTuple):
@@ -36,61 +40,46 @@ class _Response(NamedTuple):
 
 
 def airtime_bound(topology: Topology, uplinks: routing.Uplinks, capacity: int) -> float:
-    from scipy import sparse
-
-    sensors, hops = topology.sensors, routing.find_hops(topology, uplinks)
-    hops = [hop for hop in hops if not hop.link.wired]
-    last = {h.origin: routing.flow_over(sensors[h.origin], h) for h in hops if h.left == 1}
+    hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
+    sensors = topology.sensors
+    # By origin: its flow, as a sensor on its last wireless hop.
+    last = {
+        hop.origin: routing.flow_over(sensors[hop.origin], hop) for hop in hops if hop.left == 1
+    }
     if not last:
         return 0.0
-    flow_of = {origin: flow for flow, origin in enumerate(last)}
-    loads: dict[Link, dict[int, float]] = defaultdict(dict)  # for each unit of a flow's u
-    for hop in hops:
-        ratio = min(last[hop.origin].success) / max(routing.hop_success(sensors[hop.origin], hop))
-        loads[hop.link][flow_of[hop.origin]] = 1.0 if hop.left == 1 else ratio
-    limits = shared_limits(topology, capacity, loads)
-    row, flow, share = zip(
-        *(
-            (row, flow, load / limit.room)
-            for row, limit in enumerate(limits)
-            for link in limit.links
-            for flow, load in loads[link].items()
-        ),
-        strict=True,
-    )
+    loads = _loads(sensors, hops, last)
+    shares = limit_matrix(shared_limits(topology, capacity, loads), loads)
     cell = Cell(last.values(), 1)
     scale = weight_scale(cell)
     batches = _by_flow(cell, make_arms(cell, make_layout(cell, by_state=False), scale))
-    return scale * _best_bound(batches, sparse.csr_array((share, (row, flow))))
+    return scale * _best_bound(batches, shares)
+
+
+def _loads(
+    sensors: Sequence[SensorSpec], hops: list[routing.Hop], last: dict[int, SensorSpec]
+) -> dict[Link, dict[int, float]]:
+    """By link and flow: the transmissions for each unit of the flow's u."""
+    flow_of = {origin: flow for flow, origin in enumerate(last)}
+    loads: dict[Link, dict[int, float]] = defaultdict(dict)
+    for hop in hops:
+        if hop.left == 1:
+            load = 1.0
+        else:
+            success = routing.hop_success(sensors[hop.origin], hop)
+            load = min(last[hop.origin].success) / max(success)
+        loads[hop.link][flow_of[hop.origin]] = load
+    return loads
 
 
 def _best_bound(batches: list[Arms], shares: Any) -> float:
     """`shares` is A, with each row divided by its b."""
-    import highspy
-    from scipy import sparse
-
     limits, flows = shares.shape
-    lp = highspy.Highs()
-    lp.setOptionValue("output_flag", False)
-    lp.setOptionValue("simplex_strategy", _PRIMAL)  # new columns leave the last answer feasible
-    lowest = np.append(np.full(limits, -np.inf), np.ones(flows))
-    lp.addRows(limits + flows, lowest, np.ones(limits + flows), 0, [], [], [])
-
-    def add(found: _Response, chosen: np.ndarray) -> None:
-        """A column for each chosen flow's policy: its loads, and a 1 in its flow's row."""
-        new = sparse.vstack((shares.multiply(found.usage), sparse.eye_array(flows))).tocsc()[
-            :, chosen
-        ]
-        sides = (np.zeros(len(chosen)), np.full(len(chosen), np.inf))
-        lp.addCols(
-            len(chosen), found.cost[chosen], *sides, new.nnz, new.indptr[:-1], new.indices, new.data
-        )
-
-    prices = np.ones(limits)
-    while (shares @ (start := _respond(batches, prices @ shares)).usage).max() > 1:
-        prices *= 4
-    add(start, np.arange(flows))
-    bound, prices, mixed = 0.0, 0 * prices, np.full(flows, np.inf)
+    lp = _empty_lp(limits, flows)
+    _add_policies(lp, shares, _response_that_fits(batches, shares), np.arange(flows))
+    bound = 0.0
+    prices = np.zeros(limits)
+    mixed = np.full(flows, np.inf)  # each flow's priced cost in the LP's mix
     for _ in range(_MAX_ROUNDS):
         price = prices @ shares
         best = _respond(batches, price)
@@ -99,19 +88,57 @@ def _best_bound(batches: list[Arms], shares: Any) -> float:
         better = np.flatnonzero(priced < mixed * (1 - _GAP))
         if not len(better):
             break
-        add(best, better)
+        _add_policies(lp, shares, best, better)
         lp.run()
         solution = lp.getSolution()
         if not solution.dual_valid or lp.getObjectiveValue() - bound <= _GAP * bound:
             break  # at any prices, the bound holds
         duals = np.array(solution.row_dual)
-        prices, mixed = np.maximum(-duals[:limits], 0), duals[limits:]
+        prices = np.maximum(-duals[:limits], 0)
+        mixed = duals[limits:]
     return bound
+
+
+def _empty_lp(limits: int, flows: int) -> Any:
+    """A row of at most 1 for each limit, then a row of exactly 1 for each flow."""
+    import highspy
+
+    lp = highspy.Highs()
+    lp.setOptionValue("output_flag", False)
+    lp.setOptionValue("simplex_strategy", _PRIMAL)  # new columns leave the last answer feasible
+    lowest = np.append(np.full(limits, -np.inf), np.ones(flows))
+    highest = np.ones(limits + flows)
+    lp.addRows(limits + flows, lowest, highest, 0, [], [], [])
+    return lp
+
+
+def _add_policies(lp: Any, shares: Any, found: _Response, chosen: np.ndarray) -> None:
+    """A column for each chosen flow's policy: its loads, and a 1 in its flow's row."""
+    from scipy import sparse
+
+    every = sparse.vstack((shares.multiply(found.usage), sparse.eye_array(shares.shape[1])))
+    new = every.tocsc()[:, chosen]
+    lowest = np.zeros(len(chosen))
+    highest = np.full(len(chosen), np.inf)
+    starts = new.indptr[:-1]
+    costs = found.cost[chosen]
+    lp.addCols(len(chosen), costs, lowest, highest, new.nnz, starts, new.indices, new.data)
+
+
+def _response_that_fits(batches: list[Arms], shares: Any) -> _Response:
+    """Policies within every limit, so that the LP has a solution from the start."""
+    prices = np.ones(shares.shape[0])
+    found = _respond(batches, prices @ shares)
+    while (shares @ found.usage).max() > 1:
+        prices *= _PRICE_GROWTH
+        found = _respond(batches, prices @ shares)
+    return found
 
 
 def _by_flow(cell: Cell, batches: list[Arms]) -> list[Arms]:
     """An arm for each flow, with its position as `kind`: alike flows may face different prices."""
-    kind_of, found = np.array(kinds_of(cell).of_sensor), []
+    kind_of = np.array(kinds_of(cell).of_sensor)
+    found = []
     for arms in batches:
         row_of = np.full(kind_of.max() + 1, -1)
         row_of[arms.kind] = np.arange(len(arms))
@@ -122,12 +149,10 @@ def _by_flow(cell: Cell, batches: list[Arms]) -> list[Arms]:
 
 def _respond(batches: list[Arms], price: np.ndarray) -> _Response:
     """What each flow's best policy gives at its own `price`."""
-    found = _Response(*np.zeros((2, len(price))))
+    found = _Response(cost=np.zeros(len(price)), usage=np.zeros(len(price)))
     for arms in batches:
         by_state = np.repeat(price[arms.kind, None], arms.states, axis=1)
         best = improve(arms, by_state, solved(arms, first_guess(arms, by_state)))
-        found.cost[arms.kind], found.usage[arms.kind] = (
-            best.weighted_aos,
-            best.usage.sum(axis=1),
-        )
+        found.cost[arms.kind] = best.weighted_aos
+        found.usage[arms.kind] = best.usage.sum(axis=1)
     return found

@@ -32,10 +32,13 @@ def network_bound(
         bound = wired[name] + max(wireless[name], cell_bounds.get(name, 0))
         if sensor := topology.nodes[name].sensor:
             bound += _unhindered(sensor, _latency(routes[name]))
-        if name in uplinks:
-            (wired if uplinks[name].wired else wireless)[uplinks[name].receiver] += bound
-        else:
+        uplink = uplinks.get(name)
+        if uplink is None:
             total += bound
+        elif uplink.wired:
+            wired[uplink.receiver] += bound
+        else:
+            wireless[uplink.receiver] += bound
     if topology.radios.are_ideal:
         return total
     return max(total, airtime_bound(topology, uplinks, capacity))
@@ -43,15 +46,22 @@ def network_bound(
 
 def _latency(links: list[Link]) -> int:
     """The slots for which the sink lacks an update, at best."""
-    return sum(link.delay + (depth == 0 or not link.wired) for depth, link in enumerate(links))
+    slots = 0
+    for depth, link in enumerate(links):
+        slots += link.delay
+        if depth == 0 or not link.wired:
+            slots += 1
+    return slots
 
 
 def _unhindered(sensor: SensorSpec, latency: int) -> float:
     """The weighted AoS if the sink always has exactly the updates over `latency` slots old."""
-    chain, arrival = sensor.chain, np.array(sensor.arrival)
+    chain = sensor.chain
+    arrival = np.array(sensor.arrival)
     # Step through those slots: `behind` is the chance of an arrival so far, by state.
     behind, age = np.zeros((2, len(arrival)))
     for _ in range(latency):
         behind = behind + (chain.stationary - behind) * arrival
-        behind, age = behind @ chain.transitions, (age + behind) @ chain.transitions
+        age = (age + behind) @ chain.transitions
+        behind = behind @ chain.transitions
     return float(age @ sensor.weights)
