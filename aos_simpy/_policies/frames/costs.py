@@ -19,7 +19,9 @@ from aos_simpy._model.sensor import SensorSpec
 
 _RAREST = 1e-5  # below this, the closed form loses its digits
 _NEVER_FADES = 1 - 1e-12  # the share of an age that is left after a frame
-_PENALTY_AGES, _MOST_FAILURES = 8192, 200
+_PENALTY_AGES = 8192  # summed past a penalty's last bend; the sum then goes on in a straight line
+_MOST_FAILURES = 200
+_TAIL = 12  # runs of failures are counted until longer ones take under e^-12 of the time
 
 
 class Typical(NamedTuple):
@@ -39,16 +41,16 @@ class Typical(NamedTuple):
         """
         costs = self._mean_aos(period, success)
         for n in np.flatnonzero(self.penalty):
-            periods, late = (
-                np.broadcast_to(period, costs.shape)[n],
-                0 if delay is None else delay[n],
-            )
+            periods = np.broadcast_to(period, costs.shape)[n]
+            late = 0 if delay is None else delay[n]
             costs[n] = _mean_penalty(self.penalty[n], self.arrival[n], success[n], periods, late)
         return self.weight[:, None] * costs
 
     def _mean_aos(self, period: np.ndarray, success: np.ndarray) -> np.ndarray:
-        arrival, success = self.arrival[:, None], success[:, None]
-        quiet, all_quiet = (1 - arrival) / arrival, (1 - arrival) ** period
+        arrival = self.arrival[:, None]
+        success = success[:, None]
+        quiet = (1 - arrival) / arrival  # the mean run of slots with no update
+        all_quiet = (1 - arrival) ** period
         # The sink's update is k + period * (failures) slots old, for k from 1 to period.
         unchanged = quiet * (1 - all_quiet) / period * success / (1 - (1 - success) * all_quiet)
         since = (period + 1) / 2 + period * (1 - success) / success
@@ -59,8 +61,13 @@ def _mean_penalty(
     penalty: Penalty, arrival: float, success: float, periods: np.ndarray, delay: float
 ) -> np.ndarray:
     """The share success * (1 − success)^f of the time comes after f failed attempts in a row."""
-    likely = _MOST_FAILURES if penalty.form == "exponential" else int(12 / success)
-    failures = np.arange(min(likely, _MOST_FAILURES) + 1 if success < 1 else 1)
+    if success >= 1:
+        most = 0
+    elif penalty.form == "exponential":
+        most = _MOST_FAILURES
+    else:
+        most = min(int(_TAIL / success), _MOST_FAILURES)
+    failures = np.arange(most + 1)
     ends = np.outer(np.arange(len(failures) + 1), periods) + max(delay, 0)
     summed = _summed_penalty(penalty, arrival)
     last = len(summed) - 1
@@ -80,18 +87,29 @@ def _summed_penalty(penalty: Penalty, arrival: float) -> np.ndarray:
 
 
 def typical(sensors: Sequence[SensorSpec]) -> Typical:
-    rows = []
+    rates = [_typical_rates(sensor) for sensor in sensors]
     penalties = [None if s.cost_of_age.form == "linear" else s.penalty for s in sensors]
-    for sensor in sensors:
-        share = sensor.chain.stationary * (sensor.weights if sensor.mean_weight else 1)
-        arrival, success = (
-            share @ np.array(v) / share.sum() for v in (sensor.arrival, sensor.success)
-        )
-        arrival = 1 if sensor.cost_of_age.age == "aoi" else arrival  # AoI rises in every slot
-        usual_success = sensor.chain.stationary @ sensor.success
-        rows.append((sensor.mean_weight, np.clip(arrival, _RAREST, 1), success or usual_success))
-    weight, arrivals, successes = np.array(rows).T
-    return Typical(weight, arrivals, successes, np.array(penalties, dtype=object))
+    return Typical(
+        weight=np.array([sensor.mean_weight for sensor in sensors], dtype=float),
+        arrival=np.array([arrival for arrival, _ in rates], dtype=float),
+        success=np.array([success for _, success in rates], dtype=float),
+        penalty=np.array(penalties, dtype=object),
+    )
+
+
+def _typical_rates(sensor: SensorSpec) -> tuple[float, float]:
+    """Its arrival and its success."""
+    share = sensor.chain.stationary
+    if sensor.mean_weight:
+        share = share * sensor.weights
+    if sensor.cost_of_age.age == "aoi":
+        arrival = 1.0  # AoI rises in every slot
+    else:
+        arrival = np.clip(share @ np.array(sensor.arrival) / share.sum(), _RAREST, 1)
+    success = share @ np.array(sensor.success) / share.sum()
+    if not success:  # it gets through only in states with no weight
+        success = sensor.chain.stationary @ sensor.success
+    return arrival, success
 
 
 def exact_cost(cell: Cell, granted: np.ndarray) -> float:
@@ -116,14 +134,14 @@ def exact_cost(cell: Cell, granted: np.ndarray) -> float:
 
 def _cost_on_one_chain(sensors: list[SensorSpec], granted: np.ndarray) -> float:
     chain = sensors[0].chain
-    weights, arrival, success = (
-        np.array([getattr(s, name) for s in sensors])[:, None]
-        for name in ("weights", "arrival", "success")
-    )
+    # Each is [sensor, 1, state].
+    weights = np.array([sensor.weights for sensor in sensors])[:, None]
+    arrival = np.array([sensor.arrival for sensor in sensors])[:, None]
+    success = np.array([sensor.success for sensor in sensors])[:, None]
 
     def one_frame(
         waiting: np.ndarray, age: np.ndarray, source: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """[sensor, row, state] after a frame, and the cost of each row over it."""
         cost = np.zeros(age.shape[:2])
         for grants in granted:
@@ -134,13 +152,16 @@ def _cost_on_one_chain(sensors: list[SensorSpec], granted: np.ndarray) -> float:
         return np.concatenate((waiting, age), axis=2), cost
 
     # A frame is an affine map. Its rows come from unit starts, and its last from the arrivals.
-    size = 2 * len(chain.states)
+    states = len(chain.states)
+    size = 2 * states
     starts = np.broadcast_to(np.eye(size + 1, size), (len(sensors), size + 1, size))
-    source = (np.arange(size + 1) == size)[:, None] * chain.stationary * arrival
-    after, cost = one_frame(starts[..., : size // 2], starts[..., size // 2 :], source)
-    if period_of(chain) > 1 and np.abs(np.linalg.eigvals(after[:, :size])).max() > _NEVER_FADES:
+    is_last_row = np.arange(size + 1) == size
+    source = is_last_row[:, None] * chain.stationary * arrival
+    after, cost = one_frame(waiting=starts[..., :states], age=starts[..., states:], source=source)
+    linear = after[:, :size]
+    constant = after[:, size, :, None]
+    if period_of(chain) > 1 and np.abs(np.linalg.eigvals(linear)).max() > _NEVER_FADES:
         return np.inf
-    steady = np.linalg.solve(
-        (np.eye(size) - after[:, :size]).transpose(0, 2, 1), after[:, size, :, None]
-    )
-    return float(((steady[..., 0] * cost[:, :size]).sum() + cost[:, size].sum()) / len(granted))
+    steady = np.linalg.solve((np.eye(size) - linear).transpose(0, 2, 1), constant)[..., 0]
+    total = (steady * cost[:, :size]).sum() + cost[:, size].sum()
+    return float(total / len(granted))

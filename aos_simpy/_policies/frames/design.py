@@ -27,29 +27,42 @@ def design(topology: Topology, capacity: int, length: int | None = None) -> Time
 
 
 def _design(topology: Topology, capacity: int, length: int | None) -> Timetable:
-    sensors, uplinks = topology.sensors, routing.find_uplinks(topology)
+    uplinks = routing.find_uplinks(topology)
+    sensors = topology.sensors
     require_arrivals(Cell(sensors, 1), "a frame")
     hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
-    receivers, radios = routing.find_receivers(topology, hops, capacity), topology.radios
+    receivers = routing.find_receivers(topology, hops, capacity)
     if not hops:
         return Timetable([], length or 1, uplinks)
     if len(receivers) > 1 or any(hop.depth for hop in hops):
         air = design_network(topology, capacity, length)
-        cells, length = sorted(air.cells, key=lambda cell: cell[:2]), air.length
+        cells = sorted(air.cells, key=lambda cell: cell[:2])  # by slot and channel
+        length = air.length
     else:
-        cell = next(iter(receivers.values())).cell
-        room = (
-            cell.capacity if radios.interference == "none" else min(cell.capacity, radios.channels)
-        )
-        granted = design_cell(Cell(cell.sensors, room), length)
-        cells = [
-            (slot, channel, hops[position])
-            for slot, grants in enumerate(granted)
-            for channel, position in enumerate(np.flatnonzero(grants))
-        ]
+        (receiver,) = receivers.values()
+        granted = design_cell(_within_channels(receiver.cell, topology), length)
+        cells = []
+        for slot, grants in enumerate(granted):
+            for channel, position in enumerate(np.flatnonzero(grants)):
+                cells.append((slot, channel, hops[position]))
         length = len(granted)
     rows = [
-        Row(slot, channel, hop.link.sender, hop.link.receiver, sensors[hop.origin].name, f"row {n}")
-        for n, (slot, channel, hop) in enumerate(cells, 1)
+        Row(
+            slot=slot,
+            channel=channel,
+            sender=hop.link.sender,
+            receiver=hop.link.receiver,
+            origin=sensors[hop.origin].name,
+            place=f"row {number}",
+        )
+        for number, (slot, channel, hop) in enumerate(cells, 1)
     ]
     return Timetable(rows, length, uplinks)
+
+
+def _within_channels(cell: Cell, topology: Topology) -> Cell:
+    """`cell`, with no more capacity than its links can use at once."""
+    radios = topology.radios
+    if radios.interference == "none":
+        return cell
+    return Cell(cell.sensors, min(cell.capacity, radios.channels))
