@@ -49,5 +49,5 @@ class Frame:
 
 def frame_table(frame: Frame) -> FrameTable:
     rows = frame.table[list(COLUMNS)].itertuples(index=False)
-    placed = (Row(*row)._replace(place=f"row {n}") for n, row in enumerate(rows, 1))
+    placed = (Row(**row._asdict(), place=f"row {n}") for n, row in enumerate(rows, 1))
     return FrameTable(tuple(placed), frame.length, frame.name)

@@ -44,33 +44,21 @@ class FrameTable:
     def routes(self, topology: Topology, is_cell: bool = False) -> dict[Hashable, Link]:
         """Each node's link: the one that the rows give it, or else that of its shortest route."""
         with located(self.name):
-            rows, usual = self._with_nodes(topology, is_cell), routing.find_uplinks(topology)
+            rows = self._with_nodes(topology, is_cell)
+            usual = routing.find_uplinks(topology)
             uplinks = usual | _links_used(rows, topology, usual)
             _refuse_circles(uplinks, rows)
         return uplinks
 
     def fitted_to(self, topology: Topology, capacity: int, is_cell: bool) -> Timetable:
         with located(self.name):
-            rows, uplinks = self._with_nodes(topology, is_cell), self.routes(topology, is_cell)
+            rows = self._with_nodes(topology, is_cell)
+            uplinks = self.routes(topology, is_cell)
             carried = _origins_by_sender(topology, uplinks, rows)
             rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
             rows = _without_conflict(sorted(rows, key=lambda row: row.slot), topology, capacity)
-        served, notes = {(row.sender, row.origin) for row in rows}, []
-        stranded = {
-            origin
-            for sender, origins in carried.items()
-            for origin in origins
-            if not (uplinks[sender].wired or {(sender, origin), (sender, None)} & served)
-        }
-        if left_out := [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]:
-            notes.append(f"the frame never brings the updates of {some(left_out)} to the sink")
-        usual = routing.find_uplinks(topology)
-        if moved := [name for name, link in usual.items() if uplinks[name] != link]:
-            notes.append(
-                f"the frame routes {some(moved)} by other links than the shortest, which the "
-                "bundled policies take"
-            )
-        return Timetable(rows, self.length, uplinks, tuple(notes))
+        notes = _notes(topology, uplinks, _stranded(rows, uplinks, carried))
+        return Timetable(rows=rows, length=self.length, uplinks=uplinks, notes=notes)
 
     def _by_trimmed_name(self, topology: Topology) -> dict[Hashable, Hashable]:
         found: dict[Hashable, Hashable] = {}
@@ -90,7 +78,8 @@ class FrameTable:
         named: dict[Hashable, Hashable] = {f"'{name}": name for name in topology.nodes}
         if self.is_trimmed:
             named |= self._by_trimmed_name(topology)
-        named |= {str(name): name for name in topology.nodes} | {n: n for n in topology.nodes}
+        named |= {str(name): name for name in topology.nodes}
+        named |= {name: name for name in topology.nodes}
         receivers = {row.receiver for row in self.rows} - {None}
         if is_cell and len(receivers) == 1:  # a cell's station has no name of its own
             named.setdefault(receivers.pop(), list(topology.nodes)[-1])
@@ -114,11 +103,9 @@ class FrameTable:
 def _links_used(
     rows: list[Row], topology: Topology, usual: dict[Hashable, Link]
 ) -> dict[Hashable, Link]:
-    by_ends = {
-        (k.sender, k.receiver): k
-        for k in sorted(topology.links, key=lambda k: (not k.wired, -k.cost))
-    }
-    by_ends |= {(link.sender, link.receiver): link for link in usual.values()}
+    # Of parallel links the last one stays: the usual one, or else the cheapest wireless one.
+    worst_first = sorted(topology.links, key=lambda link: (not link.wired, -link.cost))
+    by_ends = {(link.sender, link.receiver): link for link in [*worst_first, *usual.values()]}
     used: dict[Hashable, Link] = {}
     for row in rows:
         with located(row.place):
@@ -134,7 +121,8 @@ def _links_used(
                 raise InputError(f"there is no link from {row.sender!r} to {row.receiver!r}")
             if link.wired:
                 raise InputError(f"the link from {row.sender!r} is wired, and needs no slot")
-            if not (topology.nodes[link.receiver].relays or link.receiver not in usual):
+            is_sink = link.receiver not in usual
+            if not is_sink and not topology.nodes[link.receiver].relays:
                 raise InputError(f"{link.receiver!r} relays for nobody")
             if used.setdefault(row.sender, link) != link:
                 raise InputError(
@@ -146,8 +134,10 @@ def _links_used(
 
 
 def _refuse_circles(uplinks: dict[Hashable, Link], rows: list[Row]) -> None:
-    for row in {row.sender: row for row in reversed(rows)}.values():
-        node, passed = row.sender, set()
+    first_rows = {row.sender: row for row in reversed(rows)}
+    for row in first_rows.values():
+        node = row.sender
+        passed = set()
         while node in uplinks and node not in passed:
             passed.add(node)
             node = uplinks[node].receiver
@@ -172,35 +162,81 @@ def _origins_by_sender(
     return carried
 
 
+def _stranded(
+    rows: list[Row], uplinks: dict[Hashable, Link], carried: dict[Hashable, set[Hashable]]
+) -> set[Hashable]:
+    """The origins whose route has a wireless hop that no row serves."""
+    served = {(row.sender, row.origin) for row in rows}
+    stranded: set[Hashable] = set()
+    for sender, origins in carried.items():
+        passes_all = uplinks[sender].wired or (sender, None) in served
+        if not passes_all:
+            stranded.update(origin for origin in origins if (sender, origin) not in served)
+    return stranded
+
+
+def _notes(
+    topology: Topology, uplinks: dict[Hashable, Link], stranded: set[Hashable]
+) -> tuple[str, ...]:
+    notes = []
+    if left_out := [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]:
+        notes.append(f"the frame never brings the updates of {some(left_out)} to the sink")
+    usual = routing.find_uplinks(topology)
+    if moved := [name for name, link in usual.items() if uplinks[name] != link]:
+        notes.append(
+            f"the frame routes {some(moved)} by other links than the shortest, which the "
+            "bundled policies take"
+        )
+    return tuple(notes)
+
+
 def _without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:
     """`rows`, each with a channel."""
-    radios, near = topology.radios, routing.wireless_neighbours(topology)
+    near = routing.wireless_neighbours(topology)
     by_slot: dict[int, list[Row]] = defaultdict(list)
     load: Counter[tuple[int, Hashable]] = Counter()
     flows: set[tuple] = set()
     for row in rows:
+        earlier = by_slot[row.slot]
         with located(row.place):
             is_single = row.origin is not None or not topology.nodes[row.sender].relays
             if is_single and (row.slot, row.sender, row.origin) in flows:
                 raise InputError(f"this repeats a transmission of slot {row.slot}")
             flows.add((row.slot, row.sender, row.origin))
-            for node in (row.receiver, row.sender)[: 1 + radios.half_duplex]:
+            ends = [row.receiver, row.sender] if topology.radios.half_duplex else [row.receiver]
+            for node in ends:
                 load[row.slot, node] += 1
-                if load[row.slot, node] > (room := topology.nodes[node].capacity or capacity):
-                    others = (r.place for r in by_slot[row.slot] if node in (r.sender, r.receiver))
-                    raise InputError(
-                        f"in slot {row.slot}, {node!r} is past its capacity of {room}"
-                        f"{' (half duplex)' * radios.half_duplex}, with {some(others)}"
-                    )
-            taken = {
-                other.channel: other
-                for other in (by_slot[row.slot] if radios.interference != "none" else ())
-                if radios.interference == "all"
-                or row.sender in near[other.receiver]
-                or other.sender in near[row.receiver]
-            }
-            by_slot[row.slot].append(row._replace(channel=_channel(row, taken, topology)))
+                room = topology.nodes[node].capacity or capacity
+                if load[row.slot, node] > room:
+                    raise _past_capacity(row, node, room, earlier, topology)
+            taken = {other.channel: other for other in _interfering(row, earlier, topology, near)}
+            earlier.append(row._replace(channel=_channel(row, taken, topology)))
     return [row for in_slot in by_slot.values() for row in in_slot]
+
+
+def _past_capacity(
+    row: Row, node: Hashable, room: int, earlier: list[Row], topology: Topology
+) -> InputError:
+    others = [other.place for other in earlier if node in (other.sender, other.receiver)]
+    duplex = " (half duplex)" if topology.radios.half_duplex else ""
+    return InputError(
+        f"in slot {row.slot}, {node!r} is past its capacity of {room}{duplex}, with {some(others)}"
+    )
+
+
+def _interfering(
+    row: Row, earlier: list[Row], topology: Topology, near: dict[Hashable, set[Hashable]]
+) -> list[Row]:
+    """The `earlier` rows of its slot that cannot share a channel with `row`."""
+    if topology.radios.interference == "none":
+        return []
+    if topology.radios.interference == "all":
+        return earlier
+    return [
+        other
+        for other in earlier
+        if row.sender in near[other.receiver] or other.sender in near[row.receiver]
+    ]
 
 
 def _channel(row: Row, taken: dict[int | None, Row], topology: Topology) -> int:
