@@ -20,9 +20,10 @@ from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.logs.times import parse_times
 from aos_simpy._readers.text.columns import Column, key, position, warn_of_twins
 from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import PLAIN, loose_number
-from aos_simpy._readers.text.table import Table, file_rows, read_table
+from aos_simpy._readers.text.table import Table, file_content, read_table
 
 
 @dataclass(frozen=True)
@@ -107,10 +108,13 @@ def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = N
 
 
 def _table(path: FilePath, options: LogOptions, named: set[str]) -> Table:
-    source = file_rows(path, options.encoding, options.sheet)
-    records = read_records(source.text, path, options.time_unit)
+    source = file_content(path, options.encoding, options.sheet)
+    if isinstance(source, str):
+        if records := read_records(source, path, options.time_unit):
+            return records
+        source = split_rows(source)
     locate = partial(log_columns.locate, named=named)
-    return records or read_table(source, path, locate, log_columns.has_time)
+    return read_table(source, path, locate, log_columns.has_time)
 
 
 def state_name(text: str) -> str:

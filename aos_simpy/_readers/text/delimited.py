@@ -39,14 +39,18 @@ class Rows:
     separator: str = ""
     lines: list[str] = field(default_factory=list)
     comments: list[Row] = field(default_factory=list)
-    text: str = ""  # of a text file
+
+
+def split_lines(text: str) -> list[str]:
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise InputError(f"a line is past the limit of {MAX_LINE_LENGTH:,} characters for a table")
+    return lines
 
 
 def split_rows(text: str) -> Rows:
     """The rows of `text`, apart from comments and the lines that only draw a rule."""
-    lines = text.split("\n")
-    if max(map(len, lines)) > MAX_LINE_LENGTH:
-        raise InputError(f"a line is past the limit of {MAX_LINE_LENGTH:,} characters for a table")
+    lines = split_lines(text)
     declared = _DECLARED.fullmatch(lines[0])
     if declared:
         lines[0] = ""
@@ -64,7 +68,6 @@ def split_rows(text: str) -> Rows:
         f"fields separated by {_NAMES.get(separator, repr(separator))}",
         separator=separator,
         lines=lines,
-        text=text,
         comments=[(number, _fields(line, separator)) for number, line in remarks.items()],
     )
 

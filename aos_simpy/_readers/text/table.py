@@ -71,6 +71,18 @@ def file_rows(
     has_option: bool = True,
 ) -> Rows:
     """The rows of a text file, or of an xlsx sheet: by default, one whose header has `words`."""
+    content = file_content(path, encoding, sheet, words, has_option)
+    return split_rows(content) if isinstance(content, str) else content
+
+
+def file_content(
+    path: FilePath,
+    encoding: str | None,
+    sheet: str | int | None,
+    words: Collection[str] = (),
+    has_option: bool = True,
+) -> str | Rows:
+    """As `file_rows`, but a text file is left as text."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04") and b"xl/" in data:
         from aos_simpy._readers.text.workbook import sheet_rows  # openpyxl is slow to import
@@ -78,7 +90,7 @@ def file_rows(
         return sheet_rows(data, path, sheet, words)
     if sheet is not None:
         raise InputError(f"this is not an xlsx workbook; leave out {option('sheet')}")
-    return split_rows(decode(data, path, encoding, has_option))
+    return decode(data, path, encoding, has_option)
 
 
 def best_header(rows: list[list[str]], words: Collection[str], least: int = 1) -> int | None:
