@@ -6,8 +6,10 @@ from typing import cast
 
 import numpy as np
 
+from aos_simpy._compiled import cell_arguments as a
 from aos_simpy._compiled import cell_kernel
 from aos_simpy._compiled import tiles as t
+from aos_simpy._compiled.selection import GUESS_SIZE
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.forms import PlannedRule, notes_of
@@ -17,7 +19,12 @@ from aos_simpy._sample_path.streams import Seed
 from aos_simpy._solvers.table import AgeTable
 
 _ENTRIES_A_CALL = 2**21  # sensor-slots; Ctrl-C and the progress bar are served between calls
+_MOST_SLOTS_A_CALL = 2**16
+# Deliveries are counted in a table by age and sensor, and listed singly at ages past its end.
+_PEAK_ROUNDS = 16  # it reaches this many times the slots that serving every sensor once takes
 _PEAK_ENTRIES = 2**21
+_FEWEST_PEAK_AGES = 16
+_COUNTER = 3  # an SFC64's state is x, y, z and a counter
 
 
 class CompiledCell:
@@ -25,53 +32,45 @@ class CompiledCell:
 
     def __init__(self, cell: Cell, rule: PlannedRule, seed: Seed, sums: RunSums) -> None:
         arrays = SensorArrays(seed, cell.sensors)
-        self._cell, self._sums, self._rows = cell, sums, sums.rows_for(cell.sensors)
+        self._cell = cell
+        self._sums = sums
+        self._rows = sums.rows_for(cell.sensors)
         sums.notes += notes_of(rule)
-        self._arrays, self._slot = arrays, 0
-        sensors, columns = len(cell.sensors), len(arrays.sources)
-        capacity = min(cell.capacity, sensors)
-        self._tiles = t.make_tiles(columns)
+        self._arrays = arrays
+        self._slot = 0
+        self._stretch = min(max(_ENTRIES_A_CALL // len(cell.sensors), 1), _MOST_SLOTS_A_CALL)
+        self._tiles = t.make_tiles(len(arrays.sources))
         words = np.array([source.stream.state["state"]["state"] for source in arrays.sources])
         _load_sensors(self._tiles, arrays, words)
-        table, regret = getattr(rule, "table", None), sums.controls and sums.controls.regret
-        index = _load_table(self._tiles, t.INDEX_TABLE, regret.index if regret else None)
-        if regret and regret.index is table:
-            index = index._replace(values=np.zeros(0))
-        self._model = cell_kernel.Model(
-            sensors,
-            capacity,
-            cast(int, rule.form),
-            arrays.leader,
-            arrays.first_entry,
-            arrays.weight,
-            arrays.arrival_cutoff,
-            arrays.success_cutoff,
-            arrays.first_row,
-            arrays.step_cutoff,
-            _load_table(self._tiles, 0, table),
-            index,
-            np.array(regret.price if regret else (), dtype=float),
-        )
-        self._stretch = min(max(_ENTRIES_A_CALL // sensors, 1), 2**16)
-        scores = t.aligned(-(-columns // t.VECTOR) * t.VECTOR, np.float64)
-        scores[:] = -np.inf
-        ages = max(16, min(16 * sensors // capacity, _PEAK_ENTRIES // sensors))
-        self._work = cell_kernel.Work(
-            scores=scores,
-            indices=t.aligned(len(scores), np.float64),
-            watched=np.zeros((0, 3), dtype=np.int64),
-            entries=np.zeros(0, dtype=np.int64),
-            scratch=np.empty(len(scores) + 1),
-            score_guess=np.ones(3),
-            ticket_guess=np.ones(3),
-            counter=words[0, 3:].copy(),
-            turn=np.zeros(1, dtype=np.int64),
-            peaks=np.zeros((ages, sensors), dtype=np.int64),
-            high_peaks=np.empty((2, self._stretch * capacity), dtype=np.int64),
+        self._model = self._load_model(rule)
+        self._work = _make_work(self._model, self._stretch, counter=words[0, _COUNTER])
+
+    def _load_model(self, rule: PlannedRule) -> a.Model:
+        arrays = self._arrays
+        table = getattr(rule, "table", None)
+        regret = self._sums.controls.regret if self._sums.controls else None
+        lp_index = _load_table(self._tiles, t.INDEX_TABLE, regret.index if regret else None)
+        if regret and regret.index is table:  # the kernel then takes the scores as the indices
+            lp_index = lp_index._replace(values=np.zeros(0))
+        return a.Model(
+            sensors=len(arrays.sensors),
+            capacity=min(self._cell.capacity, len(arrays.sensors)),
+            form=cast(int, rule.form),
+            leader=arrays.leader,
+            first_entry=arrays.first_entry,
+            weight=arrays.weight,
+            arrival_cutoff=arrays.arrival_cutoff,
+            success_cutoff=arrays.success_cutoff,
+            first_row=arrays.first_row,
+            step_cutoff=arrays.step_cutoff,
+            rule=_load_table(self._tiles, t.RULE_TABLE, table),
+            lp_index=lp_index,
+            price=np.array(regret.price if regret else (), dtype=float),
         )
 
     def run_until(self, end: int, advance: Advance) -> RunSums:
-        unmeasured, start = RunSums(entries=None), max(self._slot, self._sums.warmup)
+        start = max(self._slot, self._sums.warmup)
+        unmeasured = RunSums(entries=None)
         self._measure(
             unmeasured, unmeasured.rows_for(self._cell.sensors), start - self._slot, advance
         )
@@ -83,58 +82,107 @@ class CompiledCell:
         """Run `slots` more slots into `sums`."""
         if not slots:
             return
-        tiles, work, sensors = self._tiles, self._work, len(rows)
-        first_age, end = t.read(tiles.whole, t.AGE, sensors), self._slot + slots
+        first_age = self._ages()
+        end = self._slot + slots
         while self._slot < end:
             # The last slot runs alone, so that the ages sampled in it can be read beforehand.
-            length = int(max(min(self._stretch, end - 1 - self._slot, sums.to_trace or end), 1))
-            sums.final_age[:] = t.read(tiles.whole, t.AGE, sensors)
-            series, work = np.zeros((4, length)), self._watching(sums, rows)
-            trace = np.empty((5 if sums.to_trace else 0, length, sensors), dtype=np.int64)
-            sent, high = cell_kernel.run_slots(self._model, tiles, work, self._slot, series, trace)
-            sums.costs.add(series[0])
-            sums.add_controls(series[1:])
-            sums.entries = sums.entries and sums.entries.plus(work.entries)
-            sums.transmissions += sent
-            held = t.take(tiles.whole, t.HELD_SUM, sensors)
-            sums.by_sensor["mean_aoi"] += length * (2 * self._slot + length - 1) // 2 - held
-            if high:
-                sensor, peak = work.high_peaks[:, :high]
-                _count_deliveries(sums, sensor, peak, np.ones(high, dtype=np.int64))
-            if len(trace):
-                sums.add_trace(self._slot, rows, self._trace_block(trace))
+            length = max(min(self._stretch, end - 1 - self._slot), 1)
+            if sums.to_trace:
+                length = int(min(length, sums.to_trace))
+            sums.final_age[:] = self._ages()
+            self._call_kernel(sums, rows, length)
             self._slot += length
             advance(length)
 
-        peak, sensor = work.peaks.nonzero()
-        _count_deliveries(sums, sensor, peak, work.peaks[peak, sensor])
-        work.peaks[:] = 0
-        sums.by_sensor["weighted_aos"] += t.take(tiles.real, t.COST, sensors)
-        generated = t.take(tiles.whole, t.GENERATED, sensors)
-        _complete(sums, rows, slots, first_age, t.read(tiles.whole, t.AGE, sensors), generated)
+        peaks = self._work.peaks
+        peak, sensor = peaks.nonzero()
+        _count_deliveries(sums, sensor, peak, peaks[peak, sensor])
+        peaks[:] = 0
+        sums.by_sensor["weighted_aos"] += t.take(self._tiles.real, t.COST, len(rows))
+        generated = t.take(self._tiles.whole, t.GENERATED, len(rows))
+        _complete(sums, rows, slots, before=first_age, after=self._ages(), generated=generated)
 
-    def _watching(self, sums: RunSums, rows: np.ndarray) -> cell_kernel.Work:
+    def _call_kernel(self, sums: RunSums, rows: np.ndarray, slots: int) -> None:
+        """Run `slots` more slots, and add to `sums` what the next call would overwrite."""
+        work = self._watching(sums, rows)
+        series = np.zeros((a.SERIES_ROWS, slots))
+        planes = a.TRACE_PLANES if sums.to_trace else 0
+        trace = np.empty((planes, slots, len(rows)), dtype=np.int64)
+        sent, high_peaks = cell_kernel.run_slots(
+            self._model, self._tiles, work, self._slot, series, trace
+        )
+        sums.costs.add(series[a.COST])
+        sums.add_controls([series[a.WEIGHT], series[a.NEW_WEIGHT], series[a.REGRET]])
+        if sums.entries:
+            sums.entries = sums.entries.plus(work.entries)
+        sums.transmissions += sent
+        # AoI is the slot less the stamp that is held, so its sum is a difference of two sums.
+        sum_of_slots = slots * (2 * self._slot + slots - 1) // 2
+        sum_of_stamps = t.take(self._tiles.whole, t.HELD_SUM, len(rows))
+        sums.by_sensor["mean_aoi"] += sum_of_slots - sum_of_stamps
+        if high_peaks:
+            sensor, peak = work.high_peaks[:, :high_peaks]
+            _count_deliveries(sums, sensor, peak, np.ones(high_peaks, dtype=np.int64))
+        if len(trace):
+            sums.add_trace(self._slot, rows, self._trace_block(trace))
+
+    def _ages(self) -> np.ndarray:
+        return t.read(self._tiles.whole, t.AGE, self._model.sensors)
+
+    def _watching(self, sums: RunSums, rows: np.ndarray) -> a.Work:
         if not sums.entries:
             return self._work
         columns, first = sums.entries.watched(rows)
         state = t.read(self._tiles.whole, t.STATE, len(rows))[columns]
         watched = np.ascontiguousarray(np.column_stack((columns, first, state)))
-        return self._work._replace(watched=watched, entries=0 * sums.entries.counts)
+        return self._work._replace(watched=watched, entries=np.zeros_like(sums.entries.counts))
 
     def _trace_block(self, trace: np.ndarray) -> dict[str, np.ndarray]:
-        weight = self._arrays.weight[self._arrays.first_entry + trace[1]]
-        flags = dict(zip(("granted", "delivered", "generated"), trace[2:] > 0, strict=True))
-        return {"aos": trace[0], "state": trace[1], "weight": weight, **flags}
+        return {
+            "aos": trace[a.AGE],
+            "state": trace[a.STATE],
+            "weight": self._arrays.weight[self._arrays.first_entry + trace[a.STATE]],
+            "granted": trace[a.GRANTED] > 0,
+            "delivered": trace[a.DELIVERED] > 0,
+            "generated": trace[a.GENERATED] > 0,
+        }
 
 
-def _load_table(tiles: t.Tiles, fields: int, table: AgeTable | None) -> cell_kernel.Table:
+def _make_work(model: a.Model, slots_a_call: int, counter: np.uint64) -> a.Work:
+    scores = t.aligned(t.padded(len(model.leader)), np.float64)
+    scores[:] = -np.inf
+    peak_ages = min(_PEAK_ROUNDS * model.sensors // model.capacity, _PEAK_ENTRIES // model.sensors)
+    return a.Work(
+        scores=scores,
+        indices=t.aligned(len(scores), np.float64),
+        watched=np.zeros((0, 3), dtype=np.int64),
+        entries=np.zeros(0, dtype=np.int64),
+        scratch=np.empty(len(scores) + 1),
+        score_guess=np.ones(GUESS_SIZE),
+        ticket_guess=np.ones(GUESS_SIZE),
+        counter=np.array([counter]),
+        turn=np.zeros(1, dtype=np.int64),
+        peaks=np.zeros((max(peak_ages, _FEWEST_PEAK_AGES), model.sensors), dtype=np.int64),
+        high_peaks=np.empty((2, slots_a_call * model.capacity), dtype=np.int64),
+    )
+
+
+def _load_table(tiles: t.Tiles, fields: int, table: AgeTable | None) -> a.Table:
     if table is None:
-        return cell_kernel.Table(np.zeros(0), *np.zeros((4, 0), dtype=np.int64))
-    for field, values in ((t.START, table.start), (t.LAST, table.last), (t.WIDTH, table.width)):
-        t.write(tiles.whole, fields + field, values)
+        none = np.zeros(0, dtype=np.int64)
+        return a.Table(
+            values=np.zeros(0),
+            own_step=none,
+            price_step=none,
+            price_sensors=none,
+            price_strides=none,
+        )
+    t.write(tiles.whole, fields + t.START, table.start)
+    t.write(tiles.whole, fields + t.LAST, table.last)
+    t.write(tiles.whole, fields + t.WIDTH, table.width)
     # Arrays from another process may be read-only, which would be a new type to compile.
-    arrays = (getattr(table, name) for name in cell_kernel.Table._fields)
-    return cell_kernel.Table(*(np.require(array, requirements=["C", "W"]) for array in arrays))
+    arrays = (getattr(table, name) for name in a.Table._fields)
+    return a.Table(*(np.require(array, requirements=["C", "W"]) for array in arrays))
 
 
 def _load_sensors(tiles: t.Tiles, arrays: SensorArrays, words: np.ndarray) -> None:
@@ -175,8 +223,8 @@ def _complete(
     sums.ages.add_ramps(rows, 1, np.maximum(before - 1, 0), -1)
     sums.ages.add_ramps(rows, 1, np.maximum(after - 1, 0), 1)
     sums.by_sensor["slots"] += slots
-    sensor, _, length, count = sums.ages.runs()
-    counted = np.bincount(sensor, length * count, len(rows))
+    runs = sums.ages.runs()
+    counted = np.bincount(runs.sensor, runs.length * runs.times, minlength=len(rows))
     synchronized = (sums.by_sensor["slots"] - counted).astype(np.int64)
     sums.ages.add_ramps(rows, 0, np.zeros_like(rows), synchronized)
     sums.by_sensor["generated"] += generated

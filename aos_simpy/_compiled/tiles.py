@@ -6,12 +6,14 @@ so the compiler can see that fields never overlap, and turns loops over them int
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 LANES = 128
 VECTOR = 8  # columns are padded to a multiple of this, with sensors that never get an update
+_CACHE_LINE = 64  # bytes
 
 
 def _offsets(fields: int) -> range:
@@ -26,7 +28,9 @@ X, Y, Z, FIRST, SECOND = _offsets(5)
     ARRIVAL, ARRIVAL_1, SUCCESS, SUCCESS_1, STEP, STEP_1, NEXT_STATE,
     START, LAST, WIDTH, INDEX_START, _, _, POSITION,
 ) = _offsets(21)  # fmt: skip
-INDEX_TABLE = INDEX_START - START  # the LP index has the same three fields, this much further on
+# Add one of these to START, LAST or WIDTH for that field of the rule's table, or of the LP index.
+RULE_TABLE = 0
+INDEX_TABLE = INDEX_START - START
 # Floats.
 WEIGHT, WEIGHT_1, COST = _offsets(3)
 
@@ -40,17 +44,26 @@ class Tiles(NamedTuple):
 
 
 def make_tiles(columns: int) -> Tiles:
-    count = -(-columns // LANES)
-    kinds = ((SECOND, np.uint64), (POSITION, np.int64), (COST, np.float64))
+    count = math.ceil(columns / LANES)
+
+    def up_to(last_field: int, dtype: type) -> np.ndarray:
+        return aligned(count * (last_field + LANES), dtype).reshape(count, -1)
+
     return Tiles(
-        *(aligned(count * (last + LANES), kind).reshape(count, -1) for last, kind in kinds)
+        words=up_to(SECOND, np.uint64),
+        whole=up_to(POSITION, np.int64),
+        real=up_to(COST, np.float64),
     )
+
+
+def padded(columns: int) -> int:
+    return math.ceil(columns / VECTOR) * VECTOR
 
 
 def aligned(size: int, dtype: type) -> np.ndarray:
     """Eight-byte zeros that start on a cache line, so that no vector straddles two."""
     spare: np.ndarray = np.zeros(size + VECTOR, dtype=dtype)
-    skip = -spare.ctypes.data % 64 // 8
+    skip = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
     return spare[skip : skip + size]
 
 
