@@ -37,12 +37,13 @@ def also_compiled(*functions: Callable) -> None:
 def kernel(function: _Function) -> _Function:
     """Compile on first use. The cache serves if it can, and is rebuilt if it is damaged."""
     function.__qualname__ += f"_{_DIGEST}"
-    ready: list[Callable] = []
+    ready: Callable | None = None
 
     def call(*arguments: Any) -> Any:
-        if not ready:
-            ready.append(_from_cache(function, arguments) or numba.njit(**_OPTIONS)(function))
-        return ready[0](*arguments)
+        nonlocal ready
+        if ready is None:
+            ready = _from_cache(function, arguments) or numba.njit(**_OPTIONS)(function)
+        return ready(*arguments)
 
     return cast(_Function, call)
 

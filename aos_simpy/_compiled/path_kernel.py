@@ -21,7 +21,8 @@ def walk(arrays: SensorArrays, draws: np.ndarray) -> np.ndarray:
 def _step(states: np.ndarray, draws: np.ndarray, first_row: np.ndarray, cutoff: np.ndarray) -> None:
     for row in range(len(draws)):
         for column in range(len(first_row)):
-            own, following = first_row[column] + states[row, column], 0
+            own = first_row[column] + states[row, column]
+            following = 0
             for state in range(cutoff.shape[1] - 1):
                 following += draws[row, column] >= cutoff[own, state]
             states[row + 1, column] = following
