@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._model.cell import Cell, require_arrivals
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._policies.forms import BELIEVED, PlannedRule
 from aos_simpy._policies.view import CellView
 from aos_simpy._solvers.table import check_size
 
-CHANCE, WAITING, AGE = range(3)
-ARRIVAL, SUCCESS, WORTH = range(3)
-_LONGEST_RECALL = 2000
+PARTS = 3
+CHANCE, WAITING, AGE = range(PARTS)
+_PARAMETERS = 3
+ARRIVAL, SUCCESS, WORTH = range(_PARAMETERS)
+_LONGEST_RECALL = 2000  # slots
 
 
 class Beliefs(NamedTuple):
@@ -36,8 +39,8 @@ def no_beliefs(sensors: int, unseen: int, states: int) -> Beliefs:
     return Beliefs(
         is_known=np.zeros(sensors, bool),
         step=np.zeros((unseen, unseen, sensors)),
-        parameters=np.zeros((3, states, sensors)),
-        belief=np.zeros((3, unseen, sensors)),
+        parameters=np.zeros((_PARAMETERS, states, sensors)),
+        belief=np.zeros((PARTS, unseen, sensors)),
         waited=np.zeros(sensors),
         last_state=np.zeros(sensors, np.int64),
         was_polled=np.zeros(sensors, bool),
@@ -56,33 +59,46 @@ class BeliefRanked(PlannedRule):
         require_arrivals(cell, "poll-index")
         chains = [sensor.chain for sensor in cell.sensors]
         is_known = np.array([chain.shared or len(chain.states) == 1 for chain in chains])
-        sizes, count = np.array([len(chain.states) for chain in chains]), len(chains)
+        sizes = np.array([len(chain.states) for chain in chains])
+        count = len(chains)
         unseen = int(np.where(is_known, 1, sizes).max())
         check_size(count * unseen**2)
         self.beliefs = no_beliefs(count, unseen, sizes.max())
         self.beliefs.is_known[:] = is_known
-        step, parameters = self.beliefs.step, self.beliefs.parameters
-        self._start, self._mean_arrival = np.zeros((2, unseen, count))
-        for n, (sensor, chain) in enumerate(zip(cell.sensors, chains, strict=True)):
-            worth = (chain.transitions @ sensor.weights) * sensor.success
-            parameters[:, : sizes[n], n] = sensor.arrival, sensor.success, worth
-            if is_known[n]:
-                step[0, 0, n] = self._start[0, n] = 1
-                self._mean_arrival[0, n] = chain.stationary @ np.array(sensor.arrival)
-            else:
-                step[: sizes[n], : sizes[n], n] = chain.transitions
-                self._start[: sizes[n], n] = chain.stationary
-                self._mean_arrival[: sizes[n], n] = sensor.arrival
-        self._rows, self._columns = np.arange(unseen)[:, None], np.arange(count)
+        self._start = np.zeros((unseen, count))
+        self._mean_arrival = np.zeros((unseen, count))
+        for n, sensor in enumerate(cell.sensors):
+            self._describe(n, sensor)
+        self._rows = np.arange(unseen)[:, None]
+        self._columns = np.arange(count)
         self.next_slot = -1
 
+    def _describe(self, n: int, sensor: SensorSpec) -> None:
+        """Fill in column `n` of all that never changes."""
+        chain = sensor.chain
+        size = len(chain.states)
+        worth = (chain.transitions @ sensor.weights) * sensor.success
+        self.beliefs.parameters[ARRIVAL, :size, n] = sensor.arrival
+        self.beliefs.parameters[SUCCESS, :size, n] = sensor.success
+        self.beliefs.parameters[WORTH, :size, n] = worth
+        if self.beliefs.is_known[n]:
+            self.beliefs.step[0, 0, n] = 1
+            self._start[0, n] = 1
+            self._mean_arrival[0, n] = chain.stationary @ np.array(sensor.arrival)
+        else:
+            self.beliefs.step[:size, :size, n] = chain.transitions
+            self._start[:size, n] = chain.stationary
+            self._mean_arrival[:size, n] = sensor.arrival
+
     def __call__(self, view: CellView) -> np.ndarray:
-        beliefs, since, heard = self.beliefs, view.since_heard, view.heard_state
+        beliefs = self.beliefs
+        since, heard = view.since_heard, view.heard_state
         if view.slot == self.next_slot:
             self._hear(since == 1, heard)
         else:
             self.recall(since, heard)
-        beliefs.last_state[:], self.next_slot = heard * beliefs.is_known, view.slot + 1
+        self.next_slot = view.slot + 1
+        beliefs.last_state[:] = np.where(beliefs.is_known, heard, 0)
         chance, waiting, age = beliefs.belief
         beliefs.waited[:] += _total(age)
         worth = self._now(WORTH)
@@ -95,7 +111,8 @@ class BeliefRanked(PlannedRule):
     def recall(self, since: np.ndarray, heard: np.ndarray) -> None:
         """Start from the last replies alone, after a change or a pause."""
         beliefs = self.beliefs
-        beliefs.belief[:], beliefs.waited[:] = 0, 0
+        beliefs.belief[:] = 0
+        beliefs.waited[:] = 0
         was_heard = ~beliefs.is_known & (heard >= 0)
         beliefs.belief[CHANCE] = np.where(was_heard, self._rows == heard, self._start)
         for ago in range(min(int(since.max()), _LONGEST_RECALL), 0, -1):
@@ -106,7 +123,8 @@ class BeliefRanked(PlannedRule):
 
     def _hear(self, replied: np.ndarray, heard: np.ndarray) -> None:
         """Take in the last slot: its replies, its unanswered polls and its arrivals."""
-        beliefs, belief = self.beliefs, self.beliefs.belief
+        beliefs = self.beliefs
+        belief = self.beliefs.belief
         if len(self._rows) > 1:
             silent = beliefs.was_polled & ~replied & ~beliefs.is_known
             given = belief * (1 - self._now(SUCCESS))
@@ -114,7 +132,8 @@ class BeliefRanked(PlannedRule):
             np.divide(given, chance, out=belief, where=silent & (chance > 0))
             told = replied & ~beliefs.is_known & (heard >= 0)  # joining counts as a bare reply
             np.copyto(belief[CHANCE], self._rows == heard, where=told)
-        belief[WAITING:, :, replied] = 0
+        belief[WAITING, :, replied] = 0
+        belief[AGE, :, replied] = 0
         beliefs.waited[replied] = 0
         belief[:] = self._aged(self._now(ARRIVAL))
 
@@ -122,14 +141,15 @@ class BeliefRanked(PlannedRule):
         chance, waiting, age = self.beliefs.belief
         waiting = waiting + (chance - waiting) * arrival
         before = np.array((chance, waiting, age + waiting))
-        return _total(before.transpose(1, 0, 2)[:, :, None] * self.beliefs.step[:, None])
+        # [state, part, next state, sensor]
+        moved = before.transpose(1, 0, 2)[:, :, None] * self.beliefs.step[:, None]
+        return _total(moved)
 
     def _now(self, parameter: int) -> np.ndarray:
         """[unseen state, sensor]. Past a sensor's own states its belief is 0, so any value does."""
         values = self.beliefs.parameters[parameter]
-        return values[
-            np.minimum(self._rows + self.beliefs.last_state, len(values) - 1), self._columns
-        ]
+        state = np.minimum(self._rows + self.beliefs.last_state, len(values) - 1)
+        return values[state, self._columns]
 
 
 def _total(values: np.ndarray) -> np.ndarray:
