@@ -18,8 +18,8 @@ from aos_simpy._model.routing import Hop, hop_success
 from aos_simpy._model.sensor import SensorSpec
 
 NAME = "end-to-end"
-_RAREST = 1e-9
-_SLOPE_AGES = 2048
+_RAREST = 1e-9  # a floor on arrival probabilities, which are divided by
+_SLOPE_AGES = 2048  # slopes are listed for this many ages past the last bend of any penalty
 _LEAST_SLOPE = 1e-6  # long before their deadlines, flows still go in a sensible order
 _CUT_OFF = 1e-30  # hops before a failed link go on, but take no airtime from the others
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
@@ -36,7 +36,11 @@ class Outlook(NamedTuple):
 
 
 NO_OUTLOOK = Outlook(
-    np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros((0, 1)), np.zeros(0, np.int64)
+    first=np.zeros(0, np.int64),
+    worth=np.zeros(0),
+    quiet_slots=np.zeros(0),
+    slopes=np.zeros((0, 1)),
+    slope_of=np.zeros(0, np.int64),
 )
 
 
@@ -46,7 +50,8 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> Outlook:
     quiet_slots = 1 / the arrival probability expected in the next slot.
     """
     require_arrivals(Cell(sensors, 1), NAME)
-    worth, arrival = [], []
+    worth = []
+    arrival = []
     for hop in hops:
         if not hop.is_on_air:
             worth.append(np.zeros(0))
@@ -57,11 +62,13 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> Outlook:
             weight = weight * _CUT_OFF
         worth.append(weight * hop_success(sensor, hop) * hop.whole / hop.left**2)
         arrival.append(sensor.chain.transitions @ sensor.arrival)
+    slopes, slope_of = _slopes(sensors, hops)
     return Outlook(
-        np.cumsum([0, *map(len, worth[:-1])]),
-        np.concatenate(worth),
-        1 / np.maximum(np.concatenate(arrival), _RAREST),
-        *_slopes(sensors, hops),
+        first=np.cumsum([0, *map(len, worth[:-1])]),
+        worth=np.concatenate(worth),
+        quiet_slots=1 / np.maximum(np.concatenate(arrival), _RAREST),
+        slopes=slopes,
+        slope_of=slope_of,
     )
 
 
@@ -71,11 +78,12 @@ def _slopes(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> tuple[np.ndar
         return NO_OUTLOOK.slopes, NO_OUTLOOK.slope_of
     keys = [(sensors[hop.origin].cost_of_age, hop.whole) for hop in hops]
     rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
-    ages = np.arange(_SLOPE_AGES + min(max(p.last_bend for p, _ in rows), MAX_PENALTY_AGES))
+    last_bend = max(penalty.last_bend for penalty, _ in rows)
+    ages = np.arange(_SLOPE_AGES + min(last_bend, MAX_PENALTY_AGES))
     slopes = []
     for penalty, route_hops in rows:
         ahead = ages + route_hops + 1
-        slope = (penalty(ahead) - penalty(0 * ahead)) / ahead
+        slope = (penalty(ahead) - penalty(np.zeros_like(ahead))) / ahead
         slopes.append(np.maximum(slope, _LEAST_SLOPE))
     return np.array(slopes), np.array([rows[key] for key in keys])
 
@@ -93,6 +101,7 @@ def score(worth: Any, quiet_slots: Any, sender: Any, receiver: Any, sink: Any) -
     a slot of that is forgiven, or on short routes no update would seem worth passing on.
     """
     gain = np.maximum(receiver - sender, 0) + quiet_slots
-    freshness = np.maximum(sink - sender, 0) / np.maximum(sink - 0.5 * (sender > 0), 0.5)
+    forgiven = 0.5 * (sender > 0)
+    freshness = np.maximum(sink - sender, 0) / np.maximum(sink - forgiven, 0.5)
     cubed = freshness * freshness * freshness
     return worth * gain * sink * (cubed * cubed) + _LEAST
