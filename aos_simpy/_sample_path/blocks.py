@@ -9,9 +9,12 @@ import numpy as np
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._sample_path.sensor_arrays import SensorArrays
-from aos_simpy._sample_path.streams import ARRIVAL, CERTAIN, LINK, LOTTERY, STEP, Seed
+from aos_simpy._sample_path.streams import ARRIVAL, CERTAIN, LINK, LOTTERY, STEP, WORDS_A_SLOT, Seed
 
-_FIRST_BLOCK, _BLOCK_ENTRIES, _SHORTEST_BLOCK, _LONGEST_BLOCK = 16, 2**15, 64, 1024
+# Blocks double in length, until they hold about _BLOCK_ENTRIES sensor-slots.
+_FIRST_BLOCK = 16
+_BLOCK_ENTRIES = 2**15
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 64, 1024  # bounds on that final length
 
 
 def walk(arrays: SensorArrays, draws: np.ndarray) -> np.ndarray:
@@ -27,7 +30,8 @@ def walk(arrays: SensorArrays, draws: np.ndarray) -> np.ndarray:
     targets = np.ascontiguousarray(draws + shift * arrays.first_row)
     states[0] = [shift * source.state for source in arrays.sources]
     for current, target, following in zip(states, targets, states[1:], strict=False):
-        shifted_state.take(ladder.searchsorted(current + target, "right"), None, following, "clip")
+        rung = ladder.searchsorted(current + target, "right")
+        shifted_state.take(rung, out=following, mode="clip")
     return states // shift
 
 
@@ -35,7 +39,8 @@ class SamplePath:
     """The current block, whose arrays are [row, sensor]; `row` is the present slot's."""
 
     def __init__(self, seed: Seed, walk: Callable = walk) -> None:
-        self.seed, self._walk = seed, walk
+        self.seed = seed
+        self._walk = walk
         self.restart()
 
     def restart(self) -> None:
@@ -55,13 +60,12 @@ class SamplePath:
     def draw_block(self) -> None:
         """Draw the slots from the present one on."""
         self._end_block()
-        arrays, sensors = self.arrays, len(self.arrays.sensors)
-        self.rows = rows = self._next_rows
+        arrays = self.arrays
+        sensors = len(self.arrays.sensors)
+        rows = self.rows = self._next_rows
         longest = min(max(_BLOCK_ENTRIES // max(sensors, 1), _SHORTEST_BLOCK), _LONGEST_BLOCK)
         self._next_rows = min(2 * rows, longest)
-        words = [source.take(2 * rows) for source in arrays.sources]
-        self._words = np.array(words, dtype="<u8").reshape(len(words), 2 * rows)
-        draws = self._words.view("<u4").reshape(len(words), rows, 4).T
+        draws = self._take_draws(rows)
         self._draws = np.ascontiguousarray(draws[:, :, :sensors])
         self.lottery = self._draws[LOTTERY] / CERTAIN
         self.lottery.flags.writeable = False
@@ -70,7 +74,8 @@ class SamplePath:
         self.state.flags.writeable = False
         if self.seed.replay:
             self._replay_states()
-        self.arrived, self.clear = np.empty((2, rows, sensors), dtype=bool)
+        self.arrived = np.empty((rows, sensors), dtype=bool)
+        self.clear = np.empty((rows, sensors), dtype=bool)
         self.entry = np.empty((rows, sensors), dtype=np.int64)
         self._derive(slice(None), slice(None))
 
@@ -102,7 +107,10 @@ class SamplePath:
     def weights(self) -> np.ndarray:
         """The present slot's weights, even if its block is yet to be drawn."""
         arrays = self.arrays
-        states = self.state[self.row] if self.rows else [t.state for t in arrays.own.values()]
+        if self.rows:
+            states = self.state[self.row]
+        else:
+            states = [source.state for source in arrays.own.values()]
         return arrays.weight[arrays.first_entry + np.array(states, dtype=np.int64)]
 
     @property
@@ -110,29 +118,34 @@ class SamplePath:
         """For links whose success is not the sensor's alone."""
         return self._draws[LINK]
 
+    def _take_draws(self, rows: int) -> np.ndarray:
+        """[ARRIVAL, STEP, LINK or LOTTERY, row, column]. Their words are kept for `_end_block`."""
+        count = WORDS_A_SLOT * rows
+        words = [source.take(count) for source in self.arrays.sources]
+        self._words = np.array(words, dtype="<u8").reshape(len(words), count)
+        return self._words.view("<u4").reshape(len(words), rows, 2 * WORDS_A_SLOT).T
+
     def _derive(self, rows: slice, columns: slice | np.ndarray) -> None:
+        """Work out the link outcomes and arrivals there, from the draws and the states."""
         arrays = self.arrays
         entry = self.state[: self.rows][rows, columns] + arrays.first_entry[columns]
         self.entry[rows, columns] = entry
-        self.clear[rows, columns] = self._draws[LINK][rows, columns] < arrays.success_cutoff.take(
-            entry
-        )
-        self.arrived[rows, columns] = self._draws[ARRIVAL][
-            rows, columns
-        ] < arrays.arrival_cutoff.take(entry)
+        link_draws = self._draws[LINK][rows, columns]
+        self.clear[rows, columns] = link_draws < arrays.success_cutoff.take(entry)
+        arrival_draws = self._draws[ARRIVAL][rows, columns]
+        self.arrived[rows, columns] = arrival_draws < arrays.arrival_cutoff.take(entry)
         if self.seed.replay:
             self._replay_updates()
 
     def _end_block(self) -> None:
         """Hand the block's unused draws, and the states reached, back to the sources."""
         if self.rows:
-            for source, state in zip(
-                self.arrays.sources, self._states[self.row].tolist(), strict=True
-            ):
+            reached = self._states[self.row].tolist()
+            for source, state in zip(self.arrays.sources, reached, strict=True):
                 source.state = state
         if self.row < self.rows:
             for source, words in zip(self.arrays.sources, self._words, strict=True):
-                source.unused = np.concatenate((words[2 * self.row :], source.unused))
+                source.unused = np.concatenate((words[WORDS_A_SLOT * self.row :], source.unused))
         self.first_slot += self.row
         self.row = self.rows = 0
 

@@ -48,41 +48,51 @@ class SensorArrays:
         self.chain_labels: dict[Chain, str] = dict(before.chain_labels) if before else {}
         self.shared: dict[Chain, Source] = dict(before.shared) if before else {}
         self.own: dict[Hashable, Source] = {}
+        self._find_sources(seed, slot, before.own if before else {})
+        if seed.shift:
+            self._shift_phases(seed)
+        self.sources = [*self.own.values(), *self.shared.values()]
+        self.leader = self._leaders()
+
+        self.widths = np.array([len(sensor.weights) for sensor in self.sensors], dtype=np.int64)
+        self.first_entry = np.cumsum(self.widths) - self.widths
+        self.weight = np.array([w for sensor in self.sensors for w in sensor.weights])
+        self.success = np.array([p for sensor in self.sensors for p in sensor.success])
+        self.arrival = np.array([p for sensor in self.sensors for p in _arrivals(sensor)])
+        is_random = np.repeat([not sensor.external for sensor in self.sensors], self.widths)
+        self.arrival_cutoff = streams.cutoffs(np.where(is_random, self.arrival, 0))
+        self.success_cutoff = streams.cutoffs(self.success)
+        self.first_row, self.step_cutoff = _chain_rows([source.chain for source in self.sources])
+
+    def _find_sources(self, seed: Seed, slot: int, earlier: dict[Hashable, Source]) -> None:
+        """Fill `own` and `shared`. Those that are new get streams that begin at `slot`."""
 
         def new_source(chain: Chain, label: str) -> Source:
             stream = seed.stream(f"{label} from {slot}")
             return Source(chain, stream, streams.first_state(chain, stream))
 
         for position, sensor in enumerate(self.sensors):
-            chain, source = sensor.chain, before.own.get(sensor.name) if before else None
-            source = source or new_source(chain, streams.label(sensor.name, position))
+            chain = sensor.chain
+            source = earlier.get(sensor.name)
+            if source is None:
+                source = new_source(chain, streams.label(sensor.name, position))
             self.own[sensor.name] = source
             if chain.shared:
                 if chain not in self.shared:
                     self.chain_labels[chain] = streams.chain_label(chain, self.chain_labels)
                     self.shared[chain] = new_source(chain, self.chain_labels[chain])
                 source.state = self.shared[chain].state
-        if seed.shift:
-            self._shift_phases(seed)
-        self.sources = [*self.own.values(), *self.shared.values()]
-        column = {chain: len(self.own) + place for place, chain in enumerate(self.shared)}
-        self.leader = np.array([column.get(t.chain, n) for n, t in enumerate(self.sources)], int)
 
-        self.widths = np.array([len(sensor.weights) for sensor in self.sensors], dtype=np.int64)
-        self.first_entry = np.cumsum(self.widths) - self.widths
-        self.weight = np.array([w for sensor in self.sensors for w in sensor.weights])
-        self.success = np.array([p for sensor in self.sensors for p in sensor.success])
-        self.arrival = np.array(
-            [a for s in self.sensors for a in s.arrival or (np.nan,) * len(s.weights)]
-        )
-        is_random = np.repeat([not sensor.external for sensor in self.sensors], self.widths)
-        self.arrival_cutoff = streams.cutoffs(np.where(is_random, self.arrival, 0))
-        self.success_cutoff = streams.cutoffs(self.success)
-        self.first_row, self.step_cutoff = _chain_rows([source.chain for source in self.sources])
+    def _leaders(self) -> np.ndarray:
+        """For each column, that of its shared chain; or itself, if it has none."""
+        of_chain = {chain: column for column, chain in enumerate(self.shared, len(self.own))}
+        leaders = [of_chain.get(source.chain, column) for column, source in enumerate(self.sources)]
+        return np.array(leaders, int)
 
     def _shift_phases(self, seed: Seed) -> None:
         """Give the periodic chains head starts, of which `seed.shift` numbers the combinations."""
-        rest, stream = seed.shift, seed.stream("phases")
+        rest = seed.shift
+        stream = seed.stream("phases")
         private = [source for source in self.own.values() if not source.chain.shared]
         for source in (*self.shared.values(), *private):
             rest, steps = divmod(rest, drawn_period(source.chain))
@@ -92,15 +102,24 @@ class SensorArrays:
                 source.state = self.shared[source.chain].state
 
 
+def _arrivals(sensor: SensorSpec) -> Sequence[float]:
+    """By state, and NaN if the sensor has none."""
+    return sensor.arrival or [np.nan] * len(sensor.weights)
+
+
 def _chain_rows(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray]:
     """Each chain's first row in one padded table of step cutoffs, where equal chains share rows."""
     found: dict[Hashable, int] = {}
-    tables, first_rows, rows = [], [], 0
+    tables = []
+    first_rows = []
+    rows = 0
     for chain in chains:
-        first_rows.append(found.setdefault((dynamics(chain), chain.external), rows))
-        if first_rows[-1] == rows:
+        key = (dynamics(chain), chain.external)
+        if key not in found:
+            found[key] = rows
             tables.append(streams.step_cutoffs(chain))
             rows += len(chain.states)
+        first_rows.append(found[key])
     padded = np.full((rows, max(map(len, tables), default=1)), streams.CERTAIN)
     for first, table in zip(found.values(), tables, strict=True):
         padded[first : first + len(table), : len(table)] = table

@@ -21,7 +21,8 @@ from aos_simpy._model.chain import Chain, dynamics, visited_states
 from aos_simpy._model.replay import Replay
 
 ARRIVAL, STEP, LINK, LOTTERY = range(4)
-CERTAIN = 2**32
+WORDS_A_SLOT = 2
+CERTAIN = 2**32  # the cutoff that every 32-bit draw is below
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,10 @@ def label(name: Hashable, position: int) -> str:
 def chain_label(chain: Chain, taken: dict[Chain, str]) -> str:
     """A label for a shared chain that is not among `taken`."""
     if chain.name is not None:
-        if f"chain {chain.name!r}" in taken.values():
+        by_name = f"chain {chain.name!r}"
+        if by_name in taken.values():
             raise InputError(f"two different shared chains are named {chain.name!r}; rename one")
-        return f"chain {chain.name!r}"
+        return by_name
     alike = sum(dynamics(other) == dynamics(chain) for other in taken)
     return f"chain {chain.states} #{alike}"
 
