@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 # These were chosen against reruns of seeded random trees, with each suspect relieved.
 _NEAR_TIE = 0.6
 _GRANT_EFFECT = 1.5  # one more grant saves this / the new capacity of a station's waiting
-_MASKED, _MASK_POWER = 0.8, 8  # of that, a full station further on takes back 0.8 * its use^8
+# Of that saving, the fullest station further on takes back _MASKED * its use ** _MASK_POWER.
+_MASKED = 0.8
+_MASK_POWER = 8
 
 
 def add_reliefs(
@@ -26,31 +28,50 @@ def add_reliefs(
 
     A link saves its own excess, and the share of its stations' waiting that its `lost` ones cause.
     """
-    ends = [
-        (place, node)
-        for place, link in enumerate(links.itertuples())
-        for node in (link.receiver, link.sender)[: 1 + half_duplex]
-        if not link.wired
-    ]
-    sent, load = links["transmissions"].to_numpy(), Counter[Hashable]()
-    for place, node in ends:
-        load[node] += sent[place]
+    ends = _ends_on_air(links, half_duplex)
+    sent = links["transmissions"].to_numpy()
+    load = Counter[Hashable]()
+    for row, node in ends:
+        load[node] += sent[row]
+    waiting = _avoidable_waiting(stations, links, load)
+    stations["relief"] = np.array([*waiting.values()]) * _GRANT_EFFECT / (stations["capacity"] + 1)
+    freed = np.zeros(len(links))
+    for row, node in ends:
+        freed[row] += waiting.get(node, 0) * lost[row] / max(load[node], 1)
+    links["relief"] = links["added_aos"] + freed
+
+
+def _ends_on_air(links: pd.DataFrame, half_duplex: bool) -> list[tuple[int, Hashable]]:
+    """A link's row and a node, for each node whose airtime that link takes."""
+    ends = []
+    for row, link in enumerate(links.itertuples()):
+        if link.wired:
+            continue
+        ends.append((row, link.receiver))
+        if half_duplex:
+            ends.append((row, link.sender))
+    return ends
+
+
+def _avoidable_waiting(
+    stations: pd.DataFrame, links: pd.DataFrame, load: Counter[Hashable]
+) -> dict[Hashable, float]:
+    """Each station's added AoS, less the part that would only move to a full station further on."""
     heard = Counter[Hashable]()
     for link in links[~links["wired"].astype(bool)].itertuples():
         heard[link.receiver] += link.transmissions
-    use = {n: u * load[n] / heard[n] for n, u in stations["channel_use"].items() if heard[n]}
-    parent = dict(
-        zip(links["sender"][::-1], links["receiver"][::-1], strict=True)
-    )  # the first routes
-    waiting = {
+    use = {
+        name: channel_use * load[name] / heard[name]
+        for name, channel_use in stations["channel_use"].items()
+        if heard[name]
+    }
+    parent: dict[Hashable, Hashable] = {}
+    for sender, receiver in zip(links["sender"], links["receiver"], strict=True):
+        parent.setdefault(sender, receiver)  # its first route
+    return {
         name: added * (1 - _MASKED * _fullest_beyond(name, parent, use) ** _MASK_POWER)
         for name, added in stations["added_aos"].items()
     }
-    stations["relief"] = np.array([*waiting.values()]) * _GRANT_EFFECT / (stations["capacity"] + 1)
-    freed = np.zeros(len(links))
-    for place, node in ends:
-        freed[place] += waiting.get(node, 0) * lost[place] / max(load[node], 1)
-    links["relief"] = links["added_aos"] + freed
 
 
 def _fullest_beyond(node: Hashable, parent: dict, use: dict) -> float:
@@ -62,7 +83,8 @@ def _fullest_beyond(node: Hashable, parent: dict, use: dict) -> float:
 
 
 def suspect_name(*nodes: Hashable) -> str:
-    return f"{'station' if len(nodes) == 1 else 'link'} {' -> '.join(map(format, nodes))}"
+    kind = "station" if len(nodes) == 1 else "link"
+    return f"{kind} {' -> '.join(map(format, nodes))}"
 
 
 class Suspect(NamedTuple):
@@ -85,7 +107,8 @@ def ranked_suspects(
     ]
     for row, (link, relief) in enumerate(zip(used, links["relief"], strict=True)):
         found.append(Suspect(suspect_name(link.sender, link.receiver), relief, row, link=link))
-    return sorted((s for s in found if s.saving > 0), key=lambda suspect: -suspect.saving)
+    helpful = [suspect for suspect in found if suspect.saving > 0]
+    return sorted(helpful, key=lambda suspect: -suspect.saving)
 
 
 def leaders(ranked: Sequence[Suspect]) -> list[str]:
