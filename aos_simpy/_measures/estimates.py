@@ -19,7 +19,7 @@ _STARTLING = 6  # deviations of the later batches, past which the first shows th
 
 def plain_mean(runs: Sequence[RunSums]) -> Estimate:
     """Of weighted AoS."""
-    return _pooled(runs, [_plain(sums.costs) for sums in _with_repeats(runs)])
+    return _pooled(runs, [_plain_aos(sums) for sums in _with_repeats(runs)])
 
 
 def best_estimate(runs: Sequence[RunSums]) -> Estimate:
@@ -34,8 +34,7 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
 
 def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:
     """As `plain_mean`, but over every phase in which periodic chains may start."""
-    found = [_over_phases(sums, lambda run: _plain(run.costs)) for sums in _with_repeats(runs)]
-    return _pooled(runs, found)
+    return _pooled(runs, [_over_phases(sums, _plain_aos) for sums in _with_repeats(runs)])
 
 
 def _over_phases(sums: RunSums, of_run: Callable[[RunSums], Estimate]) -> Estimate:
@@ -61,7 +60,12 @@ def _pooled(runs: Sequence[RunSums], found: list[Estimate]) -> Estimate:
     least = max(estimate.least_ci95 for estimate in found) / len(runs)
     if runs[0].controls:  # otherwise there is no long run, and the start is part of the question
         least = max(least, _common_error(found))
-    return Estimate(float(means[: len(runs)].mean()), means, len(found) / len(runs), least)
+    return Estimate(
+        mean=float(means[: len(runs)].mean()),  # repeats count towards the interval alone
+        samples=means,
+        covered=len(found) / len(runs),
+        least_ci95=least,
+    )
 
 
 def _common_error(found: list[Estimate]) -> float:
@@ -72,6 +76,10 @@ def _common_error(found: list[Estimate]) -> float:
     later = batches[len(batches) // 2 :]
     shows_the_start = abs(batches[0] - later.mean()) > _STARTLING * later.std()
     return half_width(batches) if shows_the_start else 0.0
+
+
+def _plain_aos(sums: RunSums) -> Estimate:
+    return _plain(sums.costs)
 
 
 def _plain(series: BatchMeans) -> Estimate:
@@ -95,7 +103,9 @@ def _best_of_run(sums: RunSums) -> Estimate:
     unseen = _unseen_event(sums)
     if are_alike(plain.samples):
         may_yet_miss = sums.objective and not plain.mean
-        return plain.no_sharper_than(unseen) if sums.has_chance or may_yet_miss else plain
+        if sums.has_chance or may_yet_miss:
+            return plain.no_sharper_than(unseen)
+        return plain
     if still_growing([sums]):
         return plain
     is_long_enough = not shortfall([sums])
@@ -103,8 +113,10 @@ def _best_of_run(sums: RunSums) -> Estimate:
     if sharp is None:
         return plain
     sharp = sharp._replace(least_ci95=sharp.least_ci95 + unseen)
-    # In a run that is too short, it is the plain mean that strays.
+    is_sharper = sharp.ci95 <= plain.ci95
+    if sharp.mean < 0 or not is_sharper:
+        return plain
     disagrees = abs(sharp.mean - plain.mean) > _AGREEMENT * (sharp.ci95 + plain.ci95)
-    if sharp.mean < 0 or not sharp.ci95 <= plain.ci95 or (disagrees and is_long_enough):
+    if disagrees and is_long_enough:  # in a run that is too short, it is the plain mean that strays
         return plain
     return sharp

@@ -10,12 +10,14 @@ from aos_simpy._measures.sums import RunSums
 _FEWEST_BATCHES = 20
 _ROUNDING = 1e-9
 _SOLVER_ERROR = 1e-6
+_COLLINEAR = 1e-6  # a fit ignores singular values below this share of the largest
 _FURTHEST_LUCK = 3  # half intervals from 0; past that, a fit would reach far beyond its data
 
 
 def sharpened(sums: RunSums, is_long_enough: bool) -> Estimate | None:
     """None if nothing is known of the run's luck. Fits are made only if it `is_long_enough`."""
-    controls, costs = sums.controls, sums.objective_costs
+    controls = sums.controls
+    costs = sums.objective_costs
     if not controls:
         return None
     *weights, regret = sums.controlled
@@ -35,10 +37,13 @@ def sharpened(sums: RunSums, is_long_enough: bool) -> Estimate | None:
     elif not controls.regret:
         return None
     mean = float(values[-1])
-    return Estimate(mean, values[:-1], costs.covered, _SOLVER_ERROR * abs(mean))
+    return Estimate(
+        mean=mean, samples=values[:-1], covered=costs.covered, least_ci95=_SOLVER_ERROR * abs(mean)
+    )
 
 
 def _by_batch_then_whole(series: BatchMeans) -> np.ndarray:
+    """Each batch's mean, and last that of the whole series."""
     return np.append(series.means, series.mean)
 
 
@@ -56,12 +61,17 @@ def _less_explained(values: np.ndarray, luck: np.ndarray, covered: float) -> np.
 
     Each batch is corrected by a fit to the other batches, so that fitting brings no bias.
     """
-    luck, batches = luck / luck[:-1].std(axis=0), np.arange(len(values) - 1)
+    luck = luck / luck[:-1].std(axis=0)
+    batches = np.arange(len(values) - 1)
 
     def slopes(rows: np.ndarray) -> np.ndarray:
-        return np.linalg.lstsq(luck[rows] - luck[rows].mean(axis=0), values[rows], rcond=1e-6)[0]
+        centred = luck[rows] - luck[rows].mean(axis=0)
+        return np.linalg.lstsq(centred, values[rows], rcond=_COLLINEAR)[0]
 
-    corrected = np.array([values[n] - luck[n] @ slopes(np.delete(batches, n)) for n in batches])
+    corrected = np.empty(len(batches))
+    for batch in batches:
+        others = np.delete(batches, batch)
+        corrected[batch] = values[batch] - luck[batch] @ slopes(others)
     # What is left over after the last whole batch is corrected by the fit to them all.
     rest = values[-1] - covered * values[:-1].mean()
     rest -= (luck[-1] - covered * luck[:-1].mean(axis=0)) @ slopes(batches)

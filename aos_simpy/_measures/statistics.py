@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_BATCHES = 40
-_AGE_BITS = 41
+_AGE_BITS = 41  # a key holds an age in this many low bits, and a sensor above them
+_SPARE_KEYS = 10_000  # unmerged keys may outnumber the merged ones by this many
+_MOST_PIECES = 500  # arrays of keys that may wait to be merged
 _ROUNDING = 1e-12
 
 
@@ -16,18 +18,21 @@ class BatchMeans:
     """A series, summed in 20 to 39 equal batches; their length doubles as it grows."""
 
     def __init__(self) -> None:
-        self.length, self.count = 1, 0
+        self.length = 1
+        self.count = 0
         self._sums = np.zeros(_MOST_BATCHES)
 
     def add(self, values: np.ndarray) -> None:
         while self.count + len(values) >= _MOST_BATCHES * self.length:
-            self._sums = np.pad(self._sums.reshape(-1, 2).sum(axis=1), (0, _MOST_BATCHES // 2))
+            pairs = self._sums.reshape(-1, 2).sum(axis=1)
+            self._sums = np.pad(pairs, (0, _MOST_BATCHES // 2))
             self.length *= 2
-        batch, room = divmod(self.count, self.length)
-        starts = np.arange(-room, len(values), self.length).clip(0)
-        if len(values):
-            self._sums = self._sums.copy()  # a shallow copy of this object must keep its own
-            self._sums[batch : batch + len(starts)] += np.add.reduceat(values, starts)
+        if not len(values):
+            return
+        batch, filled = divmod(self.count, self.length)
+        starts = np.arange(-filled, len(values), self.length).clip(0)
+        self._sums = self._sums.copy()  # a shallow copy of this object must keep its own
+        self._sums[batch : batch + len(starts)] += np.add.reduceat(values, starts)
         self.count += len(values)
 
     @property
@@ -70,18 +75,26 @@ class AgeCounts:
         self, sensor: np.ndarray, first: np.ndarray | int, last: np.ndarray, times: np.ndarray | int
     ) -> None:
         """Count each age from `first` to `last` of each `sensor` as met `times` more times."""
-        base, times = sensor << _AGE_BITS, np.broadcast_to(times, sensor.shape)
+        base = sensor << _AGE_BITS
+        times = np.broadcast_to(times, sensor.shape)
         self._extend([base + first, base + last + 1], [times, -times])
 
     def add_block(self, sensors: np.ndarray, ages: np.ndarray) -> None:
         """Count `ages`, given as [slot, sensor]."""
-        ends = int(ages.max(initial=0)) + 1
-        if ends <= len(ages):
-            times = np.bincount((ages + ends * np.arange(len(sensors))).ravel())
-            keys = np.flatnonzero(times)
-            column, age = np.divmod(keys, ends)
-            self.add_ramps(sensors[column], age, age, times[keys])
-            return
+        age_limit = int(ages.max(initial=0)) + 1
+        if age_limit <= len(ages):  # then a histogram is no larger than the block
+            self._add_by_histogram(sensors, ages, age_limit)
+        else:
+            self._add_by_ramps(sensors, ages)
+
+    def _add_by_histogram(self, sensors: np.ndarray, ages: np.ndarray, age_limit: int) -> None:
+        times = np.bincount((ages + age_limit * np.arange(len(sensors))).ravel())
+        met = np.flatnonzero(times)
+        column, age = np.divmod(met, age_limit)
+        self.add_ramps(sensors[column], age, age, times[met])
+
+    def _add_by_ramps(self, sensors: np.ndarray, ages: np.ndarray) -> None:
+        # [sensor, boundary between slots]: whether one ramp ends there and another begins.
         breaks = np.ones((len(sensors), len(ages) + 1), dtype=bool)
         breaks[:, 1:-1] = (ages[1:] != ages[:-1] + 1).T
         column, first = breaks[:, :-1].nonzero()
@@ -93,30 +106,38 @@ class AgeCounts:
 
     def _extend(self, keys: list[np.ndarray], steps: list[np.ndarray]) -> None:
         self._unmerged += sum(map(len, keys))
-        self._keys, self._steps = self._keys + keys, self._steps + steps
-        if self._unmerged > len(self._keys[0]) + 10_000 or len(self._keys) > 500:
+        # New lists, since a shallow copy of this object must keep its own.
+        self._keys = self._keys + keys
+        self._steps = self._steps + steps
+        if self._unmerged > len(self._keys[0]) + _SPARE_KEYS or len(self._keys) > _MOST_PIECES:
             self._merge()
 
     def _merge(self) -> None:
-        keys, steps = np.concatenate(self._keys), np.concatenate(self._steps)
+        keys = np.concatenate(self._keys)
+        steps = np.concatenate(self._steps)
         order = keys.argsort()
         keys = keys[order]
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         steps = np.add.reduceat(steps[order], starts)
-        self._keys, self._steps, self._unmerged = [keys[starts][steps != 0]], [steps[steps != 0]], 0
+        changes = steps != 0
+        self._keys = [keys[starts][changes]]
+        self._steps = [steps[changes]]
+        self._unmerged = 0
 
     def totals(self, sensors: int) -> np.ndarray:
         """The sum of each sensor's ages."""
-        sensor, first, length, count = self.runs()
-        return np.bincount(sensor, (first + (length - 1) / 2) * length * count, minlength=sensors)
+        runs = self.runs()
+        mean_age = runs.first + (runs.length - 1) / 2
+        return np.bincount(runs.sensor, mean_age * runs.length * runs.times, minlength=sensors)
 
     def runs(self) -> AgeRuns:
         """The counts, sorted by sensor and age."""
         self._merge()
-        keys, counts = self._keys[0], np.cumsum(self._steps[0])
+        keys = self._keys[0]
+        counts = np.cumsum(self._steps[0])
         met = np.flatnonzero(counts)
         sensor, first = np.divmod(keys[met], 1 << _AGE_BITS)
-        return AgeRuns(sensor, first, keys[met + 1] - keys[met], counts[met])
+        return AgeRuns(sensor, first, length=keys[met + 1] - keys[met], times=counts[met])
 
 
 class Estimate(NamedTuple):
@@ -137,7 +158,7 @@ class Estimate(NamedTuple):
     def minus(self, other: Estimate) -> Estimate:
         """The difference from an estimate on the same sample paths."""
         samples = self.samples - other.samples
-        least = max(self.least_ci95, other.least_ci95) * bool(samples.any())
+        least = max(self.least_ci95, other.least_ci95) if samples.any() else 0.0
         return Estimate(self.mean - other.mean, samples, self.covered, least)
 
 
