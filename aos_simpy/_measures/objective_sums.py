@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,22 +24,27 @@ class ObjectiveSums:
     penalties: tuple[Penalty, ...] = (LINEAR,)
 
     def with_sensors(self, rows: np.ndarray, sensors: Sequence[SensorSpec]) -> ObjectiveSums:
-        more = (0, max(rows.max(initial=-1) + 1 - len(self.by_sensor), 0))
+        new_rows = max(rows.max(initial=-1) + 1 - len(self.by_sensor), 0)
         places = {penalty: place for place, penalty in enumerate(self.penalties)}
-        penalty_of = np.pad(self.penalty_of, more)
-        penalty_of[rows] = [places.setdefault(s.cost_of_age, len(places)) for s in sensors]
-        return ObjectiveSums(self.costs, np.pad(self.by_sensor, more), penalty_of, tuple(places))
+        for sensor in sensors:
+            places.setdefault(sensor.cost_of_age, len(places))
+        penalty_of = np.pad(self.penalty_of, (0, new_rows))
+        penalty_of[rows] = [places[sensor.cost_of_age] for sensor in sensors]
+        by_sensor = np.pad(self.by_sensor, (0, new_rows))
+        return replace(self, by_sensor=by_sensor, penalty_of=penalty_of, penalties=tuple(places))
 
     def after(self, rows: np.ndarray, slots: Slots) -> ObjectiveSums:
         cost = np.zeros(slots.aos.shape)
         for place in np.unique(self.penalty_of[rows]):
-            penalty, columns = self.penalties[place], self.penalty_of[rows] == place
+            penalty = self.penalties[place]
+            columns = self.penalty_of[rows] == place
             cost[:, columns] = penalty_paid(penalty, slots.aos[:, columns], slots.aoi[:, columns])
         cost *= slots.weight
-        costs, by_sensor = copy.copy(self.costs), self.by_sensor.copy()
+        costs = copy.copy(self.costs)
         costs.add(cost.sum(axis=1))
+        by_sensor = self.by_sensor.copy()
         by_sensor[rows] += cost.sum(axis=0)
-        return ObjectiveSums(costs, by_sensor, self.penalty_of, self.penalties)
+        return replace(self, costs=costs, by_sensor=by_sensor)
 
 
 def penalty_paid(penalty: Penalty, aos: np.ndarray, aoi: np.ndarray) -> np.ndarray:
