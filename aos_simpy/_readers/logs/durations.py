@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -21,12 +22,17 @@ _UNITS = {
     3600 * SECOND: "h hr hour",
     86400 * SECOND: "d day",
 }
-UNITS = {
-    word + plural: length
-    for length, words in _UNITS.items()
-    for word in words.split()
-    for plural in ("", "s" * (len(word) > 1 and word[-1] != "s"))
-}
+
+
+def _spellings(words: str) -> Iterator[str]:
+    """Each word, and its plural if it can have one."""
+    for word in words.split():
+        yield word
+        if len(word) > 1 and not word.endswith("s"):
+            yield word + "s"
+
+
+UNITS = {word: length for length, words in _UNITS.items() for word in _spellings(words)}
 
 
 def parse_duration(value: Any, name: str) -> int:

@@ -123,9 +123,16 @@ def time_columns(table: Table, wanted: Column | None, path: object) -> list[int]
     return chosen
 
 
+def _time_rank(name: str) -> int:
+    """Lower for a name that is likelier to be the time's."""
+    if name in _TIME:
+        return _TIME.index(name)
+    return len(_TIME) if "time" in name else len(_TIME) + 1
+
+
 def _likely_time(table: Table, parts: dict[int, set[str]]) -> int:
     keys = [key(name) for name in table.names]
-    rank = [_TIME.index(k) if k in _TIME else len(_TIME) + ("time" not in k) for k in keys]
+    rank = [_time_rank(name) for name in keys]
     timed = [c for c in parts if "hour" in parts[c]]
     if timed:
         return min(timed, key=lambda c: (-len(parts[c]), rank[c]))
@@ -172,7 +179,8 @@ def counts_up(cells: Collection[str]) -> bool:
 def is_clock(table: Table, column: int) -> bool:
     """Whether a column's numbers keep rising or falling, and are epochs or are named as times."""
     numbers = np.array([loose_number(cell) for cell in sample(table, column)], dtype=float)
-    name, steps = key(table.names[column]), np.diff(numbers)
+    name = key(table.names[column])
+    steps = np.diff(numbers)
     is_named = name in _TIME or re.match(
         "(up|unix|elapsed)?time(stamp)?([mnu]?s|sec)?$|epoch|elapsed", name
     )
@@ -191,12 +199,16 @@ def sensor_column(
     # Readings such as 21.5 name no sensor.
     naming = [c for c in free if not any((loose_number(v) or 0) % 1 for v in values[c])]
     called = sorted((c for c in naming if keys[c] in _SENSOR), key=lambda c: _SENSOR.index(keys[c]))
-    called = [c for c in called if not is_row_number(table, c)] or called * must_be_long
+    unnumbered = [c for c in called if not is_row_number(table, c)]
+    if unnumbered or not must_be_long:
+        called = unnumbered
     words = [c for c in naming if not _mostly_numbers(values[c]) and values[c]]
     words = [c for c in words if keys[c] not in REMARKS]
     words = [c for c in words if not all(map(_SWITCH.fullmatch, values[c]))]
     if not any(table.names):
-        called = words[:1] or naming[:1] * must_be_long
+        called = words[:1]
+        if must_be_long and not called:
+            called = naming[:1]
     if called:
         if len(table.cells) > 20 and len(set(table.cells[:, called[0]])) == len(table.cells):
             raise InputError(

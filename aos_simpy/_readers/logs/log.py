@@ -76,7 +76,9 @@ def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = N
     found = {role: position(table.names, name, option(role)) for role, name in given.items()}
     keys = [position(table.names, name, option("sensor_column")) for name in chosen]
     when = log_columns.time_columns(table, options.time_column, path)
-    sensor, state, value = keys[0] if keys else None, found.get(roles[1]), found.get(roles[2])
+    sensor = keys[0] if keys else None
+    state = found.get("state_column")
+    value = found.get("value_column")
     if state in when or set(keys) & {*when, state, value}:
         raise InputError("one column is given two meanings; check the options that name columns")
     free = [c for c in range(len(table.names)) if c not in (*when, *keys, *found.values())]
@@ -97,8 +99,8 @@ def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = N
     else:
         readings, events = _long(table, codes[order], names, value, order, path)
     states, state_names = _states(table, state, path)
-    for column in free * (state is None):
-        if key(table.names[column]) in ("state", "status", "mode", "stage"):
+    for column in free:
+        if state is None and key(table.names[column]) in ("state", "status", "mode", "stage"):
             table.notes.append(
                 f"For a chain from {table.title(column)}, give {option('state_column')}."
             )
@@ -204,7 +206,8 @@ def _wide(table: Table, free: list[int], order: np.ndarray, path: object) -> tup
             raise InputError(f"several columns are called {quoted(name)}; give each its own name")
         values = _values(table, column, path)[order]
         if (rows := np.flatnonzero(values >= 0)).size:
-            readings[name], events[name] = rows, _changes(rows, values)
+            readings[name] = rows
+            events[name] = _changes(rows, values)
         if len(rows) > 20 and log_columns.counts_up(table.cells[:1000, column]):
             warn(
                 path,

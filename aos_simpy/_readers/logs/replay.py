@@ -44,7 +44,8 @@ def read_replay(path: FilePath, sensors: Sequence[SensorSpec], **options: Any) -
         if "slot" not in options:
             raise InputError('slot is missing; give the length of a slot, such as slot = "60s"')
         slotted = read_slotted(path, LogOptions(**options))
-        logged, wanted = slotted.log.readings, {str(sensor.name): sensor for sensor in sensors}
+        logged = slotted.log.readings
+        wanted = {str(sensor.name): sensor for sensor in sensors}
         if absent := [name for name in wanted if name not in logged]:
             raise InputError(
                 f"the log has no sensor {some(absent)}; name each sensor as the log does "
@@ -86,9 +87,9 @@ def _states(
 def _positions(logged: np.ndarray, names: list[str], chain: Chain) -> np.ndarray:
     known = {state_name(state): at for at, state in enumerate(chain.states)}
     positions = np.array([known.get(name, -1) for name in names])[logged]
-    for state in logged[positions < 0][:1]:
+    if len(unknown := logged[positions < 0]):
         raise InputError(
-            f"the log has the state {names[state]!r} and its chain has only "
+            f"the log has the state {names[unknown[0]]!r} and its chain has only "
             f"{some(chain.states, 10)}; add it to the chain's states"
         )
     return positions

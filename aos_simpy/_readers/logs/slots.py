@@ -99,7 +99,8 @@ def read_slotted(
     if times[-1] // slot >= MAX_SLOTS:
         raise InputError(f"the log is past the limit of {MAX_SLOTS:,} slots; use a longer slot")
     slots = times // slot
-    for rows in [np.arange(len(times))] if log.wide else log.readings.values():
+    by_clock = [np.arange(len(times))] if log.wide else log.readings.values()
+    for rows in by_clock:
         slots[rows] = _steadied(times[rows], slot)
     if moved := int((slots != times // slot).sum()):
         log.notes.append(f"Took the jitter out of {counted(moved, 'time')} near a slot's edge.")

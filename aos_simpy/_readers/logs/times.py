@@ -56,15 +56,17 @@ def parse_times(
     elif fields["dated"].any():
         raise column.bad(int(fields["dated"].argmin()), "has no date, though other times have")
     else:
-        for row in np.flatnonzero(np.diff(times) < -_DAY // 2)[:1]:
-            raise column.bad(row + 1, "seems to be on the next day; add the date to each time")
+        if len(falls := np.flatnonzero(np.diff(times) < -_DAY // 2)):
+            raise column.bad(falls[0] + 1, "seems to be on the next day; add the date to each time")
         column.notes.append("Times have no date, and are taken to be on one day.")
     return times
 
 
 def _from_numbers(column: TimeColumn, time_unit: str | None) -> np.ndarray:
     values = _numbers(column)
-    middle, low, high = np.median(values), values.min(), values.max()
+    middle = np.median(values)
+    low = values.min()
+    high = values.max()
     word = time_unit or re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", column.name.strip(")] "))[-1]
     unit = UNITS.get(str(word).lower())
     if unit is None and time_unit is not None:
@@ -168,8 +170,8 @@ def _time_of_day(fields: dict[str, np.ndarray], column: TimeColumn) -> np.ndarra
     hour, minute, second, half = (fields[name] for name in ("hour", "minute", "second", "half"))
     seconds = (np.where(half > 0, hour % 12 + 12 * (half - 1), hour) * 60 + minute) * 60 + second
     wrong = (seconds > 86400) | (minute > 59) | (second > 60) | ((half > 0) & (hour > 12))
-    for row in np.flatnonzero(wrong)[:1]:
-        raise column.bad(row, "is not a time of day; mend it")
+    if wrong.any():
+        raise column.bad(wrong.argmax(), "is not a time of day; mend it")
     return seconds * SECOND + fields["fraction"]
 
 
@@ -190,7 +192,9 @@ def _days(fields: dict[str, np.ndarray], column: TimeColumn, day_first: bool | N
     months = (year - 1970) * 12 + month - 1
     start, stop = ((months + k).astype("M8[M]").astype("M8[D]").astype(np.int64) for k in (0, 1))
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= stop - start)
-    for row in np.flatnonzero(dated & ~(valid & (year >= 1900) & (year <= 2150)))[:1]:
+    wrong = dated & ~(valid & (year >= 1900) & (year <= 2150))
+    if wrong.any():
+        row = wrong.argmax()
         order = f", or check {option('day_first')}" if numbered[row] else ""
         raise column.bad(row, f"is not a date from 1900 to 2150; mend it{order}")
     return np.where(dated, start + day - 1, 0)

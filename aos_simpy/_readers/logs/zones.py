@@ -39,9 +39,10 @@ def localise(
         ).asi8.copy()
         for summer in (True, False)
     )
-    for at in np.flatnonzero(early == pd.NaT.value)[:1]:
+    if len(skipped := rows[early == pd.NaT.value]):
         raise column.bad(
-            rows[at], f"is in the hour that clocks skip in {time_zone}; check {option('time_zone')}"
+            skipped[0],
+            f"is in the hour that clocks skip in {time_zone}; check {option('time_zone')}",
         )
     early, late = np.minimum(early, late), np.maximum(early, late)
     twice = np.flatnonzero(early != late)
@@ -83,7 +84,8 @@ def _warn_of_clock_change(times: np.ndarray, column: TimeColumn, rows: np.ndarra
     jumps = np.flatnonzero(back | ahead) + 1
     after = pd.DatetimeIndex(times[jumps].view("datetime64[ns]"))
     likely = (after.day_of_week == 6) & (after.hour <= 4) & after.month.isin([3, 4, 9, 10, 11])
-    for at in jumps[likely][:1]:
+    if likely.any():
+        at = jumps[likely][0]
         warn(
             column.path,
             f"{column.place(rows[at])}: the clock jumps by an hour, as for daylight saving; if "

@@ -86,7 +86,9 @@ def decode(
     data: bytes, path: FilePath, encoding: str | None = None, has_option: bool = True
 ) -> str:
     """`data` as text; see `read_text`."""
-    remedy = "save it as UTF-8" + f", or name its encoding with {option('encoding')}" * has_option
+    remedy = "save it as UTF-8"
+    if has_option:
+        remedy += f", or name its encoding with {option('encoding')}"
     with located(path):
         for start, kind in _OTHER_KINDS.items():
             if data.startswith(start):

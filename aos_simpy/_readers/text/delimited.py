@@ -61,7 +61,8 @@ def split_rows(text: str) -> Rows:
         if _RULE.fullmatch(line):
             lines[index] = ""
         elif mark := _COMMENT.match(line):
-            remarks[index + 1], lines[index] = line[mark.end() :], ""
+            remarks[index + 1] = line[mark.end() :]
+            lines[index] = ""
     separator = declared[1] if declared else _separator([x for x in lines[: 4 * HEAD] if x][:HEAD])
     return Rows(
         _spaced(lines) if separator == SPACES else _separated(lines, separator),
@@ -133,8 +134,9 @@ def _separator(lines: list[str]) -> str:
     best = max(scores, key=lambda mark: scores[mark][0])
     count, last = scores[best]
     spaced, spaced_last = _agreement([_spaced_width(line) for line in lines])
+    spaces_win = spaced >= count if best == "," else spaced > count
     # Prose splits at spaces too, so spaces must account for the end of the table as well.
-    if spaced > count - (best == ",") and (spaced_last >= last or count < 2) and spaced:
+    if spaces_win and (spaced_last >= last or count < 2) and spaced:
         return SPACES
     return best if count else ","
 

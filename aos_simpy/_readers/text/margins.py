@@ -30,7 +30,8 @@ def footer_length(
     is_data: Callable[[list[str]], bool] | None,
 ) -> int:
     """How many of the last rows are totals or prose. A row with a mistake in it is neither."""
-    width, top = cells.shape[1], cells[: min(max(len(cells) // 2, 1), 100)]
+    width = cells.shape[1]
+    top = cells[: min(max(len(cells) // 2, 1), 100)]
     fewest = min(sum(map(bool, row)) for row in top)
     numbered = all(_DIGIT.search("".join(row)) for row in top)
     summaries = any(_SUMMARY.match(row[0]) for row in top[:1])

@@ -56,7 +56,8 @@ class Table:
     def filled(self, column: int, what: str) -> np.ndarray:
         """A column in which every row must have a value."""
         cells = self.cells[:, column]
-        for row in np.flatnonzero(cells == "")[:1]:
+        if len(empty := np.flatnonzero(cells == "")):
+            row = empty[0]
             raise InputError(
                 f"{self.place(row, column)}: the {what} is missing; fill it in or remove the row"
             )
@@ -218,7 +219,9 @@ def _gather(
     rows: Iterator[Row], width: int, source: Rows
 ) -> tuple[np.ndarray, np.ndarray, dict[int, list[str]]]:
     """The rows cut or padded to `width`, their lines, and the whole of those that were not so."""
-    blocks, lines, odd = [], [], {}
+    blocks = []
+    lines = []
+    odd = {}
     while True:
         flat: list[str] = []
         for line, row in itertools.islice(rows, _BLOCK // width + 1):
@@ -239,7 +242,8 @@ def _gather(
         codes, values = pd.factorize(np.array(flat, dtype=object))
         stripped = np.array(list(map(str.strip, values)), dtype=object)
         blocks.append(stripped[codes].reshape(-1, width))
-    cells, numbers = np.concatenate(blocks), np.array(lines)
+    cells = np.concatenate(blocks)
+    numbers = np.array(lines)
     empty = np.flatnonzero(cells[:, 0] == "")
     empty = empty[(cells[empty] == "").all(axis=1)]
     blank = [at for at in empty if len(odd.get(lines[at], "")) < width]
@@ -248,7 +252,8 @@ def _gather(
 
 def _settle_ragged(table: Table, odd: dict[int, list[str]], source: Rows, path: object) -> Table:
     """Refuse rows with too many fields, unless nothing says how many there should be."""
-    width, spaced = len(table.names), source.separator == SPACES
+    width = len(table.names)
+    spaced = source.separator == SPACES
     long = {line: row for line, row in odd.items() if len(row) > width}
     if long and (any(table.names) or not spaced):
         line, row = next(iter(long.items()))

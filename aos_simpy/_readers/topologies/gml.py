@@ -36,7 +36,8 @@ def read_gml(text: str) -> GraphSource:
     directed = graph.graph.get(f"{_OWN}directed") in ("1", "true")
     drawn = bool(re.match(r'\s*Creator\s+"yFiles', text))  # yEd marks every drawing as directed
     for start, end, data in graph.edges(data=True):
-        ends, style = (str(start), str(end)), data.get("graphics")
+        ends = (str(start), str(end))
+        style = data.get("graphics")
         if drawn and isinstance(style, dict):
             back = style.get("sourceArrow", "none") != "none" or style.get("arrow") in (
                 "first",
@@ -78,7 +79,8 @@ def _mended(text: str) -> str:
             if (path, token.lower()) in _RENAMED:
                 return _OWN + token.lower()
             return token.lower() if token.lower() in _STRUCTURE else token
-        name, key = key.lower(), None
+        name = key.lower()
+        key = None
         if token == "[":
             path.append(name)
             seen[name] += 1

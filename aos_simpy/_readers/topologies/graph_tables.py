@@ -72,11 +72,11 @@ def locate(
     named = {key(column) for column in chosen.values() if not str(column).isdigit()} - {""}
     words = {word for group in (*ENDS.values(), *_PLACE.values()) for word in group} | named
     # Nodes may be called u, v, x or end, so a header's names must not come up again below it.
-    fitting = [
-        row if width - 1 <= len(row) <= width + (not skip) * 20 and not _recurs(at, rows) else []
-        for at, (row, skip) in enumerate(zip(rows[:200], remark, strict=False))
-    ]
-    fitting = [[] if any(map(is_number, row)) else row for row in fitting]
+    fitting = []
+    for line, (row, is_remark) in enumerate(zip(rows[:200], remark, strict=False)):
+        widest = width if is_remark else width + 20
+        fits = width - 1 <= len(row) <= widest and not _recurs(line, rows)
+        fitting.append(row if fits and not any(map(is_number, row)) else [])
     at = best_header(fitting, words, least=2)
     full = [n for n in plain if len(rows[n]) == width and sum(map(bool, rows[n])) >= min(2, width)]
     if at is not None and not any(_same_shape(rows[n], rows[full[-1]]) for n in full if n < at):
@@ -179,7 +179,8 @@ def _add_links(
         raise InputError("a list of links needs two columns, one for each end")
     is_guess = bool(guessed)
     if len(guessed) == 2 and (pair := paired(table.names)):
-        found, guessed = dict(zip(ENDS, pair, strict=True)), []
+        found = dict(zip(ENDS, pair, strict=True))
+        guessed = []
     elif guessed:
         found |= dict(zip(guessed, likely_ends(table, free, found), strict=False))
     ends = found["source"], found["target"]

@@ -59,7 +59,8 @@ def read_graphml(text: str) -> GraphSource:
 
 
 def _parse(text: str) -> Element:
-    depth, seen = 0, Counter[str]()
+    depth = 0
+    seen = Counter[str]()
     try:
         events = ElementTree.iterparse(io.StringIO(text.lstrip()), events=("start", "end"))
         for event, element in events:

@@ -56,7 +56,8 @@ def read_k7(text: str, path: object, chosen: dict[str, Column]) -> GraphSource:
 
 def _ratios(table: Table, column: int) -> np.ndarray:
     codes, cells = pd.factorize(table.filled(column, "delivery ratio"))
-    decimal, rows = decimal_mark(cells), np.unique(codes, return_index=True)[1]
+    decimal = decimal_mark(cells)
+    rows = np.unique(codes, return_index=True)[1]
     values = []
     for row, cell in zip(rows, cells, strict=True):
         with located(table.place(row, column)):

@@ -27,11 +27,13 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     if found is None:
         return None
     corner, labels, rows, skipped = found
-    decimal, values = decimal_mark({c for _, row in rows for c in row if is_number(c)}), []
+    decimal = decimal_mark({c for _, row in rows for c in row if is_number(c)})
+    values = []
     for line, row in rows:
         with located(f"line {line}"):
             values.append([0 if _NO_LINK.fullmatch(c) else parse_number(c, decimal) for c in row])
-    matrix, size = np.array(values), len(rows)
+    matrix = np.array(values)
+    size = len(rows)
     if "%" in corner and matrix.max() > 1:
         matrix = np.vectorize(from_percent)(matrix)
     if not (is_stated or labels) and (matrix.max() > 1 or matrix.min() < 0 or size < 3):
@@ -48,9 +50,11 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     check_size(size, int(np.count_nonzero(matrix)))
     if skipped:
         warn(path, f"skipped {counted(len(skipped), 'line')} around the matrix (line {skipped[0]})")
-    names, one_way = labels or [str(n + 1) for n in range(size)], bool((matrix != matrix.T).any())
+    names = labels or [str(n + 1) for n in range(size)]
+    one_way = bool((matrix != matrix.T).any())
     source = GraphSource(["Read as a matrix, with a row for each sender; 0 is no link."])
-    source.notes += ["Nodes are numbered from 1, in the order of the rows."] * (not labels)
+    if not labels:
+        source.notes.append("Nodes are numbered from 1, in the order of the rows.")
     meaning = "success" if matrix.max() <= 1 else "weight"
     if meaning == "weight":
         warn(
@@ -77,12 +81,15 @@ def _square(text: str) -> tuple[str, list[str], list[Row], list[int]] | None:
     if width < 2 or len(rows) > width + _MARGIN:
         return None
     while all(not row[-1] for _, row in rows if len(row) == width) and width > 2:
-        rows, width = [(n, row[: width - 1]) for n, row in rows], width - 1  # a last separator
+        width -= 1  # a last separator
+        rows = [(n, row[:width]) for n, row in rows]
 
     def is_numbers(cells: list[str]) -> bool:
         return any(cells) and all(is_number(c) or _NO_LINK.fullmatch(c) for c in cells)
 
-    header, corner, labels = 0, "", []
+    header = 0
+    corner = ""
+    labels = []
     body = [(n, row) for n, row in rows if len(row) == width and is_numbers(row[1:])]
     for line, row in rows:
         below = [(n, cells) for n, cells in body if n > line]
@@ -92,7 +99,9 @@ def _square(text: str) -> tuple[str, list[str], list[Row], list[int]] | None:
             [c.casefold() for c in part] for part in (row[1 - width :], [r[0] for _, r in below])
         )
         if has_corner and width > 2 and sorted(across) == sorted(down):
-            header, corner, labels = line, row[0], [cells[0] for _, cells in below]
+            header = line
+            corner = row[0]
+            labels = [cells[0] for _, cells in below]
             body = [(n, [cells[1 + across.index(name)] for name in down]) for n, cells in below]
             break
     else:

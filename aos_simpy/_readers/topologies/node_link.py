@@ -23,7 +23,8 @@ def read_node_link(text: str) -> GraphSource:
     lists = [name for name in ("links", "edges") if document.get(name)]
     if len(lists) > 1:
         raise InputError('there are both "links" and "edges"; keep one of them')
-    nodes, links = document.get("nodes", []), document[lists[0]] if lists else []
+    nodes = document.get("nodes", [])
+    links = document[lists[0]] if lists else []
     if not isinstance(nodes, list) or not isinstance(links, list):
         raise InputError('"nodes" and "links" (or "edges") must be lists')
     check_size(len(nodes), len(links))
@@ -57,7 +58,8 @@ def read_node_link(text: str) -> GraphSource:
 
 def _points(collection: dict[str, Any]) -> GraphSource:
     """GeoJSON, whose coordinates are longitude and then latitude."""
-    features, source = collection.get("features"), GraphSource(["Read as GeoJSON."])
+    features = collection.get("features")
+    source = GraphSource(["Read as GeoJSON."])
     if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
         raise InputError('"features" must be a list of objects')
     if collection.get("crs") and not re.search("CRS84|4326", str(collection["crs"])):
@@ -84,7 +86,8 @@ def _parse(text: str) -> Any:
         raise
     except ValueError as error:
         raise InputError(f"not valid JSON ({error}); mend it or export it again") from None
-    level, depth = [document], 0
+    level = [document]
+    depth = 0
     while level := [item for item in level if isinstance(item, dict | list)]:
         check_size(depth=(depth := depth + 1))
         level = [x for item in level for x in (item.values() if isinstance(item, dict) else item)]

@@ -67,13 +67,16 @@ def links_in_range(
     """A link for each pair within reach, counting z where nodes have it."""
     from scipy.spatial import KDTree
 
-    points, reach, names = on_earth, radio.reach, list(source.nodes)
+    points = on_earth
+    reach = radio.reach
+    names = list(source.nodes)
     if points is None:
         points = _points(source, reach)
     else:  # the straight line through the earth
         reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
+    tree = KDTree(points)
     # The margin keeps a grid with steps of 0.1 whole at a range of 0.1.
-    tree, reach = KDTree(points), reach * (1 + 1e-9)
+    reach = reach * (1 + 1e-9)
     check_size(links=(tree.count_neighbors(tree, reach) - len(points)) // 2)
     links = []
     for a, b in sorted(tree.query_pairs(reach)):
@@ -87,13 +90,13 @@ def links_in_range(
         what = (
             "links every pair, and is far more than their distances" if links else "links no pair"
         )
-        unit = "the unit of the positions" if on_earth is None else "metres"
-        degrees = f". If they are degrees, pass {mapping_option('latitude')}, and longitude too"
-        warn(
-            path,
-            f"a range of {radio.reach:g} {what}; check that it is in {unit}"
-            + degrees * (on_earth is None),
-        )
+        unit = "metres"
+        if on_earth is None:
+            unit = (
+                "the unit of the positions. "
+                f"If they are degrees, pass {mapping_option('latitude')}, and longitude too"
+            )
+        warn(path, f"a range of {radio.reach:g} {what}; check that it is in {unit}")
     return links
 
 
@@ -107,7 +110,8 @@ def _points(source: GraphSource, reach: float) -> np.ndarray:
         )
     points = np.array([[data[axis] for axis in axes] for data in nodes.values()])
     checks.number(np.abs(points).max(), "a coordinate's size", high=1e100)
-    extent, farthest = np.ptp(points, axis=0).max(), np.abs(points).max()
+    extent = np.ptp(points, axis=0).max()
+    farthest = np.abs(points).max()
     if source.has_unnamed_axes and 0 < extent < min(reach, farthest) / 3 and farthest <= 360:
         raise InputError(
             f"a range of {reach:g} links every pair, so the positions may be degrees. If so, say "

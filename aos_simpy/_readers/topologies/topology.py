@@ -85,10 +85,8 @@ def read_topology(
     0.8
     """
     with located(path):
-        format, names = (
-            _choice(format, "format", _FORMATS),
-            _choice(names, "names", ("label", "id")),
-        )
+        format = _choice(format, "format", _FORMATS)
+        names = _choice(names, "names", ("label", "id"))
         chosen = checked_meanings(columns, _MEANINGS)
         if directed is not None:
             directed = checks.flag(directed, "directed")
@@ -106,7 +104,8 @@ def read_topology(
             radio = radio._replace(reach=radio_range) if radio else Radio(radio_range)
         on_earth = None if source.links else place_by_degrees(source, chosen | source.meanings)
         if radio:
-            source.links, directed = links_in_range(source, radio, on_earth, path), None
+            source.links = links_in_range(source, radio, on_earth, path)
+            directed = None
             source.notes.append(f"Linked the nodes that are at most {radio.reach:g} apart.")
         elif not source.links:
             warn(
@@ -174,8 +173,10 @@ def _give_meanings(source: GraphSource, chosen: dict[str, Column], path: FilePat
         if not overruled:
             wanted[meaning] = name
     wanted = {meaning: name for meaning, name in wanted.items() if meaning not in DEGREES}
-    ids, links = list(source.nodes), source.links
-    node_data, link_data = list(source.nodes.values()), [link.data for link in links]
+    ids = list(source.nodes)
+    links = source.links
+    node_data = list(source.nodes.values())
+    link_data = [link.data for link in links]
     present = [list({name: 0 for data in part for name in data}) for part in (node_data, link_data)]
     attributes.require_chosen(wanted, *present)
 
@@ -233,10 +234,13 @@ def _directed(source: GraphSource, directed: bool | None) -> list[Link]:
         source.notes.append("Links go both ways.")
         return working
     back = [Link(b, a, dict(data), True) for a, b, data, one, _ in working if not one and a != b]
-    source.notes.append(
-        f"Links go one way, from source to target; to use them both ways, pass --no-directed "
-        f"(directed=False).{f' Each of the {len(back)} two-way links counts as two.' * bool(back)}"
+    note = (
+        "Links go one way, from source to target; to use them both ways, pass --no-directed "
+        "(directed=False)."
     )
+    if back:
+        note += f" Each of the {len(back)} two-way links counts as two."
+    source.notes.append(note)
     return [link._replace(one_way=True) for link in working] + back
 
 
