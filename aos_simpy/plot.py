@@ -188,10 +188,12 @@ def topology(
     found: Any = comparison_or_network
     if _expect(found, "Comparison", "Network") == "Network":
         best = found.results()
-        nodes, by_name = node_table(topology_of(found)), {best.policy: best}
+        nodes = node_table(topology_of(found))
+        by_name = {best.policy: best}
     else:
         best = found.results[found.best]
-        nodes, by_name = found.figures.get("nodes"), found.results
+        nodes = found.figures.get("nodes")
+        by_name = found.results
     if best.links is None:
         raise _errors.InputError("this scenario is a single cell, so it has no topology to draw")
     if nodes is None:
@@ -228,5 +230,5 @@ def _expect(value: object, *kinds: str) -> str:
     for kind in kinds:
         if isinstance(value, getattr(aos_simpy, kind)):
             return kind
-    hint = "; pick one policy's, as in comparison.results[name]" * (kinds == ("Results",))
+    hint = "; pick one policy's, as in comparison.results[name]" if kinds == ("Results",) else ""
     raise _errors.InputError(f"expected {' or '.join(kinds)}, not {type(value).__name__}{hint}")

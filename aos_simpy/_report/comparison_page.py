@@ -52,7 +52,8 @@ _LINKS: dict[str, Column] = {
 
 
 def describe(comparison: Comparison, with_pictures: bool) -> Page:
-    scenario, best = comparison.scenario, comparison.results[comparison.best]
+    scenario = comparison.scenario
+    best = comparison.results[comparison.best]
     facts = [
         counted(len(best.sensors), "sensor"),
         f"capacity {scenario['capacity']}"
@@ -80,7 +81,8 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
 def _policies(comparison: Comparison) -> Table:
     rows = comparison.summary.sort_values("cost", kind="stable").reset_index()
     pairs = comparison.differences
-    behind, verdicts = lag_behind_best(comparison), {}
+    behind = lag_behind_best(comparison)
+    verdicts = {}
     for pair in pairs[pairs["policy"] == comparison.best].itertuples():
         verdict = "yes" if pair.cost_significant else "no"
         verdicts[pair.versus] = (
@@ -91,9 +93,11 @@ def _policies(comparison: Comparison) -> Table:
         behind=[behind.get(name, "") for name in rows["policy"]],
         verdict=[verdicts.get(name, "") for name in rows["policy"]],
     )
-    name, paid = capitalised(comparison.objective), "AoS"
+    name = capitalised(comparison.objective)
+    paid = "AoS"
     if comparison.objective != DEFAULT_OBJECTIVE:
-        name, paid = f"The cost, {comparison.objective},", "the penalty of its age"
+        name = f"The cost, {comparison.objective},"
+        paid = "the penalty of its age"
     note = f"{name} is the sum over sensors of weight × {paid}, averaged over slots; lower is "
     note += "better. These are estimates of its long-run value, and ± gives a 95% interval."
     if behind:
@@ -145,7 +149,8 @@ def _worst(best: Results) -> list[Table]:
 def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
     from aos_simpy._report.plots import policies, sawtooth, tail, thresholds, timetable, topology
 
-    figures, name = comparison.figures, spelled(best.policy)
+    figures = comparison.figures
+    name = spelled(best.policy)
     pictures = [
         picture(
             f"{capitalised(best.objective)} of each policy",

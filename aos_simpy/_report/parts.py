@@ -91,7 +91,8 @@ def as_svg(draw: Callable[[Canvas], Axes]) -> bytes:
 
     from aos_simpy._report.plots.frame import WIDTH
 
-    figure, svg = None, io.BytesIO()
+    figure = None
+    svg = io.BytesIO()
 
     def canvas(height: float) -> Axes:
         nonlocal figure

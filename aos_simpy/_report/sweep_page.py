@@ -15,12 +15,16 @@ from aos_simpy._report.parts import Column, Page, Picture, picture, table
 from aos_simpy._report.text import capitalised, setting, settings, spelled
 from aos_simpy._study.runs import LOOSE_IN_NETWORKS
 
-_MOST_PICTURES, _MOST_WARNINGS, _MOST_FAILURES = 8, 5, 50
+_MOST_PICTURES = 8
+_MOST_WARNINGS = 5
+_MOST_FAILURES = 50
 
 
 def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
-    grid, scenario = read_grid(runs), runs.attrs.get("scenario", {})
-    points, failed = grid.points, runs[runs["error"].fillna("") != ""]
+    grid = read_grid(runs)
+    scenario = runs.attrs.get("scenario", {})
+    points = grid.points
+    failed = runs[runs["error"].fillna("") != ""]
     labels: dict[str, Column] = {
         **{key: (spelled(key), setting if grid.is_scale(key) else spelled) for key in grid.keys},
         "policy": ("policy", spelled),

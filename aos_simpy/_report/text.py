@@ -40,7 +40,8 @@ def short_names(names: Iterable[Any], most: int = 28) -> list[str]:
     """Short names, numbered where cutting has made different names alike."""
     listed = [spelled(name) for name in names]
     cut = {name: short(name, most) for name in listed}
-    alike, seen = Counter(cut.values()), Counter[str]()
+    alike = Counter(cut.values())
+    seen = Counter[str]()
     for name, text in cut.items():
         seen[text] += 1
         if alike[text] > 1:
@@ -63,7 +64,8 @@ def bottleneck(results: Any) -> str:
     """A network's bottleneck, with any near ties."""
     if results.bottleneck is None:
         return "none found"
-    text, ties = spelled(results.bottleneck), [*map(spelled, results.near_ties)]
+    text = spelled(results.bottleneck)
+    ties = [*map(spelled, results.near_ties)]
     more = f" and {len(ties) - 3} more" if len(ties) > 3 else ""
     if results.objective != DEFAULT_OBJECTIVE:
         text += " (for weighted AoS)"

@@ -10,8 +10,10 @@ from aos_simpy._study.capacity import CapacityPlan
 
 
 def draw(plan: CapacityPlan, canvas: frame.Canvas) -> Axes:
-    ax, curve = canvas(4.0), plan.curve
-    x, look = curve.index.to_numpy(), style.look(plan.policy)
+    ax = canvas(4.0)
+    curve = plan.curve
+    x = curve.index.to_numpy()
+    look = style.look(plan.policy)
     ax.errorbar(x, curve["cost"], curve["cost_ci95"], capsize=3, label=plan.policy, **look)
     interval = ", with 95% intervals" if curve["cost_ci95"].notna().any() else ""
     entries: list[frame.Entry] = [(frame.key_line(**look), short(plan.policy) + interval)]

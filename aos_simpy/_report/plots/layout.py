@@ -15,7 +15,9 @@ def tree_layout(parents: Sequence[int | None]) -> np.ndarray:
     for node, parent in enumerate(parents):
         children.setdefault(parent, []).append(node)
     depth, across = np.zeros(len(parents)), np.zeros(len(parents))
-    order, stack, leaves = [], children[None][::-1], 0
+    order = []
+    stack = children[None][::-1]
+    leaves = 0
     while stack:  # not recursion, which a long route would exhaust
         node = stack.pop()
         order.append(node)
@@ -23,13 +25,16 @@ def tree_layout(parents: Sequence[int | None]) -> np.ndarray:
             depth[below] = depth[node] + 1
             stack += below[::-1]
         else:
-            across[node], leaves = leaves, leaves + 1
+            across[node] = leaves
+            leaves += 1
     for node in reversed(order):
         if below := children.get(node):
             across[node] = (across[below[0]] + across[below[-1]]) / 2
     if leaves <= _MOST_LEAVES_IN_A_COLUMN:
         return np.column_stack([depth, -across])
-    radius, angle = depth + (len(children[None]) > 1), 2 * np.pi * across / leaves
+    has_one_root = len(children[None]) == 1
+    radius = depth if has_one_root else depth + 1
+    angle = 2 * np.pi * across / leaves
     # Leaves take turns among a few rings, where one ring could not hold them all.
     is_leaf = np.array([node not in children for node in range(len(parents))])
     rings = min(-(-leaves // 120), 8)

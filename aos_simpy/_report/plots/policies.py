@@ -15,7 +15,8 @@ from aos_simpy._study.comparison import Comparison
 def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
     ranked = sorted(comparison.results.items(), key=lambda item: item[1].cost)
     ax = canvas(1.3 + 0.4 * len(ranked))
-    values, entries = [results.cost for _, results in ranked], []
+    values = [results.cost for _, results in ranked]
+    entries = []
     for name, limit, line in (
         ("lower bound", comparison.lower_bound, style.BOUND),
         ("optimum", comparison.optimum, style.LANDMARK),

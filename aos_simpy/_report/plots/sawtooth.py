@@ -17,7 +17,9 @@ from aos_simpy._model.chain import ONE_STATE
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import hashable, short, short_names
 
-_SENSORS, _SLOTS, _MOST_LANES = 3, 150, 20
+_SENSORS = 3
+_SLOTS = 150
+_MOST_LANES = 20
 _LANE = 1.55  # the distance between lanes, in peaks: the rest holds the sensor's name
 _SHADES = ("#EFEFEF", "#FDF0CF", "#FBDDA6", "#F8C380", "#F3A468", "#EA8560")  # ever stronger
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx", "|||", "---")
@@ -88,7 +90,8 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
     shades = _shades([rows for _, rows in lanes])
 
     ax = canvas(1.5 + 0.85 * len(lanes) + 0.06 * len(shades))
-    colour, slots = style.look(policy)["color"], np.arange(start, stop + 1)
+    colour = style.look(policy)["color"]
+    slots = np.arange(start, stop + 1)
     floors = _LANE * peak * np.arange(len(lanes))[::-1]
     titles = short_names((name for name, _ in lanes), 60)
     for (name, rows), floor, title in zip(lanes, floors, titles, strict=True):
@@ -101,7 +104,8 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
             if state in shades:
                 band = (floor - 0.05 * peak, 1.15 * peak)
                 ax.broken_barh(spans, band, label=str(state), zorder=0, **shades[state])
-        corner, text = (start, floor + 1.1 * peak), frame.literal()
+        corner = (start, floor + 1.1 * peak)
+        text = frame.literal()
         ax.annotate(title, corner, (4, 3), textcoords="offset points", fontsize="small", **text)
 
     ticks = [0, peak // 2, peak] if peak % 2 == 0 else [0, peak]

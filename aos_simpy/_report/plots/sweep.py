@@ -35,13 +35,18 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
             f"table[table[{others[0]!r}] == {grid.values(others[0])[0]!r}]"
         )
     policies = grid.values("policy")
-    ax = canvas(3.8 + 0.09 * len(policies) + 0.17 * (len(parts) - 1) * grid.is_scale(x))
+    height = 3.8 + 0.09 * len(policies)
     if grid.is_scale(x):
-        name, extra = x, _curves(ax, grid, x, parts)
+        height += 0.17 * (len(parts) - 1)
+    ax = canvas(height)
+    if grid.is_scale(x):
+        name = x
+        extra = _curves(ax, grid, x, parts)
         if unit := _UNITS.get(x.rpartition(".")[2]):
             name = f"{x} ({unit})"
     else:
-        name, extra = "; ".join([x, *others]), _columns(ax, grid, [x, *others])
+        name = "; ".join([x, *others])
+        extra = _columns(ax, grid, [x, *others])
     if frame.is_wide([*grid.points["cost"], *grid.points["lower_bound"]]):
         ax.set_yscale("log")
 
@@ -61,7 +66,8 @@ def _curves(
     ax: Axes, grid: Grid, x: str, parts: list[tuple[dict[str, Any], Grid]]
 ) -> list[frame.Entry]:
     """A line for each policy, with a dash pattern for each value of the other keys."""
-    places, entries = sorted(grid.values(x)), []
+    places = sorted(grid.values(x))
+    entries = []
     bound = style.BOUND if len(parts) == 1 else {**style.BOUND, "linestyle": "-", "marker": "_"}
     texts = short_names((settings(point) for point, _ in parts), 60)
     for (point, part), dashes, text in zip(parts, _DASHES, texts, strict=False):
@@ -86,7 +92,8 @@ def _curves(
 
 def _columns(ax: Axes, grid: Grid, keys: list[str]) -> list[frame.Entry]:
     """Markers side by side at each point, as values with no order cannot be joined by a line."""
-    parts, policies = grid.split(keys), grid.values("policy")
+    parts = grid.split(keys)
+    policies = grid.values("policy")
     place = grid.points.groupby(keys, sort=False, dropna=False).ngroup()
     for n, policy in enumerate(policies):
         rows = grid.points[grid.points["policy"] == policy]

@@ -10,11 +10,14 @@ from aos_simpy._measures.results import Results
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import short_names
 
-_LONG_TAIL, _MARKERS = 300, 12
+_LONG_TAIL = 300
+_MARKERS = 12
 
 
 def draw(everyone: Sequence[Results], canvas: frame.Canvas) -> Axes:
-    ax, entries, oldest = canvas(3.7 + 0.09 * len(everyone)), [], 0
+    ax = canvas(3.7 + 0.09 * len(everyone))
+    entries = []
+    oldest = 0
     for results, name in zip(everyone, short_names(r.policy for r in everyone), strict=True):
         # A log scale has no place for the closing zero.
         tail = results.tail[results.tail["share_above"] > 0]

@@ -19,7 +19,10 @@ from aos_simpy._report.text import hashable, short, short_names, spelled, width
 
 _NEVER: dict[str, Any] = {"facecolor": "#CCCCCC", "hatch": "////", "edgecolor": "white"}
 _CORNERS = ((-0.48, 0), (0.48, 0), (0.48, 1), (-0.48, 1))
-_MOST_NAMES, _MOST_SHAPES, _MOST_STATES_IN_FIGURES, _LINEAR_UP_TO = 30, 150, 12, 100
+_MOST_NAMES = 30
+_MOST_SHAPES = 150
+_MOST_STATES_IN_FIGURES = 12
+_LINEAR_UP_TO = 100
 
 # A state's column, the first of some neighbouring sensors, their number, and their threshold.
 
@@ -44,7 +47,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
 
     shown = frame.spread(len(states), _MOST_NAMES)
     names = short_names(states[shown], 22)
-    slant = 0.06 * max(map(width, names)) * (len(names) > 2)
+    slant = 0.06 * max(map(width, names)) if len(names) > 2 else 0
     ax = canvas(1.7 + slant + 0.13 * np.clip(len(rows), 8, _MOST_NAMES))
     by = table["station" if "station" in table else "group"]
     groups = [spelled(group) for group in dict(zip(keys, by, strict=True)).values()]
@@ -73,7 +76,7 @@ def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
     ax.add_collection(shapes)
     ax.add_collection(_shapes([b for b in blocks if np.isinf(b[3])], label="never", **_NEVER))
     bar = ax.figure.colorbar(shapes, ax=ax, aspect=30)
-    bar.set_label("threshold age (slots)" + ", log scale" * wide)
+    bar.set_label("threshold age (slots), log scale" if wide else "threshold age (slots)")
     if wide:
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     else:

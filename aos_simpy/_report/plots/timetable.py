@@ -11,7 +11,9 @@ from matplotlib.axes import Axes
 from aos_simpy._report.plots import frame
 from aos_simpy._report.text import hashable, short
 
-_MOST_SLOTS, _MOST_LABELLED, _MOST_ROWS = 240, 40, 64
+_MOST_SLOTS = 240
+_MOST_LABELLED = 40
+_MOST_ROWS = 64
 
 
 def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
@@ -21,7 +23,8 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     table = table[table["slot"] < slots]
     # Transmissions that do not interfere can share a channel, and are then stacked within its row.
     cells = table.groupby(["slot", "channel"])
-    rank, sharing = cells.cumcount().to_numpy(), cells["slot"].transform("size").to_numpy()
+    rank = cells.cumcount().to_numpy()
+    sharing = cells["slot"].transform("size").to_numpy()
     channels = int(table["channel"].max()) + 1 if len(table) else 1
     rows = min(channels * sharing.max(initial=1), _MOST_ROWS)
     ax = canvas(1.4 + min(0.42 * rows, 4.5))
@@ -40,7 +43,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
                 "ha": "center",
                 "va": "center",
                 "fontsize": "x-small",
-                "rotation": 90 * (slots > 10),
+                "rotation": 90 if slots > 10 else 0,
             }
             ax.text(slot, y, short(sender, 7), **look, **frame.literal())
     ax.set(xlim=(-0.6, slots - 0.4), ylim=(-0.55, channels - 0.45))

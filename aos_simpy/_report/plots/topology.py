@@ -18,7 +18,9 @@ from aos_simpy._report.plots.layout import tree_layout
 from aos_simpy._report.text import hashable, short, short_names
 
 _MARKERS = {"sensor": "o", "relay": "D", "station": "^", "sink": "s"}
-_MOST_NAMES, _MOST_SHAPES = 30, 1500
+_MOST_NAMES = 30
+_MOST_NAMED_HUBS = 12
+_MOST_SHAPES = 1500
 
 
 def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
@@ -44,7 +46,11 @@ def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
         entries.append((key, f"bottleneck: {short(results.bottleneck, 34)}"))
 
     hubs = np.flatnonzero(nodes["role"].isin(["station", "sink"])).tolist()
-    named = range(len(names)) if len(names) <= _MOST_NAMES else hubs * (len(hubs) <= 12)
+    named = []
+    if len(names) <= _MOST_NAMES:
+        named = list(range(len(names)))
+    elif len(hubs) <= _MOST_NAMED_HUBS:
+        named = hubs
     _name(ax, places, {n: names[n] for n in [*named, *worst]}, worst)
     ax.margins(0.1)
     if is_map:
@@ -67,7 +73,8 @@ def _nodes(
         "cmap": style.SCALE,
         "norm": Normalize(0, ages[known].max(initial=0) or 1),
     }
-    (x, y), entries = places.T, []
+    (x, y) = places.T
+    entries = []
     for role, marker in _MARKERS.items():
         if not (chosen := roles == role).any():
             continue
@@ -103,7 +110,8 @@ def _links(
     used = results.links[results.links["transmissions"] > 0]
     pairs = zip(map(hashable, used["sender"]), map(hashable, used["receiver"]), strict=True)
     detours = sorted({(number[u], number[v]) for u, v in pairs} - set(routes))
-    entries, thickness = [], 0.9 if len(routes) < 200 else 0.3
+    entries = []
+    thickness = 0.9 if len(routes) < 200 else 0.3
     for links, line, text in ((routes, "-", "route"), (detours, ":", "route during an outage")):
         if links:
             look: dict[str, Any] = {"color": style.FAINT, "linestyle": line}
