@@ -12,21 +12,30 @@ from aos_simpy._readers.logs.slots import SlottedLog, distinct, own_gaps
 from aos_simpy._readers.text.messages import option
 from aos_simpy._study.fitting.estimates import SensorEstimate
 
-_TOGETHER = 1.25
 _FEW = 10  # a count this small is uncertain by a third
+_MOST_NAMES = 8  # in one sentence
+_LEAST_EVIDENCE = 4  # independent observations, for any pattern to be named
+_PERIODIC, _BURSTY = 0.6, 1.5  # what was seen over what the model gives, at most and at least
+_TOGETHER = 1.25  # the variance of a slot's updates over the model's, past which it is reported
+_NEARLY_ALWAYS = 0.98
+_OWN_SLOT_SHARE = 0.8  # updates over events; the sentence calls the rest "a fifth"
+_DISAGREEING_SHARE = 0.1  # of the rows in one slot, past which states may not be shared
 
 
 def pattern(sensor: SensorEstimate) -> str:
     """How updates are spread in time: "periodic", "bursty", or "" if chance could explain it."""
-    if sensor.evidence < 4:
+    if sensor.evidence < _LEAST_EVIDENCE:
         return ""
     # Were the model right, the logarithm of the dispersion would have about this deviation.
     deviation = math.sqrt(8 / sensor.evidence)
-    if sensor.dispersion < min(0.6, math.exp(-2.5 * deviation)):
+    if sensor.dispersion < min(_PERIODIC, math.exp(-2.5 * deviation)):
         return "periodic"
-    seen, expected = sensor.pairs_seen, sensor.pairs_expected
-    paired = seen > 1.5 * expected + 4 * math.sqrt(expected) + 2
-    return "bursty" if paired or sensor.dispersion > max(1.5, 1 + 4 * deviation) else ""
+    if sensor.dispersion > max(_BURSTY, 1 + 4 * deviation):
+        return "bursty"
+    expected = sensor.pairs_expected  # a count, whose deviation is about its square root
+    if sensor.pairs_seen > _BURSTY * expected + 4 * math.sqrt(expected) + 2:
+        return "bursty"
+    return ""
 
 
 def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> Iterator[str]:
@@ -36,6 +45,17 @@ def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> 
             f"{gaps}; that time counts as missing for them. If they were only quiet, "
             f"raise {option('gap')} or set it to none"
         )
+    yield from _sensor_doubts(slotted, sensors)
+    if (excess := _togetherness(slotted, sensors, shared)) > _TOGETHER:
+        yield (
+            f"sensors report together: the number of updates in a slot varies {excess:.1f} times "
+            "as much as the model's, whose sensors are independent, so it understates the capacity "
+            "needed; check the answer with a replay ([replay] in the scenario)"
+        )
+    yield from _state_doubts(slotted, [sensor for sensor in sensors if sensor.chain], shared)
+
+
+def _sensor_doubts(slotted: SlottedLog, sensors: list[SensorEstimate]) -> Iterator[str]:
     checks: list[tuple[Callable[[SensorEstimate], object], str]] = [
         (
             lambda s: pattern(s) == "periodic",
@@ -48,12 +68,12 @@ def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> 
             f"or explain the bursts with {option('state_column')}",
         ),
         (
-            lambda s: s.arrival >= 0.98 and s.updates >= _FEW,
+            lambda s: s.arrival >= _NEARLY_ALWAYS and s.updates >= _FEW,
             "an update in nearly every slot, as from a periodic source; "
             "the log cannot show a higher rate at this slot length",
         ),
         (
-            lambda s: s.updates < 0.8 * s.events,
+            lambda s: s.updates < _OWN_SLOT_SHARE * s.events,
             "over a fifth of the events share a slot with another, and count as one update",
         ),
         (lambda s: s.updates == 0, "no updates at all, so arrival is 0"),
@@ -63,7 +83,7 @@ def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> 
             f"a state lasts fewer than {_FEW} slots in all, so its arrival is a rough guess",
         ),
         (
-            lambda s: s.chain and (s.chain.counts.sum(1) - s.chain.counts.diagonal()).min() < _FEW,
+            lambda s: s.chain and s.chain.departures.min() < _FEW,
             f"a state is left fewer than {_FEW} times, so the chain is a rough guess",
         ),
         (
@@ -78,31 +98,37 @@ def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> 
     ]
     for applies, sentence in checks:
         if names := [sensor.name for sensor in sensors if applies(sensor)]:
-            yield f"{some(names, 8)}: {sentence}"
-    if (excess := _togetherness(slotted, sensors, shared)) > _TOGETHER:
-        yield (
-            f"sensors report together: the number of updates in a slot varies {excess:.1f} times "
-            "as much as the model's, whose sensors are independent, so it understates the capacity "
-            "needed; check the answer with a replay ([replay] in the scenario)"
-        )
-    yield from _state_doubts(slotted, [sensor for sensor in sensors if sensor.chain], shared)
+            yield f"{some(names, _MOST_NAMES)}: {sentence}"
 
 
 def _togetherness(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> float:
     """The variance of a slot's number of updates over the model's; 0 if it may be chance."""
     slots = slotted.spans.size
     updates = np.concatenate([slotted.updates(sensor.name) for sensor in sensors])
-    counts = np.unique(updates, return_counts=True)[1]
-    pairs, mean = float(counts @ (counts - 1)) / 2, len(updates) / slots
-    # Rates are by state where a shared chain explains why sensors are busy at once.
-    by_state = shared and all(sensor.chain for sensor in sensors)
-    rates = np.array([s.state_arrivals if by_state else [s.arrival] for s in sensors])
-    share = sensors[0].state_slots / sensors[0].slots if by_state else np.ones(1)
-    expected = slots * float(share @ (rates.sum(axis=0) ** 2 - (rates**2).sum(axis=0))) / 2
-    if pairs < expected + 5 * math.sqrt(expected) + 2:
+    _, in_a_slot = np.unique(updates, return_counts=True)
+    pairs = float(in_a_slot @ (in_a_slot - 1)) / 2
+    expected = _pairs_if_independent(sensors, slots, shared)
+    if pairs < expected + 5 * math.sqrt(expected) + 2:  # within five deviations of such a count
         return 0
-    seen, modelled = (2 * n / slots + mean - mean**2 for n in (pairs, expected))
-    return seen / modelled if modelled > 0 else 0
+    mean = len(updates) / slots
+
+    def variance(pairs: float) -> float:
+        return 2 * pairs / slots + mean - mean**2
+
+    return variance(pairs) / variance(expected) if variance(expected) > 0 else 0
+
+
+def _pairs_if_independent(sensors: list[SensorEstimate], slots: int, shared: bool) -> float:
+    """How many pairs of updates the model expects to share a slot."""
+    # Rates are by state where a shared chain explains why sensors are busy at once.
+    if shared and all(sensor.chain for sensor in sensors):
+        rates = np.array([sensor.state_arrivals for sensor in sensors])
+        share = sensors[0].state_slots / sensors[0].slots
+    else:
+        rates = np.array([[sensor.arrival] for sensor in sensors])
+        share = np.ones(1)
+    ordered_pairs = rates.sum(axis=0) ** 2 - (rates**2).sum(axis=0)
+    return slots * float(share @ ordered_pairs) / 2
 
 
 def _state_doubts(
@@ -118,13 +144,13 @@ def _state_doubts(
         sparse = [s.name for s in sensors if len(slotted.state_rows([s.name])) < s.slots / 2]
     if sparse:
         yield (
-            f"{some(sparse, 8)}: the state is logged in under half of the slots and taken to hold "
-            "in between, so short visits are missed and arrivals by state are biased"
+            f"{some(sparse, _MOST_NAMES)}: the state is logged in under half of the slots and "
+            "taken to hold in between, so short visits are missed and arrivals by state are biased"
         )
     if shared and not slotted.log.wide:
         together = np.diff(slotted.slots[rows]) == 0
         differ = together & (np.diff(slotted.log.states[rows]) != 0)
-        if differ.sum() > 0.1 * together.sum():
+        if differ.sum() > _DISAGREEING_SHARE * together.sum():
             yield (
                 f"{differ.sum():,} rows give another state than the row before them in the same "
                 "slot; if sensors have their own states, pass --no-shared (shared=False)"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -24,6 +25,11 @@ class ChainEstimate:
     counts: np.ndarray
     transitions: np.ndarray
     closed: bool
+
+    @property
+    def departures(self) -> np.ndarray:
+        """How often each state was seen to be left."""
+        return self.counts.sum(axis=1) - self.counts.diagonal()
 
 
 @dataclass(frozen=True)
@@ -66,24 +72,46 @@ class SensorEstimate:
         return _rates(self.state_updates, self.state_slots)
 
 
+class _Path(NamedTuple):
+    """Runs of one state: the slot in which each starts, and its position in the chain's states."""
+
+    starts: np.ndarray
+    states: np.ndarray
+
+    def run_at(self, slots: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, slots, side="right") - 1
+
+
 def estimate(slotted: SlottedLog, shared: bool) -> list[SensorEstimate]:
     """An estimate for each sensor of the log."""
+    if shared:
+        return _on_one_chain(slotted)
     estimates = []
-    rows = slotted.state_rows(slotted.log.readings)
-    chain = _chain(slotted, rows, slotted.spans) if shared else None
-    common = slotted.path(rows, slotted.spans) if chain else None
     for name, spans in slotted.sensor_spans.items():
-        if not shared:
-            rows = slotted.state_rows([name])
-            chain = _chain(slotted, rows, spans)
-        starts = states = np.zeros(1, dtype=np.int64)
-        if chain is not None:
-            starts, codes = (
-                common if common and spans is slotted.spans else slotted.path(rows, spans)
-            )
-            states = np.searchsorted(chain.codes, codes)
-        estimates.append(_sensor(slotted, name, chain, starts, states))
+        rows = slotted.state_rows([name])
+        chain = _chain(slotted, rows, spans)
+        estimates.append(_sensor(slotted, name, chain, _path(slotted, rows, spans, chain)))
     return estimates
+
+
+def _on_one_chain(slotted: SlottedLog) -> list[SensorEstimate]:
+    rows = slotted.state_rows(slotted.log.readings)
+    chain = _chain(slotted, rows, slotted.spans)
+    common = _path(slotted, rows, slotted.spans, chain)
+    estimates = []
+    for name, spans in slotted.sensor_spans.items():
+        path = common if spans is slotted.spans else _path(slotted, rows, spans, chain)
+        estimates.append(_sensor(slotted, name, chain, path))
+    return estimates
+
+
+def _path(
+    slotted: SlottedLog, rows: np.ndarray, spans: Spans, chain: ChainEstimate | None
+) -> _Path:
+    if chain is None:
+        return _Path(starts=np.zeros(1, dtype=np.int64), states=np.zeros(1, dtype=np.int64))
+    starts, codes = slotted.path(rows, spans)
+    return _Path(starts, np.searchsorted(chain.codes, codes))
 
 
 def _chain(slotted: SlottedLog, rows: np.ndarray, spans: Spans) -> ChainEstimate | None:
@@ -96,7 +124,7 @@ def _chain(slotted: SlottedLog, rows: np.ndarray, spans: Spans) -> ChainEstimate
         return None
     # Runs end at gaps too, and nothing is known of the step across one.
     edges = np.union1d(starts, spans.offsets[:-1])
-    runs = states[np.searchsorted(starts, edges, side="right") - 1]
+    runs = states[_Path(starts, states).run_at(edges)]
     following = np.roll(runs, -1)
     seen = ~np.isin(np.roll(edges, -1), spans.offsets)
     counts = np.zeros((len(codes), len(codes)), dtype=np.int64)
@@ -105,41 +133,52 @@ def _chain(slotted: SlottedLog, rows: np.ndarray, spans: Spans) -> ChainEstimate
     # A state seen only at the end would trap the chain for ever. Joining the log into a ring
     # gives each state the long-run share that it has in the log.
     steps = counts.copy()
-    closed = not nx.is_strongly_connected(
-        nx.DiGraph(np.argwhere(counts + np.eye(len(codes))).tolist())
-    )
+    possible = np.argwhere(counts + np.eye(len(codes)))
+    closed = not nx.is_strongly_connected(nx.DiGraph(possible.tolist()))
     if closed:
         np.add.at(steps, (runs[~seen], following[~seen]), 1)
-    names = [slotted.log.state_names[code] for code in codes]
-    return ChainEstimate(names, codes, counts, steps / steps.sum(axis=1, keepdims=True), closed)
+    return ChainEstimate(
+        states=[slotted.log.state_names[code] for code in codes],
+        codes=codes,
+        counts=counts,
+        transitions=steps / steps.sum(axis=1, keepdims=True),
+        closed=closed,
+    )
 
 
 def _sensor(
-    slotted: SlottedLog,
-    name: str,
-    chain: ChainEstimate | None,
-    starts: np.ndarray,
-    states: np.ndarray,
+    slotted: SlottedLog, name: str, chain: ChainEstimate | None, path: _Path
 ) -> SensorEstimate:
-    spans, size = slotted.sensor_spans[name], len(chain.states) if chain else 1
+    spans = slotted.sensor_spans[name]
+    size = len(chain.states) if chain else 1
     updates = spans.rank(slotted.updates(name))
-    lengths = np.diff(starts, append=spans.size)
-    run = np.searchsorted(starts, updates, side="right") - 1
-    slots = np.bincount(states, weights=lengths, minlength=size).astype(np.int64)
-    hits = np.bincount(states[run], minlength=size)
-    rates = _rates(hits, slots)
+    lengths = np.diff(path.starts, append=spans.size)
+    run = path.run_at(updates)
+    state_slots = np.bincount(path.states, weights=lengths, minlength=size).astype(np.int64)
+    state_updates = np.bincount(path.states[run], minlength=size)
+    rates = _rates(state_updates, state_slots)
+
+    def sums_between_updates(by_state: np.ndarray) -> np.ndarray:
+        per_slot = by_state[path.states]
+        before_run = np.cumsum(per_slot * lengths) - per_slot * lengths
+        return np.diff(before_run[run] + per_slot[run] * (updates - path.starts[run] + 1))
+
     # Under the model, the probabilities summed from one update to the next have mean 1, and
     # their squared deviations add up to the sum of p (1 - p).
-    totals = []
-    for per_slot in (rates[states], (rates * (1 - rates))[states]):
-        before = np.cumsum(per_slot * lengths) - per_slot * lengths
-        totals.append(np.diff(before[run] + per_slot[run] * (updates - starts[run] + 1)))
-    evidence = float(totals[1].sum())
-    dispersion = float(((totals[0] - 1) ** 2).sum()) / evidence if evidence > 0 else math.nan
-    events = len(slotted.log.events[name])
-    following = states[np.searchsorted(starts, updates[:-1] + 1, side="right") - 1]
-    pairs = int((np.diff(updates) == 1).sum()), float(rates[following].sum())
-    return SensorEstimate(name, events, chain, slots, hits, dispersion, evidence, *pairs)
+    squares = float(((sums_between_updates(rates) - 1) ** 2).sum())
+    evidence = float(sums_between_updates(rates * (1 - rates)).sum())
+    state_after_update = path.states[path.run_at(updates[:-1] + 1)]
+    return SensorEstimate(
+        name=name,
+        events=len(slotted.log.events[name]),
+        chain=chain,
+        state_slots=state_slots,
+        state_updates=state_updates,
+        dispersion=squares / evidence if evidence > 0 else math.nan,
+        evidence=evidence,
+        pairs_seen=int((np.diff(updates) == 1).sum()),
+        pairs_expected=float(rates[state_after_update].sum()),
+    )
 
 
 def _rates(updates: np.ndarray, slots: np.ndarray) -> np.ndarray:

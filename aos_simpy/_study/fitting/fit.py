@@ -131,8 +131,10 @@ def fit(
         _check_target(Path(out))
     if shared is not None and checks.flag(shared, "shared") and state_column is None:
         raise InputError(f"a shared chain needs states; give {option('state_column')}")
-    frame = pd.DataFrame(log) if isinstance(log, pd.DataFrame | pd.Series) else None
-    log = log if frame is None else "DataFrame"
+    frame = None
+    if isinstance(log, pd.DataFrame | pd.Series):
+        frame = pd.DataFrame(log)
+        log = "DataFrame"  # as messages call it
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught, located(log):
@@ -146,21 +148,22 @@ def fit(
         for warning in caught:
             warnings.warn(warning.message, stacklevel=2)
     said = [str(w.message).removeprefix(f"{log}: ") for w in caught if w.category is AosWarning]
-    rows, slots = counted(len(slotted.slots), "row"), counted(slotted.spans.size, "slot")
+    rows = counted(len(slotted.slots), "row")
+    slots = counted(slotted.spans.size, "slot")
     notes = [*slotted.log.notes, f"The log has {rows} over {slots}."]
-    text = scenario_text(
-        sensors, shared, _relative(log, out) if frame is None else None, options, notes, said
-    )
+    file = _relative(log, out) if frame is None else None
+    text = scenario_text(sensors, shared, file, options, notes, said)
     if out is not None:
         _write(Path(out), text)
-    return Fit(pd.DataFrame(map(_row, sensors)), tuple(said), text, tuple(notes))
+    return Fit(
+        sensors=pd.DataFrame(map(_row, sensors)),
+        warnings=tuple(said),
+        toml=text,
+        notes=tuple(notes),
+    )
 
 
 def _row(sensor: SensorEstimate) -> dict[str, Any]:
-    states = sensor.chain.states if sensor.chain else []
-    counts = zip(
-        states, sensor.state_arrivals, sensor.state_updates, sensor.state_slots, strict=False
-    )
     return {
         "name": sensor.name,
         "events": sensor.events,
@@ -169,10 +172,23 @@ def _row(sensor: SensorEstimate) -> dict[str, Any]:
         "updates": sensor.updates,
         "slots": sensor.slots,
         "pattern": pattern(sensor),
-        "by_state": {
-            state: {"arrival": float(arrival), "updates": int(updates), "slots": int(slots)}
-            for state, arrival, updates, slots in counts
-        },
+        "by_state": _by_state(sensor),
+    }
+
+
+def _by_state(sensor: SensorEstimate) -> dict[str, dict[str, float]]:
+    if sensor.chain is None:
+        return {}
+    counts = zip(
+        sensor.chain.states,
+        sensor.state_arrivals,
+        sensor.state_updates,
+        sensor.state_slots,
+        strict=True,
+    )
+    return {
+        state: {"arrival": float(arrival), "updates": int(updates), "slots": int(slots)}
+        for state, arrival, updates, slots in counts
     }
 
 

@@ -16,6 +16,9 @@ from aos_simpy._study.fitting.doubts import pattern
 from aos_simpy._study.fitting.estimates import ChainEstimate, SensorEstimate
 
 _POLICIES = ["lp-index", "max-weight", "round-robin"]
+_WANTED_UPDATES = 2000
+_FEWEST_SLOTS, _MOST_SLOTS = 20_000, 200_000
+_COMMENT_WIDTH = 98
 
 
 def scenario_text(
@@ -48,17 +51,9 @@ def scenario_text(
         if sensor.chain and (number == 1 or not shared):
             lines += _chain(chain, sensor.chain, shared)
         lines += _sensor(sensor, chain)
-    given = {
-        name: value for name, value in dataclasses.asdict(options).items() if value is not None
-    }
-    replay = [
-        "",
-        "## To replay the log's updates and states in place of random ones, uncomment the table",
-        "## below. A replay runs for the log's own length, whatever `slots` says.",
-        "# [replay]",
-        *(f"# {name} = {_value(value)}" for name, value in ({"file": file} | given).items()),
-    ]
-    text = "\n".join(lines + replay * (file is not None)) + "\n"
+    if file is not None:
+        lines += _replay(file, options)
+    text = "\n".join(lines) + "\n"
     return text + _seal(text)
 
 
@@ -76,7 +71,8 @@ def _seal(body: str) -> str:
 def _slots(sensors: list[SensorEstimate]) -> int:
     """Enough slots for some thousands of updates, within what runs quickly."""
     load = max(sum(sensor.arrival for sensor in sensors), 1e-9)
-    return min(max(20_000, int(float(f"{2000 / load:.1g}"))), 200_000)
+    to_one_digit = int(float(f"{_WANTED_UPDATES / load:.1g}"))
+    return min(max(_FEWEST_SLOTS, to_one_digit), _MOST_SLOTS)
 
 
 def _chain(name: str, chain: ChainEstimate, shared: bool) -> list[str]:
@@ -92,7 +88,9 @@ def _chain(name: str, chain: ChainEstimate, shared: bool) -> list[str]:
         *rows,
         "]",
     ]
-    return lines + ["shared = true"] * shared
+    if shared:
+        lines.append("shared = true")
+    return lines
 
 
 def _sensor(sensor: SensorEstimate, chain: str) -> list[str]:
@@ -103,31 +101,54 @@ def _sensor(sensor: SensorEstimate, chain: str) -> list[str]:
         f"name = {_value(sensor.name)}",
         f"# Events: {sensor.events}. Slots with one: {sensor.updates} of {sensor.slots}.{looks}",
     ]
+    weights = "weights = 1  # not in the log: the cost of a slot of age"
     if sensor.chain is None:
-        lines.append(f"arrival = {_value(sensor.arrival)}")
-    else:
-        counts = zip(sensor.chain.states, sensor.state_updates, sensor.state_slots, strict=True)
-        lines += [
-            *_comment(
-                ["By state: " + ", ".join(f"{k} of {n} in {s!r}" for s, k, n in counts) + "."]
-            ),
-            f"arrival = {_value(sensor.state_arrivals.tolist())}",
-            f"chain = {_value(chain)}",
-        ]
-    each = ", or a list with one for each state" if sensor.chain else ""
-    return [*lines, f"weights = 1  # not in the log: the cost of a slot of age{each}"]
+        return [*lines, f"arrival = {_value(sensor.arrival)}", weights]
+    counts = zip(sensor.chain.states, sensor.state_updates, sensor.state_slots, strict=True)
+    by_state = ", ".join(f"{updates} of {slots} in {state!r}" for state, updates, slots in counts)
+    return [
+        *lines,
+        *_comment([f"By state: {by_state}."]),
+        f"arrival = {_value(sensor.state_arrivals.tolist())}",
+        f"chain = {_value(chain)}",
+        f"{weights}, or a list with one for each state",
+    ]
+
+
+def _replay(file: str, options: LogOptions) -> list[str]:
+    lines = [
+        "",
+        "## To replay the log's updates and states in place of random ones, uncomment the table",
+        "## below. A replay runs for the log's own length, whatever `slots` says.",
+        "# [replay]",
+        f"# file = {_value(file)}",
+    ]
+    for name, value in dataclasses.asdict(options).items():
+        if value is not None:
+            lines.append(f"# {name} = {_value(value)}")
+    return lines
 
 
 def _comment(sentences: Iterable[str]) -> list[str]:
-    safe = ("".join(map(_escaped, sentence)) for sentence in sentences)
-    wrapper = textwrap.TextWrapper(98, "# ", "#   ", break_on_hyphens=False, break_long_words=False)
-    return [line for sentence in safe for line in wrapper.wrap(sentence)]
+    wrapper = textwrap.TextWrapper(
+        width=_COMMENT_WIDTH,
+        initial_indent="# ",
+        subsequent_indent="#   ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    lines = []
+    for sentence in sentences:
+        lines += wrapper.wrap("".join(map(_escaped, sentence)))
+    return lines
 
 
 def _escaped(letter: str) -> str:
     if letter.isprintable():
         return letter
-    code = 0xFFFD if 0xD800 <= ord(letter) < 0xE000 else ord(letter)  # TOML has no surrogates
+    code = ord(letter)
+    if 0xD800 <= code < 0xE000:  # TOML has no surrogates
+        code = 0xFFFD
     return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"
 
 
