@@ -13,7 +13,8 @@ from filelock import FileLock
 
 from aos_simpy._errors import InputError
 
-_MANIFEST, _KIND = "aos-simpy-files.json", "aos_simpy files"
+_MANIFEST = "aos-simpy-files.json"
+_KIND = "aos_simpy files"
 
 
 class Folder:
@@ -52,7 +53,8 @@ class Folder:
         contents = {name: text.encode("utf-8", "backslashreplace") for name, text in files.items()}
         digests = {name: [hashlib.sha256(data).hexdigest()] for name, data in contents.items()}
         # Until the last write, either version of a file may be there.
-        self._record(known | {name: known.get(name, []) + new for name, new in digests.items()})
+        either = {name: known.get(name, []) + new for name, new in digests.items()}
+        self._record(known | either)
         for name, data in contents.items():
             write_atomically(self.path / name, data)
         for name in set(outdated) - set(files):

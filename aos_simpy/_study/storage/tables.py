@@ -17,18 +17,22 @@ if TYPE_CHECKING:
 # A spreadsheet reads a cell that starts so as a formula; a leading ' makes it text.
 _NEEDS_QUOTE = ("=", "+", "-", "@", "\t", "\r", "'")
 _INFINITY = {math.inf: "inf", -math.inf: "-inf"}
+_TYPE_OF_DTYPE = {"f": "float", "i": "int", "b": "bool"}  # any other is stored as "text"
 
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON data, with null for a number that is not finite."""
-    value = value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    return str(value)
 
 
 def keeping_infinity(value: float) -> float | str:
@@ -44,7 +48,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def encode(table: pd.DataFrame) -> dict[str, Any]:
     columns = []
     for name, column in _flat(table).items():
-        kind = {"f": "float", "i": "int", "b": "bool"}.get(column.dtype.kind, "text")
+        kind = _TYPE_OF_DTYPE.get(column.dtype.kind, "text")
         values = column.tolist()
         if kind == "float":
             values = [keeping_infinity(value) for value in values]
@@ -56,12 +60,12 @@ def decode(stored: Mapping[str, Any]) -> pd.DataFrame:
     import numpy as np
     import pandas as pd
 
-    columns = {
-        c["name"]: pd.Series(
-            c["values"] if c["type"] == "text" else np.array(c["values"], c["type"])
-        )
-        for c in stored["columns"]
-    }
+    columns = {}
+    for column in stored["columns"]:
+        values = column["values"]
+        if column["type"] != "text":
+            values = np.array(values, column["type"])
+        columns[column["name"]] = pd.Series(values)
     table = pd.DataFrame(columns)
     return table.set_index(stored["index"]) if stored["index"] else table
 
@@ -104,12 +108,13 @@ def read_document(path: str | os.PathLike, name: str, kind: str, version: int) -
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(drop=table.index.names == [None])
+    is_unnamed = table.index.names == [None]
+    return table.reset_index(drop=is_unnamed)
 
 
 def _quoted(value: Any) -> Any:
-    if isinstance(value, str) and (
-        value.startswith(_NEEDS_QUOTE) or value.lstrip().startswith("=")
-    ):
+    if not isinstance(value, str):
+        return value
+    if value.startswith(_NEEDS_QUOTE) or value.lstrip().startswith("="):
         return f"'{value}"
     return value

@@ -11,6 +11,7 @@ import pickle
 import sys
 import sysconfig
 import uuid
+from collections import deque
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -21,11 +22,13 @@ from aos_simpy._study.storage.tables import plain
 
 _PACKAGE = Path(__file__).parents[2]
 _NO_EFFECT = ("name", "policies", "replications", "sweep")
-_DEEPEST = 50
+_DEEPEST = 50  # a value nested deeper is never taken as unchanged
+_DIGEST_LENGTH = 40
 
 
 def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:40]
+    text = json.dumps(plain(parts), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 @functools.cache
@@ -43,7 +46,9 @@ def point_digest(scenario: Scenario) -> str:
             return {key: by_content(item) for key, item in value.items()}
         if isinstance(value, list):
             return [by_content(item) for item in value]
-        return scenario.files.digests.get(value, value) if isinstance(value, str) else value
+        if isinstance(value, str):
+            return scenario.files.digests.get(value, value)
+        return value
 
     settings = {key: value for key, value in scenario.settings.items() if key not in _NO_EFFECT}
     # The order of nodes matters, and sorted keys would lose it.
@@ -68,9 +73,8 @@ def is_users(module: ModuleType | None) -> bool:
     file = getattr(module, "__file__", None)
     if file is None:
         return module.__name__ == "__main__"
-    return not {"site-packages", "dist-packages"} & set(Path(file).parts) and not (
-        Path(file).is_relative_to(sysconfig.get_path("stdlib"))
-    )
+    is_installed = any(part in ("site-packages", "dist-packages") for part in Path(file).parts)
+    return not is_installed and not Path(file).is_relative_to(sysconfig.get_path("stdlib"))
 
 
 class Description:
@@ -112,12 +116,10 @@ class Description:
         if isinstance(value, functools.cached_property):
             return [value.func]
         wrapped = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
-        if wrapped and not is_users(sys.modules.get(type(value).__module__)):
+        if wrapped and not _has_users_type(value):
             return [wrapped]  # by a library's decorator, such as lru_cache or njit
         if hasattr(value, "__dict__") and (
-            callable(value)
-            or hasattr(value, "plan")
-            or is_users(sys.modules.get(type(value).__module__))
+            callable(value) or hasattr(value, "plan") or _has_users_type(value)
         ):
             return [type(value), value.__getstate__()]
         try:
@@ -134,26 +136,40 @@ class Description:
         if module is not None:
             self.modules.add(module)
         if isinstance(value, FunctionType):
-            used = {
-                n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__
-            }
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            defaults = [value.__defaults__, value.__kwdefaults__]
-            return [value.__code__, defaults, vars(value), cells, used, _imported(value)]
-        members = {
-            key: member
-            for key, member in vars(value).items()
-            if (key[:2] != "__" or isinstance(member, FunctionType)) and key != "_abc_impl"
-        }
+            return _function_parts(value)
+        members = {key: member for key, member in vars(value).items() if _counts(key, member)}
         return [name, members, getattr(value, "__bases__", None)]
+
+
+def _has_users_type(value: Any) -> bool:
+    return is_users(sys.modules.get(type(value).__module__))
+
+
+def _counts(name: str, member: Any) -> bool:
+    """Whether a member of a class or module is more than Python's own bookkeeping."""
+    if name == "_abc_impl":
+        return False
+    return isinstance(member, FunctionType) or not name.startswith("__")
+
+
+def _function_parts(function: FunctionType) -> list[Any]:
+    """Its code, and all that the code can reach."""
+    scope = function.__globals__
+    used = {name: scope[name] for name in _names(function.__code__) if name in scope}
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    defaults = [function.__defaults__, function.__kwdefaults__]
+    return [function.__code__, defaults, vars(function), cells, used, _imported(function)]
 
 
 def _imported(function: FunctionType) -> list[ModuleType]:
     """The user's modules that `function` imports as it runs."""
-    found, codes = [], [function.__code__]
-    for code in codes:
-        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+    found = []
+    codes = deque([function.__code__])
+    while codes:
+        code = codes.popleft()
+        codes.extend(_inner_codes(code))
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        # The two instructions before an import load its level, and the names to take from it.
         for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
                 with contextlib.suppress(Exception):  # each run will report it
@@ -163,5 +179,11 @@ def _imported(function: FunctionType) -> list[ModuleType]:
 
 
 def _names(code: CodeType) -> list[str]:
-    inner = (name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c))
-    return [*code.co_names, *inner]
+    names = list(code.co_names)
+    for inner in _inner_codes(code):
+        names += _names(inner)
+    return names
+
+
+def _inner_codes(code: CodeType) -> list[CodeType]:
+    return [constant for constant in code.co_consts if isinstance(constant, CodeType)]

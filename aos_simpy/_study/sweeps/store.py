@@ -24,8 +24,10 @@ if TYPE_CHECKING:
 SWEEP = "sweep.json"
 FIGURES = ("weighted_aos", "ci95", "lower_bound", "channel_use", "engine", "warnings")
 COSTS = ("cost", "cost_ci95", "gap")
-_KIND, _RUN_KIND, _FORMAT = "an aos_simpy sweep", "an aos_simpy sweep run", 1
-_MOST_SORTS = 10
+_KIND = "an aos_simpy sweep"
+_RUN_KIND = "an aos_simpy sweep run"
+_FORMAT = 1
+_MOST_SORTS = 10  # of warning, that are reported
 _FILES = (SWEEP, "runs.csv", "sweep.csv", REPORT)
 
 
@@ -61,8 +63,12 @@ class SweepStore:
     def finish(self, runs: pd.DataFrame) -> None:
         if self._folder:
             document = {"kind": _KIND, "format": _FORMAT, **runs.attrs, "runs": tables.encode(runs)}
-            files = {"runs.csv": tables.to_csv(runs), "sweep.csv": tables.to_csv(combine(runs))}
-            self._folder.write(files | {SWEEP: tables.to_json(tables.plain(document))}, _FILES)
+            files = {
+                "runs.csv": tables.to_csv(runs),
+                "sweep.csv": tables.to_csv(combine(runs)),
+                SWEEP: tables.to_json(tables.plain(document)),
+            }
+            self._folder.write(files, outdated=_FILES)
 
 
 def load_sweep(folder: str | os.PathLike) -> pd.DataFrame:
@@ -90,19 +96,24 @@ def with_costs(runs: pd.DataFrame) -> pd.DataFrame:
 def sweep_warnings(runs: pd.DataFrame) -> list[str]:
     """The first failure, and the first of each sort of warning, with how many runs had it."""
     notes = []
-    for column, verb in (("error", "failed"), ("warnings", "came with warnings")):
-        concerned = runs[runs[column].fillna("") != ""]
-        sorts = np.array(
-            [re.sub(r"[\d,.]+", "", text) * (column != "error") for text in concerned[column]]
-        )
-        for _, rows in list(concerned.groupby(sorts, sort=False))[:_MOST_SORTS]:
-            first = rows.iloc[0]
-            where = ", ".join(f"{key} = {first[key]}" for key in swept_keys(runs))
-            notes.append(
-                f"{len(rows)} of {len(runs)} runs {verb} (see the {column} column); "
-                f"the first, {first['policy']} at {where}: {first[column]}"
-            )
+    failed = runs[runs["error"].fillna("") != ""]
+    if len(failed):
+        notes.append(_note(runs, failed, "error", "failed"))
+    warned = runs[runs["warnings"].fillna("") != ""]
+    # Warnings are of one sort if they differ in their numbers alone.
+    sorts = np.array([re.sub(r"[\d,.]+", "", text) for text in warned["warnings"]])
+    for _, alike in list(warned.groupby(sorts, sort=False))[:_MOST_SORTS]:
+        notes.append(_note(runs, alike, "warnings", "came with warnings"))
     return notes
+
+
+def _note(runs: pd.DataFrame, concerned: pd.DataFrame, column: str, verb: str) -> str:
+    first = concerned.iloc[0]
+    where = ", ".join(f"{key} = {first[key]}" for key in swept_keys(runs))
+    return (
+        f"{len(concerned)} of {len(runs)} runs {verb} (see the {column} column); "
+        f"the first, {first['policy']} at {where}: {first[column]}"
+    )
 
 
 def swept_keys(runs: pd.DataFrame) -> list[str]:
@@ -114,30 +125,37 @@ def combine(runs: pd.DataFrame) -> pd.DataFrame:
     """A sweep's table with a row for each point and policy, pooled as `run` would."""
     import pandas as pd
 
-    labels, rows = [*swept_keys(runs), "policy"], []
-    for _, group in runs.groupby(labels, sort=False, dropna=False):
-        good = group[group["error"] == ""]
-        first = (good if len(good) else group).iloc[0]
-        values, costs = good["weighted_aos"].to_numpy(), good["cost"].to_numpy()
-        mean, cost = (float(v.mean()) if len(good) else math.nan for v in (values, costs))
-        rows.append(
-            {
-                **{label: first[label] for label in labels},
-                "replications": len(good),
-                "weighted_aos": mean,
-                "ci95": _pooled_ci95(values, first["ci95"]),
-                "lower_bound": first["lower_bound"],
-                "above_bound": aos_above_bound(mean, first["lower_bound"], first["objective"]),
-                "channel_use": good["channel_use"].mean(),
-                "engine": first["engine"],
-                "error": max(group["error"]),
-                "cost": cost,
-                "cost_ci95": _pooled_ci95(costs, first["cost_ci95"]),
-                "gap": above_bound(cost, first["lower_bound"]),
-                "objective": first["objective"],
-            }
-        )
-    return pd.DataFrame(rows)
+    labels = [*swept_keys(runs), "policy"]
+    groups = runs.groupby(labels, sort=False, dropna=False)
+    return pd.DataFrame([_pooled_row(group, labels) for _, group in groups])
+
+
+def _pooled_row(replications: pd.DataFrame, labels: list[str]) -> dict[str, Any]:
+    good = replications[replications["error"] == ""]
+    values = good["weighted_aos"].to_numpy()
+    costs = good["cost"].to_numpy()
+    if len(good):
+        first = good.iloc[0]
+        mean = float(values.mean())
+        cost = float(costs.mean())
+    else:
+        first = replications.iloc[0]
+        mean = cost = math.nan
+    return {
+        **{label: first[label] for label in labels},
+        "replications": len(good),
+        "weighted_aos": mean,
+        "ci95": _pooled_ci95(values, first["ci95"]),
+        "lower_bound": first["lower_bound"],
+        "above_bound": aos_above_bound(mean, first["lower_bound"], first["objective"]),
+        "channel_use": good["channel_use"].mean(),
+        "engine": first["engine"],
+        "error": max(replications["error"]),
+        "cost": cost,
+        "cost_ci95": _pooled_ci95(costs, first["cost_ci95"]),
+        "gap": above_bound(cost, first["lower_bound"]),
+        "objective": first["objective"],
+    }
 
 
 def _pooled_ci95(values: np.ndarray, of_first: float) -> float:
@@ -148,5 +166,7 @@ def _pooled_ci95(values: np.ndarray, of_first: float) -> float:
 
 def objective_of(runs: pd.DataFrame) -> str:
     """The name of the cost in a sweep's table."""
-    names = set(runs["objective"].dropna()) - {""} or {DEFAULT_OBJECTIVE}
-    return names.pop() if len(names) == 1 else "cost (by each point's objective)"
+    names = set(runs["objective"].dropna()) - {""}
+    if len(names) > 1:
+        return "cost (by each point's objective)"
+    return names.pop() if names else DEFAULT_OBJECTIVE

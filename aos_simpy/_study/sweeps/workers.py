@@ -18,7 +18,14 @@ from aos_simpy._extras import require
 from aos_simpy._measures.results import announce
 from aos_simpy._model import checks
 
-_CONNECT_SECONDS, _IDLE_SECONDS = 10, 10
+_CONNECT_SECONDS = 10
+_IDLE_SECONDS = 10
+_WATCH_SECONDS = 0.5  # between a worker's looks at its parent
+_MOST_JOBS = 1024
+# Tasks to have under way.
+_TASKS_A_JOB = 2
+_TASKS_A_DASK_THREAD = 4
+_FEWEST_DASK_TASKS = 64
 _LOST = "the Dask scheduler was lost; run the sweep again, with the same folder to resume it"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -58,26 +65,36 @@ class Workers:
                 suspect = suspects.popleft()
                 running[self.submit(suspect)] = suspect
             elif not suspects and not any(task.is_suspect for task in running.values()):
-                while len(running) < self.width():
-                    task = urgent.popleft() if urgent else next(fresh, None)
-                    if task is None:
-                        break
-                    running[self.submit(task)] = task
+                self._top_up(running, urgent, fresh)
             if not running:
                 return
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 task = running.pop(future)
-                try:
-                    outcome = future.result()
-                except CancelledError:  # which only Dask does
-                    raise OSError(_LOST) from None
-                except Exception as error:
-                    outcome = error
+                outcome = _outcome(future)
                 if isinstance(outcome, BrokenExecutor) and not task.is_suspect:
                     task.is_suspect = True
                     suspects.append(task)
                 else:
                     task.done(outcome)
+
+    def _top_up(
+        self, running: dict[Future, Task], urgent: deque[Task], fresh: Iterator[Task]
+    ) -> None:
+        while len(running) < self.width():
+            task = urgent.popleft() if urgent else next(fresh, None)
+            if task is None:
+                return
+            running[self.submit(task)] = task
+
+
+def _outcome(future: Future) -> Any:
+    """A finished task's result, or its exception."""
+    try:
+        return future.result()
+    except CancelledError:  # which only Dask does
+        raise OSError(_LOST) from None
+    except Exception as error:
+        return error
 
 
 class _LocalWorkers(Workers):
@@ -88,7 +105,7 @@ class _LocalWorkers(Workers):
         self._pool: Any = None
 
     def width(self) -> int:
-        return 2 * self._jobs
+        return _TASKS_A_JOB * self._jobs
 
     def submit(self, task: Task) -> Future:
         import loky
@@ -121,7 +138,7 @@ def _follow_parent(parent_id: int) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -130,12 +147,13 @@ def _follow_parent(parent_id: int) -> None:
 
 class _DaskWorkers(Workers):
     def __init__(self, client: Any, is_ours: bool) -> None:
-        self._client, self._is_ours = client, is_ours
+        self._client = client
+        self._is_ours = is_ours
         self._executor = client.get_executor(pure=False)
         threads = sum(client.nthreads().values())
         if not threads:
             announce(["the Dask cluster has no workers yet; the sweep waits for one"])
-        self._width = max(64, 4 * threads)
+        self._width = max(_FEWEST_DASK_TASKS, _TASKS_A_DASK_THREAD * threads)
 
     def width(self) -> int:
         return self._width
@@ -156,22 +174,25 @@ class _DaskWorkers(Workers):
 @contextlib.contextmanager
 def open_workers(jobs: int | None, scheduler: Any) -> Iterator[Workers]:
     """`scheduler` is the address of a Dask scheduler, a Dask client, or None for local `jobs`."""
-    if scheduler is not None:
-        if jobs is not None:
-            raise InputError("give jobs or a scheduler, not both")
-        is_address = isinstance(scheduler, str)
-        workers: Workers = _DaskWorkers(
-            _connect(scheduler) if is_address else scheduler, is_address
-        )
+    if scheduler is None:
+        workers = _local_workers(jobs)
+    elif jobs is not None:
+        raise InputError("give jobs or a scheduler, not both")
+    elif isinstance(scheduler, str):
+        workers = _DaskWorkers(_connect(scheduler), is_ours=True)
     else:
-        import loky
-
-        jobs = loky.cpu_count() if jobs is None else checks.whole(jobs, "jobs", low=1, high=1024)
-        workers = Workers() if jobs == 1 else _LocalWorkers(jobs)
+        workers = _DaskWorkers(scheduler, is_ours=False)
     try:
         yield workers
     finally:
         workers.close()
+
+
+def _local_workers(jobs: int | None) -> Workers:
+    import loky
+
+    count = loky.cpu_count() if jobs is None else checks.whole(jobs, "jobs", low=1, high=_MOST_JOBS)
+    return Workers() if count == 1 else _LocalWorkers(count)
 
 
 def _connect(address: str) -> Any:
