@@ -9,7 +9,9 @@ from aos_simpy._cli import options
 from aos_simpy._cli.output import Output
 from aos_simpy._report.text import spelled
 
-_TABLE, _PICTURE, _NOTE = "frame.csv", "frame.svg", "frame.txt"
+_TABLE = "frame.csv"
+_PICTURE = "frame.svg"
+_NOTE = "frame.txt"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

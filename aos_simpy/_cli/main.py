@@ -17,7 +17,9 @@ from aos_simpy._report.text import spelled
 from aos_simpy._version import __version__
 
 _COMMANDS = ("run", "solve", "plan", "frame", "sweep", "report", "list", "inspect", "fit")
-_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_FAILED = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

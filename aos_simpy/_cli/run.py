@@ -80,7 +80,8 @@ def execute(args: argparse.Namespace) -> Output:
 
 
 def _heading(found: Comparison) -> str:
-    settings, best = found.scenario, found.results[found.best]
+    settings = found.scenario
+    best = found.results[found.best]
     repeats = f" x {settings['replications']} replications" if settings["replications"] > 1 else ""
     cells = f"capacity {settings['capacity']}"
     if best.stations is not None:

@@ -42,12 +42,15 @@ def execute(args: argparse.Namespace) -> Output:
         jobs=args.jobs,
         scheduler=args.scheduler,
     )
-    points, keys = combine(runs), swept_keys(runs)
+    points = combine(runs)
+    keys = swept_keys(runs)
     rows = records(points)
     report = write_report(runs, args.out)
     failed = [row for row in rows if row["error"]]
     objective = objective_of(runs)
-    lines = [f"Objective: {objective}", ""] * (objective != DEFAULT_OBJECTIVE)
+    lines = []
+    if objective != DEFAULT_OBJECTIVE:
+        lines += [f"Objective: {objective}", ""]
     lines += [_costs(points.to_dict("records"), keys), ""]
     if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():
         lines.append(LOOSE_IN_NETWORKS)
