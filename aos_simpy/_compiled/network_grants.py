@@ -1,22 +1,24 @@
-"""The compiled form of `NetworkTraffic.grant`: each receiver's rule, and the radios' limits."""
+"""The compiled form of `NetworkTraffic`'s grants: a frame, scores or rules, within the radios."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba.extending import overload
 
-from aos_simpy._compiled import beliefs
 from aos_simpy._compiled.jit import also_compiled, compiled
-from aos_simpy._compiled.selection import find_cut
+from aos_simpy._compiled.network_arguments import Draws, Hops, Now, Rules
+from aos_simpy._compiled.receiver_grants import grant_by_rule
 from aos_simpy._policies import end_to_end
-from aos_simpy._policies.beliefs import Beliefs
-from aos_simpy._policies.forms import BELIEVED, CYCLED, CYCLED_PENDING, POLLED, REQUESTED
+from aos_simpy._policies.end_to_end import Outlook
 from aos_simpy._traffic import airtime, framed
+from aos_simpy._traffic.airtime import NONE, Airtime
+from aos_simpy._traffic.routes import RELAY_LOTTERY
 
 also_compiled(
     end_to_end.score,
+    framed.has_frame,
     framed.grant_by_frame,
     airtime.keep_best,
     airtime.make_offers,
@@ -28,128 +30,92 @@ also_compiled(
 )
 
 
-class Rules(NamedTuple):
-    """The receivers that have a rule of their own, and their tables joined as one `AgeTable`."""
-
-    form: np.ndarray  # by receiver
-    capacity: np.ndarray
-    turn: np.ndarray
-    guess: np.ndarray  # for find_cut
-    first_flow: np.ndarray  # where the receiver's entries begin, in the arrays by flow
-    first_price: np.ndarray
-    hop: np.ndarray  # by flow
-    start: np.ndarray
-    last: np.ndarray
-    width: np.ndarray
-    own_step: np.ndarray
-    price_step: np.ndarray
-    depth: np.ndarray
-    price_hop: np.ndarray
-    price_stride: np.ndarray
-    values: np.ndarray
-    beliefs: Beliefs  # by flow
-    recalled_in: np.ndarray  # by receiver: the slot whose beliefs are already up to date
-    belief_scratch: np.ndarray
-
-
-class Now(NamedTuple):
-    """The present slot, by hop; and scratch space of that size."""
-
-    state: np.ndarray
-    lottery: np.ndarray
-    granted: np.ndarray
-    scores: np.ndarray
-    hops: np.ndarray
-    ranked: np.ndarray
-    scratch: np.ndarray
-
-
 @compiled(forceinline=True)
-def grant_by_rule(rules: Rules, receiver: int, slot: int, flows: Any, now: Now) -> None:
-    """`flows` is the kernel's `Hops`."""
-    age, replies = flows.age, flows.replies
-    first, form = rules.first_flow[receiver], rules.form[receiver]
-    hops, wanted = rules.hop[first : rules.first_flow[receiver + 1]], rules.capacity[receiver]
-    if form >= CYCLED:
-        place = rules.turn[receiver]
-        for _ in range(len(hops)):
-            hop, place = hops[place], place + 1 if place + 1 < len(hops) else 0
-            if wanted and (age[hop] > 0 or form != CYCLED_PENDING):
-                now.granted[hop], rules.turn[receiver], wanted = True, place, wanted - 1
-        return
-
-    price_state = 0
-    for n in range(rules.first_price[receiver], rules.first_price[receiver + 1]):
-        price_state += now.state[rules.price_hop[n]] * rules.price_stride[n]
-    scores, best = now.ranked[: len(hops)], 0
-    for place in range(len(hops)):
-        hop = hops[place]
-        if form >= POLLED:
-            since = slot - replies.slot[hop]
-            heard = now.state[hop] if replies.is_known[hop] else replies.state[hop]
-            if form == POLLED:
-                value = _look_up(
-                    rules, first + place, since, heard % rules.width[first + place], 0, 0
-                )
-            else:
-                if slot != rules.recalled_in[receiver]:
-                    beliefs.hear(
-                        rules.beliefs, first + place, since == 1, heard, rules.belief_scratch
-                    )
-                value = beliefs.score(rules.beliefs, first + place, since, heard)
-                now.lottery[hop] = 0  # its ties go by position
-        else:
-            row, waiting_age = age[hop], 0
-            if row and rules.depth[first + place]:
-                row = max(flows.stamp[hop] - flows.stamp[flows.target[hop]], 1)
-                waiting_age = slot - 1 - flows.stamp[hop]
-            value = _look_up(rules, first + place, row, now.state[hop], price_state, waiting_age)
-        if form == REQUESTED:
-            value = now.lottery[hop] / value if now.lottery[hop] < value else -np.inf
-        scores[place] = value
-        if value >= scores[best] and (
-            value > scores[best] or now.lottery[hop] < now.lottery[hops[best]]
-        ):
-            best = place
-    if wanted == 1:
-        now.granted[hops[best]] = scores[best] > -np.inf
-    else:
-        _grant_highest(hops, scores, wanted, rules.guess[receiver], now)
-    for place in range(len(hops) if form == BELIEVED else 0):
-        rules.beliefs.was_polled[first + place] = now.granted[hops[place]]
-
-
-@compiled(forceinline=True)
-def _look_up(
-    rules: Rules, flow: int, age: int, state: int, price_state: int, waiting_age: int
-) -> float:
-    listed, width, values = min(age, rules.last[flow]), rules.width[flow], rules.values
-    at = rules.start[flow] + listed * width
-    at += state * rules.own_step[flow] + price_state * rules.price_step[flow]
-    if waiting_age:
-        at += min(waiting_age, rules.depth[flow] - 1) * (width // rules.depth[flow])
-    more = age - listed
-    if more:
-        return values[at] + more * (values[at + width] + more * values[at + 2 * width])
-    return values[at]
-
-
-@compiled()
-def _grant_highest(
-    hops: np.ndarray, scores: np.ndarray, wanted: int, guess: np.ndarray, now: Now
+def grant(
+    hops: Hops,
+    rules: Rules,
+    air: Airtime,
+    outlook: Outlook,
+    draws: Draws,
+    now: Now,
+    row: int,
+    slot: int,
 ) -> None:
-    """The first round goes by score, the second by lot among the tied, and the rest by position."""
-    for round_ in range(2):
-        cut, is_tied = find_cut(scores, wanted, guess[round_], now.scratch)
-        for place in range(len(hops)):
-            if scores[place] > cut:
-                now.granted[hops[place]], wanted = True, wanted - 1
-            scores[place] = -now.lottery[hops[place]] if scores[place] == cut else -np.inf
-        if not is_tied:
-            return
-    for place in range(len(hops)):
-        if wanted and scores[place] > -np.inf:
-            now.granted[hops[place]], wanted = True, wanted - 1
+    """Fill in `now.granted`."""
+    _begin(hops, draws, now, row)
+    if framed.has_frame(hops.frame):
+        framed.grant_by_frame(hops.frame, slot, hops.age, now.granted, air.channel)
+        return
+    scored = _score_hops(hops, outlook, now, slot) if len(outlook.first) else 0
+    if hops.is_central:
+        airtime.grant_by_score(air, slot, now.hops[:scored], now.scores, now.granted)
+        return
+    if scored:
+        airtime.grant_heaviest(air, False, now.hops[:scored], now.scores, now.granted)
+    for receiver in range(len(rules.form)):
+        grant_by_rule(rules, receiver, slot, hops, now)
+    if air.half_duplex or air.interference != NONE:
+        _reconcile(hops, air, now, slot)
+
+
+@compiled(forceinline=True)
+def _begin(hops: Hops, draws: Draws, now: Now, row: int) -> None:
+    """Read the slot's states and lots, and grant the sensors on wires."""
+    now.granted[:] = False
+    for hop in range(hops.origins):
+        now.granted[hop] = hops.is_up[hop] and not hops.wireless[hop]
+        now.state[hop] = draws.entry[row, hop] - draws.first_entry[hop]
+        now.lottery[hop] = draws.lottery[row, hop]
+    if not hops.is_central:
+        for hop in range(hops.origins, len(hops.age)):
+            now.state[hop] = now.state[hops.origin[hop]]
+            now.lottery[hop] = draws.relayed[row, RELAY_LOTTERY, hop - hops.origins]
+
+
+@compiled(forceinline=True)
+def _score_hops(hops: Hops, outlook: Outlook, now: Now, slot: int) -> int:
+    """List in `now.hops` those that wait and go by score, score them, and return their number."""
+    missing = hops.oldest_missing
+    missing_at_sink = missing[len(hops.age) :]
+    count = 0
+    for hop in range(len(hops.age)):  # with no branch, which the processor could not foresee
+        now.hops[np.uint64(count)] = hop
+        count += hops.is_scored[hop] & (hops.age[hop] > 0)
+    for hop in now.hops[:count]:
+        origin = hops.origin[hop]
+        entry = np.uint64(outlook.first[hop] + now.state[origin])
+        worth = outlook.worth[entry]
+        at_sender = max(slot - missing[hop], 0)
+        at_receiver = max(slot - missing[hops.target[hop]], 0)
+        at_sink = max(slot - missing_at_sink[origin], 0)
+        if len(outlook.slopes):
+            last_age = outlook.slopes.shape[1] - 1
+            worth *= outlook.slopes[outlook.slope_of[hop], min(at_sink, last_age)]
+        quiet_slots = outlook.quiet_slots[entry]
+        now.scores[hop] = end_to_end.score(worth, quiet_slots, at_sender, at_receiver, at_sink)
+    return count
+
+
+@compiled(forceinline=True)
+def _reconcile(hops: Hops, air: Airtime, now: Now, slot: int) -> None:
+    """As `NetworkTraffic._reconcile`."""
+    count = 0
+    for hop in range(len(hops.age)):
+        if now.granted[hop] and hops.wireless[hop] and (hops.age[hop] or hops.is_blind[hop]):
+            if hops.is_polled[hop]:
+                wait = slot - hops.replies.slot[hop]
+            elif hops.is_blind[hop]:
+                wait = slot - hops.last_turn[hop]
+            else:
+                wait = hops.age[hop]
+            now.scores[hop] = airtime.urgency(wait, hops.left[hop])
+            now.hops[count] = hop
+            count += 1
+    airtime.sort_by_priority(now.hops[:count], now.scores)
+    airtime.grant_in_order(air, slot, now.hops[:count], now.granted)
+    for hop in now.hops[:count]:
+        if now.granted[hop]:
+            hops.last_turn[hop] = slot
 
 
 @overload(airtime.sort_by_priority, jit_options={"_nrt": False})  # type: ignore[untyped-decorator]
@@ -157,17 +123,19 @@ def _sort_by_priority(hops: Any, priority: Any) -> Any:
     """Shell's sort, because Numba's own allocate memory, which kernels do not."""
 
     def sort(hops: Any, priority: Any) -> None:
-        gap = 1
+        gap = 1  # Knuth's gaps: 1, 4, 13, 40, ...
         while gap < len(hops) // 9:
             gap = 3 * gap + 1
         while gap:
             for end in range(gap, len(hops)):
-                hop, place = hops[end], end
+                hop = hops[end]
+                place = end
                 while place >= gap:
                     other = hops[place - gap]
                     if (priority[other], hop) > (priority[hop], other):
                         break
-                    hops[place], place = other, place - gap
+                    hops[place] = other
+                    place -= gap
                 hops[place] = hop
             gap //= 3
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from aos_simpy._errors import InputError, did_you_mean, some
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.sensor import SensorSpec, changed
-from aos_simpy._model.topology import Link, Topology
+from aos_simpy._model.topology import STATION, Link, Topology
 
 Uplinks = Mapping[Hashable, Link]
 _UNREACHABLE = ("error", "drop")
@@ -145,6 +145,14 @@ def find_hops(topology: Topology, uplinks: Uplinks, down: Collection[Link] = ())
             if not link.wired:
                 left -= 1
     return hops
+
+
+def hops_of_cell(sensors: Iterable[SensorSpec]) -> list[Hop]:
+    """Each sensor's one hop to its station."""
+    return [
+        Hop(origin=origin, link=Link(sensor.name, STATION), depth=0, left=1, whole=1)
+        for origin, sensor in enumerate(sensors)
+    ]
 
 
 def has_relays(topology: Topology) -> bool:

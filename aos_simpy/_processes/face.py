@@ -53,7 +53,7 @@ class Sensor:
         """Its AoS at the start of the present slot; in a network, at the sink."""
         catch_up(self._simulation)
         column = self._sensor.column
-        return int(self._simulation.traffic.aos[column]) if column >= 0 else 0
+        return int(self._simulation.traffic.freshness.aos[column]) if column >= 0 else 0
 
     def update(self, payload: Any = None, *, size: float = DEFAULT_SIZE) -> Packet:
         """Give an external sensor a new update. Of several in one slot, the last counts."""

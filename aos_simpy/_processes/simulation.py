@@ -60,9 +60,9 @@ class Simulation:
 
     def open_slot(self) -> None:
         """Make the grants, and wake the sensors that transmit."""
-        senders = self.traffic.grant(self.slot)
+        senders = self.traffic.open_slot(self.slot)
         self._air.through = bytearray(len(self._seated))
-        if senders and self.slot:  # in slot 0 there is nothing to send, or to tell
+        if senders:
             if self.link is None:
                 self._air.gets_through = self.traffic.clear_links().tobytes().__getitem__
             self.clock.ring(map(self._bells.__getitem__, senders))
@@ -91,13 +91,12 @@ class Simulation:
         self.updates.clear()
 
         self.slot += 1
-        record = traffic.move(slot, through, arrived)
+        record = traffic.close_slot(slot, through, arrived)
         self._recorder.records.append(record)
-        path.row += 1
         if self.deliveries.is_wanted:
             for column in record.delivered.nonzero()[0].tolist():
                 sensor = self._seated[column]
-                self.deliveries.outbox[sensor] = sensor.packet(int(traffic.held[column]))
+                self.deliveries.outbox[sensor] = sensor.packet(int(traffic.freshness.held[column]))
 
         if path.row == path.rows or self._sensors_changed:
             self._recorder.flush()
@@ -205,7 +204,7 @@ class Simulation:
 
     def _ask_link(self, column: int) -> bool:
         assert self.link
-        answer = self.link(self._seated[column].packet(int(self.traffic.newest[column])))
+        answer = self.link(self._seated[column].packet(int(self.traffic.freshness.newest[column])))
         if answer not in (True, False):
             raise InputError(f"link must be a plain function that returns a bool, not {answer!r}")
         return bool(answer)

@@ -25,6 +25,7 @@ from aos_simpy._solvers.finite.polling import polling_work
 from aos_simpy._solvers.networks.routes_bound import network_bound
 from aos_simpy._solvers.relaxation import planning_work
 from aos_simpy._traffic.cell import CellTraffic
+from aos_simpy._traffic.fast_path import takes_fast_path
 from aos_simpy._traffic.network import NetworkTraffic
 from aos_simpy._traffic.routes import Routes
 
@@ -129,7 +130,7 @@ def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
     """Make the policy's plans, and return the engine that will run it."""
     if scenario.topology:
         routes = Routes(scenario.topology, policy.for_station(plans), scenario.capacity, Seed(0))
-        rules = [(station.policy, station.rule) for station in routes.stations.values()]
+        rules = [(station.policy, station.rule) for station in routes.receivers.stations.values()]
     else:
         assert scenario.cell
         rules = [(policy, policy.for_station(plans).start()(scenario.cell))]
@@ -180,8 +181,7 @@ def start_run(
             else CellTraffic(SamplePath(seed), policy, scenario.capacity)
         )
         return SimpyRun(traffic, scenario.sensors, sums)
-    is_plain = not (scenario.replay or policy.needs == "replies" or policy.is_frame)
-    if cell and is_plain and is_weighted_aos(cell.sensors):
+    if cell and takes_fast_path(cell.sensors, policy, seed, engine):
         from aos_simpy._compiled.cell import CompiledCell
 
         return CompiledCell(cell, cast(PlannedRule, policy.start()(cell)), seed, sums)

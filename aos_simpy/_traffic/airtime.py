@@ -50,17 +50,22 @@ class Airtime(NamedTuple):
 
 
 def lay_out(topology: Topology, hops: Sequence[routing.Hop], capacity: int) -> Airtime:
-    radios, nodes = topology.radios, len(topology.nodes)
+    radios = topology.radios
+    nodes = len(topology.nodes)
     number = {name: place for place, name in enumerate(topology.nodes)}
     sender, receiver, left = np.zeros((3, len(hops)), dtype=np.int64)
     for place, hop in enumerate(hops):
         if hop.is_on_air:
-            sender[place], receiver[place] = number[hop.link.sender], number[hop.link.receiver]
+            sender[place] = number[hop.link.sender]
+            receiver[place] = number[hop.link.receiver]
             left[place] = hop.left
-    senders, receivers = sender[left > 0], receiver[left > 0]
+    is_on_air = left > 0
+    senders = sender[is_on_air]
+    receivers = receiver[is_on_air]
     room = np.array([node.capacity or capacity for node in topology.nodes.values()])
     height, parent = np.zeros((2, nodes), dtype=np.int64)
-    height[senders], parent[senders] = left[left > 0], receivers
+    height[senders] = left[is_on_air]
+    parent[senders] = receivers
     active = np.union1d(senders, receivers)
     in_range: dict[Hashable, set] = {name: set() for name in number}
     if radios.interference == "neighbours":
@@ -90,7 +95,10 @@ def lay_out(topology: Topology, hops: Sequence[routing.Hop], capacity: int) -> A
 def _shortlists(sizes: np.ndarray) -> Shortlists:
     first = np.append(0, np.cumsum(sizes))
     return Shortlists(
-        first, np.zeros_like(sizes), np.zeros(first[-1]), np.zeros(first[-1], np.int64)
+        first=first,
+        length=np.zeros_like(sizes),
+        value=np.zeros(first[-1]),
+        hop=np.zeros(first[-1], np.int64),
     )
 
 
@@ -105,9 +113,11 @@ def keep_best(lists: Shortlists, node: int, value: float, hop: int) -> None:
     else:
         return
     while place > first and lists.value[place - 1] < value:
-        lists.value[place], lists.hop[place] = lists.value[place - 1], lists.hop[place - 1]
+        lists.value[place] = lists.value[place - 1]
+        lists.hop[place] = lists.hop[place - 1]
         place -= 1
-    lists.value[place], lists.hop[place] = value, hop
+    lists.value[place] = value
+    lists.hop[place] = hop
 
 
 def make_offers(air: Airtime, hops: np.ndarray, scores: np.ndarray) -> None:
@@ -125,15 +135,15 @@ def grant_heaviest(
     This is exact, because routes form trees. From the leaves up, each node lists what its parent
     gains by each transmission: the score, less the least gain that the node must give up for it.
     """
-    offers, gains = air.offers, air.gains
-    gains.length[:], air.load[:] = 0, 0
+    offers = air.offers
+    gains = air.gains
+    gains.length[:] = 0
+    air.load[:] = 0
     make_offers(air, hops, scores)
     for node in air.upward:
         for rank in range(offers.length[node]):
-            hop, gain = (
-                offers.hop[offers.first[node] + rank],
-                offers.value[offers.first[node] + rank],
-            )
+            hop = offers.hop[offers.first[node] + rank]
+            gain = offers.value[offers.first[node] + rank]
             given_up = air.capacity[node] - 1 - rank
             if half_duplex and given_up < gains.length[node]:
                 gain = gain - gains.value[gains.first[node] + given_up] if given_up >= 0 else 0
@@ -144,7 +154,8 @@ def grant_heaviest(
             hop = gains.hop[gains.first[node] + rank]
             granted[hop] = True
             air.load[node] += 1
-            air.load[air.sender[hop]] += half_duplex
+            if half_duplex:
+                air.load[air.sender[hop]] += 1
 
 
 def grant_in_order(air: Airtime, slot: int, hops: np.ndarray, granted: np.ndarray) -> None:
@@ -152,29 +163,35 @@ def grant_in_order(air: Airtime, slot: int, hops: np.ndarray, granted: np.ndarra
     air.load[:] = 0
     count = 0
     for hop in hops:
-        sender, receiver = air.sender[hop], air.receiver[hop]
+        sender = air.sender[hop]
+        receiver = air.receiver[hop]
         granted[hop] = False
-        if air.load[receiver] >= air.capacity[receiver] or (
-            air.half_duplex and air.load[sender] >= air.capacity[sender]
-        ):
+        if air.load[receiver] >= air.capacity[receiver]:
+            continue
+        if air.half_duplex and air.load[sender] >= air.capacity[sender]:
             continue
         channel = free_channel(air, slot, sender, count)
         if channel == air.channels:
             continue
-        granted[hop], air.channel[hop], count = True, channel, count + 1
+        granted[hop] = True
+        air.channel[hop] = channel
+        count += 1
         air.load[receiver] += 1
-        air.load[sender] += air.half_duplex
+        if air.half_duplex:
+            air.load[sender] += 1
         for place in range(air.first_neighbour[sender], air.first_neighbour[sender + 1]):
             air.deafened[air.neighbours[place], channel] = slot
         for place in range(air.first_neighbour[receiver], air.first_neighbour[receiver + 1]):
             air.silenced[air.neighbours[place], channel] = slot
-    for node in air.upward[: len(air.upward) * (air.interference != NONE)]:
-        air.lacks_channel[node] = free_channel(air, slot, node, count) == air.channels
+    if air.interference != NONE:
+        for node in air.upward:
+            air.lacks_channel[node] = free_channel(air, slot, node, count) == air.channels
 
 
 def free_channel(air: Airtime, slot: int, sender: int, granted_so_far: int) -> int:
     """The lowest on which `sender` can reach its parent; or `channels`, if there is none."""
-    channel, receiver = granted_so_far if air.interference == ALL else 0, air.parent[sender]
+    receiver = air.parent[sender]
+    channel = granted_so_far if air.interference == ALL else 0
     while channel < air.channels and (
         air.deafened[receiver, channel] == slot or air.silenced[sender, channel] == slot
     ):
@@ -200,7 +217,8 @@ def grant_by_score(
         grant_heaviest(air, air.half_duplex, hops, scores, granted)
         return
     make_offers(air, hops, scores)
-    offers, count = air.offers, 0
+    offers = air.offers
+    count = 0
     for node in air.upward:  # only these can be granted, so sort no others
         for rank in range(offers.length[node]):
             hops[count] = offers.hop[offers.first[node] + rank]

@@ -1,16 +1,29 @@
-"""Where every origin's updates are: waiting at a node, crossing a link, or at the sink."""
+"""The general slot: how updates wait at nodes, cross links and reach the sink.
+
+A rule of the model belongs here, and in `_compiled/network_kernel.py`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_simpy._model.routing import Hop
 
 NOTHING = 2**62  # as `oldest_missing`: the holder has the origin's newest update
-DUE, ORIGIN, BUFFER, STAMP, MISSING = range(5)  # the rows of `crossing`
+CROSSING_FIELDS = 5
+DUE, ORIGIN, BUFFER, STAMP, MISSING = range(CROSSING_FIELDS)  # the rows of `crossing`
 _SINK = object()
+
+
+class Freshness(NamedTuple):
+    """By origin, at the start of a slot."""
+
+    aos: np.ndarray  # at the sink
+    held: np.ndarray  # the stamp of the sink's update
+    newest: np.ndarray  # the stamp of the origin's own
 
 
 class Flows:
@@ -21,48 +34,49 @@ class Flows:
     sink's also have an `age`: the AoS of their own hop, 0 once the update has been passed on.
     """
 
-    def __init__(self, origins: int, hops: Sequence[Hop], slot: int, before: Flows | None) -> None:
+    def __init__(self, origins: int, hops: Sequence[Hop]) -> None:
+        own = [hop for hop in hops if hop.depth == 0]
+        relayed = [hop for hop in hops if hop.depth > 0]
         self.origins = origins
-        relayed = [hop for hop in hops if hop.depth]
-        self.senders = origins + len(relayed)
-        self.hops = [*(hop for hop in hops if not hop.depth), *relayed]
-        self.origin = np.array([*range(origins), *(h.origin for h in relayed), *range(origins)])
+        self.hops = own + relayed
+        self.senders = len(self.hops)
         self.keys: list[tuple[int, Hashable]] = [
             *((origin, None) for origin in range(origins)),
             *((hop.origin, hop.link.sender) for hop in relayed),
             *((origin, _SINK) for origin in range(origins)),
         ]
         self.buffer = {key: buffer for buffer, key in enumerate(self.keys)}
-        self.target = np.array([self._target_of(hop) for hop in self.hops])
-        self.delay = np.array([hop.link.delay for hop in self.hops])
-        self.left = np.array([hop.left for hop in self.hops])
-        self.success = np.array([hop.link.success for hop in self.hops])
-        self.is_up = np.array([hop.is_up for hop in self.hops])
-        self.wired = np.array([hop.link.wired for hop in self.hops])
+        self.origin = np.array([origin for origin, _ in self.keys], dtype=np.int64)
+
+        # By hop.
+        self.target = np.array([self._target_of(hop) for hop in self.hops], dtype=np.int64)
+        self.delay = np.array([hop.link.delay for hop in self.hops], dtype=np.int64)
+        self.left = np.array([hop.left for hop in self.hops], dtype=np.int64)
+        self.success = np.array([hop.link.success for hop in self.hops], dtype=float)
+        self.is_up = np.array([hop.is_up for hop in self.hops], dtype=bool)
+        self.wired = np.array([hop.link.wired for hop in self.hops], dtype=bool)
         self.wireless = self.is_up & ~self.wired
-        depths = np.array([hop.depth for hop in self.hops])
-        relayed_wires = self.is_up & self.wired & (depths > 0)
-        self._wires = [
-            np.flatnonzero(relayed_wires & (depths == depth))
-            for depth in np.unique(depths[relayed_wires])
-        ]
+        self._wires_by_depth = self._relayed_wires()
+
+        # What changes from slot to slot.
         self.stamp = np.full(len(self.keys), -1)
         self.oldest_missing = np.full(len(self.keys), NOTHING)
         self.age = np.zeros(self.senders, dtype=np.int64)
-        self.crossing = np.zeros((5, 0), dtype=np.int64)
-        if before:
-            self._take_over(before, slot)
+        self.crossing = np.zeros((CROSSING_FIELDS, 0), dtype=np.int64)
 
     def buffer_of(self, hop: Hop) -> int:
         return self.buffer[hop.origin, hop.link.sender] if hop.depth else hop.origin
 
-    def _target_of(self, hop: Hop) -> int:
-        """The buffer that `hop` feeds: the next hop's, or else the sink's."""
-        return self.buffer.get((hop.origin, hop.link.receiver), self.senders + hop.origin)
-
     def ages_from_origin(self, slot: int) -> np.ndarray:
         """Each buffer's AoS, counted from the origin's arrivals."""
         return np.maximum(slot - self.oldest_missing, 0)
+
+    def freshness(self, slot: int) -> Freshness:
+        return Freshness(
+            aos=np.maximum(slot - self.oldest_missing[self.senders :], 0),
+            held=self.stamp[self.senders :].copy(),
+            newest=self.stamp[: self.origins],
+        )
 
     def stamps_alive(self, origin: int) -> set[int]:
         """The updates of one origin that may yet reach the sink."""
@@ -77,55 +91,35 @@ class Flows:
         Wires forward at once, so this marks them in `sent`. Returns, by origin, whether the sink
         got a newer update, and how many updates were replaced on the way.
         """
-        fed = np.zeros(len(self.stamp), dtype=bool)
+        fed = np.zeros(len(self.stamp), dtype=bool)  # by buffer: whether it got a newer update
         self._send(slot, np.flatnonzero(sent & clear), fed)
         overtaken = np.zeros(self.senders, dtype=bool)
-        for wires in self._wires:
+        for wires in self._wires_by_depth:
             ready = wires[fed[wires] | (self.age[wires] > 0)]
             sent[ready] = True
             overtaken[ready] = fed[ready] & (self.age[ready] > 0)  # sending will clear both
             self._send(slot, ready[clear[ready]], fed)
         fed[: self.origins] = arrived
-        self.stamp[: self.origins][arrived] = slot
-        behind = arrived[self.origin]
-        behind[: self.origins] = False
-        np.minimum(self.oldest_missing, slot, out=self.oldest_missing, where=behind)
-        crossing = self.crossing
-        np.minimum(crossing[MISSING], slot, out=crossing[MISSING], where=arrived[crossing[ORIGIN]])
-        waiting, renewed = self.age > 0, fed[: self.senders]
+        self._take_arrivals(slot, arrived)
+
+        waiting = self.age > 0
+        renewed = fed[: self.senders]
         overtaken |= waiting & renewed
         replaced = np.bincount(self.origin[: self.senders][overtaken], minlength=self.origins)
         self.age += waiting | renewed
         return fed[self.senders :], replaced
 
-    def _send(self, slot: int, senders: np.ndarray, fed: np.ndarray) -> None:
-        """Put the senders' updates on their links, and land all that are due."""
-        self.age[senders], fed[senders] = 0, False
-        launched = (
-            slot + self.delay[senders],
-            self.origin[senders],
-            self.target[senders],
-            self.stamp[senders],
-            self.oldest_missing[senders],
-        )
-        crossing = np.concatenate((self.crossing, launched), axis=1)
-        due = crossing[DUE] <= slot
-        self.crossing, landing = crossing[:, ~due], crossing[:, due]
-        # After a change of route, two can land at once, or an older one later.
-        buffers, held = landing[BUFFER], self.stamp[landing[BUFFER]]
-        np.maximum.at(self.stamp, buffers, landing[STAMP])
-        newest = (landing[STAMP] > held) & (landing[STAMP] == self.stamp[buffers])
-        self.oldest_missing[buffers[newest]], fed[buffers[newest]] = landing[MISSING, newest], True
-
-    def _take_over(self, old: Flows, slot: int) -> None:
-        """Carry the updates over to new routes. Those off them are dropped, and sent again."""
+    def take_over(self, old: Flows, slot: int) -> None:
+        """Carry the updates over from other routes. Those off these are dropped, and sent again."""
         source = np.array([old.buffer.get(key, -1) for key in self.keys])
         # A node that is new on a route has nothing that the sink lacks.
         like = np.where(source >= 0, source, old.senders + self.origin)
-        self.stamp, self.oldest_missing = old.stamp[like], old.oldest_missing[like]
+        self.stamp = old.stamp[like]
+        self.oldest_missing = old.oldest_missing[like]
         behind = self.ages_from_origin(slot)
         for sender, hop in enumerate(self.hops):
-            was, target = source[sender], self.target[sender]
+            was = source[sender]
+            target = self.target[sender]
             if was >= 0 and hop.link == old.hops[was].link:
                 self.age[sender] = old.age[was]
             elif self.stamp[sender] > self.stamp[target]:
@@ -134,3 +128,65 @@ class Flows:
         self.crossing = old.crossing.copy()
         self.crossing[BUFFER] = moved[self.crossing[BUFFER]]
         self.crossing = self.crossing[:, self.crossing[BUFFER] >= 0]
+
+    def start_from(self, slot: int, start: Freshness) -> None:
+        """For a cell, where no update is ever on its way."""
+        self.age[:] = start.aos
+        self.stamp[: self.origins] = start.newest
+        self.stamp[self.senders :] = start.held
+        self.oldest_missing[self.senders :] = np.where(start.aos > 0, slot - start.aos, NOTHING)
+
+    def keep_origins(self, old: Flows, previous: np.ndarray) -> None:
+        """Carry over a cell's sensors that had the `previous` positions in `old`; -1 if new."""
+        stayed = np.flatnonzero(previous >= 0)
+        were = previous[stayed]
+        self.age[stayed] = old.age[were]
+        buffers = np.append(stayed, self.senders + stayed)
+        old_buffers = np.append(were, old.senders + were)
+        self.stamp[buffers] = old.stamp[old_buffers]
+        self.oldest_missing[buffers] = old.oldest_missing[old_buffers]
+
+    def _target_of(self, hop: Hop) -> int:
+        """The buffer that `hop` feeds: the next hop's, or else the sink's."""
+        return self.buffer.get((hop.origin, hop.link.receiver), self.senders + hop.origin)
+
+    def _relayed_wires(self) -> list[np.ndarray]:
+        """Those that are up, in groups from the origins toward the sink."""
+        depths = np.array([hop.depth for hop in self.hops], dtype=np.int64)
+        is_wanted = self.is_up & self.wired & (depths > 0)
+        return [
+            np.flatnonzero(is_wanted & (depths == depth)) for depth in np.unique(depths[is_wanted])
+        ]
+
+    def _send(self, slot: int, senders: np.ndarray, fed: np.ndarray) -> None:
+        """Put the senders' updates on their links, and land all that are due."""
+        self.age[senders] = 0
+        fed[senders] = False
+        launched = np.empty((CROSSING_FIELDS, len(senders)), dtype=np.int64)
+        launched[DUE] = slot + self.delay[senders]
+        launched[ORIGIN] = self.origin[senders]
+        launched[BUFFER] = self.target[senders]
+        launched[STAMP] = self.stamp[senders]
+        launched[MISSING] = self.oldest_missing[senders]
+        crossing = np.concatenate((self.crossing, launched), axis=1)
+        is_due = crossing[DUE] <= slot
+        self.crossing = crossing[:, ~is_due]
+        self._land(crossing[:, is_due], fed)
+
+    def _land(self, landing: np.ndarray, fed: np.ndarray) -> None:
+        # After a change of route, two can land at once, or an older one later.
+        buffers = landing[BUFFER]
+        held = self.stamp[buffers]
+        np.maximum.at(self.stamp, buffers, landing[STAMP])
+        is_kept = (landing[STAMP] > held) & (landing[STAMP] == self.stamp[buffers])
+        self.oldest_missing[buffers[is_kept]] = landing[MISSING, is_kept]
+        fed[buffers[is_kept]] = True
+
+    def _take_arrivals(self, slot: int, arrived: np.ndarray) -> None:
+        """Every other holder of an origin's updates now lacks the one that has arrived."""
+        self.stamp[: self.origins][arrived] = slot
+        lacks_it = arrived[self.origin]
+        lacks_it[: self.origins] = False
+        np.minimum(self.oldest_missing, slot, out=self.oldest_missing, where=lacks_it)
+        on_links = self.crossing[MISSING]
+        np.minimum(on_links, slot, out=on_links, where=arrived[self.crossing[ORIGIN]])

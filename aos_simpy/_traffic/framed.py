@@ -25,25 +25,43 @@ class FrameRows(NamedTuple):
 def lay_out_frame(
     timetable: Timetable | None, hops: Sequence[Hop], names: Sequence[Hashable]
 ) -> FrameRows:
+    if timetable is None:
+        timetable = Timetable(rows=[], length=0, uplinks={})
+        hops = []
+    listed, ranges = _hops_by_sender(hops, names)
+    # In a slot, the rows that name their origin choose first.
+    rows = sorted(timetable.rows, key=lambda row: (row.slot, row.origin is None))
+    choices = [ranges.get((row.sender, row.origin), range(0)) for row in rows]
+    slots = np.array([row.slot for row in rows], dtype=np.int64)
+    return FrameRows(
+        first_row=slots.searchsorted(np.arange(timetable.length + 1)),
+        channel=np.array([row.channel for row in rows], dtype=np.int64),
+        first=np.array([choice.start for choice in choices], dtype=np.int64),
+        end=np.array([choice.stop for choice in choices], dtype=np.int64),
+        hops=np.array(listed, dtype=np.int64),
+    )
+
+
+def _hops_by_sender(
+    hops: Sequence[Hop], names: Sequence[Hashable]
+) -> tuple[list[int], dict[tuple, range]]:
+    """The wireless hops, and the part of that list for each (sender, origin or None)."""
     by_sender: dict[Hashable, list[int]] = defaultdict(list)
-    for place, hop in enumerate(hops if timetable else ()):
+    for place, hop in enumerate(hops):
         if hop.is_on_air:
             by_sender[hop.link.sender].append(place)
-    ranges: dict[tuple, tuple[int, int]] = {}
     listed: list[int] = []
+    ranges: dict[tuple, range] = {}
     for sender, places in by_sender.items():
-        ranges[sender, None] = (len(listed), len(listed) + len(places))
+        ranges[sender, None] = range(len(listed), len(listed) + len(places))
         for place in places:
-            ranges[sender, names[hops[place].origin]] = (len(listed), len(listed) + 1)
+            ranges[sender, names[hops[place].origin]] = range(len(listed), len(listed) + 1)
             listed.append(place)
-    # In a slot, the rows that name their origin choose first.
-    rows = sorted(timetable.rows, key=lambda r: (r.slot, r.origin is None)) if timetable else []
-    columns = [
-        (row.slot, row.channel, *ranges.get((row.sender, row.origin), (0, 0))) for row in rows
-    ]
-    slot, channel, first, end = np.array(columns, dtype=np.int64).reshape(-1, 4).T.copy()
-    first_row = slot.searchsorted(np.arange(timetable.length + 1 if timetable else 1))
-    return FrameRows(first_row, channel, first, end, np.array(listed, dtype=np.int64))
+    return listed, ranges
+
+
+def has_frame(frame: FrameRows) -> bool:
+    return len(frame.first_row) > 1
 
 
 def grant_by_frame(
@@ -56,4 +74,5 @@ def grant_by_frame(
             if not granted[hop] and (oldest < 0 or age[hop] > age[oldest]):
                 oldest = hop
         if oldest >= 0:
-            granted[oldest], channel[oldest] = True, frame.channel[row]
+            granted[oldest] = True
+            channel[oldest] = frame.channel[row]

@@ -23,29 +23,30 @@ class HopSums:
     """Running sums for each hop, while the routes stay the same."""
 
     def __init__(self, flows: Flows, receivers: Iterable[Hashable]) -> None:
-        self._flows, self._receivers = flows, list(receivers)
+        self._flows = flows
+        self._receivers = list(receivers)
         self.values = np.zeros((LOST + 1, flows.senders))
         self.slots = 0
 
     def begin_slot(self, weights: np.ndarray, air: Airtime, granted: np.ndarray) -> None:
         flows = self._flows
-        self._weight, self._before = weights, flows.oldest_missing[: flows.senders].copy()
+        self._weight = weights
+        self._missing_before = flows.oldest_missing[: flows.senders].copy()
         self.values[WEIGHTED_AGE] += weights * flows.age
         self.values[AGE] += flows.age
-        self._cause = (flows.age > 0) & ~granted & flows.wireless  # which is RECEIVER or LINK
-        if air.half_duplex or air.interference:
-            full = air.load >= air.capacity
-            cause = full[air.receiver] * RECEIVER + (air.half_duplex & full[air.sender]) * SENDER
-            cause = np.where(air.lacks_channel[air.sender], CHANNELS, np.maximum(cause, RECEIVER))
-            self._cause = self._cause * cause
+        is_denied = (flows.age > 0) & ~granted & flows.wireless
+        self._cause = np.where(is_denied, _causes_of_denial(air), LINK)
 
     def end_slot(self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray) -> None:
-        flows, hops = self._flows, np.arange(self._flows.senders)
-        best = np.where(arrived[flows.origin[hops]], np.minimum(self._before, slot), self._before)
-        at_once = flows.wired & (hops >= flows.origins)
-        best = np.minimum(np.where(at_once, flows.oldest_missing[hops], best), slot + 1)
+        flows = self._flows
+        hops = np.arange(flows.senders)
+        # The oldest update that each hop's receiver would lack at best.
+        before = self._missing_before
+        best = np.where(arrived[flows.origin[hops]], np.minimum(before, slot), before)
+        forwards_at_once = flows.wired & (hops >= flows.origins)
+        best = np.minimum(np.where(forwards_at_once, flows.oldest_missing[hops], best), slot + 1)
         excess = np.maximum(best - flows.oldest_missing[flows.target], 0)
-        self.values[self._cause.astype(np.int64), hops] += self._weight * excess
+        self.values[self._cause, hops] += self._weight * excess
         self.values[SENT] += sent
         self.values[LOST] += sent & ~clear
         self.slots += 1
@@ -69,4 +70,18 @@ class HopSums:
                     )
         for name in self._receivers:
             sums.stations[name].offered += sums.stations[name].capacity * self.slots
-        self.values[:], self.slots = 0, 0
+        self.values[:] = 0
+        self.slots = 0
+
+
+def _causes_of_denial(air: Airtime) -> np.ndarray | int:
+    """What would have kept each hop from being granted."""
+    if not (air.half_duplex or air.interference):
+        return RECEIVER
+    is_full = air.load >= air.capacity
+    cause = np.full(len(air.sender), RECEIVER)
+    if air.half_duplex:
+        cause[is_full[air.sender]] = SENDER
+        cause[is_full[air.sender] & is_full[air.receiver]] = BOTH_ENDS
+    cause[air.lacks_channel[air.sender]] = CHANNELS
+    return cause

@@ -14,7 +14,8 @@ class Recorder:
     """`records` are the slots from `first_slot` on, all within the path's present block."""
 
     def __init__(self, path: SamplePath, sums: RunSums) -> None:
-        self._path, self.sums = path, sums
+        self._path = path
+        self.sums = sums
         self.records: list[SlotRecord] = []
         self.first_slot = 0
 
@@ -23,14 +24,17 @@ class Recorder:
         if slot == 0:
             self.sums = self.sums.emptied()
         self._rows = self.sums.rows_for(self._path.arrays.sensors)
-        self.sums.by_sensor["generated"][self._rows] += fed & (slot > self.sums.warmup)
+        if slot > self.sums.warmup:
+            self.sums.by_sensor["generated"][self._rows] += fed
 
     def flush(self) -> None:
         """Add the records to the sums: all of them or, after a Ctrl-C, none."""
         if self.records:
             columns = map(_stacked, zip(*self.records, strict=True))
-            sums, end = self.sums.copy(), self.first_slot + len(self.records)
+            sums = self.sums.copy()
+            end = self.first_slot + len(self.records)
             measure(sums, self._rows, self._path, self.first_slot, SlotRecord(*columns))
+            # One statement, which a Ctrl-C cannot split.
             self.sums, self.records, self.first_slot = sums, [], end
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from aos_simpy._model.sensor import SensorSpec, has_unseen_state
 
+_NOT_HEARD = -1  # as a state
+
 
 class Replies(NamedTuple):
     """For each flow: the slot of its last reply, or of its joining, and the state in that reply."""
@@ -23,17 +25,23 @@ class Replies(NamedTuple):
 
     def seen(self, what: str, slot: int, state: np.ndarray) -> np.ndarray:
         """A view's `since_heard` or `heard_state`."""
-        return (
-            slot - self.slot
-            if what == "since_heard"
-            else np.where(self.is_known, state, self.state)
+        if what == "since_heard":
+            return slot - self.slot
+        return np.where(self.is_known, state, self.state)
+
+    def carried_over(
+        self, sensors: Iterable[SensorSpec], slot: int, previous: np.ndarray
+    ) -> Replies:
+        """Those of `sensors`, which had the `previous` positions here; -1 for a new one."""
+        return Replies(
+            slot=np.append(self.slot, slot)[previous],
+            state=np.append(self.state, _NOT_HEARD)[previous],
+            is_known=np.array([not has_unseen_state(sensor) for sensor in sensors], dtype=bool),
         )
 
 
-def replies_of(
-    sensors: Iterable[SensorSpec], slot: int, before: Replies | None, previous: np.ndarray
-) -> Replies:
-    """Those of `sensors`, which had the `previous` positions in `before`; -1 for a new one."""
-    is_known = np.array([not has_unseen_state(sensor) for sensor in sensors], dtype=bool)
-    slots, states = (before.slot, before.state) if before else np.zeros((2, 0), dtype=np.int64)
-    return Replies(np.append(slots, slot)[previous], np.append(states, -1)[previous], is_known)
+NO_REPLIES = Replies(
+    slot=np.zeros(0, dtype=np.int64),
+    state=np.zeros(0, dtype=np.int64),
+    is_known=np.zeros(0, dtype=bool),
+)

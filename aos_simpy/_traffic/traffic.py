@@ -11,6 +11,7 @@ import numpy as np
 from aos_simpy._measures.network_sums import NetworkSums
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._solvers.regret import Regret
+from aos_simpy._traffic.flows import Freshness
 
 
 class SlotRecord(NamedTuple):
@@ -26,30 +27,35 @@ class SlotRecord(NamedTuple):
 
 
 class Traffic(ABC):
-    """The updates of the sensors on `path`. An update's stamp is the slot in which it arrived."""
+    """The sensors on `path`, and who schedules them. A slot is `open_slot`, then `close_slot`."""
 
     path: SamplePath
     capacity: int  # a new value holds from the next slot
-    aos: np.ndarray  # each sensor's, at the sink
-    held: np.ndarray  # the stamp of the sink's update of each sensor
-    newest: np.ndarray  # the stamp of each sensor's own
     notes: list[str]  # warnings for the results
 
+    @property
     @abstractmethod
-    def grant(self, slot: int) -> list[int]:
-        """Ask the policies, and return the sensors that now transmit their own update."""
+    def freshness(self) -> Freshness:
+        """That of the present slot."""
+
+    @abstractmethod
+    def stamps_alive(self, sensor: int) -> Collection[int]:
+        """The sensor's updates that may yet reach the sink."""
+
+    def open_slot(self, slot: int) -> list[int]:
+        """Ask the policies, and return the sensors that now transmit."""
+        senders = self._grant(slot)
+        return senders if slot > 0 else []  # in slot 0 there is nothing to send, or to tell
 
     @abstractmethod
     def clear_links(self) -> np.ndarray:
         """For each sensor, whether the sample path lets such a transmission through."""
 
-    @abstractmethod
-    def move(self, slot: int, through: np.ndarray, arrived: np.ndarray) -> SlotRecord:
-        """End the slot: deliver what got `through`, and take in the updates that `arrived`."""
-
-    @abstractmethod
-    def stamps_alive(self, sensor: int) -> Collection[int]:
-        """The sensor's updates that may yet reach the sink."""
+    def close_slot(self, slot: int, through: np.ndarray, arrived: np.ndarray) -> SlotRecord:
+        """Deliver what got `through`, take in the updates that `arrived`, and go on a slot."""
+        record = self._move(slot, through, arrived)
+        self.path.row += 1
+        return record
 
     def seat(self, slot: int, previous: np.ndarray, fed: np.ndarray) -> None:  # noqa: B027
         """Follow a change of the path's sensors, given their `previous` positions (-1 if new).
@@ -63,3 +69,9 @@ class Traffic(ABC):
 
     def network_sums(self) -> NetworkSums | None:
         return None
+
+    @abstractmethod
+    def _grant(self, slot: int) -> list[int]: ...
+
+    @abstractmethod
+    def _move(self, slot: int, through: np.ndarray, arrived: np.ndarray) -> SlotRecord: ...

@@ -22,6 +22,10 @@ def check_model(runner):
     _compare("the SimPy engine", case, whole, rows, 0)
     later = runner.traced(runner.engine, warmup, TRACED_SLOTS - warmup)
     _compare(f"the {runner.engine} engine", case, later, rows, warmup)
+    if not case.topology:
+        for engine in dict.fromkeys(["simpy", runner.engine]):
+            general = runner.traced_off_the_fast_path(engine, warmup, TRACED_SLOTS - warmup)
+            _compare(f"the {engine} engine's general slot", case, general, rows, warmup)
     return whole, rows
 
 

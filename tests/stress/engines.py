@@ -7,6 +7,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from aos_simpy._policies.plans import Plans
 from aos_simpy._readers.scenarios.scenario import load_scenario
 from aos_simpy._sample_path.streams import Seed
 from aos_simpy._study.runs import prepare, start_run
+from aos_simpy._traffic import fast_path
 
 _FIRST_UNUSED = 1000  # of the replications, so that a reference shares no luck with a study
 
@@ -41,6 +43,10 @@ class Runner:
     def traced(self, engine, warmup, slots):
         sums = self._run(engine, 0, warmup, slots, math.inf)
         return summarise(self._policy.name, [sums], None, self._policy.needs)
+
+    def traced_off_the_fast_path(self, engine, warmup, slots):
+        with mock.patch.object(fast_path, "KNOWN_FIELDS", set()):
+            return self.traced(engine, warmup, slots)
 
     def plain_means(self, effort=1):
         """The cost and the weighted AoS of each of many runs, as two lists.

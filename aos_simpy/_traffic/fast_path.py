@@ -1,0 +1,44 @@
+"""The one test of whether a cell may skip the general slot of `flows.py`, and its kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from aos_simpy._model.objective import is_weighted_aos
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor_fields import FIELDS
+from aos_simpy._policies.needs import REPLIES
+from aos_simpy._policies.policy import Policy
+from aos_simpy._sample_path.streams import Seed
+
+# A sensor that sets any other field takes the general slot, so a new field is safe by default.
+KNOWN_FIELDS = {
+    "chain",
+    "arrival",
+    "weights",
+    "success",
+    "deadline",
+    "external",
+    "group",
+    "penalty",
+}
+_DEFAULT = SensorSpec("default", external=True)
+
+
+def takes_fast_path(sensors: Sequence[SensorSpec], policy: Policy, seed: Seed, engine: str) -> bool:
+    if _sets_unknown_field(sensors):
+        return False
+    if engine == "simpy":
+        return True
+    # The cell's kernel also does its own drawing, granting and measuring.
+    if seed.replay or policy.needs == REPLIES or policy.is_frame:
+        return False
+    return is_weighted_aos(sensors)
+
+
+def _sets_unknown_field(sensors: Sequence[SensorSpec]) -> bool:
+    return any(
+        getattr(sensor, key) != getattr(_DEFAULT, key)
+        for key in FIELDS.keys() - KNOWN_FIELDS
+        for sensor in sensors
+    )
