@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from aos_simpy._processes.station import BaseStation
     from aos_simpy._readers.topologies.topology import read_topology
     from aos_simpy._report.page import write_report
-    from aos_simpy._study.capacity import CapacityPlan, plan
+    from aos_simpy._study.capacity import plan
+    from aos_simpy._study.capacity_plan import CapacityPlan
     from aos_simpy._study.compare import run
     from aos_simpy._study.comparison import Comparison
     from aos_simpy._study.fitting.fit import Fit, fit
@@ -101,7 +102,7 @@ _HOMES = {
     "solve": "_study.solution",
     "Solution": "_study.solution",
     "plan": "_study.capacity",
-    "CapacityPlan": "_study.capacity",
+    "CapacityPlan": "_study.capacity_plan",
     "sweep": "_study.sweeps.sweep",
     "load_sweep": "_study.sweeps.store",
     "save_results": "_study.storage.results",

@@ -8,8 +8,9 @@ from measure import peak_bytes, seconds
 from aos_simpy._measures.results import summarise
 from aos_simpy._policies.plans import Plans
 from aos_simpy._readers.scenarios.scenario import load_scenario
+from aos_simpy._study.bounds import lower_bound
 from aos_simpy._study.replications import Replications
-from aos_simpy._study.runs import lower_bound, prepare
+from aos_simpy._study.runs import prepare
 
 
 def job(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._cli import options
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
-    from aos_simpy._study.runs import LOOSE_IN_NETWORKS
+    from aos_simpy._study.bounds import LOOSE_IN_NETWORKS
     from aos_simpy._study.solution import solve
     from aos_simpy._study.storage.folder import Folder
     from aos_simpy._study.storage.tables import plain, records, to_csv
@@ -55,10 +56,13 @@ def execute(args: argparse.Namespace) -> Output:
     with busy("planning for polls", wanted=True):
         document = plain({name: getattr(found, name) for name in fields})
     document["thresholds"] = records(found.thresholds)
-    lines = [f"Objective: {found.objective}"] * (found.objective != DEFAULT_OBJECTIVE)
+    lines = []
+    if found.objective != DEFAULT_OBJECTIVE:
+        lines.append(f"Objective: {found.objective}")
     if found.lower_bound is not None:
         lines.append(f"Lower bound: {found.lower_bound:.8g} (by {found.method})")
-        lines += [LOOSE_IN_NETWORKS] * isinstance(found.price, dict)
+        if isinstance(found.price, dict):
+            lines.append(LOOSE_IN_NETWORKS)
     if found.polling_bound is not None:
         lines.append(f"For a station that sees only replies: {found.polling_bound:.8g}")
     if found.optimum is not None and found.lower_bound:
@@ -89,6 +93,19 @@ def _follows(previous: str, name: str) -> bool:
     return name == re.sub(r"[0-9]{1,9}(?=[^0-9]*$)", lambda n: str(int(n[0]) + 1), previous)
 
 
+@dataclass
+class _Row:
+    """The thresholds of the sensors from `first` to `last`."""
+
+    first: str
+    last: str
+    ages: list[str]
+
+    @property
+    def label(self) -> str:
+        return self.first if self.first == self.last else f"{self.first} .. {self.last}"
+
+
 def _thresholds(found: Solution) -> list[str]:
     """A table for each set of states. Numbered sensors with equal thresholds share a row."""
     by_sensor: dict[str, dict[str, str]] = {}
@@ -97,13 +114,13 @@ def _thresholds(found: Solution) -> list[str]:
         text = "never" if row.threshold == float("inf") else f"{row.threshold:.0f}"
         chance = f" ({percent(row.probability)})" if 0 < row.probability < 1 else ""
         by_sensor.setdefault(name, {})[row.state] = text + chance
-    tables: dict[tuple[str, ...], list[list[str]]] = {}
+    tables: dict[tuple[str, ...], list[_Row]] = {}
     for name, ages in by_sensor.items():
         rows = tables.setdefault(tuple(ages), [])
-        if rows and rows[-1][2:] == [*ages.values()] and _follows(rows[-1][1], name):
-            rows[-1][1] = name
+        if rows and rows[-1].ages == list(ages.values()) and _follows(rows[-1].last, name):
+            rows[-1].last = name
         else:
-            rows.append([name, name, *ages.values()])
+            rows.append(_Row(first=name, last=name, ages=list(ages.values())))
     what, age = (" a new update", "AoI") if "AoI" in found.objective else ("", "AoS")
     lines = [
         "",
@@ -111,7 +128,10 @@ def _thresholds(found: Solution) -> list[str]:
     ]
     room = _MOST_ROWS
     for states, rows in tables.items():
-        shown = [(a if a == b else f"{a} .. {b}", *ages) for a, b, *ages in rows[: max(room, 0)]]
-        lines += ["", table(("sensor", *states), shown)] if shown else []
+        if room > 0:
+            shown = [(row.label, *row.ages) for row in rows[:room]]
+            lines += ["", table(("sensor", *states), shown)]
         room -= len(rows)
-    return lines + ([f"... and {-room:,} more rows; --out writes them all"] if room < 0 else [])
+    if room < 0:
+        lines.append(f"... and {-room:,} more rows; --out writes them all")
+    return lines

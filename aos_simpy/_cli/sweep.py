@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._report.page import write_report
-    from aos_simpy._study.runs import LOOSE_IN_NETWORKS
+    from aos_simpy._study.bounds import LOOSE_IN_NETWORKS
     from aos_simpy._study.storage.tables import records
     from aos_simpy._study.sweeps.store import combine, objective_of, swept_keys
     from aos_simpy._study.sweeps.sweep import sweep

@@ -35,7 +35,7 @@ class CompiledCell:
         self._cell = cell
         self._sums = sums
         self._rows = sums.rows_for(cell.sensors)
-        sums.notes += notes_of(rule)
+        sums.notes += notes_of(rule, cell)
         self._arrays = arrays
         self._slot = 0
         self._stretch = min(max(_ENTRIES_A_CALL // len(cell.sensors), 1), _MOST_SLOTS_A_CALL)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from aos_simpy._measures.metrics import Slots
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._solvers.regret import Regret
 
 
@@ -28,14 +28,13 @@ class Controls:
         return series
 
 
-def controls_for(sensors: Sequence[SensorSpec], regret: Regret | None) -> Controls | None:
-    """None if the host supplies any updates or states, of which the model knows nothing."""
-    if not sensors or any(sensor.external or sensor.chain.external for sensor in sensors):
+def controls_for(study: Validity, find_regret: Callable[[], Regret | None]) -> Controls | None:
+    """None where the model's means may not be the run's."""
+    sensors = study.sensors
+    if not (sensors and study.holds(Claim.SHARP_COST)):
         return None
-    share, weight, arrival = (
-        np.concatenate(values)
-        for values in zip(
-            *((s.chain.stationary, s.weights, s.arrival) for s in sensors), strict=True
-        )
-    )
-    return Controls(np.array([share @ weight, share @ (weight * arrival)]), regret)
+    share = np.concatenate([sensor.chain.stationary for sensor in sensors])
+    weight = np.concatenate([sensor.weights for sensor in sensors])
+    arrival = np.concatenate([sensor.arrival or () for sensor in sensors])
+    means = np.array([share @ weight, share @ (weight * arrival)])
+    return Controls(means, find_regret() if study.holds(Claim.REGRET) else None)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_simpy._errors import some
-from aos_simpy._measures.rare_events import Shortfall, rare_events
+from aos_simpy._measures.rare_events import Cause, rare_events
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
@@ -15,47 +16,62 @@ from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.phases import drawn_periods, enters_by_chance
 from aos_simpy._model.sensor import SensorSpec, is_random
 from aos_simpy._model.tails import pays_exponentially
+from aos_simpy._notices import Notice, NoticeKind
 
+ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decides
 # Batches this many times longer than the run's memory are close to independent.
-_CHAIN_MARGIN, _AGE_MARGIN = 8, 5
-_BATCHES = 40
+_CHAIN_MARGIN = 8
+_AGE_MARGIN = 5
+_BATCHES = 40  # of a single run, at most
+_BATCHES_OF_A_REPLICATION = 4
 _AGES_MAY_RISE = 1.5  # times, in a longer run, which meets longer waits
 _STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
-ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decides
+_UNHEARD_SHARE = 1 / 4  # of the run; a sensor that ends with a higher age has gone long unheard,
+_UNHEARD_SLOTS = 10  # if that is also above this
+_TIME_TO_SETTLE = 4.0  # times the slots, for an age that is still growing
+_ROUNDING_ROOM = 1.06  # so that rounding to two digits never rounds down
 
 
-def run_warnings(runs: Sequence[RunSums]) -> list[str]:
+class Shortfall(NamedTuple):
+    """Why a run's interval cannot be trusted, and the slots of each replication that it takes."""
+
+    notice: Notice
+    slots: float
+
+
+def run_warnings(runs: Sequence[RunSums]) -> list[Notice]:
     """Warnings for the replications `runs` of one policy."""
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
-        notes += [found.warning] if (found := shortfall(runs)) else []
-        notes += locked_phases(runs[0]) + _given_up(runs) + _heavy_tails(runs[0])
+        if short := shortfall(runs):
+            notes.append(short.notice)
+        notes += _locked_phases(runs[0]) + _given_up(runs) + _heavy_tails(runs[0])
     return list(dict.fromkeys(notes))
 
 
 def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
     if growing := still_growing(runs):
-        return Shortfall(
+        text = (
             f"the AoS of {some(growing)} is still growing at the end of the run, so its mean is "
-            "not a long-run value; run longer, or raise capacity or weight",
-            4.0 * runs[0].costs.count,
+            "not a long-run value; run longer, or raise capacity or weight"
         )
+        return Shortfall(Notice(NoticeKind.TOO_SHORT, text), _TIME_TO_SETTLE * runs[0].costs.count)
     causes = [*rare_events(runs), *_short_batches(runs)]
-    causes.sort(key=lambda cause: -cause.slots)
     if not causes:
         return None
-    enough = _rounded_up(causes[0].slots)
+    enough = _rounded_up(max(cause.slots for cause in causes))
     advised = _rounded_up(max(cause.slots * cause.margin for cause in causes))
-    cause = next((cause for cause in causes if "entered" in cause.warning), causes[0]).warning
-    return Shortfall(
-        f"the run is too short for its {cause}, so its interval may be too narrow; "
-        f"it takes about {advised:,.0f} slots",
-        enough,
+    # A rare state is named first, as it tells the user most.
+    named = max(causes, key=lambda cause: (cause.is_rare_state, cause.slots))
+    text = (
+        f"the run is too short for its {named.what}, so its interval may be too narrow; "
+        f"it takes about {advised:,.0f} slots"
     )
+    return Shortfall(Notice(NoticeKind.TOO_SHORT, text), enough)
 
 
 def _rounded_up(slots: float) -> float:
-    return float(f"{1.06 * slots:.2g}")
+    return float(f"{_ROUNDING_ROOM * slots:.2g}")
 
 
 def still_growing(runs: Sequence[RunSums]) -> list[Hashable]:
@@ -65,19 +81,22 @@ def still_growing(runs: Sequence[RunSums]) -> list[Hashable]:
 
 def _long_unheard(runs: Sequence[RunSums]) -> list[SensorSpec]:
     final = np.max([run.final_age for sums in runs for run in (sums, *sums.other_phases)], axis=0)
-    return [runs[0].sensors[n] for n in np.flatnonzero(final > max(runs[0].costs.count / 4, 10))]
+    long = max(_UNHEARD_SHARE * runs[0].costs.count, _UNHEARD_SLOTS)
+    return [runs[0].sensors[n] for n in np.flatnonzero(final > long)]
 
 
-def _given_up(runs: Sequence[RunSums]) -> list[str]:
+def _given_up(runs: Sequence[RunSums]) -> list[Notice]:
     names = [sensor.name for sensor in _long_unheard(runs) if sensor.cost_of_age.is_bounded]
-    note = (
+    if not names:
+        return []
+    text = (
         f"{some(names)} went unheard for the last quarter of the run or more; a bounded penalty "
         "allows that, but weighted_aos is then no long-run value"
     )
-    return [note] if names else []
+    return [Notice(NoticeKind.LONG_WAITS, text)]
 
 
-def _heavy_tails(sums: RunSums) -> list[str]:
+def _heavy_tails(sums: RunSums) -> list[Notice]:
     """One sensor's losses can hold up another, and any chance can pile updates up."""
     rows = [row for row, sensor in enumerate(sums.sensors) if pays_exponentially(sensor)]
     if sums.is_infinite or not rows:
@@ -85,52 +104,60 @@ def _heavy_tails(sums: RunSums) -> list[str]:
     waits_for_updates = counts_aoi(sums.sensors) and any(map(is_random, sums.sensors))
     ages = sums.ages.runs()
     peak = (ages.first + ages.length - 1)[np.isin(ages.sensor, rows)].max(initial=0)
-    is_steep = peak * max(sums.sensors[row].cost_of_age.values[0] for row in rows) > _STEEP
-    if sums.has_losses or waits_for_updates or (is_steep and sums.has_chance):
-        return [
-            "with an exponential penalty, rare long waits can make up most of the cost, so the "
-            "interval may be too narrow; under a policy that retries seldom, the long-run cost "
-            "may be infinite"
-        ]
-    return []
+    highest_rate = max(sums.sensors[row].cost_of_age.values[0] for row in rows)
+    is_steep = peak * highest_rate > _STEEP
+    if not (sums.has_losses or waits_for_updates or (is_steep and sums.has_chance)):
+        return []
+    text = (
+        "with an exponential penalty, rare long waits can make up most of the cost, so the "
+        "interval may be too narrow; under a policy that retries seldom, the long-run cost "
+        "may be infinite"
+    )
+    return [Notice(NoticeKind.LONG_WAITS, text)]
 
 
 def typical_age(runs: Sequence[RunSums]) -> float:
     """The sensors' mean ages, averaged by their cost. The cost forgets its past about so soon."""
     first = runs[0]
     cost = first.objective_by_sensor
-    mean_aos = first.ages.totals(len(cost)) / np.maximum(first.by_sensor["slots"], 1)
+    slots = np.maximum(first.by_sensor["slots"], 1)
+    mean_age = first.ages.totals(len(cost)) / slots
     if first.objective:
         if counts_aoi(first.sensors):
-            mean_aos = first.by_sensor["mean_aoi"] / np.maximum(first.by_sensor["slots"], 1)
+            mean_age = first.by_sensor["mean_aoi"] / slots
         unheard = {sensor.name for sensor in _long_unheard(runs)}  # their cost is constant
-        mean_aos *= [sensor.name not in unheard for sensor in first.sensors]
+        mean_age[[sensor.name in unheard for sensor in first.sensors]] = 0
         penalties = (sensor.cost_of_age for sensor in first.sensors)
         highest_that_counts = [p.last_bend if p.is_bounded else np.inf for p in penalties]
-        mean_aos = np.minimum(mean_aos, highest_that_counts)
-    return float(mean_aos @ (cost / cost.sum())) if cost.any() else 0
+        mean_age = np.minimum(mean_age, highest_that_counts)
+    return float(mean_age @ (cost / cost.sum())) if cost.any() else 0
 
 
-def _short_batches(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
-    first, age = runs[0], typical_age(runs)
+def _short_batches(runs: Sequence[RunSums]) -> Iterator[Cause]:
+    first = runs[0]
     chains = {dynamics(s.chain): s.chain for s in first.sensors if not s.chain.external}.values()
     memory = max((markov.relaxation_time(chain.transitions) for chain in chains), default=0)
-    # Batches are between a 20th and a 40th of the run.
-    batch, batches = (
-        (first.costs.length, _BATCHES) if len(runs) == 1 else (first.costs.count / 4, 4)
-    )
+    age = typical_age(runs)
+    batch: float
+    if len(runs) == 1:
+        batches = _BATCHES
+        batch = first.costs.length  # between a 20th and a 40th of the run
+    else:
+        batches = _BATCHES_OF_A_REPLICATION
+        batch = first.costs.count / batches
     if batch < _CHAIN_MARGIN * memory:
-        yield Shortfall("chains", _CHAIN_MARGIN * memory * batches)
+        yield Cause("chains", _CHAIN_MARGIN * memory * batches)
     if batch < _AGE_MARGIN * age:
-        yield Shortfall("ages", _AGE_MARGIN * age * batches, _AGES_MAY_RISE)
+        yield Cause("ages", _AGE_MARGIN * age * batches, margin=_AGES_MAY_RISE)
 
 
-def locked_phases(sums: RunSums) -> list[str]:
+def _locked_phases(sums: RunSums) -> list[Notice]:
     if sums.covers_phases:
         return []
     if not (drawn_periods(sums.sensors) or any(enters_by_chance(s.chain) for s in sums.sensors)):
         return []
-    return [
+    text = (
         "periodic chains keep the phases in which they start, and the interval may not cover "
         f"other phases; use {ENOUGH_STARTS} replications or more, or as many seeds"
-    ]
+    )
+    return [Notice(NoticeKind.START, text)]

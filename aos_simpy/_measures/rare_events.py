@@ -12,45 +12,44 @@ from aos_simpy._measures.state_entries import PLENTY
 from aos_simpy._measures.statistics import half_width
 from aos_simpy._measures.sums import RunSums
 
-_FEWEST_EVENTS, _ENOUGH_EVENTS = 50, 100  # with fewer, intervals miss too often
+_FEWEST_EVENTS = 50  # with fewer, intervals miss too often
+_ENOUGH_EVENTS = 100
 _NEGLIGIBLE = 1e-3  # of the cost
 _SELDOM_LOST = 0.05  # more frequent losses are part of a run's usual spread
 
 
-class Shortfall(NamedTuple):
-    """Why a run's interval cannot be trusted, and the slots of each replication that it takes."""
+class Cause(NamedTuple):
+    """`what` a run is too short for, and the slots of each replication that it takes."""
 
-    warning: str
+    what: str
     slots: float
     margin: float = 1  # a factor on the advice, where `slots` is itself estimated from the run
+    is_rare_state: bool = False
 
 
-def rare_events(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+def rare_events(runs: Sequence[RunSums]) -> Iterator[Cause]:
     yield from _rare_states(runs)
     if runs[0].controls:  # otherwise the model's rates may not be the run's
         yield from _rare_updates(runs)
         yield from _rare_losses(runs)
 
 
-def _rare_states(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+def _rare_states(runs: Sequence[RunSums]) -> Iterator[Cause]:
     """For each chain, the state that is entered too seldom for its share of the cost to show."""
-    first, slots = runs[0], runs[0].costs.count
+    first = runs[0]
     if not first.entries:
         return
-    counts = sum(sums.entries.counts for sums in runs if sums.entries)
+    slots = first.costs.count
+    counts = np.sum([sums.entries.counts for sums in runs if sums.entries], axis=0)
     for number, chain in enumerate(first.entries.chains.values()):
-        rows = np.flatnonzero(first.entries.of_sensor == number)
-        members = (
-            [s for s in first.sensors if s.chain is chain]
-            if chain.shared
-            else [first.sensors[n] for n in rows]
-        )
-        weights = np.array([sensor.weights for sensor in members])
+        if chain.shared:
+            weights = np.array([s.weights for s in first.sensors if s.chain is chain])
+        else:
+            rows = np.flatnonzero(first.entries.of_sensor == number)
+            weights = np.array([first.sensors[row].weights for row in rows])
         if not (weights @ chain.stationary).any():
             continue
-        # Where one copy outweighs the others, their entries are of little use.
-        heavy = (weights.max(axis=1) / weights.max())[: len(rows)] * first.by_sensor["slots"][rows]
-        copies = 1 if chain.shared or not heavy.any() else heavy.sum() ** 2 / (heavy @ heavy)
+        copies = 1 if chain.shared else _useful_copies(weights, first.by_sensor["slots"][rows])
         leaving = 1 - chain.transitions.diagonal()
         expected = chain.stationary * leaving * copies * slots * len(runs)
         # Ages can grow for as long as a state lasts.
@@ -59,18 +58,28 @@ def _rare_states(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         rare = np.flatnonzero(matters & (expected < _FEWEST_EVENTS))
         if len(rare):
             state = rare[chain.stationary[rare].argmin()]
-            times = int(np.asarray(counts)[first.entries.first[number] + state])
+            times = int(counts[first.entries.first[number] + state])
             name = f" of {chain.name!r}" if chain.name else ""
-            yield Shortfall(
-                f"chains: the state {chain.states[state]!r}{name} was entered "
-                + (counted(times, "time") if times < PLENTY else "too seldom where it weighs most"),
+            how_often = (
+                counted(times, "time") if times < PLENTY else "too seldom where it weighs most"
+            )
+            yield Cause(
+                f"chains: the state {chain.states[state]!r}{name} was entered {how_often}",
                 slots * _ENOUGH_EVENTS / expected[rare].min(),
+                is_rare_state=True,
             )
 
 
-def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+def _useful_copies(weights: np.ndarray, slots: np.ndarray) -> float:
+    """Of a private chain. Where one copy outweighs the others, their entries are of little use."""
+    heavy = weights.max(axis=1) / weights.max() * slots
+    return heavy.sum() ** 2 / (heavy @ heavy) if heavy.any() else 1
+
+
+def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Cause]:
     """Sensors that matter, and whose few updates make up most of the run's luck."""
-    first, slots = runs[0], runs[0].costs.count
+    first = runs[0]
+    slots = first.costs.count
     weight = np.array([sensor.mean_weight for sensor in first.sensors])
     arrival = np.array([sensor.chain.stationary @ sensor.arrival for sensor in first.sensors])
     weight /= weight.max() or 1
@@ -78,15 +87,17 @@ def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
     if not (weight * arrival)[is_rare].sum() > _NEGLIGIBLE * (weight @ arrival):
         return
     by_chance = arrival * (1 - arrival).clip(min=0) * slots * len(runs)
-    variance, updates = weight**2 * by_chance, _as_equal_events(by_chance, weight)
+    variance = weight**2 * by_chance
+    updates = _as_equal_events(by_chance, weight)
     if updates < _FEWEST_EVENTS and variance[is_rare].sum() > variance.sum() / 2:
         names = some(first.sensors[n].name for n in np.flatnonzero(is_rare))
-        yield Shortfall(f"rare updates, of {names}", slots * _ENOUGH_EVENTS / updates)
+        yield Cause(f"rare updates, of {names}", slots * _ENOUGH_EVENTS / updates)
 
 
-def _rare_losses(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
+def _rare_losses(runs: Sequence[RunSums]) -> Iterator[Cause]:
     """Losses that would move the cost by more than the spread that the run has shown."""
-    first, costs = runs[0], runs[0].objective_costs
+    first = runs[0]
+    costs = first.objective_costs
     if not first.has_losses or not costs.mean:
         return
     success = np.array([sensor.chain.stationary @ sensor.success for sensor in first.sensors])
@@ -101,7 +112,7 @@ def _rare_losses(runs: Sequence[RunSums]) -> Iterator[Shortfall]:
         events = _as_equal_events(losses, effect) * len(runs)
         if events < _FEWEST_EVENTS:
             name = first.sensors[int(np.argmax(losses * effect**2))].name
-            yield Shortfall(f"rare losses, as of {name!r}", costs.count * _ENOUGH_EVENTS / events)
+            yield Cause(f"rare losses, as of {name!r}", costs.count * _ENOUGH_EVENTS / events)
 
 
 def _as_equal_events(expected: np.ndarray, effect: np.ndarray) -> float:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import html
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aos_simpy._errors import AosWarning
 from aos_simpy._measures.diagnostics import run_warnings
 from aos_simpy._measures.estimates import best_estimate, plain_mean
 from aos_simpy._measures.metrics import METRICS
@@ -20,6 +18,7 @@ from aos_simpy._measures.rounding import with_interval
 from aos_simpy._measures.statistics import AgeCounts, AgeRuns
 from aos_simpy._measures.sums import SUMS, TRACED, RunSums
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._notices import texts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +136,7 @@ def summarise(
         sensors=_sensor_table(runs, ages),
         tail=_tail_table(ages.runs()),
         trace=trace_table(runs[0]) if runs[0].is_traced else None,
-        warnings=tuple(run_warnings(runs)),
+        warnings=texts(run_warnings(runs)),
     )
     if networks := [sums.network for sums in runs if sums.network]:
         tables = network_tables(networks, results.sensors, results.slots)
@@ -167,12 +166,6 @@ def as_html(
 
 def as_text(text: str, notes: Sequence[str]) -> str:
     return "\n".join([text, *(f"Warning: {note}" for note in notes)])
-
-
-def announce(notes: Sequence[str]) -> None:
-    """Issue each note as a warning, on the line that called the caller."""
-    for note in notes:
-        warnings.warn(note, AosWarning, stacklevel=3)
 
 
 def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:

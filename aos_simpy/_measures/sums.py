@@ -19,6 +19,7 @@ from aos_simpy._model import checks
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.penalty import objective_name
 from aos_simpy._model.sensor import SensorSpec, is_random
+from aos_simpy._notices import Notice
 
 SUMS = ("slots", "weighted_aos", *METRICS)
 TRACED = ("aos", "state", "weight", "granted", "delivered", "generated")
@@ -48,7 +49,7 @@ class RunSums:
     network: NetworkSums | None = None
     trace: tuple[dict[str, np.ndarray], ...] = ()
     trace_rows: int = 0
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
 
     @property
     def is_traced(self) -> bool:

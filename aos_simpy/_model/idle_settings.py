@@ -3,57 +3,72 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 
 from aos_simpy._errors import some
 from aos_simpy._model import routing
-from aos_simpy._model.topology import Topology
+from aos_simpy._model.topology import Link, Topology
+from aos_simpy._notices import Notice, NoticeKind
 
 
 def limiting_nodes(topology: Topology, may_reroute: bool = False) -> list[Hashable]:
     """The nodes whose capacity limits wireless flows; or might, if links can fail."""
     if may_reroute or topology.outages:
-        onward: dict[Hashable, set[Hashable]] = defaultdict(set)
-        for link in topology.links:
-            onward[link.sender].add(link.receiver)
-        links = relayed = [
-            k
-            for k in topology.links
-            if topology.nodes[k.sender].role != "sink"
-            and (topology.nodes[k.receiver].role == "sink" or onward[k.receiver] - {k.sender})
-        ]
+        links = relayed = _usable_links(topology)
     else:
         hops = routing.find_hops(topology, routing.find_uplinks(topology))
-        links, relayed = [hop.link for hop in hops], [hop.link for hop in hops if hop.depth]
+        links = [hop.link for hop in hops]
+        relayed = [hop.link for hop in hops if hop.depth]
     found = {link.receiver for link in links if not link.wired}
     if topology.radios.half_duplex:
         found |= {link.sender for link in relayed if not link.wired}
     return [name for name in topology.nodes if name in found]
 
 
+def _usable_links(topology: Topology) -> list[Link]:
+    """All but those that leave a sink, or lead to a node whose only way on is back."""
+    onward: dict[Hashable, set[Hashable]] = defaultdict(set)
+    for link in topology.links:
+        onward[link.sender].add(link.receiver)
+    return [
+        link
+        for link in topology.links
+        if topology.nodes[link.sender].role != "sink"
+        and (topology.nodes[link.receiver].role == "sink" or onward[link.receiver] - {link.sender})
+    ]
+
+
 def idle_settings(
     topology: Topology, capacity_is_set: bool, may_reroute: bool = False
-) -> list[str]:
+) -> list[Notice]:
     """A warning for each such setting."""
-    nodes, radios = topology.nodes, topology.radios
-    hearing, notes = dict.fromkeys(limiting_nodes(topology, may_reroute)), []
+    nodes = topology.nodes
+    hearing = dict.fromkeys(limiting_nodes(topology, may_reroute))
+    notes = []
     for key in ("capacity", "policy"):
         idle = [n for n, node in nodes.items() if getattr(node, key) and n not in hearing]
         if idle:
-            notes.append(f"the {key} of {some(idle)} has no effect: no wireless flow goes there")
+            text = f"the {key} of {some(idle)} has no effect: no wireless flow goes there"
+            notes.append(Notice(NoticeKind.SETTING, text))
     if capacity_is_set and all(nodes[name].capacity for name in hearing):
-        notes.append(
-            f"capacity has no effect, since each station has its own: {some(hearing)}; change "
-            "that of a node, as in topology.nodes.NAME.capacity"
-            if hearing
-            else "capacity has no effect, since every link is wired"
-        )
-    if not (hearing or radios.are_ideal):
-        notes.append("half_duplex and interference have no effect, since every link is wired")
+        text = "capacity has no effect, since every link is wired"
+        if hearing:
+            text = (
+                f"capacity has no effect, since each station has its own: {some(hearing)}; change "
+                "that of a node, as in topology.nodes.NAME.capacity"
+            )
+        notes.append(Notice(NoticeKind.IDLE_CAPACITY, text))
+    of_radios = _idle_radios(topology, bool(hearing), may_reroute)
+    return notes + [Notice(NoticeKind.SETTING, text) for text in of_radios]
+
+
+def _idle_radios(topology: Topology, has_wireless: bool, may_reroute: bool) -> Iterator[str]:
+    radios = topology.radios
+    if not (has_wireless or radios.are_ideal):
+        yield "half_duplex and interference have no effect, since every link is wired"
     if radios.channels > 1 and radios.interference == "none":
-        notes.append('channels has no effect without interference, such as "neighbours"')
+        yield 'channels has no effect without interference, such as "neighbours"'
     if radios.half_duplex and not (may_reroute or topology.outages):
         hops = routing.find_hops(topology, routing.find_uplinks(topology))
         if not any(hop.depth and not hop.link.wired for hop in hops):
-            notes.append("half_duplex has no effect, since no node relays over the air")
-    return notes
+            yield "half_duplex has no effect, since no node relays over the air"

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from aos_simpy._model.cell import Cell
+from aos_simpy._notices import Notice, PlanNote
 from aos_simpy._policies.view import CellView
 
 Rule = Callable[[CellView], Any]
@@ -15,11 +17,15 @@ RANKED, REQUESTED, POLLED, BELIEVED, CYCLED, CYCLED_PENDING, FRAMED = range(7)
 class PlannedRule:
     """A rule that this package made. It is plain data, which a kernel reads by its `form`."""
 
-    notes: tuple[str, ...] = ()  # what the user should know of the plan
+    notes: tuple[PlanNote, ...] = ()
 
     @property
     def form(self) -> int | None:
         return None
+
+    def notices(self, cell: Cell) -> list[Notice]:
+        """What the user should know of the plan, where it serves `cell`."""
+        return [note.with_names(cell.names) for note in self.notes]
 
 
 def form_of(rule: object) -> int | None:
@@ -27,6 +33,6 @@ def form_of(rule: object) -> int | None:
     return rule.form if isinstance(rule, PlannedRule) else None
 
 
-def notes_of(rule: object) -> list[str]:
-    """What the user should know about `rule`."""
-    return list(rule.notes) if isinstance(rule, PlannedRule) else []
+def notes_of(rule: object, cell: Cell) -> list[Notice]:
+    """A user's rule has none."""
+    return rule.notices(cell) if isinstance(rule, PlannedRule) else []

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from aos_simpy._errors import InputError
 from aos_simpy._model.cell import Cell, plan_key, require_arrivals
-from aos_simpy._model.objective import is_weighted_aos
+from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._solvers.plan_tables import index_table
 from aos_simpy._solvers.regret import Regret, regret_of
 from aos_simpy._solvers.relaxation import Relaxation, relax
@@ -56,7 +56,7 @@ class Plans:
 
     def regret(self, cell: Cell) -> Regret | None:
         """The cell's, if its relaxation has been solved for some other purpose."""
-        if not self.has_relaxed(cell) or not is_weighted_aos(cell.sensors):
+        if not self.has_relaxed(cell) or not Validity(cell.sensors).holds(Claim.REGRET):
             return self.made.get((_REGRET, plan_key(cell)))
         try:
             index = self.index(cell)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aos_simpy._model.cell import Cell
+from aos_simpy._notices import Notice, PlanNote
 from aos_simpy._policies import forms
 from aos_simpy._policies.forms import PlannedRule
 from aos_simpy._policies.frames.table import Timetable
@@ -22,7 +23,7 @@ class Ranked(PlannedRule):
     """Grant the sensors with the highest entries. The row for age 0 is -inf."""
 
     table: AgeTable
-    notes: tuple[str, ...] = ()
+    notes: tuple[PlanNote, ...] = ()
     form = forms.RANKED
 
     def __call__(self, view: CellView) -> np.ndarray:
@@ -34,7 +35,7 @@ class Requested(PlannedRule):
     """Each sensor asks with the probability in the table; the station draws among those who ask."""
 
     table: AgeTable
-    notes: tuple[str, ...] = ()
+    notes: tuple[PlanNote, ...] = ()
     form = forms.REQUESTED
 
     def __call__(self, view: CellView) -> np.ndarray:
@@ -119,12 +120,15 @@ class Framed(PlannedRule):
 
     def __init__(self, timetable: Timetable, cell: Cell) -> None:
         position = {name: place for place, name in enumerate(cell.names)}
-        self.notes = timetable.notes
+        self._notices = timetable.notes
         self._length = timetable.length
         self._by_slot = {
             slot: np.array([position[row.sender] for row in rows])
             for slot, rows in itertools.groupby(timetable.rows, lambda row: row.slot)
         }
+
+    def notices(self, cell: Cell) -> list[Notice]:
+        return list(self._notices)
 
     def __call__(self, view: CellView) -> np.ndarray:
         return self._by_slot.get(view.slot % self._length, np.zeros(0, dtype=np.int64))

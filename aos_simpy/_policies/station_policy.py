@@ -12,6 +12,7 @@ import numpy as np
 
 from aos_simpy._errors import AosWarning, PolicyError
 from aos_simpy._model.cell import Cell
+from aos_simpy._notices import Notice
 from aos_simpy._policies.forms import notes_of
 from aos_simpy._policies.needs import REPLIES
 from aos_simpy._policies.policy import Policy
@@ -38,7 +39,7 @@ class StationPolicy:
         if self._is_bundled:
             self._planner(cell)
 
-    def set_cell(self, cell: Cell) -> list[str]:
+    def set_cell(self, cell: Cell) -> list[Notice]:
         """Plan for `cell`, and return any warnings about the plan."""
         if cell == self.cell:
             return []
@@ -50,7 +51,7 @@ class StationPolicy:
         self._numbers_mislead = any(
             isinstance(name, Integral) and name != place for place, name in enumerate(cell.names)
         )
-        return notes_of(self.rule)
+        return notes_of(self.rule, cell)
 
     def look(self, slot: int, aos: np.ndarray, state: np.ndarray) -> CellView:
         """The policy's view, given read-only ages and states."""

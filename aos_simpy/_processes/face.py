@@ -12,11 +12,12 @@ from typing import Any
 import simpy
 
 from aos_simpy._errors import InputError
-from aos_simpy._measures.results import Results, announce, summarise
+from aos_simpy._measures.results import Results, summarise
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._notices import Notice, NoticeKind, announce
 from aos_simpy._policies.policy import Policy
 from aos_simpy._processes.packet import DEFAULT_SIZE, Packet
 from aos_simpy._processes.scheduler import start_scheduler
@@ -196,7 +197,7 @@ def catch_up(simulation: Simulation) -> None:
         announce([simulation.failure])
 
 
-def _shared_chain_warnings(simulation: Simulation) -> list[str]:
+def _shared_chain_warnings(simulation: Simulation) -> list[Notice]:
     def keys(of: Simulation) -> dict[Chain, tuple]:
         timing = (of.path.seed.entropy, of.clock.start, of.clock.length)
         labels = of.path.arrays.chain_labels
@@ -205,8 +206,9 @@ def _shared_chain_warnings(simulation: Simulation) -> list[str]:
     mine = keys(simulation)
     others = (keys(other) for other in _in_use if other.clock.env is simulation.clock.env)
     if mine and any(mine.get(c, key) != key for other in others for c, key in other.items()):
-        return [
+        text = (
             "a shared chain takes another path at another station; to give it one, give the "
             "stations one seed, slot and start, or make the chain external"
-        ]
+        )
+        return [Notice(NoticeKind.HOST, text)]
     return []

@@ -13,11 +13,12 @@ import simpy
 
 from aos_simpy._errors import InputError, did_you_mean
 from aos_simpy._measures.metrics import Slots
-from aos_simpy._measures.results import Results, announce, summarise
+from aos_simpy._measures.results import Results, summarise
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks
 from aos_simpy._model.objective import read_objective
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._notices import announce
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, simulation_of
 from aos_simpy._processes.sensor import SensorProcess

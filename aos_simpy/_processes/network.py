@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 import simpy
 
-from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.idle_settings import idle_settings
@@ -17,6 +16,7 @@ from aos_simpy._model.objective import read_objective
 from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
+from aos_simpy._notices import Notice, NoticeKind, announce
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums, simulation_of
 from aos_simpy._processes.simulation import Simulation
@@ -24,6 +24,12 @@ from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import make_seed
 from aos_simpy._traffic.network import NetworkTraffic
+
+_LINKS_FAILED = Notice(
+    NoticeKind.HOST,
+    "links failed during the run, so its interval shows their effect as well as chance; "
+    "for the error alone, repeat the run with other seeds",
+)
 
 
 class Network(Face):
@@ -108,7 +114,7 @@ class Network(Face):
 
     def _capacity_changed(self) -> None:
         notes = idle_settings(self._traffic.routes.topology, capacity_is_set=True, may_reroute=True)
-        announce([note for note in notes if note.startswith("capacity")])
+        announce([note for note in notes if note.kind is NoticeKind.IDLE_CAPACITY])
 
     def route(self, node: Hashable) -> list[Hashable]:
         """The nodes from `node` to the sink in the present slot; empty while it is cut off."""
@@ -120,10 +126,7 @@ class Network(Face):
         catch_up(self._simulation)
         self._traffic.failed.update(self._traffic.routes.topology.links_between(u, v, key))
         self._simulation.leave_model()
-        self._traffic.routes.notes.append(
-            "links failed during the run, so its interval shows their effect as well as chance; "
-            "for the error alone, repeat the run with other seeds"
-        )
+        self._traffic.routes.notes.append(_LINKS_FAILED)
 
     def restore_link(self, u: Hashable, v: Hashable, key: Hashable = None) -> None:
         """Bring an edge back from the next slot."""

@@ -16,6 +16,8 @@ from aos_simpy._errors import InputError
 from aos_simpy._measures.controls import controls_for
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.validity import Validity
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.deliveries import Deliveries
 from aos_simpy._processes.sensor import Air, SensorProcess
@@ -41,7 +43,7 @@ class Simulation:
         self.clock, self.traffic, self.path, self.link = clock, traffic, traffic.path, link
         self.slot, self.is_running = 0, True
         self.scheduler: simpy.Process | None = None
-        self.failure: str | None = None
+        self.failure: Notice | None = None
         self.sensors: dict[Hashable, SensorProcess] = {}  # as the host has set them
         self.deliveries = Deliveries(clock.env)
         self.watchers: list[Callable[[ClosedSlot], None]] = []
@@ -51,7 +53,7 @@ class Simulation:
         self._interrupted: list[SensorProcess] = []
         self._left: list[Hashable] = []
         self._sensors_changed = False
-        self._keeps_to_model = link is None and self.path.seed.replay is None
+        self._keeps_to_model = True
 
         self._recorder = Recorder(self.path, sums)
         self._seated: list[SensorProcess] = []  # the present slot's sensors, by column
@@ -117,9 +119,8 @@ class Simulation:
             self.path.draw_block()
             self.open_slot()
             if self._keeps_to_model:
-                self._recorder.sums.controls = controls_for(
-                    self.path.arrays.sensors, self.traffic.regret()
-                )
+                study = Validity(self.path.arrays.sensors, has_host_link=self.link is not None)
+                self._recorder.sums.controls = controls_for(study, self.traffic.regret)
             self.clock.excuse_setup()
 
     def catch_up(self) -> None:
@@ -157,7 +158,9 @@ class Simulation:
         if self.slot == 0:
             sums = sums.emptied()
             sums.rows_for([sensor.spec for sensor in self.sensors.values()])
-        sums.notes += [self.failure, *self.traffic.notes] if self.failure else self.traffic.notes
+        if self.failure:
+            sums.notes.append(self.failure)
+        sums.notes += self.traffic.notes
         sums.network = self.traffic.network_sums()
         return sums
 
@@ -174,9 +177,10 @@ class Simulation:
         if self.is_running:
             whole = self._recorder.first_slot + len(self._recorder.records)
             self.is_running = False
-            self.failure = (
+            self.failure = Notice(
+                NoticeKind.HOST,
                 f"the station stopped in slot {whole:,} (time {self.clock.boundary(whole):.12g}) "
-                f"because of {cause}, and cannot go on; its results cover the earlier slots only"
+                f"because of {cause}, and cannot go on; its results cover the earlier slots only",
             )
 
     def _open_for_first_sensors(self) -> Generator[simpy.Event, Any, None]:

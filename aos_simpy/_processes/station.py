@@ -132,7 +132,7 @@ class BaseStation(Face):
         checks.whole(len(self._sensors) + 1, "the number of sensors", high=MAX_SENSORS)
         self._simulation.catch_up()
         if not self._simulation.is_running:
-            raise InputError(self._simulation.failure or "the station has been stopped")
+            raise InputError(str(self._simulation.failure or "the station has been stopped"))
         self._simulation.clock.excuse_setup()
         self._sensors[name] = Sensor(self._simulation, spec)
         return self._sensors[name]

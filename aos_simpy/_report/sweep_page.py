@@ -13,7 +13,7 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
 from aos_simpy._report.text import capitalised, setting, settings, spelled
-from aos_simpy._study.runs import LOOSE_IN_NETWORKS
+from aos_simpy._study.bounds import LOOSE_IN_NETWORKS
 
 _MOST_PICTURES = 8
 _MOST_WARNINGS = 5

@@ -17,6 +17,7 @@ from aos_simpy._errors import InputError, SolverError, did_you_mean
 from aos_simpy._limits import MAX_LP_VARIABLES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.objective import is_weighted_aos
+from aos_simpy._notices import PlanNote
 from aos_simpy._solvers.arms import Arms, Layout, make_arms, make_layout, weight_scale
 from aos_simpy._solvers.finite.penalties import PlanTables, penalty_work, solve_penalties
 from aos_simpy._solvers.linear_program import AGREEMENT, Occupation, solve_lp, variable_count
@@ -49,7 +50,7 @@ class Relaxation:
     tables: PlanTables | None = None  # under a penalty or AoI, in place of `batches`
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[PlanNote, ...]:
         return self.tables.notes if self.tables else ()
 
     @property

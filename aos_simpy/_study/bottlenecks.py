@@ -19,9 +19,11 @@ from aos_simpy._study.remedies import relieved, with_another_channel, with_more_
 from aos_simpy._study.replications import Replications, needs_repeats
 from aos_simpy._study.runs import can_be_rerun
 
-CHANNELS, CHANNELS_AND_CAPACITY = "channels", "channels and capacity"
+CHANNELS = "channels"
+CHANNELS_AND_CAPACITY = "channels and capacity"
 _PLACES_TRIED = 3
-_QUICK_SLOTS, _QUICKER = 4000, 5  # a quick look has at least these, and a fifth of the slots
+_QUICK_SLOTS = 4000  # a quick look has at least these,
+_QUICKER = 5  # and a fifth of the slots
 _CLOSE = 0.1  # of a saving: the widest interval with which a quick look's figure is shown
 _CLEAR = 1.5  # half intervals; one alone would mislead, as several changes are tried
 _WORTH_NAMING = 0.002  # of the weighted AoS
@@ -56,7 +58,8 @@ def _with_first_that_helps(results: Results, suspects: list[Suspect], trials: _T
 
 def _with_best_of_trials(results: Results, suspects: list[Suspect], trials: _Trials) -> Results:
     """Elsewhere the estimates only suggest what to try."""
-    scenario, is_fixed = trials.scenario, trials.policy.is_fixed_frame
+    scenario = trials.scenario
+    is_fixed = trials.policy.is_fixed_frame
     if is_fixed:  # which has no use for more grants or channels
         suspects = [suspect for suspect in suspects if suspect.link]
     places = suspects[:_PLACES_TRIED]
@@ -76,7 +79,8 @@ def _with_best_of_trials(results: Results, suspects: list[Suspect], trials: _Tri
 
 def _advising(results: Results, named: list[str], measured: list[Suspect]) -> Results:
     assert results.stations is not None and results.links is not None
-    stations, links = results.stations.copy(), results.links.copy()
+    stations = results.stations.copy()
+    links = results.links.copy()
     for suspect in measured:
         table = links if suspect.link else stations
         table.iat[suspect.row, table.columns.get_loc("relief")] = suspect.saving

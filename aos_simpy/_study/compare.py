@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import located
 from aos_simpy._measures.estimates import best_estimate, plain_mean
-from aos_simpy._measures.results import Results, announce, cost_by_sensor, trace_table
+from aos_simpy._measures.results import Results, cost_by_sensor, trace_table
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import checks, routing
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.topology import Topology
+from aos_simpy._model.validity import Claim
+from aos_simpy._notices import NoticeKind, announce, texts, without
 from aos_simpy._policies.bundled.frame import designed_timetable
+from aos_simpy._policies.needs import POLLS_SUFFICE
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.rules import Exact
@@ -22,23 +25,27 @@ from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.bottlenecks import with_checked_bottleneck
-from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
-from aos_simpy._study.frames import timetable_rows
-from aos_simpy._study.provenance import provenance
-from aos_simpy._study.replications import Replications, sharpen, slots_to_run
-from aos_simpy._study.runs import (
+from aos_simpy._study.bounds import (
+    Bound,
     lower_bound,
     polling_bound,
-    prepare,
-    scenario_warnings,
 )
-from aos_simpy._study.solution import threshold_table
+from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
+from aos_simpy._study.frames import timetable_rows
+from aos_simpy._study.precision import sharpen
+from aos_simpy._study.provenance import provenance
+from aos_simpy._study.replications import Replications, slots_to_run
+from aos_simpy._study.runs import prepare
+from aos_simpy._study.solution_tables import threshold_table
+from aos_simpy._study.study_notices import study_notices
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FRAME_SLOTS = 240
-_EXCERPT_SLOTS, _EXCERPT_SENSORS, _MOST_SENSORS_DRAWN = 150, 3, 5000
+_EXCERPT_SLOTS = 150
+_EXCERPT_SENSORS = 3
+_MOST_SENSORS_DRAWN = 5000
 
 
 def run(
@@ -79,17 +86,20 @@ def run(
     """
     overrides = with_choices(overrides, policies=policies, engine=engine, precision=precision)
     study = load_scenario(scenario, overrides)
-    plans, notes = Plans(), scenario_warnings(study)
+    plans = Plans()
     with located(study.label), busy("planning", progress):
         if trace:
             checks.trace_size(study.slots * len(study.sensors))
         engines = {policy.name: prepare(study, policy, plans) for policy in study.policies}
         bound = lower_bound(study, plans)
-        polls = any(policy.needs in ("replies", "nothing") for policy in study.policies)
+        polls = any(policy.needs in POLLS_SUFFICE for policy in study.policies)
         polled = polling_bound(study, plans, bound.value) if polls else None
+    notes = without(study_notices(study, bound), NoticeKind.OBJECTIVE)  # which the finding has
 
-    drawable = len(study.sensors) <= _MOST_SENSORS_DRAWN
-    to_trace = math.inf if trace else _EXCERPT_SLOTS * drawable
+    is_drawn = len(study.sensors) <= _MOST_SENSORS_DRAWN
+    to_trace: float = _EXCERPT_SLOTS if is_drawn else 0
+    if trace:
+        to_trace = math.inf
     with progress_bar(slots_to_run(study), "slot", progress) as advance:
         replications = [
             Replications(study, policy, plans, engines[policy.name], advance, to_trace=to_trace)
@@ -110,22 +120,15 @@ def run(
         bound_remark=bound.remark,
         objective_remark=objective_remark(study),
         polling_bound=polled,
-        optimum=_optimum(study, plans) if study.is_steady else None,
+        optimum=_optimum(study, plans),
         engines=engines,
         scenario=study.resolved,
         provenance=provenance("run", scenario, overrides, study),
-        warnings=(*notes, *bound.warnings, *merged_warnings(results)),
+        warnings=texts([*notes, *merged_warnings(results)]),
     )
-    best = comparison.best
-    if drawable:
-        if any(policy.bundled and policy.is_frame for policy in study.policies):
-            designed = designed_timetable(study.as_topology, study.capacity, plans)
-            comparison.figures["frame"] = timetable_rows(designed).query(f"slot < {_FRAME_SLOTS}")
-        comparison.figures["excerpt"] = _excerpt(results[best], runs[best][0])
-        if study.topology:
-            comparison.figures["nodes"] = node_table(study.topology)
-        elif study.cell and bound.value is not None and not counts_aoi(study.sensors):
-            comparison.figures["thresholds"] = threshold_table(plans.relaxation(study.cell))
+    if is_drawn:
+        best = comparison.best
+        comparison.figures.update(_figures(study, plans, bound, results[best], runs[best][0]))
     announce(comparison.warnings)
     return comparison
 
@@ -138,7 +141,8 @@ def with_choices(overrides: Mapping[str, Any] | None, **choices: Any) -> dict[st
 def _differences(results: dict[str, Results], runs: dict[str, list[RunSums]]) -> pd.DataFrame:
     import pandas as pd
 
-    plain, best = ({name: of(runs[name]) for name in runs} for of in (plain_mean, best_estimate))
+    plain = {name: plain_mean(runs[name]) for name in runs}
+    best = {name: best_estimate(runs[name]) for name in runs}
     rows = []
     for one, other in combinations(sorted(results, key=lambda name: results[name].cost), 2):
         row: list[Any] = [one, other]
@@ -150,11 +154,27 @@ def _differences(results: dict[str, Results], runs: dict[str, list[RunSums]]) ->
 
 def _optimum(study: Scenario, plans: Plans) -> float | None:
     optimal = Policy("optimal", plans=plans)
-    if study.cell and optimal in study.policies:
+    if study.cell and optimal in study.policies and study.validity.holds(Claim.OPTIMUM):
         rule = optimal.start()(study.cell)
         assert isinstance(rule, Exact)
         return rule.optimum.value
     return None
+
+
+def _figures(
+    study: Scenario, plans: Plans, bound: Bound, best: Results, its_first_run: RunSums
+) -> dict[str, pd.DataFrame]:
+    """The tables that the report draws."""
+    figures = {}
+    if any(policy.bundled and policy.is_frame for policy in study.policies):
+        designed = designed_timetable(study.as_topology, study.capacity, plans)
+        figures["frame"] = timetable_rows(designed).query(f"slot < {_FRAME_SLOTS}")
+    figures["excerpt"] = _excerpt(best, its_first_run)
+    if study.topology:
+        figures["nodes"] = node_table(study.topology)
+    elif study.cell and bound.value is not None and not counts_aoi(study.sensors):
+        figures["thresholds"] = threshold_table(plans.relaxation(study.cell))
+    return figures
 
 
 def _excerpt(results: Results, first: RunSums) -> pd.DataFrame:

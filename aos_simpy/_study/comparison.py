@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._measures.results import Results, above_bound, aos_above_bound, as_html, as_text
 from aos_simpy._measures.rounding import number, percent, with_interval
+from aos_simpy._notices import Notice, NoticeKind, texts
 from aos_simpy._policies.needs import NEEDS, POLLS_SUFFICE
 
 if TYPE_CHECKING:
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 
 
 PAIRED = ("difference", "ci95", "significant")
+_ROUNDING = 1e-6  # these three are shares of the bound
 _WIDE_GAP = 0.05
+_VERY_WIDE_GAP = 0.15
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -34,7 +37,7 @@ class Comparison:
         No policy has a lower long-run `cost`; in a network, none on the routes that these
         policies take. None where no bound is known to hold.
     bound_remark
-        Why the bound is loose in this scenario, if it is known to be.
+        Why the bound is loose in this scenario, if it is known to be; or why none holds.
     objective_remark
         Which bundled policies are only measured by the objective, and do not plan for it.
     polling_bound
@@ -124,44 +127,48 @@ class Comparison:
     @property
     def finding(self) -> str:
         """The outcome in a sentence."""
-        return self._outcome() + f" {self.objective_remark}." * bool(self.objective_remark)
+        text = self._with_bound(self._ranking())
+        return f"{text} {self.objective_remark}." if self.objective_remark else text
 
-    def _outcome(self) -> str:
+    def _ranking(self) -> str:
+        """Which policy did best, as a sentence that may yet go on."""
         best = self.results[self.best]
-        text = f"{self.objective} {with_interval(best.cost, best.cost_ci95)}"
-        if best.cost == math.inf:
-            return f"The long-run {self.objective} is infinite under {', '.join(self.results)}."
+        cost = f"{self.objective} {with_interval(best.cost, best.cost_ci95)}"
         infinite = [name for name, results in self.results.items() if results.cost == math.inf]
+        if best.cost == math.inf:
+            return f"The long-run {self.objective} is infinite under {', '.join(self.results)}"
+        if len(self.results) == 1:
+            return f"{best.policy} gives {cost}"
         if len(self.results) == 1 + len(infinite):
-            text = f"{best.policy} gives {text}"
-            if infinite:
-                text = f"The cost of {', '.join(infinite)} is infinite; {text}"
+            return f"The cost of {', '.join(infinite)} is infinite; {best.policy} gives {cost}"
+
+        pair = self.differences.iloc[0]
+        lead = -pair["cost_difference"] / (self.results[pair["versus"]].cost or 1)
+        if lead == 0:
+            return f"{best.policy} and {pair['versus']} are level, with {cost}"
+        if math.isnan(pair["cost_ci95"]):
+            verdict = "too few slots to tell"
         else:
-            pair = self.differences.iloc[0]
-            lead = -pair["cost_difference"] / (self.results[pair["versus"]].cost or 1)
             verdict = "significant at 95%" if pair["cost_significant"] else "not significant at 95%"
-            verdict = "too few slots to tell" if math.isnan(pair["cost_ci95"]) else verdict
-            if lead == 0:
-                text = f"{best.policy} and {pair['versus']} are level, with {text}"
-            else:
-                rank = "is best" if pair["cost_significant"] else "comes out lowest"
-                text = (
-                    f"{best.policy} {rank}, with {text}: {percent(lead)} lower than "
-                    f"{pair['versus']} ({verdict})"
-                )
+        rank = "is best" if pair["cost_significant"] else "comes out lowest"
+        return (
+            f"{best.policy} {rank}, with {cost}: {percent(lead)} lower than "
+            f"{pair['versus']} ({verdict})"
+        )
+
+    def _with_bound(self, text: str) -> str:
+        """`text`, and how far the best is from the bounds."""
+        best = self.results[self.best]
+        if best.cost == math.inf:
+            return f"{text}."
         if self.lower_bound is None:
-            steady = "replay" not in self.scenario and not self.scenario.get("topology", {}).get(
-                "outages"
-            )
-            return (
-                f"{text}."
-                if steady
-                else f"{text}; no lower bound is known to hold for this scenario."
-            )
-        gap, bound = above_bound(best.cost, self.lower_bound), number(self.lower_bound)
+            why = self.bound_remark
+            return f"{text}; {why[0].lower()}{why[1:]}" if why else f"{text}."
         if not self.lower_bound and best.cost:
             return f"{text}. The lower bound is 0."
-        if not gap > 1e-6:
+        gap = above_bound(best.cost, self.lower_bound)
+        bound = number(self.lower_bound)
+        if not gap > _ROUNDING:
             where = "" if best.links is None else " for these routes"
             return f"{text}, which is not above the lower bound of {bound}{where}."
         if self.bound_remark and (gap > _WIDE_GAP or best.links is not None):
@@ -172,7 +179,7 @@ class Comparison:
             text += f" It is {polled} above the bound for polling, {number(self.polling_bound)}."
         elif best.needs in POLLS_SUFFICE:
             text += " That bound is for a station that knows every age."
-        elif gap > 3 * _WIDE_GAP and self.optimum is None:
+        elif gap > _VERY_WIDE_GAP and self.optimum is None:
             text += " The bound ignores queueing, so that gap need not all be the policy's."
         return text
 
@@ -211,7 +218,8 @@ def merged_warnings(results: dict[str, Results]) -> list[str]:
     """Each warning once, with the policies that it concerns unless it concerns all."""
     concerned: dict[str, list[str]] = {}
     for name, found in results.items():
-        for note in (*found.warnings, *bound_warnings(found.cost, found.cost_ci95, found.gap)):
+        below = bound_warnings(found.cost, found.cost_ci95, found.gap)
+        for note in (*found.warnings, *texts(below)):
             concerned.setdefault(note, []).append(name)
     return [
         note if len(names) == len(results) else f"{', '.join(names)}: {note}"
@@ -219,13 +227,14 @@ def merged_warnings(results: dict[str, Results]) -> list[str]:
     ]
 
 
-def bound_warnings(cost: float, ci95: float, gap: float) -> list[str]:
+def bound_warnings(cost: float, ci95: float, gap: float) -> list[Notice]:
     """A warning if `cost` is further below the bound than chance explains."""
     if cost == math.inf:
         return []
-    if gap <= -1 or cost + 2 * ci95 < cost / (1 + gap) * (1 - 1e-6):
-        return [
+    if gap <= -1 or cost + 2 * ci95 < cost / (1 + gap) * (1 - _ROUNDING):
+        text = (
             "the result is below the long-run bound, as a short run that starts synchronized can "
             "be; raise warmup and slots"
-        ]
+        )
+        return [Notice(NoticeKind.BELOW_BOUND, text)]
     return []

@@ -1,20 +1,16 @@
-"""A policy's replications, and how long they go on."""
+"""A policy's replications, with the further runs that their error takes."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-from aos_simpy._errors import some
-from aos_simpy._measures.diagnostics import ENOUGH_STARTS, shortfall, still_growing
-from aos_simpy._measures.estimates import best_estimate
+from aos_simpy._measures.diagnostics import ENOUGH_STARTS, shortfall
 from aos_simpy._measures.results import Results, summarise
-from aos_simpy._measures.rounding import percent
-from aos_simpy._measures.statistics import Estimate
 from aos_simpy._measures.sums import RunSums
-from aos_simpy._policies.frames.doubts import INFINITE
+from aos_simpy._notices import Notice, texts
+from aos_simpy._policies.frames.doubts import infinite_cost
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
@@ -24,9 +20,8 @@ from aos_simpy._study.runs import Run, can_be_rerun, prepare, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
 _REPEATS = 7
-_PROBE_SLOTS, _PROBE_SHARE = 1000, 0.2  # a run from another start has the more of these
-_LEAST_GROWTH, _MOST_GROWTH, _HOPELESS = 1.3, 10, 4
-_GROWING_PATIENCE = 16  # an age that still grows after this many times the slots will go on
+_PROBE_SLOTS = 1000  # a run from another start has at least these,
+_PROBE_SHARE = 0.2  # and this share of the slots
 
 
 class Replications:
@@ -39,23 +34,30 @@ class Replications:
         plans: Plans,
         engine: str,
         advance: Advance,
+        *,
         numbers: Iterable[int] | None = None,
         to_trace: float = 0,
         may_go_on: bool = False,
+        may_repeat: bool = True,
     ) -> None:
-        self.scenario, self.policy, self._plans = scenario, policy, plans
-        self._engine, self._advance = engine, advance
+        numbers = range(scenario.replications) if numbers is None else list(numbers)
+        self.scenario = scenario
+        self.policy = policy
+        self.slots = scenario.slots
+        self.runs: list[RunSums] = []
+        self._plans = plans
+        self._engine = engine
+        self._advance = advance
+        self._covers_starts = len(numbers) >= ENOUGH_STARTS
         self._phases = phases_to_run(scenario, policy)
         self._infinite = infinite_sensors(scenario, policy.for_station(plans))
         self._kept: list[list[Run]] = []
-        self.slots = scenario.slots
-        self.runs: list[RunSums] = []
-        for number in range(scenario.replications) if numbers is None else numbers:
+        for number in numbers:
             started = self._start(number, 0 if self.runs else to_trace)
             self.runs.append(self._run(started, self.slots, advance))
             if may_go_on or scenario.precision:
                 self._kept.append(started)
-        if needs_repeats(scenario):
+        if may_repeat and needs_repeats(scenario):
             others = (self._start(1 + n) for n in range(_REPEATS))
             self.runs[0].repeats = tuple(self._run(one, self.slots, advance) for one in others)
 
@@ -66,23 +68,28 @@ class Replications:
     def of_other(self, scenario: Scenario, is_one_run: bool = False) -> Replications:
         """The same policy's, in a scenario that differs a little."""
         # Plans are shared, but a change of routes may bring in a policy that needs SimPy.
-        engine = prepare(replace(scenario, engine="auto"), self.policy, self._plans)
-        engine = engine if self._engine == "compiled" else self._engine
-        if is_one_run:  # the first of two, since one alone may be repeated
-            scenario = replace(scenario, replications=2)
-        numbers = [0] if is_one_run else None
-        return Replications(scenario, self.policy, self._plans, engine, lambda _: None, numbers)
+        quickest = prepare(replace(scenario, engine="auto"), self.policy, self._plans)
+        return Replications(
+            scenario,
+            self.policy,
+            self._plans,
+            engine=quickest if self._engine == "compiled" else self._engine,
+            advance=lambda _: None,
+            numbers=[0] if is_one_run else None,
+            may_repeat=not is_one_run,
+        )
 
     def results(self, bound: float | None = None) -> Results:
         found = summarise(self.policy.name, self.runs, bound, self.policy.needs)
-        return replace(found, warnings=(*found.warnings, *self.doubts()))
+        return replace(found, warnings=(*found.warnings, *texts(self.doubts())))
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         """Warnings that only short runs from other starts can give."""
-        scenario, policy = self.scenario, self.policy
-        if scenario.replications >= ENOUGH_STARTS or self._phases is None or shortfall(self.runs):
+        if self._covers_starts or self._phases is None or shortfall(self.runs):
             return []
-        if not (ties_may_lock(scenario, policy) and can_be_rerun(scenario, policy)):
+        if not ties_may_lock(self.scenario, self.policy):
+            return []
+        if not can_be_rerun(self.scenario, self.policy):
             return []
         slots = min(self.slots, max(_PROBE_SLOTS, int(_PROBE_SHARE * self.slots)))
         starts = (self._start(number) for number in range(ENOUGH_STARTS))
@@ -97,10 +104,10 @@ class Replications:
         end = self.scenario.warmup + slots
         sums, *shifted = (run.run_until(end, advance) for run in started)
         sums.other_phases = tuple(shifted)
-        sums.covers_phases = self._phases is not None or self.scenario.replications >= ENOUGH_STARTS
+        sums.covers_phases = self._phases is not None or self._covers_starts
         if self._infinite:
             sums.is_infinite = True
-            sums.notes = [*sums.notes, INFINITE.format(some(self._infinite))]
+            sums.notes = [*sums.notes, infinite_cost(self._infinite)]
         return sums
 
 
@@ -111,43 +118,10 @@ def needs_repeats(scenario: Scenario) -> bool:
 
 def slots_to_run(scenario: Scenario) -> int | None:
     """For all its policies; None if that depends on the results."""
-    runs = scenario.replications + _REPEATS * needs_repeats(scenario)
+    if scenario.precision:
+        return None
+    runs = scenario.replications
+    if needs_repeats(scenario):
+        runs += _REPEATS
     runs *= sum(phases_to_run(scenario, policy) or 1 for policy in scenario.policies)
-    return None if scenario.precision else runs * (scenario.warmup + scenario.slots)
-
-
-def sharpen(
-    policies: Sequence[Replications],
-    precision: float,
-    limit: int,
-    is_clear: Callable[[Estimate], bool] = lambda _: False,
-) -> list[str]:
-    """Run all on until each interval is trustworthy, and within `precision` or else `is_clear`.
-
-    Returns a warning if that cannot be had within `limit` slots.
-    """
-    start = policies[0].slots
-    while True:
-        slots, wanted, widest = policies[0].slots, 0.0, 0.0
-        for runs in (policy.runs for policy in policies if not policy.runs[0].is_infinite):
-            if still_growing(runs) and slots >= max(_GROWING_PATIENCE * start, 10_000):
-                return [f"the run stopped at {slots:,} slots, as an age keeps growing"]
-            found = best_estimate(runs)
-            share = found.ci95 / abs(found.mean) if found.mean else 0
-            widest = max(widest, share)
-            if short := shortfall(runs):
-                wanted = max(wanted, short.slots, _LEAST_GROWTH * slots)
-            elif not (share <= precision or is_clear(found)):
-                factor = 1.1 * (share / precision) ** 2 if share == share else _MOST_GROWTH
-                wanted = max(wanted, slots * max(factor, _LEAST_GROWTH))
-        if not wanted:
-            return []
-        enough = float(f"{wanted:.2g}")
-        if slots >= limit or (wanted > _HOPELESS * limit and slots > start):
-            return [
-                f"the run stopped at {slots:,} slots with intervals of up to ±{percent(widest)}: "
-                f"a trustworthy ±{percent(precision)} takes about {enough:,.0f} slots, "
-                f"past the limit of {limit:,}; raise max_slots to go on"
-            ]
-        for policy in policies:
-            policy.go_on(min(math.ceil(wanted), _MOST_GROWTH * slots, limit))
+    return runs * (scenario.warmup + scenario.slots)

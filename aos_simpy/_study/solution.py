@@ -5,30 +5,37 @@ from __future__ import annotations
 import html
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from aos_simpy._errors import InputError, located
-from aos_simpy._measures.network_sums import name_index
-from aos_simpy._measures.results import announce
 from aos_simpy._model import checks, routing
 from aos_simpy._model.cell import Cell
-from aos_simpy._model.objective import counts_aoi, is_weighted_aos, name_of
+from aos_simpy._model.objective import name_of
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._model.topology import Topology
+from aos_simpy._model.validity import Claim, Validity
+from aos_simpy._notices import Notice, announce
 from aos_simpy._policies.bundled import poll_index
 from aos_simpy._policies.plans import Plans
 from aos_simpy._processes.network import Network, has_failed_links, topology_of
 from aos_simpy._progress import busy
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._solvers.finite.polling import PollingPlan
-from aos_simpy._solvers.networks.routes_bound import network_bound
 from aos_simpy._solvers.optimal import find_optimum
-from aos_simpy._solvers.plan_tables import index_table, request_table
 from aos_simpy._solvers.relaxation import Relaxation, relax
-from aos_simpy._solvers.table import AgeTable
+from aos_simpy._study.bounds import (
+    bound_from,
+    bound_of_polls,
+    cells_of,
+    refusal,
+)
+from aos_simpy._study.solution_tables import (
+    indices_by_age,
+    indices_by_reply,
+    requests_by_age,
+    threshold_table,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,8 +50,8 @@ class Solution:
     Attributes
     ----------
     lower_bound
-        No policy has a lower long-run cost; in a topology, none on its shortest routes. None for a
-        replay, with outages, and for a topology under another objective than weighted AoS.
+        No policy has a lower long-run cost; in a topology, none on its shortest routes. None where
+        no bound is known to hold, and a warning then says why.
     price
         The price η of a transmission: a list, by `price_states`, where shared chains are priced by
         state. For a topology, a dict with each station's.
@@ -82,19 +89,19 @@ class Solution:
         The last age's value holds at all higher ages. Under AoI, this table and `indices` go by the
         update's `waiting_age` and by `gain`, which is AoI minus that.
         """
-        return self._gather(lambda r: _by_age(r, request_table(r), "probability"))
+        return self._gather(requests_by_age)
 
     @cached_property
     def indices(self) -> pd.DataFrame:
         """By sensor, state and `aos`: lp-index's `index`, which goes on by its last step."""
-        return self._gather(lambda r: _by_age(r, index_table(r), "index"))
+        return self._gather(indices_by_age)
 
     @cached_property
     def polling_bound(self) -> float | None:
         """No policy that sees only replies does better. None where no such bound is known."""
-        if self.lower_bound is None or not self._polling or self._polling.bound is None:
+        if self.lower_bound is None or not self._polling:
             return None
-        return max(self._polling.bound, self.lower_bound)
+        return bound_of_polls(self._polling, self.lower_bound)
 
     @cached_property
     def polling_indices(self) -> pd.DataFrame | None:
@@ -104,16 +111,14 @@ class Solution:
         """
         if not self._polling:
             return None
-        cell = self._relaxations[None].cell
-        states = [state for sensor in cell.sensors for state in (*sensor.chain.states, "")]
-        return _tabulated(
-            cell, states, self._polling.table, ("heard_state", "since_heard", "index")
-        )
+        return indices_by_reply(self._relaxations[None].cell, self._polling.table)
 
     @cached_property
     def _polling(self) -> PollingPlan | None:
-        cell = self._relaxations[None].cell if None in self._relaxations else None
-        if cell and poll_index.has_table(cell) and not counts_aoi(cell.sensors):
+        if None not in self._relaxations:
+            return None
+        cell = self._relaxations[None].cell
+        if poll_index.has_table(cell) and Validity(cell.sensors).holds(Claim.POLLING_BOUND):
             return poll_index.polling_plan(cell, Plans())
         return None
 
@@ -168,71 +173,60 @@ def solve(
     (54.7236, 2.14418)
     """
     max_age = None if max_age is None else checks.whole(max_age, "max_age", low=1)
-
-    def relaxed(cell: Cell) -> Relaxation:
-        found = relax(cell, method, solver, max_age)
-        announce(found.notes)
-        return found
-
+    relaxed = partial(relax, method=method, solver=solver, max_age=max_age)
     if overrides and isinstance(scenario, Cell | Network):
         raise InputError("overrides apply to a scenario, not to a Cell or a Network")
     if isinstance(scenario, Network):
         if has_failed_links(scenario):
             announce(["this bound is for the routes with every link up, and some are now down"])
-        return _of_topology(topology_of(scenario), scenario.capacity, relaxed, optimum, holds=True)
-    if isinstance(scenario, Cell):
+        topology = topology_of(scenario)
+        validity = Validity(topology.sensors, is_network=True)
+        found, notes = _solve(topology, scenario.capacity, validity, relaxed, optimum)
+    elif isinstance(scenario, Cell):
+        validity = Validity(scenario.sensors)
         with busy("planning", progress):
-            return _of_cell(relaxed(scenario), optimum, holds=True)
-    study = load_scenario(scenario, overrides)
-    holds = study.is_steady
-    announce(study.notes)
-    if not holds:
-        announce(["the model's bound does not hold for a replay or with outages, so none is given"])
-    with located(study.label), busy("planning", progress):
-        if study.cell:
-            return _of_cell(relaxed(study.cell), optimum, holds)
-        assert study.topology
-        return _of_topology(study.topology, study.capacity, relaxed, optimum, holds)
+            found, notes = _solve(scenario, scenario.capacity, validity, relaxed, optimum)
+    else:
+        study = load_scenario(scenario, overrides)
+        announce(study.notes)
+        with located(study.label), busy("planning", progress):
+            found, notes = _solve(study.model, study.capacity, study.validity, relaxed, optimum)
+    announce(notes)
+    return found
 
 
-def _of_topology(
-    topology: Topology,
+def _solve(
+    model: Cell | Topology,
     capacity: int,
+    validity: Validity,
     relaxed: Callable[[Cell], Relaxation],
-    optimum: bool,
-    holds: bool,
-) -> Solution:
-    if optimum:
+    wants_optimum: bool,
+) -> tuple[Solution, list[Notice]]:
+    if wants_optimum and isinstance(model, Topology):
         raise InputError("the exact optimum is for a single cell, and this is a topology")
-    uplinks = routing.find_uplinks(topology)
-    cells = routing.cells_on(topology, uplinks, capacity)
-    found = {name: relaxed(cell) for name, cell in cells.items()}
-    bound = None
-    if is_weighted_aos(topology.sensors):
-        bounds = {name: relaxation.bound for name, relaxation in found.items()}
-        bound = network_bound(topology, uplinks, capacity, bounds)
+    uplinks = routing.find_uplinks(model) if isinstance(model, Topology) else {}
+    found = {name: relaxed(cell) for name, cell in cells_of(model, uplinks, capacity).items()}
+    bound = refusal(validity, is_asked_for=True) or bound_from(found, model, uplinks, capacity)
+    notes = list(bound.notices)
+    for relaxation in found.values():
+        notes += [note.with_names(relaxation.cell.names) for note in relaxation.notes]
+
+    price = {name: _price(relaxation) for name, relaxation in found.items()}
+    price_states = {name: _price_states(relaxation) for name, relaxation in found.items()}
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
-    return Solution(
-        lower_bound=bound if holds else None,
-        price={name: _price(r) for name, r in found.items()},
-        price_states={name: _price_states(r) for name, r in found.items()},
+    optimum = None
+    if wants_optimum and validity.holds(Claim.OPTIMUM):
+        optimum = find_optimum(found[None].cell).value
+    solution = Solution(
+        lower_bound=bound.value,
+        price=price if validity.is_network else price[None],
+        price_states=price_states if validity.is_network else price_states[None],
         method=methods.pop() if len(methods) == 1 else "mixed",
-        optimum=None,
-        objective=name_of(topology.sensors),
+        optimum=optimum,
+        objective=name_of(model.sensors),
         _relaxations=found,
     )
-
-
-def _of_cell(relaxation: Relaxation, optimum: bool, holds: bool) -> Solution:
-    return Solution(
-        lower_bound=relaxation.bound if holds else None,
-        price=_price(relaxation),
-        price_states=_price_states(relaxation),
-        method=relaxation.method,
-        optimum=find_optimum(relaxation.cell).value if optimum and holds else None,
-        objective=name_of(relaxation.cell.sensors),
-        _relaxations={None: relaxation},
-    )
+    return solution, notes
 
 
 def _price(relaxation: Relaxation) -> Price:
@@ -241,54 +235,3 @@ def _price(relaxation: Relaxation) -> Price:
 
 def _price_states(relaxation: Relaxation) -> list[str] | None:
     return relaxation.layout.price_state_names() if relaxation.layout.priced else None
-
-
-def threshold_table(relaxation: Relaxation) -> pd.DataFrame:
-    """The table that `Solution.thresholds` describes, for one cell."""
-    import pandas as pd
-
-    table, rows = request_table(relaxation), []
-    for position, sensor in enumerate(relaxation.cell.sensors):
-        chances = table.rows(position)
-        ages = (chances > 0).argmax(axis=0).tolist()
-        for column, state in enumerate(relaxation.layout.state_names(sensor.chain)):
-            age = ages[column]
-            rows.append(
-                (sensor.name, sensor.group or "", state, float(age or np.inf), chances[age, column])
-            )
-    return pd.DataFrame(rows, columns=["sensor", "group", "state", "threshold", "probability"])
-
-
-def _by_age(relaxation: Relaxation, table: AgeTable, title: str) -> pd.DataFrame:
-    cell = relaxation.cell
-    columns = [
-        (state, waiting_age)
-        for sensor, depth in zip(cell.sensors, table.depth.clip(min=1), strict=True)
-        for waiting_age in range(depth)
-        for state in relaxation.layout.state_names(sensor.chain)
-    ]
-    states, waiting_ages = map(list, zip(*columns, strict=True))
-    found = _tabulated(cell, states, table, ("state", "gain" if table.depth[0] else "aos", title))
-    if table.depth[0]:
-        found.insert(2, "waiting_age", np.repeat(waiting_ages, np.repeat(table.last, table.width)))
-    return found
-
-
-def _tabulated(
-    cell: Cell, states: list[str], table: AgeTable, titles: tuple[str, ...]
-) -> pd.DataFrame:
-    import pandas as pd
-
-    lengths = np.repeat(table.last, table.width)
-    return pd.DataFrame(
-        {
-            "sensor": name_index(cell.names, "sensor").repeat(table.last * table.width),
-            titles[0]: np.repeat(np.array(states, dtype=object), lengths),
-            titles[1]: np.arange(lengths.sum())
-            - np.repeat(np.cumsum(lengths) - lengths, lengths)
-            + 1,
-            titles[2]: np.concatenate(
-                [table.rows(n)[1:].T.ravel() for n in range(len(cell.sensors))]
-            ),
-        }
-    )

@@ -10,6 +10,7 @@ from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import number
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.phases import drawn_periods, enters_by_chance, period_of
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.needs import EVERY_AGE, REPLIES
 from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.scenario import Scenario
@@ -58,15 +59,17 @@ def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
     return len(certain) > 1 and any(p.draws_lots for p in policies)
 
 
-def locked_ties(starts: Sequence[RunSums]) -> list[str]:
+def locked_ties(starts: Sequence[RunSums]) -> list[Notice]:
     """A warning if short runs from these several starts settle on different costs."""
-    found = sorted((best_estimate([sums]) for sums in starts), key=lambda estimate: estimate.mean)
-    lowest, highest = found[0].mean, found[-1].mean
+    found = [best_estimate([sums]) for sums in starts]
+    lowest = min(estimate.mean for estimate in found)
+    highest = max(estimate.mean for estimate in found)
     by_chance = _APART * max(estimate.ci95 for estimate in found)
     if not highest - lowest > by_chance + _NEGLIGIBLE * highest:
         return []
-    return [
+    text = (
         "the long run depends on how the first ties fall, which the interval does not cover: "
         f"other starts give {number(lowest)} to {number(highest)}; use "
         f"{ENOUGH_STARTS} replications or more"
-    ]
+    )
+    return [Notice(NoticeKind.START, text)]

@@ -10,6 +10,7 @@ import numpy as np
 from aos_simpy._errors import located
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Topology
+from aos_simpy._notices import Notice
 from aos_simpy._policies.needs import EVERY_AGE
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
@@ -42,7 +43,7 @@ class Receivers:
     def policy_at(self, name: Hashable) -> Policy:
         return self._topology.nodes[name].policy or self._policy
 
-    def plan(self, flows: Flows, cells: Mapping[Hashable, routing.Receiver]) -> list[str]:
+    def plan(self, flows: Flows, cells: Mapping[Hashable, routing.Receiver]) -> list[Notice]:
         """Plan for the `cells` that the `flows` form, and return any warnings about the plans."""
         self.heard = {}
         self.is_scored = np.zeros(flows.senders, dtype=bool)

@@ -11,6 +11,7 @@ from aos_simpy._errors import InputError, some
 from aos_simpy._measures.network_sums import NetworkSums, StationSums
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.frames.table import Timetable
 from aos_simpy._policies.needs import most_demanding
@@ -51,9 +52,10 @@ class Routes:
         self.outlook: end_to_end.Outlook | None = None
         self.replies = NO_REPLIES
         self.last_turn = np.zeros(0, dtype=np.int64)  # by hop: when it last got airtime
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
         if topology.left_out:
-            self.notes.append(f"left out, having no route to the sink: {some(topology.left_out)}")
+            text = f"left out, having no route to the sink: {some(topology.left_out)}"
+            self.notes.append(Notice(NoticeKind.SETTING, text))
         self._policy = policy
         self._capacity = capacity
         self._is_cell = is_cell

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aos_simpy._measures.network_sums import NetworkSums
+from aos_simpy._notices import Notice
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._solvers.regret import Regret
 from aos_simpy._traffic.flows import Freshness
@@ -31,7 +32,7 @@ class Traffic(ABC):
 
     path: SamplePath
     capacity: int  # a new value holds from the next slot
-    notes: list[str]  # warnings for the results
+    notes: list[Notice]  # warnings for the results
 
     @property
     @abstractmethod

@@ -10,7 +10,7 @@ from lengths import long_case
 
 import aos_simpy as aos
 from aos_simpy._measures.rounding import percent, with_interval
-from aos_simpy._study import runs
+from aos_simpy._study import bounds
 from aos_simpy._study.sweeps.store import combine
 
 SEEDS = 200
@@ -249,7 +249,7 @@ def test_a_slow_bound_is_skipped_unless_needed_or_asked_for(monkeypatch):
         return aos.run("paper", {"slots": 10, **overrides}, policies=[policy]).lower_bound
 
     assert bound("max-age", bound=False) is None
-    monkeypatch.setattr(runs, "_LONGEST_WAIT", 0)
+    monkeypatch.setattr(bounds, "_LONGEST_WAIT", 0)
     with pytest.warns(aos.AosWarning, match="skipped; ask with --bound"):
         assert bound("max-age") is None
     assert bound("max-age", bound=True) == bound("lp-index") == pytest.approx(54.7236)

@@ -6,7 +6,7 @@ import pytest
 from aos_simpy._measures import estimates
 from aos_simpy._model import routing
 from aos_simpy._policies.policy import Policy
-from aos_simpy._study import runs
+from aos_simpy._study import bounds
 from stress.case import Case
 from stress.draw import draw_case
 from stress.examine import examine
@@ -43,7 +43,7 @@ def test_it_finds_a_false_label(monkeypatch):
 
 
 def test_it_finds_a_bound_that_is_too_high(monkeypatch):
-    monkeypatch.setattr(runs, "network_bound", lambda *_: 100.0)
+    monkeypatch.setattr(bounds, "network_bound", lambda *_: 100.0)
     assert "bound" in examine(line("max-age")).faults
 
 

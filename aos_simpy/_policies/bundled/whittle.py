@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from aos_simpy._errors import some
 from aos_simpy._model.cell import Cell
+from aos_simpy._notices import PlanNote
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.needs import EVERY_AGE
 from aos_simpy._policies.plans import Plans
@@ -16,12 +16,11 @@ def plan(cell: Cell, _: Plans) -> Rule:
     table, not_indexable = whittle_table(cell)
     if not not_indexable:
         return Ranked(table)
-    note = (
-        f"not indexable, so without a true Whittle index: "
-        f"{some(cell.names[n] for n in not_indexable)}; such a sensor is ranked by the first "
+    template = (
+        "not indexable, so without a true Whittle index: {}; such a sensor is ranked by the first "
         "price at which it would wait; prefer lp-index"
     )
-    return Ranked(table, (note,))
+    return Ranked(table, (PlanNote(template, tuple(not_indexable)),))
 
 
 POLICIES = [

@@ -3,56 +3,75 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 from aos_simpy._errors import some
 from aos_simpy._model.decay import Turns
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.routing import Hop
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.tails import tail_margins
 from aos_simpy._model.topology import Topology
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.frames.table import Timetable
 
-INFINITE = (
-    "the long-run cost is infinite, whatever a run shows: lost updates of {} are retried too "
-    "seldom for an exponential penalty; give them more turns or better links, or lower the rate"
-)
 _SELDOM = 4  # times the age at which a bounded penalty stops rising
+_FINITE_MEAN = 1  # a tail's margin must pass this for the cost to have a mean,
+_FINITE_VARIANCE = 2  # and this for it to have a variance
+_SlotsOf = Callable[[Hashable, Hashable], list[int]]
+
+
+def infinite_cost(names: Iterable[Hashable]) -> Notice:
+    return Notice(
+        NoticeKind.INFINITE,
+        f"the long-run cost is infinite, whatever a run shows: lost updates of {some(names)} are "
+        "retried too seldom for an exponential penalty; give them more turns or better links, or "
+        "lower the rate",
+    )
+
+
+def with_no_mean(margins: Mapping[Hashable, float]) -> tuple[Hashable, ...]:
+    """The sensors whose `tail_margins` make their cost infinite."""
+    return tuple(name for name, margin in margins.items() if margin <= _FINITE_MEAN)
 
 
 def with_penalty_notes(timetable: Timetable, topology: Topology) -> Timetable:
     if is_weighted_aos(topology.sensors):
         return timetable
-    margins, slots_of = frame_margins(timetable, topology), _slots(timetable)
-    seldom = [
-        s.name
-        for s in topology.sensors
-        if s.cost_of_age.is_bounded
-        and s.mean_weight
-        and 0 < len(slots_of(s.name, s.name)) * _SELDOM * s.cost_of_age.last_bend < timetable.length
-    ]
-    cases = (
-        (
-            INFINITE,
-            [name for name, margin in margins.items() if margin <= 1],
-        ),
-        (
-            "rare runs of losses make up much of the cost of {}, so a run's figure tends to be too "
-            "low, by more than its interval",
-            [name for name, margin in margins.items() if 1 < margin <= 2],
-        ),
-        (
-            "the frame all but gives up on {}, whose penalty stops rising long before their turn",
-            seldom,
-        ),
-    )
-    notes = (text.format(some(names)) for text, names in cases if names)
-    return timetable._replace(notes=(*timetable.notes, *notes))
+    slots_of = _slots(timetable)
+    margins = _margins(timetable, topology, slots_of)
+    notes = list(timetable.notes)
+    infinite = with_no_mean(margins)
+    if infinite:
+        notes.append(infinite_cost(infinite))
+    erratic = [name for name, m in margins.items() if _FINITE_MEAN < m <= _FINITE_VARIANCE]
+    if erratic:
+        text = (
+            f"rare runs of losses make up much of the cost of {some(erratic)}, so a run's figure "
+            "tends to be too low, by more than its interval"
+        )
+        notes.append(Notice(NoticeKind.LONG_WAITS, text))
+    seldom = [s.name for s in topology.sensors if _is_all_but_given_up(s, timetable, slots_of)]
+    if seldom:
+        text = (
+            f"the frame all but gives up on {some(seldom)}, whose penalty stops rising long before "
+            "their turn"
+        )
+        notes.append(Notice(NoticeKind.PLAN, text))
+    return timetable._replace(notes=tuple(notes), infinite=infinite)
 
 
-def frame_margins(timetable: Timetable, topology: Topology) -> dict[Hashable, float]:
+def _is_all_but_given_up(sensor: SensorSpec, timetable: Timetable, slots_of: _SlotsOf) -> bool:
+    penalty = sensor.cost_of_age
+    if not (penalty.is_bounded and sensor.mean_weight):
+        return False
+    turns = len(slots_of(sensor.name, sensor.name))
+    return 0 < turns * _SELDOM * penalty.last_bend < timetable.length
+
+
+def _margins(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) -> dict[Hashable, float]:
     """The `tail_margins` of sensors with an exponential penalty."""
-    sensors, slots_of = topology.sensors, _slots(timetable)
+    sensors = topology.sensors
 
     def turns_of(hop: Hop) -> Turns:
         return Turns(slots_of(hop.link.sender, sensors[hop.origin].name), timetable.length)
@@ -60,7 +79,7 @@ def frame_margins(timetable: Timetable, topology: Topology) -> dict[Hashable, fl
     return tail_margins(topology, timetable.uplinks, turns_of)
 
 
-def _slots(timetable: Timetable) -> Callable[[Hashable, Hashable], list[int]]:
+def _slots(timetable: Timetable) -> _SlotsOf:
     """The slots open to a sender for an origin. A row with no origin may serve any."""
     slots: dict[tuple, set[int]] = defaultdict(set)
     for row in timetable.rows:

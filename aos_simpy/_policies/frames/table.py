@@ -10,6 +10,7 @@ from typing import NamedTuple
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
+from aos_simpy._notices import Notice, NoticeKind
 
 
 class Row(NamedTuple):
@@ -29,7 +30,8 @@ class Timetable(NamedTuple):
     rows: list[Row]
     length: int
     uplinks: dict[Hashable, Link]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
+    infinite: tuple[Hashable, ...] = ()  # the sensors to which it gives an infinite cost
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,7 @@ def _stranded(
 
 def _notes(
     topology: Topology, uplinks: dict[Hashable, Link], stranded: set[Hashable]
-) -> tuple[str, ...]:
+) -> tuple[Notice, ...]:
     notes = []
     if left_out := [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]:
         notes.append(f"the frame never brings the updates of {some(left_out)} to the sink")
@@ -187,7 +189,7 @@ def _notes(
             f"the frame routes {some(moved)} by other links than the shortest, which the "
             "bundled policies take"
         )
-    return tuple(notes)
+    return tuple(Notice(NoticeKind.PLAN, text) for text in notes)
 
 
 def _without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:

@@ -20,6 +20,8 @@ from aos_simpy._model.objective import read_objective
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology, star
+from aos_simpy._model.validity import Claim, Validity
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
@@ -89,7 +91,7 @@ class Scenario:
     precision: float | None = None
     max_slots: int = _MAX_SLOTS
     bound: bool | None = None  # whether it is wanted; None if only when it is quick
-    notes: tuple[str, ...] = ()  # warnings about settings that have no effect
+    notes: tuple[Notice, ...] = ()  # warnings about settings that have no effect
 
     @property
     def model(self) -> Cell | Topology:
@@ -112,9 +114,18 @@ class Scenario:
         return [node.policy for node in nodes if node.policy]
 
     @property
+    def validity(self) -> Validity:
+        return Validity(
+            self.model.sensors,
+            is_network=self.topology is not None,
+            is_replay=self.replay is not None,
+            has_outages=bool(self.topology and self.topology.outages),
+        )
+
+    @property
     def is_steady(self) -> bool:
-        """False for a replay or with outages, where the model's long run and bound do not apply."""
-        return not (self.replay or (self.topology and self.topology.outages))
+        """Whether a longer run would measure the same thing."""
+        return self.validity.holds(Claim.LONG_RUN)
 
     @property
     def resolved(self) -> dict[str, Any]:
@@ -135,12 +146,16 @@ class Scenario:
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a file, a bundled name or a dict with the file's keys; then set the `overrides`."""
     if isinstance(source, Mapping):
-        label, folder, name, settings = "scenario", Path.cwd(), "scenario", source
+        label = name = "scenario"
+        folder = Path.cwd()
+        settings = source
     elif isinstance(source, str | os.PathLike):
         label = os.fspath(source)
         with located(label):
             path = find_scenario(source)
-            folder, name, settings = path.absolute().parent, path.stem, read_toml(path)
+            settings = read_toml(path)
+        name = path.stem
+        folder = path.absolute().parent
     else:
         raise InputError(f"a scenario is a file, a bundled name or a dict, not {source!r}")
     with located(label):
@@ -196,19 +211,20 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
     scenario = _with_sensors(scenario)
     scenario = _with_replay(scenario) if "replay" in settings else scenario
     scenario = _with_effort(scenario)
-    return replace(scenario, notes=tuple(_idle_settings(scenario, overrides)))
+    return replace(scenario, notes=_notes(scenario, overrides))
 
 
 def _with_effort(scenario: Scenario) -> Scenario:
-    settings, precision = scenario.settings, None
+    settings = scenario.settings
+    precision = None
     if "precision" in settings:
         precision = checks.number(numbers_in(settings["precision"], "precision"), "precision")
         if not 0 < precision < 1:
             raise InputError(f'precision is a share such as 0.002 or "0.2%", not {precision:g}')
-        if not scenario.is_steady:
+        if reason := scenario.validity.why_not(Claim.LONG_RUN):
             raise InputError(
-                "precision makes a run longer, which would change what a replay or a run with "
-                "outages measures; raise replications instead"
+                f"precision makes a run longer, which would change what it measures: {reason}; "
+                "raise replications instead"
             )
     limit = numbers_in(settings.get("max_slots", _MAX_SLOTS), "max_slots")
     bound = checks.flag(settings["bound"], "bound") if "bound" in settings else None
@@ -216,21 +232,26 @@ def _with_effort(scenario: Scenario) -> Scenario:
     return replace(scenario, precision=precision, max_slots=limit, bound=bound)
 
 
-def _idle_settings(scenario: Scenario, overrides: Mapping[str, Any]) -> Iterator[str]:
+def _notes(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Notice, ...]:
     changed = {key.strip().lower() for key in overrides}
-    if topology := scenario.topology:
-        yield from idle_settings(topology, "capacity" in changed or scenario.capacity != 1)
-        if all(topology.nodes[name].policy for name in limiting_nodes(topology)):
-            yield "policies has no effect, since no station is left to follow it"
+    notes = []
+    if scenario.topology:
+        notes = idle_settings(scenario.topology, "capacity" in changed or scenario.capacity != 1)
+    return (*notes, *(Notice(NoticeKind.SETTING, text) for text in _idle_keys(scenario, changed)))
+
+
+def _idle_keys(scenario: Scenario, changed: set[str]) -> Iterator[str]:
+    topology = scenario.topology
+    if topology and all(topology.nodes[name].policy for name in limiting_nodes(topology)):
+        yield "policies has no effect, since no station is left to follow it"
     if scenario.replay and "slots" in changed:
         yield "slots has no effect, since a replay lasts as long as its log"
-    if "deadline" in changed and numbers_in(scenario.settings["deadline"], "deadline") not in [
-        s.deadline for s in scenario.sensors
-    ]:
-        yield "deadline has no effect, since each sensor has its own"
-    if "penalty" in changed and all(
-        "penalty" in g for g in scenario.settings.get("sensors") or [()]
-    ):
+    if "deadline" in changed:
+        deadline = numbers_in(scenario.settings["deadline"], "deadline")
+        if all(sensor.deadline != deadline for sensor in scenario.sensors):
+            yield "deadline has no effect, since each sensor has its own"
+    groups = scenario.settings.get("sensors")
+    if "penalty" in changed and groups and all("penalty" in group for group in groups):
         yield "penalty has no effect, since each sensor has its own"
     in_use = {sensor.chain.name for sensor in scenario.sensors}
     if unused := [name for name in scenario.settings.get("chains", {}) if name not in in_use]:
@@ -263,8 +284,10 @@ def _sweep(table: Any) -> dict[str, list]:
 
 
 def _with_sensors(scenario: Scenario) -> Scenario:
-    settings, files = scenario.settings, scenario.files
-    chains, deadline = read_chains(settings.get("chains", {})), settings.get("deadline")
+    settings = scenario.settings
+    files = scenario.files
+    chains = read_chains(settings.get("chains", {}))
+    deadline = settings.get("deadline")
     objective = read_objective(
         settings.get("age", "aos"), penalty_in(settings.get("penalty", "linear"))
     )
@@ -287,7 +310,8 @@ def _with_sensors(scenario: Scenario) -> Scenario:
 def _with_replay(scenario: Scenario) -> Scenario:
     from aos_simpy._readers.logs.replay import REPLAY_OPTIONS, read_replay
 
-    table, sensors = scenario.settings["replay"], scenario.sensors
+    table = scenario.settings["replay"]
+    sensors = scenario.sensors
     options = table_of(table, ("file", *REPLAY_OPTIONS), "[replay]")
     with located("[replay]"):
         for key in ("file", "slot"):

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import short
-from aos_simpy._study.capacity import CapacityPlan
+from aos_simpy._study.capacity_plan import CapacityPlan
 
 
 def draw(plan: CapacityPlan, canvas: frame.Canvas) -> Axes:

@@ -18,6 +18,7 @@ from aos_simpy._limits import MAX_PENALTY_CELL_STATES, MAX_PENALTY_STATES
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.penalty import Penalty
 from aos_simpy._model.sensor import SensorSpec, age_decay
+from aos_simpy._notices import PlanNote
 from aos_simpy._solvers.arms import Arms, Layout, make_arms
 from aos_simpy._solvers.finite.ages import ages_up_to, count_ages
 from aos_simpy._solvers.finite.mdp import (
@@ -50,7 +51,7 @@ _SECONDS_A_STATE = 2e-4
 class PlanTables(NamedTuple):
     indices: AgeTable
     requests: AgeTable
-    notes: tuple[str, ...]
+    notes: tuple[PlanNote, ...]
 
 
 def solve_penalties(
@@ -190,26 +191,31 @@ def _given_up(kind: Kind, found: Equilibrium) -> float:
     return sum(part.share[kind.place] for part in found.mix if is_idle(kind, part.response))
 
 
-def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tuple[str, ...]:
+def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tuple[PlanNote, ...]:
     notes = []
     abandoned = [kind for kind in kinds if given_up[kind.place]]
     if abandoned:
-        notes.append(
-            f"the plan gives up on {_names(cell, abandoned)}, or on some of them: under a bounded "
-            "penalty, their transmissions save more when spent on others; raise capacity or their "
-            "weight, or use a penalty that keeps rising"
+        template = (
+            "the plan gives up on {}, or on some of them: under a bounded penalty, their "
+            "transmissions save more when spent on others; raise capacity or their weight, or use "
+            "a penalty that keeps rising"
         )
+        notes.append(PlanNote(template, _positions(cell, abandoned)))
     inexact = [kind for kind in kinds if kind.solver.cost_at_cap > _INEXACT * kind.solver.cost > 0]
     if inexact:
-        notes.append(
-            f"the ages of {_names(cell, inexact)} reach past what the plan covers, so the bound is "
-            "lower than it need be"
+        template = (
+            "the ages of {} reach past what the plan covers, so the bound is lower than it need be"
         )
+        notes.append(PlanNote(template, _positions(cell, inexact)))
     return tuple(notes)
+
+
+def _positions(cell: Cell, kinds: Sequence[Kind]) -> tuple[int, ...]:
+    """Those of the sensors of these kinds."""
+    numbers = {kind.number for kind in kinds}
+    return tuple(n for n, number in enumerate(kinds_of(cell).of_sensor) if number in numbers)
 
 
 def _names(cell: Cell, kinds: Sequence[Kind]) -> str:
     """Some of the sensors of these kinds, for a message."""
-    numbers = {kind.number for kind in kinds}
-    sensors = zip(cell.names, kinds_of(cell).of_sensor, strict=True)
-    return some(name for name, number in sensors if number in numbers)
+    return some(cell.names[n] for n in _positions(cell, kinds))

@@ -8,8 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError
-from aos_simpy._measures.results import Results, above_bound, announce
+from aos_simpy._measures.results import Results, above_bound
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._model.validity import Validity
+from aos_simpy._notices import announce
+from aos_simpy._study.bounds import (
+    refusal,
+)
 from aos_simpy._study.comparison import Comparison
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder
@@ -59,7 +64,7 @@ def load_results(folder: str | os.PathLike) -> Comparison:
             },
             differences=tables.decode(document["differences"]),
             lower_bound=document["lower_bound"],
-            bound_remark=document.get("bound_remark", ""),
+            bound_remark=document.get("bound_remark") or _remark_of_old_file(document),
             objective_remark=document.get("objective_remark", ""),
             polling_bound=document.get("polling_bound"),
             optimum=document["optimum"],
@@ -73,6 +78,14 @@ def load_results(folder: str | os.PathLike) -> Comparison:
         raise InputError(f"{folder}: the stored results are damaged ({error!r})") from None
     announce(comparison.warnings)
     return comparison
+
+
+def _remark_of_old_file(document: dict[str, Any]) -> str:
+    """Earlier versions stored no reason for the lack of a bound in a replay or with outages."""
+    scenario = document["scenario"]
+    has_outages = bool(scenario.get("topology", {}).get("outages"))
+    refused = refusal(Validity((), is_replay="replay" in scenario, has_outages=has_outages))
+    return refused.remark if refused else ""
 
 
 def _by_policy(comparison: Comparison, name: str) -> pd.DataFrame | None:

@@ -15,6 +15,8 @@ from aos_simpy._measures.statistics import are_alike, half_width
 from aos_simpy._measures.sums import RunSums
 
 _WARM_ENOUGH = 6  # typical ages
+_AGES_DIFFER = 1.5  # times, between replications, and the advice must serve them all
+_LEAST_PART = 20  # so it is also a 20th of the slots at least
 
 
 class StartWarning(NamedTuple):
@@ -29,13 +31,14 @@ def for_few_replications(texts: Iterable[str]) -> list[StartWarning]:
 
 def shared_start(sums: RunSums) -> list[StartWarning]:
     """A sweep pools runs by their means alone. Enough of them are surer than their start allows."""
-    costs, age = sums.objective_costs, typical_age([sums])
+    costs = sums.objective_costs
+    age = typical_age([sums])
     if not sums.controls or sums.warmup >= _WARM_ENOUGH * age or are_alike(costs.means):
         return []
     # Ages start at 0, so about one typical age's worth of cost is missing, until that fades.
     missing = costs.mean * age / costs.count * math.exp(-sums.warmup / age)
     fewest = (half_width(costs.means, costs.covered) / 2 / missing) ** 2
-    enough = max(1.5 * _WARM_ENOUGH * age, costs.count / 20)  # other replications' ages differ
+    enough = max(_AGES_DIFFER * _WARM_ENOUGH * age, costs.count / _LEAST_PART)
     text = (
         "the replications all start synchronized, which may lower their mean by more than its "
         f"interval shows; set warmup to {math.ceil(enough)}"

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aos_simpy._errors import InputError
-from aos_simpy._measures.results import above_bound, announce, aos_above_bound
+from aos_simpy._measures.results import above_bound, aos_above_bound
 from aos_simpy._measures.statistics import are_alike, half_width
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._notices import announce
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically
 from aos_simpy._study.storage.results import REPORT

@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_SWEEP_RUNS
-from aos_simpy._measures.results import above_bound, announce, aos_above_bound
+from aos_simpy._measures.results import above_bound, aos_above_bound
 from aos_simpy._model import checks
+from aos_simpy._notices import announce
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.provenance import provenance
-from aos_simpy._study.runs import scenario_warnings
 from aos_simpy._study.storage.tables import plain
+from aos_simpy._study.study_notices import better_policy
 from aos_simpy._study.sweeps import tasks
 from aos_simpy._study.sweeps.fingerprint import Description, digest, point_digest, policy_digest
 from aos_simpy._study.sweeps.start_warnings import holding_for
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _NUMBERS = ("weighted_aos", "ci95", "lower_bound", "above_bound", "channel_use")
 _TEXTS = ("engine", "warnings", "error")
 _NOT_SWEPT = ("policies", "policy", "replications", "engine", "sweep")
+_POINTS_TRIED = 1000  # in search of a valid one
 _Row = dict[str, Any]
 
 
@@ -89,7 +91,7 @@ def sweep(
     with located(base.label):
         total = _checked_size(base)
     announce([f"{key} is set, but [sweep] varies it" for key in overrides if key in base.sweep])
-    announce([note for note in scenario_warnings(base) if note not in base.notes])
+    announce(better_policy(base))
     with open_workers(jobs, scheduler) as workers, progress_bar(total, "run", progress) as advance:
         store = SweepStore(out)
         job = _Sweep(base, store, advance)
@@ -120,7 +122,7 @@ def _checked_size(base: Scenario) -> int:
         if len({json.dumps(plain(value)) for value in values}) < len(values):
             raise InputError(f"[sweep] {key} repeats a value; use replications for more runs")
     errors = []
-    for point in itertools.islice(_points(base), 1000):
+    for point in itertools.islice(_points(base), _POINTS_TRIED):
         try:
             base.changed(point)
             break
@@ -143,7 +145,9 @@ class _Sweep:
     def __init__(self, base: Scenario, store: SweepStore, advance: Advance) -> None:
         self.rows: list[_Row] = []
         self.urgent: deque[Task] = deque()
-        self._base, self._store, self._advance = base, store, advance
+        self._base = base
+        self._store = store
+        self._advance = advance
         self._digests = {policy.name: policy_digest(policy) for policy in base.policies}
         self._unsendable = {policy.name: _why_unsendable(policy) for policy in base.policies}
 
@@ -163,7 +167,8 @@ class _Sweep:
                 for _, row in runs:
                     self._record(row, Failure.of(error))
                 continue
-            missing, inputs = [], point_digest(scenario)
+            inputs = point_digest(scenario)
+            missing = []
             for policy, row in runs:
                 key = digest(inputs, self._digests[policy.name], row["replication"])
                 if stored := self._unsendable[policy.name] or self._store.read(key):
@@ -185,7 +190,8 @@ class _Sweep:
             if not is_planned or isinstance(engine, Failure):
                 self._record(row, engine)
                 continue
-            plans, bound = outcome.plans[policy.name], outcome.bounds[policy.name]
+            plans = outcome.plans[policy.name]
+            bound = outcome.bounds[policy.name]
             payload = pack(policy, row["replication"], engine, plans, bound)
             self.urgent.append(Task(tasks.simulate, payload, partial(self._finished, row, key)))
 

@@ -14,17 +14,23 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from aos_simpy._errors import AosError
-from aos_simpy._measures.diagnostics import locked_phases, run_warnings
+from aos_simpy._measures.diagnostics import run_warnings
 from aos_simpy._measures.estimates import best_estimate, plain_mean
 from aos_simpy._measures.results import above_bound, channel_use
+from aos_simpy._notices import NoticeKind, texts, without
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.scenario import Scenario
-from aos_simpy._study.aims import objective_remark
+from aos_simpy._study.bounds import (
+    Bound,
+    lower_bound,
+)
 from aos_simpy._study.comparison import bound_warnings
-from aos_simpy._study.replications import Replications, sharpen
-from aos_simpy._study.runs import Bound, lower_bound, prepare
+from aos_simpy._study.precision import sharpen
+from aos_simpy._study.replications import Replications
+from aos_simpy._study.runs import prepare
+from aos_simpy._study.study_notices import study_notices
 from aos_simpy._study.sweeps.fingerprint import code_digest
 from aos_simpy._study.sweeps.start_warnings import for_few_replications, shared_start
 
@@ -121,26 +127,27 @@ def _bounds(scenario: Scenario, policies: list[Policy], plans: Plans) -> dict[st
 def _simulate(
     scenario: Scenario, policy: Policy, replication: int, engine: str, plans: Plans, bound: Bound
 ) -> dict[str, Any]:
-    # What is stored must not depend on how many other replications there are.
-    scenario = replace(scenario, replications=min(scenario.replications, 2))
-    found = Replications(scenario, policy, plans, engine, lambda _: None, [replication])
-    remark = objective_remark(replace(scenario, policies=(policy,)))
-    notes = [*scenario.notes, *bound.warnings, *filter(None, [remark])]
+    found = Replications(scenario, policy, plans, engine, lambda _: None, numbers=[replication])
+    notes = study_notices(replace(scenario, policies=(policy,)), bound)
+    notes = without(notes, NoticeKind.BETTER_POLICY)  # which the sweep gives once, for all
     if scenario.precision:
         notes += sharpen([found], scenario.precision, scenario.max_slots)
-    plain, best = plain_mean(found.runs), best_estimate(found.runs)
-    phases = locked_phases(found.runs[0])
-    notes += [note for note in run_warnings(found.runs) if note not in phases]
-    ties = found.doubts() if replication == 0 else []  # the others would find the same
+    plain = plain_mean(found.runs)
+    best = best_estimate(found.runs)
+    notes += run_warnings(found.runs)
+    if replication == 0:  # the others would find the same
+        notes += found.doubts()
     notes += bound_warnings(best.mean, best.ci95, above_bound(best.mean, bound.value))
+    # What is stored must not depend on how many other replications there are.
+    of_start = texts(note for note in notes if note.kind is NoticeKind.START)
     return {
         "weighted_aos": plain.mean,
         "ci95": plain.ci95,
         "lower_bound": bound.value,
         "channel_use": channel_use(found.runs),
         "engine": engine,
-        "warnings": "; ".join(notes),
-        "start_warnings": for_few_replications(phases + ties) + shared_start(found.runs[0]),
+        "warnings": "; ".join(texts(without(notes, NoticeKind.START))),
+        "start_warnings": for_few_replications(of_start) + shared_start(found.runs[0]),
         "cost": best.mean,
         "cost_ci95": best.ci95,
         "objective": found.runs[0].objective_name,

@@ -15,8 +15,8 @@ from typing import Any
 
 from aos_simpy._errors import InputError
 from aos_simpy._extras import require
-from aos_simpy._measures.results import announce
 from aos_simpy._model import checks
+from aos_simpy._notices import announce
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 10

@@ -1,0 +1,68 @@
+"""Replications that go on until their intervals are narrow enough, and can be trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from aos_simpy._measures.diagnostics import shortfall, still_growing
+from aos_simpy._measures.estimates import best_estimate
+from aos_simpy._measures.rounding import percent
+from aos_simpy._measures.statistics import Estimate
+from aos_simpy._notices import Notice, NoticeKind
+from aos_simpy._study.replications import Replications
+
+_LEAST_GROWTH = 1.3  # times the slots, in one step
+_MOST_GROWTH = 10
+_TO_SPARE = 1.1  # times the slots that an interval's present width asks for
+_HOPELESS = 4  # times the limit
+_GROWING_PATIENCE = 16  # an age that still grows after this many times the slots will go on,
+_LEAST_PATIENCE = 10_000  # if those are at least so many
+
+
+def sharpen(
+    policies: Sequence[Replications],
+    precision: float,
+    limit: int,
+    is_clear: Callable[[Estimate], bool] = lambda _: False,
+) -> list[Notice]:
+    """Run all on until each interval is trustworthy, and within `precision` or else `is_clear`.
+
+    Returns a warning if that cannot be had within `limit` slots.
+    """
+    start = policies[0].slots
+    patience = max(_GROWING_PATIENCE * start, _LEAST_PATIENCE)
+    while True:
+        slots = policies[0].slots
+        wanted = 0.0
+        widest = 0.0
+        for runs in (policy.runs for policy in policies if not policy.runs[0].is_infinite):
+            if still_growing(runs) and slots >= patience:
+                text = f"the run stopped at {slots:,} slots, as an age keeps growing"
+                return [Notice(NoticeKind.TOO_SHORT, text)]
+            found = best_estimate(runs)
+            share = found.ci95 / abs(found.mean) if found.mean else 0
+            widest = max(widest, share)
+            if short := shortfall(runs):
+                wanted = max(wanted, short.slots, _LEAST_GROWTH * slots)
+            elif not (share <= precision or is_clear(found)):
+                wanted = max(wanted, slots * _growth(share, precision))
+        if not wanted:
+            return []
+        if slots >= limit or (wanted > _HOPELESS * limit and slots > start):
+            enough = float(f"{wanted:.2g}")
+            text = (
+                f"the run stopped at {slots:,} slots with intervals of up to ±{percent(widest)}: "
+                f"a trustworthy ±{percent(precision)} takes about {enough:,.0f} slots, "
+                f"past the limit of {limit:,}; raise max_slots to go on"
+            )
+            return [Notice(NoticeKind.TOO_SHORT, text)]
+        for policy in policies:
+            policy.go_on(min(math.ceil(wanted), _MOST_GROWTH * slots, limit))
+
+
+def _growth(share: float, precision: float) -> float:
+    """The factor on the slots that narrows an interval from `share` of the cost to `precision`."""
+    if math.isnan(share):
+        return _MOST_GROWTH
+    return max(_TO_SPARE * (share / precision) ** 2, _LEAST_GROWTH)
