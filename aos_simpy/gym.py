@@ -32,6 +32,7 @@ else:
 __all__ = ["CellEnv", "as_policy"]
 
 _SIGHTS = ("ages", "replies")
+_STATES = ("state", "heard_state")
 
 
 class CellEnv(gymnasium.Env):
@@ -62,13 +63,15 @@ class CellEnv(gymnasium.Env):
             raise InputError(
                 "the environment is for a single cell, and this scenario has a topology"
             )
-        self._cell, self._length = self._study.cell, self._study.warmup + self._study.slots
+        self._cell = self._study.cell
+        self._length = self._study.warmup + self._study.slots
         self._fields = _observed(self._cell, sees)
         self._policy = Policy("agent", _scored(self._last_action, sees))
         self._seed: Seed | None = None
         self._advisers: dict[str, Policy] = {}
-        count, states = len(self._cell.sensors), max(len(s.weights) for s in self._cell.sensors)
-        high = [states if "state" in field else self._length + 1 for field in self._fields]
+        count = len(self._cell.sensors)
+        states = max(len(sensor.weights) for sensor in self._cell.sensors)
+        high = [states if field in _STATES else self._length + 1 for field in self._fields]
         self.observation_space = gymnasium.spaces.Box(-1, np.repeat(high, count).astype(np.float32))
         self.action_space = gymnasium.spaces.Box(-1, 1, (count,))
 
@@ -90,15 +93,12 @@ class CellEnv(gymnasium.Env):
         """Run one slot. `info["is_measured"]` is False during the warm-up."""
         if self._run.slot >= self._length:
             raise InputError("the episode is over; call reset()")
-        self._action, is_measured = action, self._run.slot >= self._study.warmup
-        reward, is_over = -self._run.step(), self._run.slot == self._length
-        return (
-            _observation(self.view, self._fields),
-            reward,
-            False,
-            is_over,
-            {"is_measured": is_measured},
-        )
+        self._action = action
+        info = {"is_measured": self._run.slot >= self._study.warmup}
+        reward = -self._run.step()
+        terminated = False  # an episode has no end of its own, and is only cut short
+        truncated = self._run.slot == self._length
+        return _observation(self.view, self._fields), reward, terminated, truncated, info
 
     @property
     def view(self) -> CellView:
@@ -143,9 +143,9 @@ def as_policy(agent: Any, *, sees: str = "ages", name: str = "agent") -> Callabl
 
     def scores(view: CellView) -> Any:
         seen = _observation(view, _observed(view.cell, sees))
-        return (
-            agent.predict(seen, deterministic=True)[0] if hasattr(agent, "predict") else agent(seen)
-        )
+        if hasattr(agent, "predict"):
+            return agent.predict(seen, deterministic=True)[0]
+        return agent(seen)
 
     return _scored(scores, sees, name)
 
@@ -159,14 +159,18 @@ def _scored(
     def policy(view: CellView) -> np.ndarray:
         return view.top(scores(view))
 
-    vars(policy).update({"sees": sees} if sees == "replies" else {}, name=name)
+    vars(policy)["name"] = name
+    if sees == "replies":
+        vars(policy)["sees"] = sees
     return policy
 
 
 def _observed(cell: Cell, sees: str) -> tuple[str, ...]:
     if sees == "replies":
         return ("since_heard", "heard_state")
-    return ("aos", "state", *(("aoi", "waiting_age") if counts_aoi(cell.sensors[:1]) else ()))
+    if counts_aoi(cell.sensors[:1]):  # all count the same age, and this is asked in every slot
+        return ("aos", "state", "aoi", "waiting_age")
+    return ("aos", "state")
 
 
 def _observation(view: CellView, fields: tuple[str, ...]) -> np.ndarray:

@@ -181,14 +181,13 @@ def topology(
         The name of the policy to show. The default is the best.
     """
     canvas = _canvas(ax)
-    from aos_simpy._processes.network import topology_of
     from aos_simpy._report.plots.topology import draw
     from aos_simpy._study.compare import node_table
 
     found: Any = comparison_or_network
     if _expect(found, "Comparison", "Network") == "Network":
         best = found.results()
-        nodes = node_table(topology_of(found))
+        nodes = node_table(found.layout().topology)
         by_name = {best.policy: best}
     else:
         best = found.results[found.best]

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TAIL_POINTS = 128
+_ROWS_SHOWN = 20  # in a notebook
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -102,7 +103,7 @@ class Results:
         return as_text(f"<{self._headline()}>", self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self.warnings, self.sensors, 20)
+        return as_html(self._headline(), self.warnings, self.sensors, most_rows=_ROWS_SHOWN)
 
 
 def cost_by_sensor(results: Results) -> pd.Series:
@@ -119,7 +120,9 @@ def summarise(
     policy: str, runs: Sequence[RunSums], bound: float | None = None, needs: str = ""
 ) -> Results:
     """Pool the replications of one policy."""
-    ages, plain, best = AgeCounts(), plain_mean(runs), best_estimate(runs)
+    plain = plain_mean(runs)
+    best = best_estimate(runs)
+    ages = AgeCounts()
     for sums in runs:
         ages.add_runs(sums.ages.runs())
     results = Results(
@@ -176,11 +179,13 @@ def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:
     totals = {name: np.sum([sums.by_sensor[name] for sums in runs], axis=0) for name in SUMS}
     slots = totals["slots"].astype(np.int64)
     divisor = np.where(slots > 0, slots, np.nan)
+    all_slots = sum(sums.costs.count for sums in runs) or math.nan
     reached = np.cumsum(length * count)
 
     def percentile(percent: int) -> np.ndarray:
         """The least age that is not passed in this share of the sensor's slots."""
-        rank = (np.cumsum(slots) - slots - (-percent * slots // 100))[slots > 0]
+        own_rank = -(-percent * slots // 100)  # rounded up, in whole numbers
+        rank = (np.cumsum(slots) - slots + own_rank)[slots > 0]  # among all sensors' slots
         run = reached.searchsorted(rank)
         found = np.zeros(len(specs), dtype=np.int64)
         found[slots > 0] = first[run] + length[run] - 1 - (reached[run] - rank) // count[run]
@@ -191,8 +196,7 @@ def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:
     columns = {
         "group": [spec.group or "" for spec in specs],
         "slots": slots,
-        "weighted_aos": totals["weighted_aos"]
-        / (sum(sums.costs.count for sums in runs) or math.nan),
+        "weighted_aos": totals["weighted_aos"] / all_slots,
         "mean_aos": ages.totals(len(specs)) / divisor,
         "p95_aos": percentile(95),
         "p99_aos": percentile(99),
@@ -203,7 +207,7 @@ def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:
         columns[name] = totals[name] / divisor if metric.is_mean else totals[name].astype(np.int64)
     if runs[0].objective:
         paid = np.sum([sums.objective_by_sensor for sums in runs], axis=0)
-        columns["cost"] = paid / (sum(sums.costs.count for sums in runs) or math.nan)
+        columns["cost"] = paid / all_slots
     return pd.DataFrame(columns, index=name_index([spec.name for spec in specs], "sensor"))
 
 
@@ -211,10 +215,10 @@ def _tail_table(by_sensor: AgeRuns) -> pd.DataFrame:
     import pandas as pd
 
     pooled = AgeCounts()
-    pooled.add_runs(AgeRuns(np.zeros_like(by_sensor.sensor), *by_sensor[1:]))
+    pooled.add_runs(by_sensor._replace(sensor=np.zeros_like(by_sensor.sensor)))
     _, first, length, count = pooled.runs()
     ends = int((first + length).max(initial=0))
-    ages = np.arange(ends)[:_TAIL_POINTS] if ends <= _TAIL_POINTS else _spread_ages(ends)
+    ages = np.arange(ends) if ends <= _TAIL_POINTS else _spread_ages(ends)
     above = np.array([np.clip(first + length - 1 - age, 0, length) @ count for age in ages])
     return pd.DataFrame({"aos": ages, "share_above": above / max(length @ count, 1)})
 

@@ -15,8 +15,10 @@ class ArrivalSource:
     """It draws a block of slots at a time, which is many times quicker than one by one."""
 
     def __init__(self, clock: SlotClock, path: SamplePath) -> None:
-        self._clock, self._path = clock, path
-        self._needed, self._drawn = Bell(clock.env), Bell(clock.env)
+        self._clock = clock
+        self._path = path
+        self._needed = Bell(clock.env)
+        self._drawn = Bell(clock.env)
         self.process = clock.env.process(self._draw_when_needed())
 
     def request_block(self) -> simpy.Event:

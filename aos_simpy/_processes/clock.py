@@ -12,7 +12,8 @@ from simpy.events import NORMAL, URGENT, EventPriority
 from aos_simpy._errors import InputError
 from aos_simpy._model import checks
 
-_MOST_FORGIVEN = 1e-3  # of a slot
+_LEAST_FORGIVEN = 1e-9  # of a slot, by which a time may miss a boundary and still count as on it
+_MOST_FORGIVEN = 1e-3
 
 
 class SlotClock:
@@ -26,10 +27,13 @@ class SlotClock:
             raise InputError(
                 f"slot must be above 0 and large beside the clock's rounding: {length}"
             )
-        self.env, self.start, self.length = env, env.now, length
+        self.env = env
+        self.start = env.now
+        self.length = length
         self.unfinished_rings = 0
         # These two are scheduled again and again, which is quicker than making new ones.
-        self._tick, self._ringing = _triggered_event(env), _triggered_event(env)
+        self._tick = _triggered_event(env)
+        self._ringing = _triggered_event(env)
 
     def boundary(self, slot: int) -> float:
         """The time at which `slot` begins."""
@@ -60,7 +64,8 @@ class SlotClock:
     def ring(self, bells: Iterable[Bell]) -> None:
         """Wake those who wait on `bells`, in order. An event for each would halve the speed."""
         self.unfinished_rings += 1
-        self._bells, self._ringing.callbacks = bells, [self._wake]
+        self._bells = bells
+        self._ringing.callbacks = [self._wake]
         self.env.schedule(self._ringing, URGENT)
 
     def _wake(self, event: simpy.Event) -> None:
@@ -79,7 +84,7 @@ class SlotClock:
         position = (now - self.start) / self.length
         # A host that sums its timeouts can be off by one rounding for each of them.
         drift = (position + 2) * math.ulp(max(abs(now), abs(self.start))) / self.length
-        return position, min(1e-9 + drift, _MOST_FORGIVEN)
+        return position, min(_LEAST_FORGIVEN + drift, _MOST_FORGIVEN)
 
 
 class _Unscheduled:

@@ -26,9 +26,11 @@ class Deliveries:
     def hand_over(self) -> None:
         if not self.outbox:
             return
-        packets, self.outbox = self.outbox, {}
+        packets = self.outbox
+        self.outbox = {}
         for sensor, value in {None: list(packets.values()), **packets}.items():
             if sensor in self._awaited:
                 self._awaited.pop(sensor).succeed(value)
-        for packet in packets.values() if self.out is not None else ():
-            self.out.put(packet)
+        if self.out is not None:
+            for packet in packets.values():
+                self.out.put(packet)

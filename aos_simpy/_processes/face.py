@@ -23,7 +23,7 @@ from aos_simpy._processes.packet import DEFAULT_SIZE, Packet
 from aos_simpy._processes.scheduler import start_scheduler
 from aos_simpy._processes.simulation import Simulation
 
-_in_use: weakref.WeakSet[Simulation] = weakref.WeakSet()
+_in_use: weakref.WeakSet[Simulation] = weakref.WeakSet()  # to compare their shared chains
 
 
 class Sensor:
@@ -41,8 +41,10 @@ class Sensor:
     """
 
     def __init__(self, simulation: Simulation, spec: SensorSpec) -> None:
-        self._simulation, self._sensor = simulation, simulation.add_sensor(spec)
-        self.spec, self.process = spec, self._sensor.process
+        self._simulation = simulation
+        self._sensor = simulation.add_sensor(spec)
+        self.spec = spec
+        self.process = self._sensor.process
 
     @property
     def name(self) -> Hashable:
@@ -60,7 +62,8 @@ class Sensor:
         """Give an external sensor a new update. Of several in one slot, the last counts."""
         clock = self._simulation.clock
         packet = self._sensor.new_packet(clock.current(), clock.env.now)
-        packet.payload, packet.size = payload, size
+        packet.payload = payload
+        packet.size = size
         self.put(packet)
         return packet
 
@@ -104,9 +107,11 @@ class Face:
     _LEAST_CAPACITY = 1
 
     def __init__(self, simulation: Simulation, policy: Policy) -> None:
-        self._simulation, self._policy = simulation, policy
+        self._simulation = simulation
+        self._policy = policy
         self._sensors: dict[Hashable, Sensor] = {}
-        self.env, self.process = simulation.clock.env, start_scheduler(simulation)
+        self.env = simulation.clock.env
+        self.process = start_scheduler(simulation)
         _in_use.add(simulation)
 
     @property
@@ -135,7 +140,8 @@ class Face:
     def out(self, receiver: Any) -> None:
         if receiver is not None and not hasattr(receiver, "put"):
             raise InputError(f"out must have a put(packet) method, and {receiver!r} has none")
-        self._simulation.deliveries.out, self._simulation.deliveries.is_wanted = receiver, True
+        self._simulation.deliveries.out = receiver
+        self._simulation.deliveries.is_wanted = True
 
     @property
     def policy(self) -> str:
@@ -180,14 +186,13 @@ class Face:
         announce(results.warnings)
         return results
 
+    def for_monitor(self) -> Simulation:
+        """What `AosMonitor.watch` follows. It is for this package alone, and may change."""
+        return self._simulation
+
 
 def new_sums(warmup: int, trace: bool) -> RunSums:
     return RunSums(checks.whole(warmup, "warmup"), math.inf if checks.flag(trace, "trace") else 0)
-
-
-def simulation_of(face: Face) -> Simulation:
-    """The inside of a station or a network, for the rest of this package."""
-    return next(simulation for simulation in _in_use if simulation.scheduler is face.process)
 
 
 def catch_up(simulation: Simulation) -> None:

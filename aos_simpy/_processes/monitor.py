@@ -20,7 +20,7 @@ from aos_simpy._model.objective import read_objective
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._notices import announce
 from aos_simpy._processes.clock import SlotClock
-from aos_simpy._processes.face import Face, simulation_of
+from aos_simpy._processes.face import Face
 from aos_simpy._processes.sensor import SensorProcess
 from aos_simpy._processes.simulation import ClosedSlot, Simulation
 
@@ -93,9 +93,7 @@ class AosMonitor:
         self.env = env
         self.out: Any = None
         self._sums = RunSums(checks.whole(warmup, "warmup"), entries=None)
-        self._watched: dict[
-            Simulation, list[SensorProcess]
-        ] = {}  # with their sensors, as last seen
+        self._watched: dict[Simulation, list[SensorProcess]] = {}  # with their last seen sensors
         self._flows: list[_Flow] = []
         self._column: dict[Hashable, int] = {}
         self._weight = np.zeros(0)
@@ -125,8 +123,9 @@ class AosMonitor:
 
         Their penalties come with them, and count the monitor's own `age`.
         """
-        simulation = simulation_of(station)
-        mine, theirs = self._clock, simulation.clock
+        simulation = station.for_monitor()
+        mine = self._clock
+        theirs = simulation.clock
         if (mine.start, mine.length) != (theirs.start, theirs.length) or mine.current() > 0:
             raise InputError(
                 "to watch a station, make the monitor at the same time and with the same slot, "
@@ -237,7 +236,8 @@ class AosMonitor:
         self._counts.append(_Count(slot, "generated", column, 1))
 
     def _observe(self, simulation: Simulation, closed: ClosedSlot) -> None:
-        slot, known = closed.number, self._watched[simulation]
+        slot = closed.number
+        known = self._watched[simulation]
         earlier = set(known)
         for sensor, packet in closed.updates.items():
             if sensor in earlier:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
@@ -18,7 +18,7 @@ from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology
 from aos_simpy._notices import Notice, NoticeKind, announce
 from aos_simpy._processes.clock import SlotClock
-from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums, simulation_of
+from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums
 from aos_simpy._processes.simulation import Simulation
 from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._sample_path.blocks import SamplePath
@@ -30,6 +30,11 @@ _LINKS_FAILED = Notice(
     "links failed during the run, so its interval shows their effect as well as chance; "
     "for the error alone, repeat the run with other seeds",
 )
+
+
+class Layout(NamedTuple):
+    topology: Topology
+    has_failed_links: bool
 
 
 class Network(Face):
@@ -98,14 +103,17 @@ class Network(Face):
         age: str = "aos",
         penalty: Any = "linear",
     ) -> None:
-        clock, chosen, sums = SlotClock(env, slot), resolve_policy(policy), new_sums(warmup, trace)
+        clock = SlotClock(env, slot)
+        chosen = resolve_policy(policy)
+        sums = new_sums(warmup, trace)
         topology = read_graph(graph, sink, sensors, attach, wired)
         topology = read_objective(age, penalty).applied_in(topology)
         warn_of_unused(graph)
         topology = replace(topology, radios=checked_radios(half_duplex, interference, channels))
         topology = with_node_policies(routing.connected(topology, unreachable))
         announce(idle_settings(topology, capacity_is_set=capacity != 1, may_reroute=True))
-        capacity, path = checks.whole(capacity, "capacity", low=1), SamplePath(make_seed(seed))
+        capacity = checks.whole(capacity, "capacity", low=1)
+        path = SamplePath(make_seed(seed))
         self._traffic = NetworkTraffic(path, chosen, capacity, topology, sums, host=env)
         simulation = Simulation(clock, self._traffic, sums)
         handles = {spec.name: Sensor(simulation, spec) for spec in topology.sensors}
@@ -135,14 +143,6 @@ class Network(Face):
             self._traffic.routes.topology.links_between(u, v, key)
         )
 
-
-def topology_of(network: Network) -> Topology:
-    return _traffic_of(network).routes.topology
-
-
-def has_failed_links(network: Network) -> bool:
-    return bool(_traffic_of(network).failed)
-
-
-def _traffic_of(network: Network) -> NetworkTraffic:
-    return cast(NetworkTraffic, simulation_of(network).traffic)
+    def layout(self) -> Layout:
+        """What `solve` and the plots read. It is for this package alone, and may change."""
+        return Layout(self._traffic.routes.topology, has_failed_links=bool(self._traffic.failed))

@@ -41,4 +41,5 @@ class Packet:
     # What else ns.py's elements read, with the values that its own packets start with.
     delivered_time = first_sent_time = current_time = realtime = delivered = lost = 0
     is_app_limited = self_lost = False
-    tx_in_flight, ack = -1, None
+    tx_in_flight = -1
+    ack = None

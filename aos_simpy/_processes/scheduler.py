@@ -16,12 +16,12 @@ def start_scheduler(simulation: Simulation) -> simpy.Process:
     source = ArrivalSource(simulation.clock, simulation.path)
     simulation.depend_on(source.process)
     simulation.clock.excuse_setup()
-    simulation.scheduler = simulation.clock.env.process(_schedule(simulation, source))
-    return simulation.depend_on(simulation.scheduler)
+    return simulation.depend_on(simulation.clock.env.process(_schedule(simulation, source)))
 
 
 def _schedule(simulation: Simulation, source: ArrivalSource) -> Generator[simpy.Event, Any, None]:
-    clock, path = simulation.clock, simulation.path
+    clock = simulation.clock
+    path = simulation.path
     yield clock.end_of_instant()  # by then, the host's processes have added their sensors
     simulation.open_first_slot()
     slot = 0

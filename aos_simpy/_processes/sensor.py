@@ -12,6 +12,8 @@ from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._processes.clock import Bell, SlotClock
 from aos_simpy._processes.packet import Packet
 
+_SPARE = 2  # packets that may pile up before old ones are sought
+
 
 @dataclass(slots=True)
 class Air:
@@ -24,11 +26,13 @@ class Air:
 
 class SensorProcess:
     def __init__(self, clock: SlotClock, spec: SensorSpec, flow_id: int, air: Air) -> None:
-        self.spec, self._clock, self._flow_id = spec, clock, flow_id
+        self.spec = spec
+        self._clock = clock
+        self._flow_id = flow_id
         self.column = -1  # in the simulation's arrays, once it has joined
         self.granted = Bell(clock.env)
         self.given: dict[int, Any] = {}  # the host's packets, by stamp
-        self._most_given = 2
+        self._most_given = _SPARE
         self.process = clock.env.process(self._transmit_when_granted(air))
 
     def _transmit_when_granted(self, air: Air) -> Generator[simpy.Event, Any, None]:
@@ -54,5 +58,5 @@ class SensorProcess:
         if len(self.given) >= self._most_given and self.column >= 0:
             wanted = alive(self.column)
             self.given = {old: kept for old, kept in self.given.items() if old in wanted}
-            self._most_given = 2 * len(self.given) + 2
+            self._most_given = 2 * len(self.given) + _SPARE
         self.given[stamp] = packet

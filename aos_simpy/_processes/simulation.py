@@ -40,9 +40,12 @@ class Simulation:
     def __init__(
         self, clock: SlotClock, traffic: Traffic, sums: RunSums, link: Callable | None = None
     ) -> None:
-        self.clock, self.traffic, self.path, self.link = clock, traffic, traffic.path, link
-        self.slot, self.is_running = 0, True
-        self.scheduler: simpy.Process | None = None
+        self.clock = clock
+        self.traffic = traffic
+        self.path = traffic.path
+        self.link = link
+        self.slot = 0
+        self.is_running = True
         self.failure: Notice | None = None
         self.sensors: dict[Hashable, SensorProcess] = {}  # as the host has set them
         self.deliveries = Deliveries(clock.env)
@@ -57,15 +60,18 @@ class Simulation:
 
         self._recorder = Recorder(self.path, sums)
         self._seated: list[SensorProcess] = []  # the present slot's sensors, by column
-        self._air = Air(self._ask_link, bytearray(), self._interrupt)
-        self._is_open, self._sensors_made = False, 0
+        self._air = Air(
+            gets_through=self._ask_link, through=bytearray(), on_interrupt=self._interrupt
+        )
+        self._is_open = False
+        self._sensors_made = 0
 
     def open_slot(self) -> None:
         """Make the grants, and wake the sensors that transmit."""
         senders = self.traffic.open_slot(self.slot)
         self._air.through = bytearray(len(self._seated))
         if senders:
-            if self.link is None:
+            if self.link is None:  # bytes, since one is read many times sooner than from an array
                 self._air.gets_through = self.traffic.clear_links().tobytes().__getitem__
             self.clock.ring(map(self._bells.__getitem__, senders))
         self._is_open = True
@@ -80,7 +86,9 @@ class Simulation:
         if not self.is_running:
             return
         self._is_open = False
-        path, traffic, slot = self.path, self.traffic, self.slot
+        path = self.path
+        traffic = self.traffic
+        slot = self.slot
         through = np.frombuffer(self._air.through, bool)
         while self._interrupted:
             through[self._interrupted.pop().column] = False
@@ -96,9 +104,7 @@ class Simulation:
         record = traffic.close_slot(slot, through, arrived)
         self._recorder.records.append(record)
         if self.deliveries.is_wanted:
-            for column in record.delivered.nonzero()[0].tolist():
-                sensor = self._seated[column]
-                self.deliveries.outbox[sensor] = sensor.packet(int(traffic.freshness.held[column]))
+            self._post_deliveries(record.delivered)
 
         if path.row == path.rows or self._sensors_changed:
             self._recorder.flush()
@@ -137,7 +143,8 @@ class Simulation:
             self.depend_on(self.clock.env.process(self._open_for_first_sensors()))
         sensor = SensorProcess(self.clock, spec, self._sensors_made, self._air)
         self.depend_on(sensor.process)
-        self.sensors[spec.name], self._sensors_changed = sensor, True
+        self.sensors[spec.name] = sensor
+        self._sensors_changed = True
         self._sensors_made += 1
         return sensor
 
@@ -148,7 +155,8 @@ class Simulation:
 
     def leave_model(self) -> None:
         """Note that the host has changed something, so that the model's means no longer hold."""
-        self._keeps_to_model, self._recorder.sums.controls = False, None
+        self._keeps_to_model = False
+        self._recorder.sums.controls = None
 
     def measured(self) -> RunSums:
         """The sums over all whole slots so far."""
@@ -189,18 +197,27 @@ class Simulation:
 
     def _seat(self) -> None:
         """Give the sensors their columns, from the present slot on."""
-        sensors, is_first = list(self.sensors.values()), self.slot == 0
+        sensors = list(self.sensors.values())
+        is_first = self.slot == 0
         previous = np.array([-1 if is_first else s.column for s in sensors], dtype=np.int64)
         fed = np.array([s.column < 0 and bool(s.given) for s in sensors], dtype=bool)
         for sensor in self._seated:
             sensor.column = -1
         for column, sensor in enumerate(sensors):
             sensor.column = column
-        self._seated, self._bells = sensors, [sensor.granted for sensor in sensors]
+        self._seated = sensors
+        self._bells = [sensor.granted for sensor in sensors]
         self.path.set_sensors([sensor.spec for sensor in sensors], self._left)
         self.traffic.seat(self.slot, previous, fed)
         self._recorder.follow_sensors(self.slot, fed)
-        self._left, self._sensors_changed = [], False
+        self._left = []
+        self._sensors_changed = False
+
+    def _post_deliveries(self, delivered: np.ndarray) -> None:
+        held = self.traffic.freshness.held
+        for column in delivered.nonzero()[0].tolist():
+            sensor = self._seated[column]
+            self.deliveries.outbox[sensor] = sensor.packet(int(held[column]))
 
     def _all_updates(self, drawn: np.ndarray) -> dict[SensorProcess, Any]:
         sensors = (self._seated[column] for column in drawn.nonzero()[0])

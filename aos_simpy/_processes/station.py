@@ -84,7 +84,8 @@ class BaseStation(Face):
         penalty: Any = "linear",
     ) -> None:
         self._objective = read_objective(age, penalty)
-        clock, chosen = SlotClock(env, slot), resolve_policy(policy)
+        clock = SlotClock(env, slot)
+        chosen = resolve_policy(policy)
         if link is not None and not callable(link):
             raise InputError(f"link must be a function of the packet, not {link!r}")
         path = SamplePath(make_seed(seed))

@@ -18,7 +18,7 @@ from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._notices import Notice, announce
 from aos_simpy._policies.bundled import poll_index
 from aos_simpy._policies.plans import Plans
-from aos_simpy._processes.network import Network, has_failed_links, topology_of
+from aos_simpy._processes.network import Network
 from aos_simpy._progress import busy
 from aos_simpy._readers.scenarios.scenario import ScenarioSource, load_scenario
 from aos_simpy._solvers.finite.polling import PollingPlan
@@ -177,9 +177,9 @@ def solve(
     if overrides and isinstance(scenario, Cell | Network):
         raise InputError("overrides apply to a scenario, not to a Cell or a Network")
     if isinstance(scenario, Network):
-        if has_failed_links(scenario):
+        topology, has_failed_links = scenario.layout()
+        if has_failed_links:
             announce(["this bound is for the routes with every link up, and some are now down"])
-        topology = topology_of(scenario)
         validity = Validity(topology.sensors, is_network=True)
         found, notes = _solve(topology, scenario.capacity, validity, relaxed, optimum)
     elif isinstance(scenario, Cell):

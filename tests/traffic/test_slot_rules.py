@@ -9,7 +9,6 @@ from cells import alike, as_scenario, by_slot, paper_cell, random_cell, seeds, s
 from hypothesis import given, settings
 
 import aos_simpy as aos
-from aos_simpy._processes.face import simulation_of
 
 
 @settings(max_examples=15)
@@ -183,4 +182,4 @@ def test_a_starving_sensor_takes_no_more_room_as_time_goes_on():
     env.run(until=20_001)
     row = station.results().sensors.loc["a"]
     assert (row["p95_aos"], row["peak_aos"]) == (math.ceil(0.95 * 20_001) - 1, 20_000)
-    assert len(simulation_of(station).measured().ages.runs().sensor) == 1
+    assert len(station.for_monitor().measured().ages.runs().sensor) == 1
