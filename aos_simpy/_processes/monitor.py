@@ -25,12 +25,21 @@ from aos_simpy._processes.sensor import SensorProcess
 from aos_simpy._processes.simulation import ClosedSlot, Simulation
 
 _SYNCHRONIZED = 2**62
-_BLOCK_ENTRIES = 2**16
+_BLOCK_ENTRIES = 2**16  # that are sampled before they are measured
+_ENTRIES_A_PART = 64  # about what an array of its own takes, however short
 
 
 class _Update(NamedTuple):
     stamp: float
     slot: int
+
+
+class _Samples(NamedTuple):
+    """Consecutive slots, as [slot, source] arrays."""
+
+    aos: np.ndarray
+    aoi: np.ndarray
+    weight: np.ndarray
 
 
 class _Count(NamedTuple):
@@ -97,9 +106,10 @@ class AosMonitor:
         self._flows: list[_Flow] = []
         self._column: dict[Hashable, int] = {}
         self._weight = np.zeros(0)
-        self._oldest_missing, self._held = np.zeros((2, 0), dtype=np.int64)
+        self._oldest_missing = np.zeros(0, dtype=np.int64)
+        self._held = np.zeros(0, dtype=np.int64)
         self._sampled = 0  # slots before this one have been sampled
-        self._samples: list[tuple[np.ndarray, ...]] = []
+        self._samples: list[_Samples] = []
         self._unmeasured = 0
         self._reweighings: dict[int, dict[int, float]] = {}  # by the slot in which they begin
         self._counts: deque[_Count] = deque()
@@ -212,16 +222,28 @@ class AosMonitor:
         if self._samples:
             self._measure(slot)
         if column == len(self._flows):
-            self._flows.append(_Flow(spec))
-            self._weight = np.append(self._weight, 0)
-            self._oldest_missing, self._held = (
-                np.append(self._oldest_missing, 0),
-                np.append(self._held, 0),
-            )
-        self._flows[column].spec, self._flows[column].has_left = spec, False
-        self._flows[column].missing.clear()
-        self._weight[column], self._oldest_missing[column] = spec.weights[0], _SYNCHRONIZED
+            self._add_column(spec)
+        flow = self._flows[column]
+        flow.spec = spec
+        flow.has_left = False
+        flow.missing.clear()
+        self._weight[column] = spec.weights[0]
+        self._oldest_missing[column] = _SYNCHRONIZED
         self._held[column] = slot - 1
+        for samples in self._samples:  # at most of the slot in which it joins
+            samples.aos[:, column] = 0
+            samples.aoi[:, column] = 1
+            samples.weight[:, column] = spec.weights[0]
+
+    def _add_column(self, spec: SensorSpec) -> None:
+        self._flows.append(_Flow(spec))
+        self._weight = np.append(self._weight, 0)
+        self._oldest_missing = np.append(self._oldest_missing, 0)
+        self._held = np.append(self._held, 0)
+        self._samples = [
+            _Samples(*(np.pad(values, ((0, 0), (0, 1))) for values in samples))
+            for samples in self._samples
+        ]
 
     def _generated(self, column: int, stamp: float, slot: int) -> None:
         flow = self._flows[column]
@@ -272,10 +294,14 @@ class AosMonitor:
             stop = min(end, self._sampled + 1 + _BLOCK_ENTRIES // max(len(self._flows), 1))
             stop = min([stop, *(slot for slot in self._reweighings if slot > self._sampled)])
             slots = np.arange(self._sampled, stop)[:, None]
-            ages = np.maximum(slots - self._oldest_missing, 0)
-            weights = self._weight * np.ones_like(slots)
-            self._samples.append((ages, np.maximum(slots - self._held, 0), weights))
-            self._sampled, self._unmeasured = stop, self._unmeasured + ages.size + 64
+            samples = _Samples(
+                aos=np.maximum(slots - self._oldest_missing, 0),
+                aoi=np.maximum(slots - self._held, 0),
+                weight=self._weight * np.ones_like(slots),
+            )
+            self._samples.append(samples)
+            self._sampled = stop
+            self._unmeasured += samples.aos.size + _ENTRIES_A_PART
             if self._unmeasured > _BLOCK_ENTRIES:
                 self._measure(stop - 1)
 
@@ -283,16 +309,20 @@ class AosMonitor:
         """Pass the samples and counts of the slots before `end` to the sums."""
         rows = self._sums.rows_for([flow.spec for flow in self._flows])
         if self._samples:
-            rows = rows[[not flow.has_left for flow in self._flows]]
-            parts = zip(*self._samples, strict=True)
-            ages, aoi, weights = (np.concatenate(part)[:, rows] for part in parts)
-            first, nothing = self._sampled - len(ages), np.zeros(ages.shape, dtype=bool)
-            unseen = dict.fromkeys(
-                ("state", "next_state", "granted", "generated", "delivered", "replaced"), nothing
-            )
-            self._sums.add(first, rows, Slots(aos=ages, aoi=aoi, weight=weights, **unseen))
-        self._samples, self._unmeasured = [], 0
+            self._measure_samples(rows[[not flow.has_left for flow in self._flows]], end)
+        self._unmeasured = 0
         for slot, what, column, number in self._counts:
             if self._sums.warmup <= slot < end:
                 self._sums.by_sensor[what][column] += number
         self._counts = deque(count for count in self._counts if count.slot >= end)
+
+    def _measure_samples(self, rows: np.ndarray, end: int) -> None:
+        joined = _Samples(*map(np.concatenate, zip(*self._samples, strict=True)))
+        first = self._sampled - len(joined.aos)
+        whole = max(end - first, 0)
+        # A reception samples the slot that is still open, which must wait until it is whole.
+        still_open = _Samples(*(values[whole:] for values in joined))
+        self._samples = [still_open] if len(still_open.aos) else []
+        seen = {name: values[:whole, rows] for name, values in joined._asdict().items()}
+        unseen = dict.fromkeys(Slots._fields, np.zeros(seen["aos"].shape, dtype=bool))
+        self._sums.add(first, rows, Slots(**unseen | seen))

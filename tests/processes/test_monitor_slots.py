@@ -1,0 +1,43 @@
+"""A monitor reports whole slots, whatever has happened in the open one."""
+
+import pytest
+import simpy
+
+import aos_simpy as aos
+
+
+def door_heard_at(time):
+    env = simpy.Environment()
+    monitor = aos.AosMonitor(env)
+    monitor.add_sensor("door")
+    stamp = monitor.generated("door")
+    env.run(until=time)
+    monitor.received("door", stamp)
+    return env, monitor
+
+
+def test_the_open_slot_counts_once_it_is_whole():
+    env, monitor = door_heard_at(3.5)
+    results = monitor.results()
+    assert (results.slots, results.weighted_aos) == (3, (0 + 1 + 2) / 3)
+    env.run(until=6)
+    results = monitor.results()
+    assert (results.slots, results.weighted_aos) == (6, (0 + 1 + 2 + 3 + 0 + 0) / 6)
+
+
+def test_a_source_that_joins_in_the_open_slot_counts_from_it():
+    env, monitor = door_heard_at(3.5)
+    monitor.add_sensor("lamp", weight=2)
+    monitor.generated("lamp")
+    assert monitor.results().slots == 3
+    env.run(until=6)
+    lamp = monitor.results().sensors.loc["lamp"]
+    assert (lamp["slots"], lamp["mean_aoi"]) == (3, (1 + 2 + 3) / 3)
+    assert lamp["weighted_aos"] == 2 * (0 + 1 + 2) / 6
+
+
+def test_a_long_silence_is_measured_in_blocks_that_leave_the_open_slot():
+    _, monitor = door_heard_at(200_000.5)
+    results = monitor.results()
+    assert results.slots == 200_000
+    assert results.weighted_aos == pytest.approx(199_999 / 2)
