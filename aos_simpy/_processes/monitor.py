@@ -133,6 +133,11 @@ class AosMonitor:
 
         Their penalties come with them, and count the monitor's own `age`.
         """
+        if not isinstance(station, Face):
+            raise InputError(
+                f"watch() takes a BaseStation or a Network, not {station!r}; it then follows all "
+                "the sensors there"
+            )
         simulation = station.for_monitor()
         mine = self._clock
         theirs = simulation.clock

@@ -41,3 +41,11 @@ def test_a_long_silence_is_measured_in_blocks_that_leave_the_open_slot():
     results = monitor.results()
     assert results.slots == 200_000
     assert results.weighted_aos == pytest.approx(199_999 / 2)
+
+
+def test_only_a_station_or_a_network_can_be_watched():
+    env = simpy.Environment()
+    sensor = aos.BaseStation(env).add_sensor("a", arrival=0.5)
+    for wrong in (sensor, "a", None):
+        with pytest.raises(aos.InputError, match="takes a BaseStation or a Network"):
+            aos.AosMonitor(env).watch(wrong)
