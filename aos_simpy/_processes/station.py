@@ -89,7 +89,8 @@ class BaseStation(Face):
         if link is not None and not callable(link):
             raise InputError(f"link must be a function of the packet, not {link!r}")
         path = SamplePath(make_seed(seed))
-        self._traffic = CellTraffic(path, chosen, checks.whole(capacity, "capacity"))
+        capacity = checks.whole(capacity, "capacity")
+        self._traffic = CellTraffic(path, chosen, capacity, has_host_link=link is not None)
         super().__init__(Simulation(clock, self._traffic, new_sums(warmup, trace), link), chosen)
 
     @property

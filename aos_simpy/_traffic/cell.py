@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from aos_simpy._model.cell import Cell
+from aos_simpy._policies.needs import REPLIES
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._policies.view import CellView
@@ -20,7 +21,9 @@ from aos_simpy._traffic.traffic import SlotRecord, Traffic
 
 
 class CellTraffic(Traffic):
-    def __init__(self, path: SamplePath, policy: Policy, capacity: int) -> None:
+    def __init__(
+        self, path: SamplePath, policy: Policy, capacity: int, has_host_link: bool = False
+    ) -> None:
         self.path = path
         self.capacity = capacity
         self.notes = []
@@ -31,6 +34,8 @@ class CellTraffic(Traffic):
         self._has_asked = False
         self._hears_replies = policy.hears_replies
         self._replies = NO_REPLIES
+        self._has_host_link = has_host_link
+        self._wakes_all = policy.needs == REPLIES  # that are granted, with an update or not
         self._start_policy()
 
     @property
@@ -86,7 +91,7 @@ class CellTraffic(Traffic):
         self._sent = self._granted & self._updates.waiting
         senders = self._sent.nonzero()[0].tolist()
         self._transmissions = len(senders)
-        if self.station.polls:  # a poll is answered whether or not an update waits
+        if self._wakes_all:
             return self._granted.nonzero()[0].tolist()
         return senders
 
@@ -107,7 +112,7 @@ class CellTraffic(Traffic):
 
     def _hear(self, slot: int, through: np.ndarray) -> None:
         answered = through
-        if slot > 0 and not self.station.polls:
+        if slot > 0 and not self._has_host_link and not self._wakes_all:
             not_woken = self._granted & ~self._sent
             answered = through | (not_woken & self.clear_links())
         self._replies.hear(slot, answered, self.path.state[self.path.row])
@@ -134,6 +139,9 @@ class CellTraffic(Traffic):
             case "waiting_age":
                 return path.first_slot + path.row - 1 - updates.newest
             case "since_heard" | "heard_state":
+                # Only the host knows if an empty reply gets through. It is not asked before now,
+                # since that would disturb a link that counts its calls or draws random numbers.
+                self._wakes_all |= self._has_host_link
                 return self._replies.seen(what, path.first_slot + path.row, path.state[path.row])
             case "aos_at_receiver" | "aos_at_sink":
                 return updates.aos

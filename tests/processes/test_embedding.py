@@ -253,6 +253,31 @@ def test_the_host_decides_what_gets_through():
     assert station.results().trace["aos"].tolist() == [0, 1, 2, 3, 4, 5, 6, 7, 1, 1]
 
 
+@pytest.mark.parametrize("polls", [True, False])
+def test_a_hosts_link_decides_whether_an_empty_reply_is_heard(polls):
+    seen = []
+
+    def policy(view):
+        seen.append(int(view.since_heard[0]))
+        return [0]
+
+    if polls:
+        policy.sees = "replies"
+    env, station = new_station(policy=policy, link=lambda _: env.now == 4)
+    station.add_sensor("a", arrival=0)
+    env.run(until=8)
+    assert seen == [0, 1, 2, 3, 4, 1, 2, 3]
+    assert station.results().channel_use == 0
+
+
+def test_a_link_is_asked_of_no_empty_reply_that_the_policy_ignores():
+    asked = []
+    env, station = new_station(policy=lambda _: [0], link=lambda p: asked.append(p) or True)
+    station.add_sensor("a", arrival=0)
+    env.run(until=8)
+    assert asked == []
+
+
 def test_a_link_function_must_answer_at_once():
     def process(packet):
         yield env.timeout(0.1)
