@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._errors import InputError, some
+from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_PENALTY_CELL_STATES, MAX_PENALTY_STATES
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.penalty import Penalty
@@ -214,8 +214,3 @@ def _positions(cell: Cell, kinds: Sequence[Kind]) -> tuple[int, ...]:
     """Those of the sensors of these kinds."""
     numbers = {kind.number for kind in kinds}
     return tuple(n for n, number in enumerate(kinds_of(cell).of_sensor) if number in numbers)
-
-
-def _names(cell: Cell, kinds: Sequence[Kind]) -> str:
-    """Some of the sensors of these kinds, for a message."""
-    return some(cell.names[n] for n in _positions(cell, kinds))
