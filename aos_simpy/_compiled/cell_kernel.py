@@ -13,7 +13,7 @@ from aos_simpy._compiled import tiles as t
 from aos_simpy._compiled.cell_arguments import Model, Table, Work
 from aos_simpy._compiled.jit import compiled, kernel
 from aos_simpy._compiled.selection import find_cut
-from aos_simpy._compiled.tiles import LANES, Tiles
+from aos_simpy._compiled.tiles import INDEX_TABLE, LANES, RULE_TABLE, Tiles
 from aos_simpy._policies.forms import CYCLED, REQUESTED
 
 _u = np.uint64  # Numba tests a signed index for being negative
@@ -51,7 +51,7 @@ def run_slots(
                     trace[a.GRANTED, row, first + i] = scores[i] > cut
             if len(model.lp_index.values):
                 tile_steps.look_up(
-                    model.lp_index, t.INDEX_TABLE, whole, first, lanes, price_state, indices
+                    model.lp_index, INDEX_TABLE, whole, first, lanes, price_state, indices
                 )
             if not two_states:
                 tile_steps.fetch_by_state(model, tiles, tile)
@@ -102,7 +102,7 @@ def _rank(model: Model, tiles: Tiles, work: Work) -> float:
         lanes = min(model.sensors - first, LANES)
         scores = work.scores[first : first + LANES]
         tile_steps.look_up(
-            model.rule, t.RULE_TABLE, tiles.whole[tile], first, lanes, price_state, scores
+            model.rule, RULE_TABLE, tiles.whole[tile], first, lanes, price_state, scores
         )
         if scores_are_indices:
             indices = work.indices[first : first + LANES]
@@ -152,10 +152,11 @@ def _take_turns(model: Model, tiles: Tiles, work: Work) -> float:
     for _ in range(model.sensors):
         tile, lane = divmod(_u(column), _u(LANES))
         following = column + 1 if column + 1 < model.sensors else 0
-        if model.form == CYCLED or tiles.whole[tile, _u(t.AGE) + lane] > 0:
-            scores[_u(column)] = 1
-            turn = following
-            wanted -= 1
+        # Counting 0 or 1 is faster than an `if`, which chance would decide.
+        is_chosen = (tiles.whole[tile, _u(t.AGE) + lane] > 0) | (model.form == CYCLED)
+        scores[_u(column)] = is_chosen
+        wanted -= is_chosen
+        turn = following if is_chosen else turn
         if not wanted:
             break
         column = following
@@ -166,8 +167,8 @@ def _take_turns(model: Model, tiles: Tiles, work: Work) -> float:
 @compiled(forceinline=True)
 def _count_entries(tiles: Tiles, work: Work) -> None:
     for watched in work.watched:
-        tile, lane = divmod(watched[a.COLUMN], LANES)
-        state = tiles.whole[tile, t.STATE + lane]
+        tile, lane = divmod(_u(watched[a.COLUMN]), _u(LANES))
+        state = tiles.whole[tile, _u(t.STATE) + lane]
         # Adding 0 or 1 is faster than an `if`, which chance would decide.
-        work.entries[watched[a.FIRST_COUNT] + state] += state != watched[a.LAST_STATE]
+        work.entries[_u(watched[a.FIRST_COUNT] + state)] += state != watched[a.LAST_STATE]
         watched[a.LAST_STATE] = state

@@ -68,7 +68,11 @@ def look_up(
     price_state: int,
     scores: np.ndarray,
 ) -> None:
-    """As AgeTable.look_up. `fields` is RULE_TABLE or INDEX_TABLE."""
+    """As AgeTable.look_up. `fields` is RULE_TABLE or INDEX_TABLE.
+
+    Pass it by its bare name. Numba does not specialise on `t.RULE_TABLE`, so the first loop would
+    stay scalar, and a whole run would take a quarter longer.
+    """
     values = table.values
     is_beyond = False
     for i in range(len(scores)):
