@@ -12,6 +12,8 @@ import numpy as np
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_TRACE_ROWS
 
+_LARGEST = 1e308  # an int past this may not fit in a float
+
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
@@ -21,7 +23,7 @@ def number(value: Any, name: str, low: float = 0.0, high: float = math.inf) -> f
     """`value` as a finite float within [low, high]."""
     if type(value) is not float and not _is_number(value):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not (low <= value <= high and abs(value) < 1e308):
+    if not (low <= value <= high and abs(value) < _LARGEST):
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{name} must be a finite number {span}, not {value}")
     return float(value)

@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+_LEAST_GAP = 1e-16  # between an eigenvalue and 1, since it is divided by
+
 
 def recurrent_states(matrix: np.ndarray) -> np.ndarray:
     """A mask of the states that every state leads to. It is empty with several closed classes."""
@@ -34,7 +36,8 @@ def stationary_distribution(matrix: np.ndarray) -> np.ndarray:
 def period(matrix: np.ndarray) -> int:
     """The period of the closed class: 1 unless returns take a multiple of some longer time."""
     frontier = [int(np.argmax(recurrent_states(matrix)))]
-    depth, divisor = {frontier[0]: 0}, 0
+    depth = {frontier[0]: 0}
+    divisor = 0
     for state in frontier:
         for following in np.flatnonzero(matrix[state]).tolist():
             if following not in depth:
@@ -47,4 +50,4 @@ def period(matrix: np.ndarray) -> int:
 def relaxation_time(matrix: np.ndarray) -> float:
     """About how many slots an average over the chain takes to forget where it began."""
     gaps = np.sort(np.abs(1 - np.linalg.eigvals(matrix)))[1:]
-    return float(1 / max(gaps[0], 1e-16)) if len(gaps) else 0.0
+    return float(1 / max(gaps[0], _LEAST_GAP)) if len(gaps) else 0.0

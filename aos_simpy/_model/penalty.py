@@ -34,7 +34,7 @@ class Penalty:
         if self.form == "exponential":
             return np.expm1(np.minimum(self.values[0] * ages, _HIGHEST_EXPONENT))
         if self.form == "deadline":
-            return 1.0 * (ages > self.values[0])
+            return np.greater(ages, self.values[0]).astype(float)
         listed = np.minimum(ages, len(self.values) - 1)
         return np.take(self.values, listed) + (ages - listed) * (self.values[-1] - self.values[-2])
 
@@ -86,7 +86,8 @@ def read_age(given: Any) -> str:
 def objective_name(penalties: Iterable[Penalty]) -> str:
     """The name of the cost of sensors with these penalties."""
     found = list(set(penalties)) or [LINEAR]
-    one, age = found[0], AGES[found[0].age]
+    one = found[0]
+    age = AGES[one.age]
     if all(penalty.form == "deadline" for penalty in found):
         return "weighted deadline misses" if age == "AoS" else "weighted AoI deadline misses"
     if len(found) > 1 or one.form == "list":
