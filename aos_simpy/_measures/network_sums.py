@@ -68,11 +68,12 @@ def network_tables(
     runs: Sequence[NetworkSums], sensors: pd.DataFrame, slots: int
 ) -> dict[str, Any]:
     """The fields of `Results` that a network has, from replications of `slots` slots each."""
-    first, (stations, links) = runs[0], _stations_and_links(runs, slots)
+    first = runs[0]
+    stations, links = _stations_and_links(runs, slots)
     sensors = sensors.assign(
         station=name_index([route[0].receiver for route in first.routes], "station"),
         hops=[len(route) for route in first.routes],
-        station_mean_aos=sum(sums.first_hop_aos for sums in runs) / (slots * len(runs) or np.nan),
+        station_mean_aos=sum(sums.first_hop_aos for sums in runs) / _all_slots(runs, slots),
     )
     if not first.has_known_reliefs:
         stations["relief"] = links["relief"] = np.nan
@@ -91,12 +92,18 @@ def suspects_in(runs: Sequence[NetworkSums], slots: int) -> list[bottleneck.Susp
     return bottleneck.ranked_suspects(*_stations_and_links(runs, slots), runs[0].links)
 
 
+def _all_slots(runs: Sequence[NetworkSums], slots: int) -> float:
+    """NaN for none, so that a mean over them is NaN too."""
+    return slots * len(runs) or np.nan
+
+
 def _stations_and_links(
     runs: Sequence[NetworkSums], slots: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     import pandas as pd
 
-    all_slots, first = slots * len(runs) or np.nan, runs[0]
+    first = runs[0]
+    all_slots = _all_slots(runs, slots)
 
     def total(table: str, column: str) -> np.ndarray:
         rows = [getattr(sums, table).values() for sums in runs]
@@ -131,7 +138,10 @@ def transmission_table(sums: NetworkSums, sensors: pd.Index) -> pd.DataFrame:
     import pandas as pd
 
     rows = np.concatenate([np.zeros((len(TRANSMISSIONS), 0), np.int64), *sums.trace], axis=1)
-    columns, nodes = dict(zip(TRANSMISSIONS, rows, strict=True)), name_index(sums.nodes, "node")
-    columns |= {end: nodes[columns[end]] for end in ("sender", "receiver")}
-    columns |= {"origin": sensors[columns["origin"]], "delivered": columns["delivered"] > 0}
+    columns = dict(zip(TRANSMISSIONS, rows, strict=True))
+    nodes = name_index(sums.nodes, "node")
+    columns["sender"] = nodes[columns["sender"]]
+    columns["receiver"] = nodes[columns["receiver"]]
+    columns["origin"] = sensors[columns["origin"]]
+    columns["delivered"] = columns["delivered"] > 0
     return pd.DataFrame(columns)

@@ -23,6 +23,7 @@ from aos_simpy._notices import Notice
 
 SUMS = ("slots", "weighted_aos", *METRICS)
 TRACED = ("aos", "state", "weight", "granted", "delivered", "generated")
+_CONTROL_SERIES = 3  # the weight, that of new updates, and regret
 
 
 @dataclass
@@ -39,7 +40,9 @@ class RunSums:
     ages: AgeCounts = field(default_factory=AgeCounts)
     costs: BatchMeans = field(default_factory=BatchMeans)
     objective: ObjectiveSums | None = None  # only where that is not weighted AoS
-    controlled: list[BatchMeans] = field(default_factory=lambda: [BatchMeans() for _ in range(3)])
+    controlled: list[BatchMeans] = field(
+        default_factory=lambda: [BatchMeans() for _ in range(_CONTROL_SERIES)]
+    )
     repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
     other_phases: tuple[RunSums, ...] = ()  # this run, with periodic chains shifted
     covers_phases: bool = False  # whether those, or many replications, stand for every phase
@@ -81,7 +84,12 @@ class RunSums:
         return objective_name([found.penalties[n] for n in set(found.penalty_of)] if found else [])
 
     def emptied(self) -> RunSums:
-        return RunSums(self.warmup, self.to_trace, self.controls, self.entries and StateEntries())
+        return RunSums(
+            warmup=self.warmup,
+            to_trace=self.to_trace,
+            controls=self.controls,
+            entries=StateEntries() if self.entries else None,
+        )
 
     def copy(self) -> RunSums:
         """Sums that can be added to while these stay as they are."""
@@ -96,7 +104,8 @@ class RunSums:
         """The sensors' entries, made if new. A name that returns goes on in its old entry."""
         row_of = {sensor.name: row for row, sensor in enumerate(self.sensors)}
         for sensor in sensors:
-            if row_of.setdefault(sensor.name, len(self.sensors)) == len(self.sensors):
+            if sensor.name not in row_of:
+                row_of[sensor.name] = len(self.sensors)
                 self.sensors.append(sensor)
         if self.entries:
             self.entries = self.entries.with_sensors(self.sensors[len(self.final_age) :])
@@ -107,7 +116,9 @@ class RunSums:
         if self.objective or not is_weighted_aos(sensors):
             # Until the first sensor with a penalty came, the cost was weighted AoS.
             so_far = self.objective or ObjectiveSums(
-                copy.copy(self.costs), self.objective_by_sensor.copy(), 0 * self.final_age
+                costs=copy.copy(self.costs),
+                by_sensor=self.objective_by_sensor.copy(),
+                penalty_of=np.zeros_like(self.final_age),
             )
             self.objective = so_far.with_sensors(rows, sensors)
         return rows
