@@ -66,11 +66,11 @@ def table(
     shown = {key: column for key, column in columns.items() if _has_values(data.get(key))}
     cells = [[text(value) for value in data[key].tolist()] for key, (_, text) in shown.items()]
     return Table(
-        title,
-        note,
-        [heading for heading, _ in shown.values()],
-        [text is spelled for _, text in shown.values()],
-        [list(row) for row in zip(*cells, strict=True)],
+        title=title,
+        note=note,
+        header=[heading for heading, _ in shown.values()],
+        is_text=[text is spelled for _, text in shown.values()],
+        rows=[list(row) for row in zip(*cells, strict=True)],
     )
 
 
@@ -79,9 +79,8 @@ def _has_values(column: Iterable[Any] | None) -> bool:
 
 
 def picture(title: str, note: str, draw: Callable[[Canvas], Axes]) -> Picture:
-    return Picture(
-        title, note, f"data:image/svg+xml;base64,{base64.b64encode(as_svg(draw)).decode()}"
-    )
+    encoded = base64.b64encode(as_svg(draw)).decode()
+    return Picture(title, note, source=f"data:image/svg+xml;base64,{encoded}")
 
 
 def as_svg(draw: Callable[[Canvas], Axes]) -> bytes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
@@ -22,6 +23,9 @@ Entry = tuple[Any, str]
 
 WIDTH = 6.0  # inches
 _WIDE_RANGE = 30
+_MOST_SLANTED = 14  # names; more than this stand upright
+_LETTERS_AN_INCH = 14.5  # in a legend
+_KEY_LETTERS = 6  # the room that a legend's key takes beside its text
 _EAST_ASIAN_FONTS = (
     *("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Micro Hei", "WenQuanYi Zen Hei"),
     *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Hiragino Sans", "Arial Unicode MS"),
@@ -54,14 +58,14 @@ def name_ticks(axis: Axis, places: Sequence[float], names: Sequence[str], room: 
     """Label `places`, on a slant if the names would take more than `room` letters in a row."""
     slant: dict[str, Any] = {}
     if room and len(names) * (max(map(width, names), default=0) + 2) > room:
-        slant = {"rotation": 40 if len(names) <= 14 else 90, "rotation_mode": "anchor"}
+        slant = {"rotation": 40 if len(names) <= _MOST_SLANTED else 90, "rotation_mode": "anchor"}
         slant |= {"ha": "right", "va": "center"}
     axis.set_ticks(places, names, fontsize="small", **literal(), **slant)
 
 
 def spread(count: int, most: int) -> list[int]:
     """At most `most` evenly spaced positions among `count`."""
-    return list(range(0, count, -(-count // most) or 1))
+    return list(range(0, count, math.ceil(count / most) or 1))
 
 
 def is_wide(values: Iterable[float]) -> bool:
@@ -90,12 +94,12 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
     if figure.figure.get_layout_engine():
         box = ax.xaxis.get_tightbbox() if ax.axison else None
         drop = max(ax.bbox.y0 - box.y0, 0) / figure.dpi if box else 0
-        letters = 14.5 * ax.bbox.width / figure.dpi
+        letters = _LETTERS_AN_INCH * ax.bbox.width / figure.dpi
         place = {
             "loc": "upper center",
             "bbox_to_anchor": (0.5, 0),
             "bbox_transform": ax.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans),
-            "ncols": _columns([width(text) + 6 for _, text in entries], letters),
+            "ncols": _columns([width(text) + _KEY_LETTERS for _, text in entries], letters),
             "frameon": False,
         }
     # The texts are set afterwards, as matplotlib would drop one that starts with an underscore.
@@ -108,7 +112,7 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
 def _columns(widths: list[int], room: float) -> int:
     """The number of a legend's columns that gives the fewest rows within `room`."""
     for rows in range(1, len(widths)):
-        count = -(-len(widths) // rows)
+        count = math.ceil(len(widths) / rows)
         if sum(column.max() for column in np.array_split(widths, count)) <= room:
             return count
     return 1

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 _MOST_LEAVES_IN_A_COLUMN = 20
+_LEAVES_A_RING = 120
+_MOST_RINGS = 8
+_RINGS_WIDTH = 0.7  # of the distance between two depths
 
 
 def tree_layout(parents: Sequence[int | None]) -> np.ndarray:
@@ -14,7 +18,8 @@ def tree_layout(parents: Sequence[int | None]) -> np.ndarray:
     children: dict[int | None, list[int]] = {}
     for node, parent in enumerate(parents):
         children.setdefault(parent, []).append(node)
-    depth, across = np.zeros(len(parents)), np.zeros(len(parents))
+    depth = np.zeros(len(parents))
+    across = np.zeros(len(parents))
     order = []
     stack = children[None][::-1]
     leaves = 0
@@ -37,6 +42,6 @@ def tree_layout(parents: Sequence[int | None]) -> np.ndarray:
     angle = 2 * np.pi * across / leaves
     # Leaves take turns among a few rings, where one ring could not hold them all.
     is_leaf = np.array([node not in children for node in range(len(parents))])
-    rings = min(-(-leaves // 120), 8)
-    radius += is_leaf * (across % rings) * 0.7 / rings
+    rings = min(math.ceil(leaves / _LEAVES_A_RING), _MOST_RINGS)
+    radius[is_leaf] += (across[is_leaf] % rings) * _RINGS_WIDTH / rings
     return np.column_stack([radius * np.sin(angle), radius * np.cos(angle)])

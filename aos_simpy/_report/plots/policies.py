@@ -11,6 +11,8 @@ from aos_simpy._report.plots import frame, style
 from aos_simpy._report.text import short_names
 from aos_simpy._study.comparison import Comparison
 
+_ROOM_ON_THE_RIGHT = 0.7  # of the axis; past this, a figure goes to the left of its marker
+
 
 def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
     ranked = sorted(comparison.results.items(), key=lambda item: item[1].cost)
@@ -39,12 +41,13 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
     for row, (_, results) in enumerate(ranked):
         place = min(results.cost, ax.get_xlim()[1])  # an infinite cost is named at the edge
         share = (ax.transScale + ax.transLimits).transform((place, row))[0]
+        has_room = share < _ROOM_ON_THE_RIGHT
         ax.annotate(
             with_interval(results.cost, results.cost_ci95),
             (place, row),
-            (3 if share < 0.7 else -3, 7),
+            (3 if has_room else -3, 7),
             textcoords="offset points",
-            ha="left" if share < 0.7 else "right",
+            ha="left" if has_room else "right",
             fontsize="small",
             **frame.literal(),
         )

@@ -7,7 +7,9 @@ from typing import Any
 
 from aos_simpy._policies.catalogue import BUNDLED
 
-INK, FAINT, ALERT = "#222222", "#999999", "#D55E00"
+INK = "#222222"
+FAINT = "#999999"
+ALERT = "#D55E00"
 BOUND: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.1}
 LANDMARK: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1.1}
 SCALE = "viridis_r"  # darker is older, in grey print too

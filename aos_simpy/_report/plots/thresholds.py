@@ -23,11 +23,13 @@ _MOST_NAMES = 30
 _MOST_SHAPES = 150
 _MOST_STATES_IN_FIGURES = 12
 _LINEAR_UP_TO = 100
-
-# A state's column, the first of some neighbouring sensors, their number, and their threshold.
+_SAMPLED_NAMES = 20  # where there are too many for all
+_DARK_GREEN = 0.6  # a colour of the scale with less green than this needs white text
 
 
 class Block(NamedTuple):
+    """Neighbouring sensors that have one threshold, `age`, in the state of one column."""
+
     column: int
     first_row: int
     rows: int
@@ -67,14 +69,14 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
 
 def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
     blocks = _blocks(ages, groups)
-    finite = [block for block in blocks if np.isfinite(block[3])]
-    values = [block[3] for block in finite]
+    finite = [block for block in blocks if np.isfinite(block.age)]
+    values = [block.age for block in finite]
     top = max([*values, 2])
     wide = top > _LINEAR_UP_TO
     norm = colors.LogNorm(1, top) if wide else colors.Normalize(1, top)
     shapes = _shapes(finite, array=values, cmap=style.SCALE, norm=norm, label="threshold")
     ax.add_collection(shapes)
-    ax.add_collection(_shapes([b for b in blocks if np.isinf(b[3])], label="never", **_NEVER))
+    ax.add_collection(_shapes([b for b in blocks if np.isinf(b.age)], label="never", **_NEVER))
     bar = ax.figure.colorbar(shapes, ax=ax, aspect=30)
     bar.set_label("threshold age (slots), log scale" if wide else "threshold age (slots)")
     if wide:
@@ -85,7 +87,7 @@ def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
         return
     for column, first, count, age in blocks:
         if count * _MOST_NAMES >= len(ages):  # tall enough for a line of text
-            is_dark = np.isfinite(age) and colormaps[style.SCALE](norm(age))[1] < 0.6
+            is_dark = np.isfinite(age) and colormaps[style.SCALE](norm(age))[1] < _DARK_GREEN
             ax.text(
                 column,
                 first + (count - 1) / 2,
@@ -135,7 +137,7 @@ def _name_rows(ax: Axes, keys: list[tuple], groups: list[str], by_station: bool)
         ]
         frame.name_ticks(ax.yaxis, middles.tolist(), texts)
         return
-    shown = frame.spread(len(keys), _MOST_NAMES if len(keys) <= _MOST_NAMES else 20)
+    shown = frame.spread(len(keys), _MOST_NAMES if len(keys) <= _MOST_NAMES else _SAMPLED_NAMES)
     texts = short_names((keys[n][1] for n in shown), 22)
     if by_station:
         texts = [f"{short(keys[n][0], 14)}: {t}" for n, t in zip(shown, texts, strict=True)]

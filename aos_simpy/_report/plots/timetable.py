@@ -12,7 +12,9 @@ from aos_simpy._report.plots import frame
 from aos_simpy._report.text import hashable, short
 
 _MOST_SLOTS = 240
-_MOST_LABELLED = 40
+_MOST_LABELLED_SLOTS = 40
+_MOST_LABELLED_ROWS = 12
+_MOST_LEVEL_LABELS = 10  # with more slots, names stand upright
 _MOST_ROWS = 64
 
 
@@ -35,7 +37,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     ax.bar(
         table["slot"], 0.9 / sharing, 0.92, bottom, color=colours, edgecolor="white", linewidth=0.2
     )
-    if slots <= _MOST_LABELLED and rows <= 12:
+    if slots <= _MOST_LABELLED_SLOTS and rows <= _MOST_LABELLED_ROWS:
         for slot, y, sender in zip(
             table["slot"], bottom + 0.45 / sharing, table["sender"], strict=True
         ):
@@ -43,7 +45,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
                 "ha": "center",
                 "va": "center",
                 "fontsize": "x-small",
-                "rotation": 90 if slots > 10 else 0,
+                "rotation": 90 if slots > _MOST_LEVEL_LABELS else 0,
             }
             ax.text(slot, y, short(sender, 7), **look, **frame.literal())
     ax.set(xlim=(-0.6, slots - 0.4), ylim=(-0.55, channels - 0.45))

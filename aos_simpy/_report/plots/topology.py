@@ -21,6 +21,9 @@ _MARKERS = {"sensor": "o", "relay": "D", "station": "^", "sink": "s"}
 _MOST_NAMES = 30
 _MOST_NAMED_HUBS = 12
 _MOST_SHAPES = 1500
+_SMALL_MARKER = 20  # square points; a thick edge would hide its colour
+_MANY_ROUTES = 200
+_NAME_WIDTH, _NAME_HEIGHT = 0.1, 0.08  # as shares of the picture
 
 
 def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
@@ -73,7 +76,7 @@ def _nodes(
         "cmap": style.SCALE,
         "norm": Normalize(0, ages[known].max(initial=0) or 1),
     }
-    (x, y) = places.T
+    x, y = places.T
     entries = []
     for role, marker in _MARKERS.items():
         if not (chosen := roles == role).any():
@@ -83,7 +86,7 @@ def _nodes(
             "s": area,
             "marker": marker,
             "edgecolors": style.INK,
-            "linewidths": 0.7 if area > 20 else 0.15,
+            "linewidths": 0.7 if area > _SMALL_MARKER else 0.15,
             "zorder": 2 if role == "sensor" else 3,
             "rasterized": chosen.sum() > _MOST_SHAPES,
         }
@@ -111,7 +114,7 @@ def _links(
     pairs = zip(map(hashable, used["sender"]), map(hashable, used["receiver"]), strict=True)
     detours = sorted({(number[u], number[v]) for u, v in pairs} - set(routes))
     entries = []
-    thickness = 0.9 if len(routes) < 200 else 0.3
+    thickness = 0.9 if len(routes) < _MANY_ROUTES else 0.3
     for links, line, text in ((routes, "-", "route"), (detours, ":", "route during an outage")):
         if links:
             look: dict[str, Any] = {"color": style.FAINT, "linestyle": line}
@@ -137,7 +140,8 @@ def _name(ax: Axes, places: np.ndarray, names: dict[int, Hashable], worst: list[
     for node, text in zip(names, short_names(names.values(), 18), strict=True):
         # Under the node, if another name is just over it.
         dx, dy = (scaled[list(names)] - scaled[node]).T
-        side = -1 if ((abs(dx) < 0.1) & (dy > 0) & (dy < 0.08)).any() else 1
+        is_just_over = (abs(dx) < _NAME_WIDTH) & (dy > 0) & (dy < _NAME_HEIGHT)
+        side = -1 if is_just_over.any() else 1
         ax.annotate(
             text,
             places[node],
