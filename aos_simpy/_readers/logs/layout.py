@@ -34,6 +34,21 @@ REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
 _SWITCH = re.compile(r"on|off|open|closed?|true|false|yes|no|high|low", re.IGNORECASE)
 MISSING = re.compile(r"|n/?a|nan|null|none|[-?]+|#[\w/]+[!?]?", re.IGNORECASE)
 
+# How much of a long or wide table is looked at.
+_TIME_CELLS = 50  # of a row
+_SAMPLE = 200  # values from all along a column
+_KIND_SAMPLE = 21  # of those, to tell what kind of values they are
+COUNTER_ROWS = 1000
+_REPEAT_ROWS = 2000
+
+FEW_ROWS = 20  # in so few, values may all differ, or count up, by chance
+_MANY_IDS = 50  # more distinct ones than this number the rows, even if they skip some
+_MOST_UNIT_ROWS = 3
+_LEAST_EPOCH = 1e8  # the year 1973, in seconds
+_RECENT_EPOCHS = (1e9, 3e9)  # 2001 to 2065
+_FEWEST_EPOCH_STEPS = 6
+_DISTINCT_TIMES = 0.7  # with a lower share, rows seem to be those of several sensors
+
 
 def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[int | None, int]:
     """The header and the first row of data. `named` holds the names that the user gave."""
@@ -44,16 +59,12 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
     common = Counter(reversed([mark for mark in marks.values() if mark])).most_common(1)
     data = [at for at, mark in marks.items() if common and mark == common[0][0]]
     last = data[len(data) // 2] if data else len(rows)
+    first = next((at for at in data if _is_filled(rows[at], width)), last)
     fitting = [
-        row if len(row) >= width - 1 and not any(map(match_stamp, row[:50])) else []
-        for row in rows[:last]
+        row if at not in data and _may_be_header(row, remark[at], width) else []
+        for at, row in enumerate(rows[:last])
     ]
-    fitting = [[] if remark[at] and len(row) > width + 1 else row for at, row in enumerate(fitting)]
-    words = {*_TIME, *_SENSOR, *_VALUE, *named}
-    fitting = [[] if at in data else row for at, row in enumerate(fitting)]
-    first = next((at for at in data if sum(map(bool, rows[at])) >= min(2, width)), last)
-    fitting = [row if sum(map(bool, row)) >= min(2, width) else [] for row in fitting]
-    at = best_header(fitting, words)
+    at = best_header(fitting, {*_TIME, *_SENSOR, *_VALUE, *named})
     if at is None:
         filled = {
             n: sum(map(bool, row)) for n, row in enumerate(fitting[:first]) if row and n in plain
@@ -63,18 +74,32 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
             return None, at  # a row with a bad time
     if at is None:
         return None, min(first, len(rows) - 1) if data else 0
-    # Units, and what else loggers put under the names, have no digits.
-    start = at + 1
-    while start < min(at + 4, len(rows) - 1) and not re.search(r"\d", "".join(rows[start])):
+    return at, _past_the_units(rows, at + 1)
+
+
+def _is_filled(row: list[str], width: int) -> bool:
+    return sum(map(bool, row)) >= min(2, width)
+
+
+def _may_be_header(row: list[str], is_remark: bool, width: int) -> bool:
+    if len(row) < width - 1 or (is_remark and len(row) > width + 1):
+        return False
+    return _is_filled(row, width) and not any(map(match_stamp, row[:_TIME_CELLS]))
+
+
+def _past_the_units(rows: list[list[str]], start: int) -> int:
+    """Units, and what else loggers put under the names, have no digits."""
+    end = min(start + _MOST_UNIT_ROWS, len(rows) - 1)
+    while start < end and not re.search(r"\d", "".join(rows[start])):
         if _recurs(rows[start], rows[start + 1 :]):
             break
         start += 1
-    return at, start
+    return start
 
 
 def _mark(row: list[str]) -> tuple[str, int] | None:
     for kind, test in (("stamp", match_stamp), ("number", is_number)):
-        for column, cell in enumerate(row[:50]):
+        for column, cell in enumerate(row[:_TIME_CELLS]):
             if test(cell):
                 return kind, column
     return None
@@ -91,13 +116,13 @@ def has_time(row: list[str]) -> bool:
 
 def sample(table: Table, column: int) -> list[str]:
     """Some of a column's values, from all along it."""
-    cells = table.cells[:: len(table.cells) // 200 + 1, column]
+    cells = table.cells[:: len(table.cells) // _SAMPLE + 1, column]
     return [cell for cell in cells if not MISSING.fullmatch(cell)]
 
 
 def stamp_parts(table: Table, column: int) -> set[str]:
     """Whether most of a column has a "year", an "hour", both or neither."""
-    cells = sample(table, column)[:21]
+    cells = sample(table, column)[:_KIND_SAMPLE]
     found = [{k for k, v in m.groupdict().items() if v} for m in map(match_stamp, cells) if m]
     return set.union(*found) & {"year", "hour"} if 2 * len(found) > len(cells) else set()
 
@@ -136,14 +161,14 @@ def _likely_time(table: Table, parts: dict[int, set[str]]) -> int:
     timed = [c for c in parts if "hour" in parts[c]]
     if timed:
         return min(timed, key=lambda c: (-len(parts[c]), rank[c]))
-    numeric = [c for c in range(len(keys)) if _mostly_numbers(sample(table, c)[:21])]
+    numeric = [c for c in range(len(keys)) if _mostly_numbers(sample(table, c)[:_KIND_SAMPLE])]
     called = [
         c
         for c in numeric
         if keys[c] in _TIME
         or re.fullmatch(r"(?:time(?:stamp)?|ts?|epoch|unix)[mnu]?s(?:ec\w*)?", keys[c])
     ]
-    epochs = [c for c in numeric if (loose_number(table.cells[0, c]) or 0) >= 1e8]
+    epochs = [c for c in numeric if (loose_number(table.cells[0, c]) or 0) >= _LEAST_EPOCH]
     named = [c for c in range(len(keys)) if keys[c] in _TIME]
     first = [0] if not any(keys) and 0 in numeric else []
     for group in (called, list(parts), epochs[:1] if len(epochs) == 1 else [], named, first):
@@ -162,14 +187,14 @@ def _mostly_numbers(cells: list[str]) -> bool:
 def is_row_number(table: Table, column: int) -> bool:
     """Whether a column only counts the rows."""
     cells = table.cells[:, column]
-    counter = _COUNTER.fullmatch(key(table.names[column])) or table.names[column].startswith(
-        "Unnamed"
-    )
-    if not counter or len(cells) < 3 or not all(re.fullmatch("[0-9]+", c) for c in cells[:1000]):
+    name = table.names[column]
+    if not (_COUNTER.fullmatch(key(name)) or name.startswith("Unnamed")):
         return False
-    return len(set(cells)) == len(cells) and (
-        len(cells) > 50 or counts_up(sorted(cells, key=float))
-    )
+    if len(cells) < 3 or not all(re.fullmatch("[0-9]+", cell) for cell in cells[:COUNTER_ROWS]):
+        return False
+    if len(set(cells)) < len(cells):
+        return False
+    return len(cells) > _MANY_IDS or counts_up(sorted(cells, key=float))
 
 
 def counts_up(cells: Collection[str]) -> bool:
@@ -184,10 +209,15 @@ def is_clock(table: Table, column: int) -> bool:
     is_named = name in _TIME or re.match(
         "(up|unix|elapsed)?time(stamp)?([mnu]?s|sec)?$|epoch|elapsed", name
     )
-    is_epoch = len(steps) > 5 and any(
-        ((numbers / u > 1e9) & (numbers / u < 3e9)).all() for u in (1, 1e3, 1e6, 1e9)
-    )
+    is_epoch = len(steps) >= _FEWEST_EPOCH_STEPS and _are_recent_epochs(numbers)
     return bool((is_named or is_epoch) and len(steps) and ((steps > 0).all() or (steps < 0).all()))
+
+
+def _are_recent_epochs(numbers: np.ndarray) -> bool:
+    """In s, ms, us or ns."""
+    earliest, latest = _RECENT_EPOCHS
+    in_seconds = (numbers / per_second for per_second in (1, 1e3, 1e6, 1e9))
+    return any(((seconds > earliest) & (seconds < latest)).all() for seconds in in_seconds)
 
 
 def sensor_column(
@@ -210,7 +240,7 @@ def sensor_column(
         if must_be_long and not called:
             called = naming[:1]
     if called:
-        if len(table.cells) > 20 and len(set(table.cells[:, called[0]])) == len(table.cells):
+        if len(table.cells) > FEW_ROWS and len(set(table.cells[:, called[0]])) == len(table.cells):
             raise InputError(
                 f"{table.title(called[0])} differs in every row, so it hardly names sensors; give "
                 f"{option('sensor_column')}"
@@ -228,12 +258,12 @@ def sensor_column(
             )
         return called[0]
     naming = [c for c in naming if values[c] and not is_row_number(table, c)]
-    times = table.cells[:2000, time]
+    times = table.cells[:_REPEAT_ROWS, time]
     doubtful = (
         must_be_long
         or words
         or (naming and not any(table.names))
-        or (free and len(set(times)) < 0.7 * len(times))
+        or (free and len(set(times)) < _DISTINCT_TIMES * len(times))
         or (naming and len(free) > 1 and any(word in _VALUE for word in keys.values()))
     )
     if doubtful:

@@ -99,14 +99,25 @@ def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = N
     else:
         readings, events = _long(table, codes[order], names, value, order, path)
     states, state_names = _states(table, state, path)
+    if state is None:
+        _suggest_states(table, free)
+    return Log(
+        times=times[order],
+        readings=readings,
+        events=events,
+        states=states[order],
+        state_names=state_names,
+        wide=codes is None,
+        notes=table.notes,
+    )
+
+
+def _suggest_states(table: Table, free: list[int]) -> None:
     for column in free:
-        if state is None and key(table.names[column]) in ("state", "status", "mode", "stage"):
+        if key(table.names[column]) in ("state", "status", "mode", "stage"):
             table.notes.append(
                 f"For a chain from {table.title(column)}, give {option('state_column')}."
             )
-    return Log(
-        times[order], readings, events, states[order], state_names, codes is None, table.notes
-    )
 
 
 def _table(path: FilePath, options: LogOptions, named: set[str]) -> Table:
@@ -132,7 +143,9 @@ def _times(
     if len(when) > 1:
         cells = cells + " " + table.filled(when[1], "time")
     place = partial(table.place, column=when[0])
-    column = TimeColumn(cells, table.names[when[0]], place, path, table.notes)
+    column = TimeColumn(
+        cells=cells, name=table.names[when[0]], place=place, path=path, notes=table.notes
+    )
     return parse_times(column, sensors, options.day_first, options.time_zone, options.time_unit)
 
 
@@ -208,7 +221,8 @@ def _wide(table: Table, free: list[int], order: np.ndarray, path: object) -> tup
         if (rows := np.flatnonzero(values >= 0)).size:
             readings[name] = rows
             events[name] = _changes(rows, values)
-        if len(rows) > 20 and log_columns.counts_up(table.cells[:1000, column]):
+        first_cells = table.cells[: log_columns.COUNTER_ROWS, column]
+        if len(rows) > log_columns.FEW_ROWS and log_columns.counts_up(first_cells):
             warn(
                 path,
                 f"{table.title(column)} rises by 1 in each row; if it only counts them, remove it",

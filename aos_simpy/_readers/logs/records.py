@@ -92,7 +92,7 @@ def _table(frame: pd.DataFrame, lines: np.ndarray, unit: str, note: str) -> Tabl
             column = column.dt.total_seconds()
         names.append(str(name).strip())
         cells[:, at] = column.astype(str).str.strip().where(column.notna(), "")
-    return Table(names, cells, lines, unit, [note])
+    return Table(names=names, cells=cells, lines=lines, unit=unit, notes=[note])
 
 
 def _from_json(frame: pd.DataFrame, _time_unit: str | None) -> pd.DataFrame:

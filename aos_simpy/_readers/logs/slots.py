@@ -19,6 +19,17 @@ from aos_simpy._readers.text.messages import option, warn
 _GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e16 times
 _SHORTEST_GAP = 30  # slots
 _FEWEST_STEPS = 50  # to call a sensor regular
+_FEWEST_FOR_GAPS = 5  # steps
+# Times jitter about the slots' edges if all are tight to one, or if most are near one.
+_TIGHT_PARTS = 25  # tight is within one such part of a slot
+_NEAR_EDGE = 0.2  # of a slot
+_NEAR_SHARE = 0.9
+_FEWEST_NEAR = 10
+_PARTED_SHARE = 0.05  # of the early times, that must get a slot of their own by moving
+# A clock wanders if nearly all of its steps are whole slots.
+_STEP_ERROR = 0.1  # of a slot
+_WHOLE_SHARE = 0.99
+_FEWEST_WANDERING = 20
 
 
 @dataclass(frozen=True)
@@ -78,8 +89,10 @@ class SlottedLog:
         """
         starts = np.maximum.accumulate(spans.rank(self.slots[rows]))
         last = np.append(np.diff(starts) > 0, True) & (starts < spans.size)
-        last[0] |= not last.any()
-        starts, states = starts[last], self.log.states[rows][last]
+        if not last.any():
+            last[0] = True
+        starts = starts[last]
+        states = self.log.states[rows][last]
         starts[0] = 0
         changed = np.append(True, np.diff(states) != 0)
         return starts[changed], states[changed]
@@ -111,7 +124,7 @@ def read_slotted(
         limit = _past_the_tail(np.diff(occupied), limit)
     spans = _spans(occupied, limit, int(occupied[-1]) + 1)
     own = {name: _own_spans(slots[rows], spans, gap) for name, rows in log.readings.items()}
-    slotted = SlottedLog(log, slot, slots, spans, own)
+    slotted = SlottedLog(log=log, slot=slot, slots=slots, spans=spans, sensor_spans=own)
     if len(spans.starts) > 1:
         warn(
             path,
@@ -142,23 +155,32 @@ def _steadied(times: np.ndarray, slot: int) -> np.ndarray:
     one empty, though the logger only meant to report each minute.
     """
     slots, phase = np.divmod(times, slot)
-    early, late = phase >= 0.8 * slot, phase <= 0.2 * slot
+    early = phase >= (1 - _NEAR_EDGE) * slot
+    late = phase <= _NEAR_EDGE * slot
     if early.any() and late.any():
-        tight = len(times) > 2 and (np.minimum(phase, slot - phase) <= slot / 25).all()
-        near = len(times) >= 10 and (early | late).mean() >= 0.9
+        off_edge = np.minimum(phase, slot - phase)
+        tight = len(times) > 2 and (off_edge <= slot / _TIGHT_PARTS).all()
+        near = len(times) >= _FEWEST_NEAR and (early | late).mean() >= _NEAR_SHARE
         # Other events beside exact reports stay where they are, as moving them parts nothing.
         parted = len(distinct(slots + early)) - len(distinct(slots))
-        if tight or (near and parted > 0.05 * early.sum()):
+        if tight or (near and parted > _PARTED_SHARE * early.sum()):
             return slots + early
-    if len(times) >= 20:
-        # A logger that waits for a slot's length each time wanders; count its steps.
-        steps = np.diff(times) / slot
-        whole = np.rint(steps)
-        if ((whole > 0) & (np.abs(steps - whole) <= 0.1)).mean() >= 0.99:
-            counts = slots[0] + np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
-            if np.abs(counts - slots).max() <= 1 + 0.1 * np.sqrt(len(times)):
-                return counts
-    return slots
+    return _by_whole_steps(times, slots, slot)
+
+
+def _by_whole_steps(times: np.ndarray, slots: np.ndarray, slot: int) -> np.ndarray:
+    """A logger that waits for a slot's length each time wanders from `slots`; count its steps."""
+    if len(times) < _FEWEST_WANDERING:
+        return slots
+    steps = np.diff(times) / slot
+    whole = np.rint(steps)
+    is_whole = (whole > 0) & (np.abs(steps - whole) <= _STEP_ERROR)
+    if is_whole.mean() < _WHOLE_SHARE:
+        return slots
+    counts = slots[0] + np.concatenate([[0], np.cumsum(whole)]).astype(np.int64)
+    # Errors that are not all one way add up as a random walk does.
+    furthest = 1 + _STEP_ERROR * np.sqrt(len(times))
+    return counts if np.abs(counts - slots).max() <= furthest else slots
 
 
 def distinct(slots: np.ndarray) -> np.ndarray:
@@ -169,7 +191,7 @@ def distinct(slots: np.ndarray) -> np.ndarray:
 
 def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:
     """The most slots from one reading to the next that are not taken for a gap."""
-    if len(steps) < 5:
+    if len(steps) < _FEWEST_FOR_GAPS:
         return np.inf
     # A wide log has a row whether or not anything happened, so more of its silences may be gaps.
     outliers = max(min(3, len(steps) // 5), len(steps) // (5 if heartbeat else 50))

@@ -10,16 +10,24 @@ import pandas as pd
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._readers.logs.durations import SECOND, UNITS
 from aos_simpy._readers.logs.time_column import TimeColumn
-from aos_simpy._readers.logs.zones import HOUR, localise
+from aos_simpy._readers.logs.zones import DAY, HOUR, localise
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import decimal_mark, is_number, parse_number
 from aos_simpy._readers.text.stamps import MONTHS, ZONES, match_stamp
 
-_DAY = 24 * HOUR
 _NUMERIC = ("year", "month", "day", "first", "other", "hour", "minute", "second", "east", "past")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d)?)?")
 _EPOCHS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s"))  # each is the year 1973
+_FIRST_CELLS = 9  # that tell numbers from dates
+_DECIMAL_CELLS = 1000  # that tell the decimal mark
+_FRACTION_DIGITS = 9  # nanoseconds
+_LARGEST_TIME = 2**62  # so that a difference of two still fits in 64 bits
+# A spreadsheet's dates from 1982 to 2064, and about eleven years.
+_FIRST_SHEET_DAY, _LAST_SHEET_DAY = 30_000, 60_000
+_MOST_SHEET_DAYS = 4000
+_FIRST_YEAR, _LAST_YEAR = 1900, 2150
+_CENTURY_TURNS = 70  # a year of two digits below this is 20xx
 
 
 def parse_times(
@@ -31,13 +39,14 @@ def parse_times(
 ) -> np.ndarray:
     """Each row's time. Only differences, and the position within a day, have a meaning."""
     cells = column.cells
-    if sum(map(is_number, cells[:9])) * 2 > len(cells[:9]):
+    first_cells = cells[:_FIRST_CELLS]
+    if sum(map(is_number, first_cells)) * 2 > len(first_cells):
         if time_unit is not None or not all(map(_COMPACT.fullmatch, cells)):
             return _from_numbers(column, time_unit)
         parts = (_COMPACT.findall(cell)[0] for cell in cells)
         cells = np.array(["{}-{}-{} {:0>2}:{:0>2}:{:0>2}".format(*p) for p in parts], dtype=object)
     fields = _fields(cells, column)
-    times = _days(fields, column, day_first) * _DAY + _time_of_day(fields, column)
+    times = _days(fields, column, day_first) * DAY + _time_of_day(fields, column)
     zoned = fields["zoned"] > 0
     times -= (
         fields["offset"] + fields["sign"] * (fields["east"] * 60 + fields["past"]) * 60 * SECOND
@@ -56,7 +65,7 @@ def parse_times(
     elif fields["dated"].any():
         raise column.bad(int(fields["dated"].argmin()), "has no date, though other times have")
     else:
-        if len(falls := np.flatnonzero(np.diff(times) < -_DAY // 2)):
+        if len(falls := np.flatnonzero(np.diff(times) < -DAY // 2)):
             raise column.bad(falls[0] + 1, "seems to be on the next day; add the date to each time")
         column.notes.append("Times have no date, and are taken to be on one day.")
     return times
@@ -64,45 +73,52 @@ def parse_times(
 
 def _from_numbers(column: TimeColumn, time_unit: str | None) -> np.ndarray:
     values = _numbers(column)
-    middle = np.median(values)
-    low = values.min()
-    high = values.max()
     word = time_unit or re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", column.name.strip(")] "))[-1]
     unit = UNITS.get(str(word).lower())
     if unit is None and time_unit is not None:
         raise InputError(f"time_unit cannot be {time_unit!r}; use ns, us, ms, s, min, h or d")
     if unit is None:
-        word = next((name for least, name in _EPOCHS if middle >= least), "")
-        if not word and low >= 30_000 and high <= 60_000 and high - low < 4000:
-            raise column.bad(
-                0,
-                "may be a spreadsheet's date, in days, or a number of seconds; say which with "
-                f"{option('time_unit', 'd')} or {option('time_unit', 's')}",
-            )
-        if not word:
-            warn(column.path, f"took the times to be seconds; if not, give {option('time_unit')}")
-        elif high - low > middle / 2:  # as epoch times, they would span decades
-            far = values.argmin() if middle - low > high - middle else values.argmax()
-            raise column.bad(
-                int(far),
-                f"is not an epoch time in {word} near the rest; mend it, or if the times count "
-                f"from the start of a run, give their unit with {option('time_unit')}",
-            )
-        unit = UNITS[word := word or "s"]
+        word = _likely_unit(values, column)
+        unit = UNITS[word]
     column.notes.append(f"Times are numbers, in {word.lower()}.")
-    if not max(-low, high) * float(unit) < 2**62:
+    largest = max(-values.min(), values.max())
+    if not largest * float(unit) < _LARGEST_TIME:
         raise column.bad(
             int(np.abs(values).argmax()), f"is too large in {word}; check {option('time_unit')}"
         )
     if values.dtype.kind == "i":
         return values * unit
     # Digits past those that a float (or a spreadsheet's day) holds would cross slot boundaries.
-    noise = 2 * np.spacing(max(-low, high)) * unit
-    grain = SECOND // 10 if unit == _DAY else int(10 ** np.ceil(np.log10(max(noise, 1))))
+    noise = 2 * np.spacing(largest) * unit
+    grain = SECOND // 10 if unit == DAY else int(10 ** np.ceil(np.log10(max(noise, 1))))
     whole = np.floor(values)
     return (
         whole.astype(np.int64) * unit + np.rint((values - whole) * unit / grain).astype(int) * grain
     )
+
+
+def _likely_unit(values: np.ndarray, column: TimeColumn) -> str:
+    """The unit of times that state none, going by their size."""
+    middle = np.median(values)
+    low, high = values.min(), values.max()
+    word = next((name for least, name in _EPOCHS if middle >= least), None)
+    if word is None:
+        if low >= _FIRST_SHEET_DAY and high <= _LAST_SHEET_DAY and high - low < _MOST_SHEET_DAYS:
+            raise column.bad(
+                0,
+                "may be a spreadsheet's date, in days, or a number of seconds; say which with "
+                f"{option('time_unit', 'd')} or {option('time_unit', 's')}",
+            )
+        warn(column.path, f"took the times to be seconds; if not, give {option('time_unit')}")
+        return "s"
+    if high - low > middle / 2:  # as epoch times, they would span decades
+        far = values.argmin() if middle - low > high - middle else values.argmax()
+        raise column.bad(
+            int(far),
+            f"is not an epoch time in {word} near the rest; mend it, or if the times count "
+            f"from the start of a run, give their unit with {option('time_unit')}",
+        )
+    return word
 
 
 def _numbers(column: TimeColumn) -> np.ndarray:
@@ -113,7 +129,9 @@ def _numbers(column: TimeColumn) -> np.ndarray:
             continue
         if np.isfinite(values).all():
             return values
-    decimal = decimal_mark(column.cells[:1000]) or ("," if "," in column.cells[0] else None)
+    decimal = decimal_mark(column.cells[:_DECIMAL_CELLS])
+    if decimal is None and "," in column.cells[0]:
+        decimal = ","
     parsed = np.empty(len(column.cells))
     for row, cell in enumerate(column.cells):
         try:
@@ -145,11 +163,10 @@ def _fields(cells: np.ndarray, column: TimeColumn) -> dict[str, np.ndarray]:
         digits = letters.reshape(len(rows), -1)
         for name in parts.keys() & {*_NUMERIC, "fraction"}:
             start, stop = match.span(name)
-            size = min(stop - start, 9)
-            top = 8 if name == "fraction" else size - 1
-            fields[name][rows] = (digits[:, start : start + size] - 48) @ 10 ** (
-                top - np.arange(size)
-            )
+            size = min(stop - start, _FRACTION_DIGITS)
+            places = _FRACTION_DIGITS if name == "fraction" else size
+            place_values = 10 ** (places - 1 - np.arange(size))
+            fields[name][rows] = (digits[:, start : start + size] - ord("0")) @ place_values
         if "name" in parts:
             fields["month"][rows] = MONTHS.index(parts["name"]) + 1
         zone = "" if "sign" in parts else parts.get("zone", "")
@@ -178,8 +195,10 @@ def _time_of_day(fields: dict[str, np.ndarray], column: TimeColumn) -> np.ndarra
 def _days(fields: dict[str, np.ndarray], column: TimeColumn, day_first: bool | None) -> np.ndarray:
     """Days since 1970, or 0 for a time without a date."""
     year, month, day = fields["year"], fields["month"], fields["day"]
-    numbered, dated = fields["numbered"] > 0, fields["dated"] > 0
-    year = year + fields["short"] * np.where(year < 70, 2000, 1900)
+    numbered = fields["numbered"] > 0
+    dated = fields["dated"] > 0
+    century = np.where(year < _CENTURY_TURNS, 2000, 1900)
+    year = np.where(fields["short"], century + year, year)
     if numbered.any():
         first, other = fields["first"], fields["other"]
         if day_first is None:
@@ -192,11 +211,11 @@ def _days(fields: dict[str, np.ndarray], column: TimeColumn, day_first: bool | N
     months = (year - 1970) * 12 + month - 1
     start, stop = ((months + k).astype("M8[M]").astype("M8[D]").astype(np.int64) for k in (0, 1))
     valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= stop - start)
-    wrong = dated & ~(valid & (year >= 1900) & (year <= 2150))
+    wrong = dated & ~(valid & (year >= _FIRST_YEAR) & (year <= _LAST_YEAR))
     if wrong.any():
         row = wrong.argmax()
         order = f", or check {option('day_first')}" if numbered[row] else ""
-        raise column.bad(row, f"is not a date from 1900 to 2150; mend it{order}")
+        raise column.bad(row, f"is not a date from {_FIRST_YEAR} to {_LAST_YEAR}; mend it{order}")
     return np.where(dated, start + day - 1, 0)
 
 

@@ -13,6 +13,12 @@ from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.text.messages import option, warn
 
 HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+_JITTER = 60 * SECOND  # a time may fall this far behind the one before, with no change of clock
+# When clocks are changed.
+_SUNDAY = 6
+_LATEST_HOUR = 4
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 
 def localise(
@@ -46,10 +52,11 @@ def localise(
         )
     early, late = np.minimum(early, late), np.maximum(early, late)
     twice = np.flatnonzero(early != late)
-    twice = twice[::-1] if times[0] > times[-1] else twice  # the newest may come first
+    if times[0] > times[-1]:  # the newest come first
+        twice = twice[::-1]
     unsure: list[int] = []
-    for day in np.unique(times[twice] // (24 * HOUR)):
-        night = twice[times[twice] // (24 * HOUR) == day]
+    for day in np.unique(times[twice] // DAY):
+        night = twice[times[twice] // DAY == day]
         runs = [night]
         if sensors is not None and len(_steps_back(times[night])) != 1:
             runs = [night[sensors[night] == sensor] for sensor in np.unique(sensors[night])]
@@ -70,7 +77,7 @@ def localise(
 
 
 def _steps_back(times: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(times) < -60 * SECOND)
+    return np.flatnonzero(np.diff(times) < -_JITTER)
 
 
 def _warn_of_clock_change(times: np.ndarray, column: TimeColumn, rows: np.ndarray) -> None:
@@ -83,7 +90,8 @@ def _warn_of_clock_change(times: np.ndarray, column: TimeColumn, rows: np.ndarra
     ahead = (steps > HOUR) & (steps <= HOUR + usual) & (usual < HOUR)
     jumps = np.flatnonzero(back | ahead) + 1
     after = pd.DatetimeIndex(times[jumps].view("datetime64[ns]"))
-    likely = (after.day_of_week == 6) & (after.hour <= 4) & after.month.isin([3, 4, 9, 10, 11])
+    is_sunday_night = (after.day_of_week == _SUNDAY) & (after.hour <= _LATEST_HOUR)
+    likely = is_sunday_night & after.month.isin(_CHANGE_MONTHS)
     if likely.any():
         at = jumps[likely][0]
         warn(
