@@ -26,7 +26,8 @@ def bundled_scenarios() -> dict[str, Path]:
 
 def find_scenario(source: str | os.PathLike) -> Path:
     """The file that `source` names; failing that, the bundled scenario."""
-    path, bundled = Path(source), bundled_scenarios()
+    path = Path(source)
+    bundled = bundled_scenarios()
     if str(source) in bundled and not path.is_file():
         return bundled[str(source)]
     if not path.exists():

@@ -11,13 +11,16 @@ import numpy as np
 from aos_simpy._errors import InputError, did_you_mean
 from aos_simpy._limits import MAX_NESTING
 from aos_simpy._model.penalty import Penalty, read_penalty
+from aos_simpy._readers.text.messages import shortened
 from aos_simpy._readers.text.numbers import parse_number, parse_numbers
 
 # Tables whose keys are the user's own names, which keep their letter case.
 _NAMED = ("chains", "nodes", "columns", "sweep")
 _ALTERNATIVES = {
-    **{"stay": "transitions", "transitions": "stay"},
-    **{"power": "exponential", "exponential": "power"},
+    "stay": "transitions",
+    "transitions": "stay",
+    "power": "exponential",
+    "exponential": "power",
 }
 BARE_PENALTY = 'as a bare number is none; write "power 2", "deadline" or a list'
 _PENALTY = re.compile(r"[{\s]*(power|exponential)[\s=:]*([^\s=:}][^}]*)}?\s*", re.IGNORECASE)
@@ -100,12 +103,15 @@ def _dotted(table: Mapping, depth: int) -> Iterator[tuple[str, Any]]:
 def set_key(settings: dict[str, Any], dotted: str, value: Any) -> None:
     """Set `dotted` in `settings`. A sensor group is picked by name, or by position from 0."""
     holder: Any = settings
-    parts, named = dotted.split("."), False
+    parts = dotted.split(".")
+    named = False  # whether the holder's keys are the user's own names
     while True:
         if isinstance(holder, list):
             key, parts = _pick(holder, parts)
+        elif named:
+            key, parts = _name_in(holder, parts)
         else:
-            key, parts = _name_in(holder, parts) if named else (parts[0].lower(), parts[1:])
+            key, parts = parts[0].lower(), parts[1:]
         if not parts:
             break
         if isinstance(holder, dict) and key not in holder:
@@ -114,7 +120,8 @@ def set_key(settings: dict[str, Any], dotted: str, value: Any) -> None:
             holder[key] = {}
         if not isinstance(holder[key], dict | list):
             holder[key] = {}  # a number gives way to a table, such as importance.zipf
-        holder, named = holder[key], not named and key in _NAMED
+        holder = holder[key]
+        named = not named and key in _NAMED
     if isinstance(holder, dict):
         holder.pop(_ALTERNATIVES.get(key), None)
     holder[key] = tidy(value, named=not named and key in _NAMED)
@@ -142,5 +149,4 @@ def _pick(items: list, parts: list[str]) -> tuple[Any, list[str]]:
 
 
 def _brief(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return shortened(repr(value))

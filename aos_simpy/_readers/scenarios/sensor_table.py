@@ -51,6 +51,8 @@ _WORDS["success"] += ("successprobability",)
 _KNOWN = {word for group in _WORDS.values() for word in group}
 _ALL_NAMES = some(_WORDS, len(_WORDS))
 _TEXT = ("name", "at", *TEXT_KEYS)
+_ALIKE = 0.7  # difflib's ratio, from which a column's name may be a misspelt meaning
+_STEM = 6  # letters of a meaning that are sought inside a column's name
 
 
 def read_sensor_table(
@@ -145,8 +147,8 @@ def _warn_unused(
     for column, name in enumerate(table.names):
         if column in found.values() or not table.cells[:, column].any():
             continue
-        close = difflib.get_close_matches(key(name), open_meanings, n=1, cutoff=0.7)
-        close = close or [m for m in open_meanings if len(m) > 2 and m[:6] in key(name)]
+        close = difflib.get_close_matches(key(name), open_meanings, n=1, cutoff=_ALIKE)
+        close = close or [m for m in open_meanings if len(m) > 2 and m[:_STEM] in key(name)]
         if close:
             warn(
                 path,

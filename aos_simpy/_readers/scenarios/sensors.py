@@ -109,8 +109,9 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
     defaults = {key: value for key, value in table.items() if key != "name"}
     if any(isinstance(value, dict) for key, value in defaults.items() if key in NUMBER_KEYS):
         raise InputError(f"{place}: linspace and zipf do not apply to a file; give it a column")
-    for key in (key for key in defaults if all(key in row for _, row in rows)):
-        warn(place, f"{key} has no effect, since every row of the file has its own")
+    for key in defaults:
+        if all(key in row for _, row in rows):
+            warn(place, f"{key} has no effect, since every row of the file has its own")
     if "name" in table:
         defaults.setdefault("group", table["name"])
     return [(f"{table['file']}, {line}", defaults | row) for line, row in rows]
@@ -130,7 +131,9 @@ def _group(place: str, row: dict[str, Any], chains: Mapping[str, Chain]) -> Grou
     count = None
     if "count" in row:
         count = checks.whole(numbers_in(row["count"], "count"), "count", 1, MAX_SENSORS)
-    return Group(place, name, count, row.get("at"), row.get("nodes"), values)
+    return Group(
+        place=place, name=name, count=count, at=row.get("at"), nodes=row.get("nodes"), values=values
+    )
 
 
 def _spread(key: str, rule: dict[str, Any], count: int) -> list[float]:

@@ -15,6 +15,8 @@ from aos_simpy._readers.text.numbers import PLAIN
 Column = str | int
 
 _UNIT = re.compile(r"(?<=\S)\s*(?:\([^()]*\)|\[[^\[\]]*\])\s*$")
+_FLOAT_DIGITS = 15  # from this many on, different names might give one float
+_MOST_TWIN_WARNINGS = 3
 
 
 def key(name: object) -> str:
@@ -27,8 +29,9 @@ def warn_of_twins(names: Iterable[str], what: str, path: object) -> None:
     alike = defaultdict(list)
     for name in names:
         plain = " ".join(normalize("NFKC", name).casefold().rstrip(".").split())
-        alike[float(plain) if len(plain) < 15 and PLAIN.fullmatch(plain) else plain].append(name)
-    for twins in [group for group in alike.values() if len(group) > 1][:3]:
+        is_number = len(plain) < _FLOAT_DIGITS and PLAIN.fullmatch(plain)
+        alike[float(plain) if is_number else plain].append(name)
+    for twins in [group for group in alike.values() if len(group) > 1][:_MOST_TWIN_WARNINGS]:
         warn(path, f"{some(twins)} count as different {what}; if they are one, spell them alike")
 
 

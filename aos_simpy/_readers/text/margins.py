@@ -8,6 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 _LONGEST_FOOTER = 50
+_TOP_ROWS = 100  # that show what a row of the table looks like
+_PROSE_WORDS = 3
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|summe?|gesamt|average|mean)\W*$|[a-z ]{3,}:(?:\s|$)"
     r"|(?:exported|generated|printed|end of)\b|\(?\d+ (?:rows?|records?)\b",
@@ -31,10 +33,10 @@ def footer_length(
 ) -> int:
     """How many of the last rows are totals or prose. A row with a mistake in it is neither."""
     width = cells.shape[1]
-    top = cells[: min(max(len(cells) // 2, 1), 100)]
+    top = cells[: min(max(len(cells) // 2, 1), _TOP_ROWS)]
     fewest = min(sum(map(bool, row)) for row in top)
     numbered = all(_DIGIT.search("".join(row)) for row in top)
-    summaries = any(_SUMMARY.match(row[0]) for row in top[:1])
+    summaries = _SUMMARY.match(top[0, 0]) is not None
 
     def is_footer(at: int) -> bool:
         row = odd.get(lines[at], list(cells[at]))
@@ -44,11 +46,11 @@ def footer_length(
             return True
         if is_data is not None:
             return not is_data(filled) and (spaced or len(row) != width or len(filled) < fewest)
-        words = len(re.findall(r"[^\W\d]{2,}", text))
+        is_prose = len(re.findall(r"[^\W\d]{2,}", text)) >= _PROSE_WORDS
         if spaced:
-            return words >= 3 and (len(row) > width or (numbered and not _DIGIT.search(text)))
+            return is_prose and (len(row) > width or (numbered and not _DIGIT.search(text)))
         apart = lines[at] > lines[at - 1] + 1
-        return len(filled) == 1 < fewest and (len(row) < width or apart or words >= 3)
+        return len(filled) == 1 < fewest and (len(row) < width or apart or is_prose)
 
     length = 0
     while length < min(_LONGEST_FOOTER, len(cells) - 1) and is_footer(len(cells) - 1 - length):

@@ -6,6 +6,8 @@ import warnings
 
 from aos_simpy._errors import AosWarning
 
+_LONGEST_QUOTE = 60
+
 
 def warn(path: object, message: str) -> None:
     """Warn about a file."""
@@ -20,5 +22,10 @@ def option(keyword: str, value: str = "") -> str:
 
 def quoted(text: object) -> str:
     """A file's text in a message, cut short if it is long."""
-    whole = str(text)
-    return repr(whole if len(whole) <= 60 else whole[:57] + "...")
+    return repr(shortened(str(text)))
+
+
+def shortened(text: str) -> str:
+    if len(text) <= _LONGEST_QUOTE:
+        return text
+    return text[: _LONGEST_QUOTE - len("...")] + "..."

@@ -111,5 +111,6 @@ def _tidy(text: str) -> tuple[str, bool]:
 
 
 def _ambiguous(text: str, body: str) -> InputError:
-    small, large = body.replace(",", "."), re.sub("[.,]", "", body)
+    small = body.replace(",", ".")
+    large = re.sub("[.,]", "", body)
     return InputError(f"{quoted(text)} is ambiguous; write {small}0 or {large}, whichever is meant")

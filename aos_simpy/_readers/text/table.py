@@ -27,6 +27,7 @@ from aos_simpy._readers.text.stamps import match_stamp
 Locate = Callable[[list[list[str]], list[bool]], tuple[int | None, int]]
 
 _BLOCK = 1 << 18  # cells
+_HEADER_CELLS = 200  # of a row, that are searched for known names
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
 _TIME_UNIT = re.compile(
     r"[(\[]\s*(?:per |1?/|in )?\s*(?:[mµun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|hz)\s*[)\]]",
@@ -96,7 +97,7 @@ def file_content(
 
 def best_header(rows: list[list[str]], words: Collection[str], least: int = 1) -> int | None:
     """The first of the rows that name the most different `words`, if any names `least`."""
-    scores = [len({key(cell) for cell in row[:200]}.intersection(words)) for row in rows]
+    scores = [len({key(cell) for cell in row[:_HEADER_CELLS]}.intersection(words)) for row in rows]
     return scores.index(max(scores)) if scores and max(scores) >= least else None
 
 
@@ -139,14 +140,16 @@ def read_table(
     cells, lines, odd = _gather(itertools.chain(body, source.rows), len(names), source)
     keep = len(cells) - footer_length(cells, lines, odd, source.separator == SPACES, is_data)
     footer = [(lines[n], odd.pop(lines[n], list(cells[n]))) for n in range(keep, len(cells))]
-    _report(footer, "as a footer", source, path, notes, True)
+    _report(footer, "as a footer", source, path, notes, doubtful=True)
     cells, lines = cells[:keep], lines[:keep]
     if at is not None:
         again = (cells == np.array(names, dtype=object)).all(axis=1)
         repeats = [(int(line), names) for line in lines[again]]
-        _report(repeats, "for repeating the header", source, path, notes, False)
-        cells, lines = (cells[~again], lines[~again]) if repeats else (cells, lines)
-    return _settle_ragged(Table(names, cells, lines, source.unit, notes), odd, source, path)
+        _report(repeats, "for repeating the header", source, path, notes, doubtful=False)
+        if repeats:
+            cells, lines = cells[~again], lines[~again]
+    table = Table(names=names, cells=cells, lines=lines, unit=source.unit, notes=notes)
+    return _settle_ragged(table, odd, source, path)
 
 
 def scaled(value: float, cell: str, name: str) -> float:
