@@ -39,6 +39,8 @@ _ROLES = {role: role for role in ("sensor", "station", "relay", "sink")} | {
 }
 _LOSS = re.compile("loss|error|quality|reliab|^(per|plr|lq)$")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_SHORTEST_HINT = 5  # letters; a shorter meaning looks like too many other words
+_LONGEST_NUMBER = 30  # characters
 
 
 def normalise(
@@ -66,21 +68,8 @@ def normalise(
         notes.append(f"Attributes of {kind}s in use: {', '.join(plain)}.")
     if unused:
         notes.append(f"Attributes of {kind}s not in use: {some(unused, 12)}.")
-    for name in unused:
-        open_meanings = [m for m in words if m not in sources and m not in chosen and len(m) > 4]
-        if meaning := look_alike(key(name), open_meanings):
-            warn(
-                path,
-                f"ignored {name!r} of {kind}s; for {meaning}, pass {mapping_option(meaning, name)}",
-            )
-        if (
-            kind == "link"
-            and _LOSS.search(key(name))
-            and not {"success", "etx"} & {*sources, *chosen}
-        ):
-            warn(
-                path, f"ignored {name!r} of links; for lossy links give success, which is 1 - loss"
-            )
+    open_meanings = [meaning for meaning in words if meaning not in sources | chosen]
+    _warn_of_unused(unused, open_meanings, kind, path)
     if "etx" in sources:
         notes.append(f"A link's success is 1 / ETX, with ETX from {some(sources['etx'])}.")
         columns["success"] = columns.pop("etx") | columns.get("success", {})
@@ -103,6 +92,22 @@ def normalise(
         for index, value in values.items():
             items[index][meaning] = value
     return notes
+
+
+def _warn_of_unused(unused: list[str], open_meanings: list[str], kind: str, path: object) -> None:
+    """Warn of the attributes that may be meant to supply one of the `open_meanings`."""
+    hints = [meaning for meaning in open_meanings if len(meaning) >= _SHORTEST_HINT]
+    are_lossless_links = kind == "link" and {"success", "etx"} <= set(open_meanings)
+    for name in unused:
+        if meaning := look_alike(key(name), hints):
+            warn(
+                path,
+                f"ignored {name!r} of {kind}s; for {meaning}, pass {mapping_option(meaning, name)}",
+            )
+        if are_lossless_links and _LOSS.search(key(name)):
+            warn(
+                path, f"ignored {name!r} of links; for lossy links give success, which is 1 - loss"
+            )
 
 
 def require_chosen(chosen: dict[str, Column], nodes: list[str], links: list[str]) -> None:
@@ -222,7 +227,7 @@ def _settle_roles(roles: dict[int, Any], path: object) -> None:
 
 def _plain(value: Any) -> Any:
     """A number in place of its text, except for what may be a code, such as 007."""
-    if not isinstance(value, str) or len(value) > 30 or not PLAIN.fullmatch(value):
+    if not isinstance(value, str) or len(value) > _LONGEST_NUMBER or not PLAIN.fullmatch(value):
         return value
     if re.fullmatch("-?(0|[1-9][0-9]*)", value):
         return int(value)

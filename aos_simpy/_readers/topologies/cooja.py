@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from aos_simpy._errors import InputError, located
 from aos_simpy._model import checks
 from aos_simpy._readers.text.numbers import parse_number
-from aos_simpy._readers.topologies.graph_source import GraphSource, Radio
+from aos_simpy._readers.topologies.graph_source import LONGEST_DISTANCE, GraphSource, Radio
 
 
 def read_cooja(root: Element) -> GraphSource:
@@ -27,8 +27,9 @@ def read_cooja(root: Element) -> GraphSource:
                 parse_number(medium.findtext(f"{{*}}{name}", "1")), "it", high=high
             )
 
-    sent, at_edge = setting("success_ratio_tx", 1), setting("success_ratio_rx", 1)
+    near = setting("success_ratio_tx", high=1)
+    at_edge = setting("success_ratio_rx", high=1)
     if at_edge < 1 and not (medium.text or "").strip().endswith(".UDGM"):
         raise InputError("of Cooja's lossy radio media, only UDGM with distance loss is read")
-    source.radio = Radio(setting("transmitting_range", 1e100), sent, at_edge)
+    source.radio = Radio(setting("transmitting_range", high=LONGEST_DISTANCE), near, at_edge)
     return source

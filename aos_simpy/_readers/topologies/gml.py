@@ -19,6 +19,7 @@ from aos_simpy._readers.topologies.graph_source import (
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+')
 _OWN = "aos_renamed_"
+_LONGEST_REASON = 200  # characters; networkx quotes the whole of a bad line
 
 
 def read_gml(text: str) -> GraphSource:
@@ -28,7 +29,7 @@ def read_gml(text: str) -> GraphSource:
     except InputError:
         raise
     except (nx.NetworkXError, AttributeError, TypeError, ValueError) as error:
-        reason = re.sub(r"\((\d+), \d+\)", r"line \1", str(error))[:200]
+        reason = re.sub(r"\((\d+), \d+\)", r"line \1", str(error))[:_LONGEST_REASON]
         raise InputError(f"not valid GML ({reason}); mend it or export it again") from None
     source = GraphSource(["Read as GML."])
     for node, data in graph.nodes(data=True):

@@ -9,6 +9,8 @@ from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_LINKS, MAX_NESTING, MAX_NODES
 from aos_simpy._readers.text.messages import quoted
 
+LONGEST_DISTANCE = 1e100  # so that its square is still a finite number
+
 
 class Link(NamedTuple):
     """A link as written. `one_way` is whether the file gives it a direction."""

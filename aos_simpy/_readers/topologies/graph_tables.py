@@ -40,6 +40,9 @@ _PLACE = {
     **DEGREES,
 }
 STRUCTURE = ("source", "target", "id")
+_HEADER_ROWS = 200  # among which the header is sought
+_SPARE_NAMES = 20  # that a header may have beyond the usual fields
+_SAMPLE_ROWS = 20
 
 
 def read_graph_table(
@@ -59,7 +62,10 @@ def read_graph_table(
     for meaning, column in chosen.items():
         if meaning not in words and column != "" and (any(table.names) or str(column).isdigit()):
             source.meanings[meaning] = names[position(table.names, column, f"columns.{meaning}")]
-    (_add_links if kind == "edges" else _add_positions)(source, table, names, found, path)
+    if kind == "edges":
+        _add_links(source, table, names, found, path)
+    else:
+        _add_positions(source, table, names, found, path)
     return source
 
 
@@ -73,8 +79,8 @@ def locate(
     words = {word for group in (*ENDS.values(), *_PLACE.values()) for word in group} | named
     # Nodes may be called u, v, x or end, so a header's names must not come up again below it.
     fitting = []
-    for line, (row, is_remark) in enumerate(zip(rows[:200], remark, strict=False)):
-        widest = width if is_remark else width + 20
+    for line, (row, is_remark) in enumerate(zip(rows[:_HEADER_ROWS], remark, strict=False)):
+        widest = width if is_remark else width + _SPARE_NAMES
         fits = width - 1 <= len(row) <= widest and not _recurs(line, rows)
         fitting.append(row if fits and not any(map(is_number, row)) else [])
     at = best_header(fitting, words, least=2)
@@ -84,7 +90,7 @@ def locate(
     if not full:
         return None, 0
     # With no known names, a header shows by having words above a column of numbers.
-    sample = [rows[n] for n in full[len(full) // 2 :][:20]]
+    sample = [rows[n] for n in full[len(full) // 2 :][:_SAMPLE_ROWS]]
     numeric = [
         c for c in range(width) if 2 * sum(is_number(row[c]) for row in sample) > len(sample)
     ]
@@ -108,9 +114,9 @@ def _recurs(at: int, rows: list[list[str]]) -> bool:
 
 def _same_shape(row: list[str], other: list[str]) -> bool:
     """Whether a row above a supposed header looks like the data."""
-    return [(bool(c), is_number(c)) for c in row] == [(bool(c), is_number(c)) for c in other] and (
-        any(map(is_number, row))
-    )
+    shape = [(bool(cell), is_number(cell)) for cell in row]
+    other_shape = [(bool(cell), is_number(cell)) for cell in other]
+    return shape == other_shape and any(map(is_number, row))
 
 
 def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
@@ -205,7 +211,7 @@ def _add_links(
     for row, (start, stop) in enumerate(zip(starts, stops, strict=True)):
         one_way = any(table.cells[row, column].lower() == "directed" for column in kinds)
         data = _rest(table, names, row, set(ends)) if len(names) > 2 else {}
-        source.links.append(Link(start, stop, data, one_way, table.place(row)))
+        source.links.append(Link(start, stop, data, one_way=one_way, place=table.place(row)))
         source.nodes.setdefault(start, {})
         source.nodes.setdefault(stop, {})
     warn_of_twins(source.nodes, "nodes", path)
@@ -215,9 +221,9 @@ def _add_positions(
     source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
 ) -> None:
     check_size(nodes=len(table.cells))
-    axes = list(
-        DEGREES if found.keys() & DEGREES.keys() and not found.keys() >= {"x", "y"} else "xy"
-    )
+    axes = ["x", "y"]
+    if found.keys() & DEGREES.keys() and not found.keys() >= set(axes):
+        axes = list(DEGREES)
     source.has_unnamed_axes = not found.keys() & set(axes)
     unknown = len(names) == 3 and source.has_unnamed_axes
     if any(table.names) and unknown:

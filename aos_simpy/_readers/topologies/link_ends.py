@@ -10,6 +10,8 @@ from aos_simpy._readers.text.messages import option, quoted
 from aos_simpy._readers.text.numbers import is_number
 from aos_simpy._readers.text.table import Table
 
+_MOST_COLUMNS = 20  # that are considered as ends
+_MOST_KEYWORDS = 3
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+|-\d+")
 _MEASURE = re.compile(
     "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|^(pdr|prr|etx|success|delay|wired|type)$"
@@ -50,15 +52,17 @@ def paired(names: list[str]) -> tuple[int, int] | None:
 
 def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[int]:
     """The columns for the ends that have no name, if nothing speaks against them."""
-    values = {c: set(table.cells[:, c]) - {""} for c in (*free[:20], *found.values())}
+    values = {c: set(table.cells[:, c]) - {""} for c in (*free[:_MOST_COLUMNS], *found.values())}
     if any(table.names):
-        named = [c for c in free[:20] if not _MEASURE.search(key(table.names[c]))]
+        named = [c for c in free[:_MOST_COLUMNS] if not _MEASURE.search(key(table.names[c]))]
         free = named if len(named) + len(found) >= 2 else free
     ends = [*found.values(), *free][:2]
     if not values[ends[0]] & values[ends[1]]:
         # Then the first column may be a row's name or a keyword, as in "gain 0 1 -57".
-        is_keyword = len(values[ends[0]]) <= 3 and not any(map(is_number, values[ends[0]]))
-        others = free[2 - len(found) : 20] if any(table.names) else []
+        is_keyword = len(values[ends[0]]) <= _MOST_KEYWORDS and not any(
+            map(is_number, values[ends[0]])
+        )
+        others = free[2 - len(found) : _MOST_COLUMNS] if any(table.names) else []
         rivals = [
             c
             for c in others

@@ -16,6 +16,7 @@ from aos_simpy._readers.text.table import usual_width
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
 
 _NO_LINK = re.compile(r"|-+|n/?a|nan|inf", re.IGNORECASE)
+_SURELY_A_MATRIX = 5  # rows; a smaller square with a zero diagonal may well be a list
 _MARGIN = 50  # lines of title and footer, at most
 
 
@@ -39,7 +40,7 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     if not (is_stated or labels) and (matrix.max() > 1 or matrix.min() < 0 or size < 3):
         if matrix.diagonal().any() or size < 3:
             return None
-        if size < 5:
+        if size < _SURELY_A_MATRIX:
             raise InputError(
                 f"this may be an adjacency matrix or a list; say {option('format', 'matrix')}, "
                 f"{option('format', 'edges')} or {option('format', 'positions')}"

@@ -11,10 +11,17 @@ from aos_simpy._model import checks
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.text.messages import option, warn
 from aos_simpy._readers.text.numbers import parse_number
-from aos_simpy._readers.topologies.graph_source import GraphSource, Link, Radio, check_size
+from aos_simpy._readers.topologies.graph_source import (
+    LONGEST_DISTANCE,
+    GraphSource,
+    Link,
+    Radio,
+    check_size,
+)
 
 DEGREES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
 _EARTH_RADIUS = 6_371_009  # metres
+_FULL_TURN = 360  # degrees
 
 
 def with_degrees_named(chosen: dict[str, Column]) -> dict[str, Column]:
@@ -109,10 +116,10 @@ def _points(source: GraphSource, reach: float) -> np.ndarray:
             f"every node, and they are missing for {some(missing)}"
         )
     points = np.array([[data[axis] for axis in axes] for data in nodes.values()])
-    checks.number(np.abs(points).max(), "a coordinate's size", high=1e100)
+    checks.number(np.abs(points).max(), "a coordinate's size", high=LONGEST_DISTANCE)
     extent = np.ptp(points, axis=0).max()
     farthest = np.abs(points).max()
-    if source.has_unnamed_axes and 0 < extent < min(reach, farthest) / 3 and farthest <= 360:
+    if source.has_unnamed_axes and 0 < extent < min(reach, farthest) / 3 and farthest <= _FULL_TURN:
         raise InputError(
             f"a range of {reach:g} links every pair, so the positions may be degrees. If so, say "
             f"which column is which, as in {mapping_option('latitude', '2')} and "

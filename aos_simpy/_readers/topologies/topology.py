@@ -33,6 +33,7 @@ from aos_simpy._readers.topologies.radio import (
 _DOCUMENTS = {"graphml": read_graphml, "gml": read_gml, "json": read_node_link}
 _FORMATS = (*_DOCUMENTS, "edges", "positions", "matrix", "k7")
 _MEANINGS = (*STRUCTURE, *DEGREES, *(attributes.NODE_WORDS | attributes.LINK_WORDS))
+_HEAD_CHARACTERS = 100_000  # the format is told from this much of the start
 
 
 def read_topology(
@@ -122,7 +123,7 @@ def _choice(value: Any, name: str, choices: tuple[str, ...]) -> str | None:
 
 def _detect(text: str) -> str | None:
     """The format that the content shows, or None for a table. Names of files are often wrong."""
-    head = text[:100_000].lstrip()
+    head = text[:_HEAD_CHARACTERS].lstrip()
     if head.startswith("<"):
         return "graphml"
     if re.match(r'\{[^\n]*\}[ \t,;]*\n\s*[\w"]', head):
