@@ -49,30 +49,51 @@ def read_frame(path: FilePath) -> FrameTable:
             )
         table.filled(found["slot"], "slot")
         table.filled(found["sender"], "sender")
-        slots, channels, lengths = (
-            _numbers(table, found.get(n)) for n in ("slot", "channel", "length")
+        rows = _rows(table, found)
+        length = _length(rows, _numbers(table, found.get("length")), path)
+        return FrameTable(rows, length, is_trimmed=True)
+
+
+def _rows(table: Table, found: dict[str, int]) -> tuple[Row, ...]:
+    slots = _numbers(table, found["slot"])
+    channels = _numbers(table, found.get("channel"))
+
+    def name(row: int, meaning: str) -> str | None:
+        if meaning not in found:
+            return None
+        return table.cells[row, found[meaning]] or None
+
+    return tuple(
+        Row(
+            slot=slots[row],
+            channel=channels[row],
+            sender=name(row, "sender"),
+            receiver=name(row, "receiver"),
+            origin=name(row, "origin"),
+            place=table.place(row),
         )
-        names = [
-            [cell or None for cell in table.cells[:, found[name]]]
-            if name in found
-            else [None] * len(slots)
-            for name in ("sender", "receiver", "origin")
-        ]
-        rows = tuple(map(Row, slots, channels, *names, map(table.place, range(len(slots)))))
-        stated = [(row, n) for row, n in zip(rows, lengths, strict=True) if n is not None]
-        length = stated[0][1] if stated else 1 + max(row.slot for row in rows)
-        for row in (row for row, n in stated if n != length):
+        for row in range(len(table.cells))
+    )
+
+
+def _length(rows: tuple[Row, ...], lengths: list[int | None], path: FilePath) -> int:
+    """The frame's length: the one that rows state, or else the least that holds them all."""
+    stated = [length for length in lengths if length is not None]
+    if not stated:
+        length = 1 + max(row.slot for row in rows)
+        if min(row.slot for row in rows) == 1:
+            warn(path, f"slot 0 is taken as idle, in a frame of {length}; if none is, count from 0")
+        return length
+    length = stated[0]
+    for row, own in zip(rows, lengths, strict=True):
+        if own not in (None, length):
             raise InputError(f"{row.place}: the length differs from the first, {length}")
-        for row in (row for row in rows if row.slot >= length):
+    for row in rows:
+        if row.slot >= length:
             raise InputError(
                 f"{row.place}: slots count from 0, so a frame of {length} has no slot {row.slot}"
             )
-        if not stated and min(row.slot for row in rows) == 1:
-            warn(
-                path,
-                f"slot 0 is taken as idle, in a frame of {length}; if none is, count from 0",
-            )
-        return FrameTable(rows, length, is_trimmed=True)
+    return length
 
 
 def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]:
