@@ -6,6 +6,7 @@ import io
 import math
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -15,12 +16,20 @@ import pytest
 
 import aos_simpy as aos
 from aos_simpy import _limits
+from aos_simpy._cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES_WITH_COMMANDS = [page for page in PAGES if "```console" in page.read_text("utf-8")]
 BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 
 
 @pytest.fixture
@@ -49,8 +58,7 @@ def assert_shows(expected, printed):
     )
 
 
-@each_page
-def test_snippets(page, shell):
+def check_snippets(page, check_command):
     """A titled block is saved as that file. `sh` blocks install or start things, so are not run."""
     namespace, printed = {"__name__": "__main__"}, None
     for language, title, body in BLOCK.findall(page.read_text("utf-8")):
@@ -69,10 +77,35 @@ def test_snippets(page, shell):
             for command, expected in re.findall(
                 r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE
             ):
-                assert_shows(expected or "...", shell(command))
+                check_command(command, expected or "...")
         else:
             assert language == "sh"
         printed = None
+
+
+@each_page
+def test_snippets(page, shell, capsys):
+    """Our commands run in this process, and on the quicker engine, whose numbers are the same."""
+
+    def check_command(command, expected):
+        program, *arguments = shlex.split(command)
+        if program != "aos-simpy":
+            assert_shows(expected, shell(command))
+            return
+        if arguments[0] == "run":
+            arguments += ["--engine", "auto"]
+            expected = expected.replace("simpy engine", "... engine")
+        capsys.readouterr()
+        assert main(arguments) == 0
+        assert_shows(expected, capsys.readouterr().out)
+
+    check_snippets(page, check_command)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", PAGES_WITH_COMMANDS, ids=name_of)
+def test_snippets_as_typed_in_a_shell(page, shell):
+    check_snippets(page, lambda command, expected: assert_shows(expected, shell(command)))
 
 
 @each_page
@@ -152,6 +185,7 @@ def test_first_cell(shell):
     assert with_room_for_all < bound < found - error < 1.1 * bound
 
 
+@pytest.mark.long
 def test_changing_importance(shell):
     rows = {
         stay: gaps
@@ -166,6 +200,7 @@ def test_changing_importance(shell):
     assert rows[0.1][1] > rows[0.1][0] and rows[0.9][1] < rows[0.9][0]
 
 
+@pytest.mark.long
 def test_own_policy(shell):
     printed = shell("make scenario NAME=own_policy")
     assert all(
@@ -199,6 +234,7 @@ def test_topology(shell):
     assert (before.count("("), after.count("(")) == (3, 5)
 
 
+@pytest.mark.long
 def test_log_to_capacity(shell):
     *_, first, _, _, answer, replayed = shell("make scenario NAME=log_to_capacity").splitlines()
     assert numbers(first)[-1] == pytest.approx((0.6 + 0.25) / 2, abs=0.03)
