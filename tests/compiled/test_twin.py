@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from cells import alike, as_scenario, paper_cell, random_cell, random_network_scenario
-from lengths import drawn_seeds
+from lengths import drawn_seeds, long_case
 
 import aos_simpy as aos
 
 pytest.importorskip("numba")
 SHORT_TABLE = aos.RankingTable(lambda s: np.outer([1, 3, 4], s.weights), name="mine")
 POLICIES = [*(name for name in aos.POLICIES if name != "optimal"), SHORT_TABLE]
+# To plan a frame or a Whittle index takes longer than to run all the others.
+QUICK_TO_PLAN = [policy for policy in POLICIES if policy not in ("frame", "whittle")]
 
 
 def assert_twins(scenario, policies=POLICIES, trace=True):
@@ -42,22 +44,41 @@ def test_random_cells_under_all_policies(seed):
     )
 
 
-@pytest.mark.parametrize("count", [1, 127, 128, 129, 300])
-@pytest.mark.parametrize("states", [2, 3])
-def test_sizes_around_a_tile_with_many_ties(count, states):
+def with_many_ties(count, states):
     chain = aos.Chain(stay=0.7, states=list("abc"[:states]), shared=True, name="stage")
     cell = alike(
         count, count // 9 + 1, arrival=0.4, weights=[1, 4, 0][:states], success=0.8, chain=chain
     )
-    assert_twins(as_scenario(cell, slots=150, warmup=7))
+    return as_scenario(cell, slots=150, warmup=7)
 
 
-@pytest.mark.parametrize("slots", [1, 2, 4000])
-def test_ages_beyond_every_table(slots):
+@pytest.mark.parametrize(("count", "states"), [(1, 2), (128, 2), (129, 3)])
+def test_the_edge_of_a_tile_with_many_ties(count, states):
+    assert_twins(with_many_ties(count, states), QUICK_TO_PLAN)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("count", [1, 127, 128, 129, 300])
+@pytest.mark.parametrize("states", [2, 3])
+def test_sizes_around_a_tile_with_many_ties(count, states):
+    assert_twins(with_many_ties(count, states))
+
+
+def with_neglected_sensors(slots):
     sensors = [
         aos.SensorSpec(f"w{w}", arrival=1, weights=w, deadline=50) for w in (1, 2, 3, 1e-5, 0)
     ]
-    assert_twins(as_scenario(aos.Cell(sensors, 1), slots=slots, warmup=600), trace=False)
+    return as_scenario(aos.Cell(sensors, 1), slots=slots, warmup=600)
+
+
+def test_one_slot_at_ages_beyond_the_tables():
+    assert_twins(with_neglected_sensors(1), QUICK_TO_PLAN, trace=False)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("slots", [1, 2, 4000])
+def test_ages_beyond_every_table(slots):
+    assert_twins(with_neglected_sensors(slots), trace=False)
 
 
 @drawn_seeds(quick=4, long=40)
@@ -105,7 +126,7 @@ def test_a_replay(tmp_path, in_network):
     assert_twins(scenario)
 
 
-@pytest.mark.parametrize("scenario", ["v2x", "mesh"])
+@pytest.mark.parametrize("scenario", ["v2x", long_case("mesh")])
 def test_runs_long_enough_for_every_control(scenario):
     assert_twins(
         aos.run(scenario, {"slots": 5}).scenario | {"slots": 14_000}, ["max-weight"], trace=False
