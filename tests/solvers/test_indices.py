@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from cells import alike, as_scenario, paper_cell, random_cell, seeds, simulate, three_groups
-from hypothesis import given, settings
+from cells import alike, as_scenario, paper_cell, random_cell, simulate, three_groups
+from lengths import drawn_seeds, long_case
 
 import aos_simpy as aos
 from aos_simpy._solvers.plan_tables import index_table
@@ -117,7 +117,8 @@ def test_a_sensor_that_is_not_indexable_is_reported():
 
 
 @pytest.mark.parametrize(
-    ("count", "capacity", "optimum", "by_index"), [(3, 1, 10.211703, 10.41), (4, 2, 9.078949, 9.25)]
+    ("count", "capacity", "optimum", "by_index"),
+    [(3, 1, 10.211703, 10.41), long_case(4, 2, 9.078949, 9.25)],
 )
 def test_reference_optima(count, capacity, optimum, by_index):
     overrides = {"sensors.node.count": count, "capacity": capacity, "slots": 40_000}
@@ -140,8 +141,7 @@ def test_optimal_refuses_what_it_cannot_do():
         aos.solve(periodic, optimum=True)
 
 
-@settings(max_examples=25)
-@given(seeds)
+@drawn_seeds(quick=5, long=25)
 def test_no_bound_is_above_the_optimum_whatever_is_shared(seed):
     solution = aos.solve(random_cell(seed, most_sensors=2, shared=0.7), method="dp", optimum=True)
     assert solution.lower_bound <= solution.optimum * (1 + 1e-5) + 1e-9

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pulp
 import pytest
-from cells import GRID, alike, paper_cell, random_cell, seeds, three_groups
-from hypothesis import given, settings
+from cells import GRID, alike, paper_cell, random_cell, three_groups
+from lengths import drawn_seeds
 
 import aos_simpy as aos
 
@@ -48,8 +48,7 @@ def test_auto_takes_pulp_at_the_papers_size_and_dp_above():
     assert aos.solve(paper_cell(400, 120)).method == "dp"
 
 
-@settings(max_examples=60)
-@given(seeds)
+@drawn_seeds(quick=15, long=60)
 def test_both_methods_agree_on_random_cells(seed):
     cell = random_cell(seed)
     by_pulp, by_dp = (aos.solve(cell, method=method).lower_bound for method in ("pulp", "dp"))

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import simpy
-from cells import Inbox, by_slot, paper_cell, random_cell, seeds, simulate
-from hypothesis import given, settings
+from cells import Inbox, by_slot, paper_cell, random_cell, simulate
+from lengths import drawn_seeds, long_except
 
 import aos_simpy as aos
 
@@ -29,7 +29,7 @@ def assert_same_sensors(network_table, cell_table):
 
 
 @pytest.mark.parametrize("policy", [name for name in aos.POLICIES if name != "optimal"])
-@pytest.mark.parametrize("seed", [3, 10, 22])
+@pytest.mark.parametrize("seed", long_except([3, 10, 22], 3))
 def test_a_star_is_the_single_cell(policy, seed):
     cell, graph = random_cell(seed), nx.Graph()
     for sensor in cell.sensors:
@@ -110,8 +110,7 @@ def random_network(seed, extra_edges=0):
     return graph
 
 
-@settings(max_examples=30)
-@given(seeds)
+@drawn_seeds(quick=8, long=30)
 def test_sink_aos_agrees_with_the_event_log(seed):
     rng, env, slots = random.Random(seed), simpy.Environment(), 250
     failing = seed % 2
