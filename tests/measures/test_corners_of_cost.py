@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from lengths import long_except
 
 import aos_simpy as aos
 from aos_simpy._study.sweeps.store import combine
@@ -67,7 +68,7 @@ def test_a_sweep_warns_of_a_shared_start_and_its_warmup_removes_that():
     assert not table["warnings"].str.contains("warmup").any()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", long_except(range(8), 0, 1))
 def test_rare_losses_that_cost_a_whole_round_are_covered_or_warned_of(seed):
     scenario = certain(*[1] * 50, slots=20_000, warmup=102, seed=seed, bound=False)
     scenario["sensors"].append({"name": "r", "arrival": 1, "weights": 100, "success": 0.998})

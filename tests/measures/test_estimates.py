@@ -42,6 +42,7 @@ PERIODIC = aos.Chain(stay=0, states=["a", "b"], shared=True, name="periodic")
 @pytest.mark.parametrize(
     "chains", [(PRIVATE, PRIVATE), (SHARED, SHARED), (SHARED, PRIVATE), (PERIODIC, PERIODIC)]
 )
+@pytest.mark.long
 def test_coverage_of_the_exact_optimum(chains):
     cell = small_cell(*chains)
     scenario = as_scenario(cell, slots=1500, warmup=50)
@@ -51,7 +52,7 @@ def test_coverage_of_the_exact_optimum(chains):
     assert abs(table["cost"].mean() - truth) < 3.5 * table["cost"].sem()
 
 
-@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("shared", [long_case(False), True])
 def test_coverage_for_round_robin(shared):
     """Weights are independent of ages, and k slots after its turn a sensor's AoS is known."""
     pytest.importorskip("numba")
@@ -63,6 +64,7 @@ def test_coverage_for_round_robin(shared):
     assert table["cost"].var() < table["weighted_aos"].var() / 3
 
 
+@pytest.mark.long
 def test_coverage_for_a_users_threshold_policy():
     arrival, threshold = 0.25, 4
     truth = threshold * (threshold + 1) / (2 * (threshold + (1 - arrival) / arrival))
@@ -88,9 +90,9 @@ def test_coverage_in_a_network():
 @pytest.mark.parametrize(
     ("scenario", "slots", "policy", "truth", "reduction"),
     [
-        ("iiot", 50_000, "lp-index", 450.4, 100),
-        ("iiot", 50_000, "max-weight", 480.9, 40),
-        ("iiot", 50_000, "max-age", 908.5, 20),
+        long_case("iiot", 50_000, "lp-index", 450.4, 100),
+        long_case("iiot", 50_000, "max-weight", 480.9, 40),
+        long_case("iiot", 50_000, "max-age", 908.5, 20),
         ("paper", 10_000, "lp-index", 55.51, 50),
     ],
 )
@@ -203,12 +205,21 @@ def test_a_rare_state_is_named_and_counted():
         aos.plan(RARE_ALARM, {"slots": 100, "max_slots": 200}, target=12.2)
 
 
-def test_the_length_advised_for_a_rare_state_is_enough():
+def with_the_advised_length(seeds):
     pytest.importorskip("numba")
     rare = {"chains.mode.transitions": [[0.9998, 0.0002], [0.05, 0.95]]}
     advice = aos.run(RARE_ALARM, rare).warnings[0]
     slots = int(re.search(r"about ([\d,]+) slots", advice)[1].replace(",", ""))
-    table = over_seeds(RARE_ALARM, "max-weight", 60, slots=slots, **rare)
+    return over_seeds(RARE_ALARM, "max-weight", seeds, slots=slots, **rare)
+
+
+def test_the_length_advised_for_a_rare_state_removes_the_warning():
+    assert not with_the_advised_length(seeds=2)["warnings"].any()
+
+
+@pytest.mark.long
+def test_the_length_advised_for_a_rare_state_is_enough():
+    table = with_the_advised_length(seeds=60)
     assert not table["warnings"].any()
     truth = 20.81  # ± 0.02, by an independent slot loop over 100,000,000 slots
     assert coverage(table, truth) >= 0.87

@@ -17,6 +17,7 @@ from cells import (
     random_network_scenario,
     simulate,
 )
+from lengths import long_case, long_except
 
 import aos_simpy as aos
 from aos_simpy._cli.main import main
@@ -34,7 +35,9 @@ LINE = {
 }
 
 
-@pytest.mark.parametrize(("length", "reference"), [(24, 80.64), (101, 80.41), (None, 80.41)])
+@pytest.mark.parametrize(
+    ("length", "reference"), [(24, 80.64), long_case(101, 80.41), long_case(None, 80.41)]
+)
 def test_the_papers_cell(length, reference):
     found = aos.frame("paper", length=length)
     bound_for_any_blind_policy = 79.9967
@@ -42,7 +45,7 @@ def test_the_papers_cell(length, reference):
     assert found.table.groupby("slot").size().max() == 30 and found.table["sender"].nunique() == 100
 
 
-@pytest.mark.parametrize(("half_duplex", "reference"), [(False, 118), (True, 184)])
+@pytest.mark.parametrize(("half_duplex", "reference"), [long_case(False, 118), (True, 184)])
 def test_the_line_of_twelve(half_duplex, reference):
     pytest.importorskip("numba")
     assert (
@@ -50,7 +53,7 @@ def test_the_line_of_twelve(half_duplex, reference):
     )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", long_except(range(6), 0, 1))
 def test_a_cells_cost_is_exact(seed):
     scenario = as_scenario(random_cell(seed), slots=20_000, warmup=500, seed=seed)
     found = aos.frame(scenario)
@@ -58,7 +61,7 @@ def test_a_cells_cost_is_exact(seed):
     assert abs(results.cost - found.cost) <= 2 * (results.cost_ci95 + found.cost_ci95) + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", long_except(range(6), 0, 1))
 def test_tiny_cells_against_exhaustive_search(seed):
     rng, length = np.random.default_rng(seed), 5 + seed % 2
     sensors = [
@@ -88,7 +91,9 @@ def in_need_of_airtime(scenario):
 ALL_WIRED = 11  # the seed of a network that needs no airtime
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(15) if seed != ALL_WIRED])
+@pytest.mark.parametrize(
+    "seed", long_except([seed for seed in range(15) if seed != ALL_WIRED], 1, 3, 6, 7)
+)
 def test_a_designed_frame_passes_the_checks_of_a_users_and_leaves_nobody_out(seed, tmp_path):
     scenario = random_network_scenario(seed, slots=100)
     for node in scenario["topology"]["nodes"].values():

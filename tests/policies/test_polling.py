@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import simpy
 from cells import alike, by_slot, paper_cell, simulate
+from lengths import long_case
 
 import aos_simpy as aos
 from aos_simpy._policies.beliefs import BeliefRanked
@@ -13,9 +14,9 @@ from aos_simpy._policies.beliefs import BeliefRanked
     ("stay", "capacity", "success", "bound"),
     [
         (0.1, 30, 1, 73.1783),
-        (0.5, 30, 1, 79.9967),
-        (0.9, 10, 1, 229.8373),
-        (0.9, 30, 0.7, 114.1544),
+        long_case(0.5, 30, 1, 79.9967),
+        long_case(0.9, 10, 1, 229.8373),
+        long_case(0.9, 30, 0.7, 114.1544),
     ],
 )
 def test_the_reference(stay, capacity, success, bound):
@@ -131,7 +132,7 @@ def test_beliefs_are_the_true_chances():
     assert (slope, intercept) == pytest.approx((1, 0), abs=0.05)
 
 
-@pytest.mark.parametrize("scenario", ["v2x", "factory"])
+@pytest.mark.parametrize("scenario", ["v2x", long_case("factory")])
 def test_it_beats_taking_turns_and_the_output_says_what_each_needs(scenario):
     found = aos.run(scenario, {"slots": 5000}, policies=["lp-index", "poll-index", "round-robin"])
     assert found.summary["cost"].is_monotonic_increasing

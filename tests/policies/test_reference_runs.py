@@ -4,34 +4,44 @@ import numpy as np
 import pandas as pd
 import pytest
 from cells import GRID, GRID_POLICIES, alike, as_scenario, paper_cell, simulate
+from lengths import long_case
 
 import aos_simpy as aos
 
 
+def checked_gap(stay, capacity):
+    """Check one point of the paper's grid, and give lp-index's share above the bound."""
+    bound, *expected = GRID[stay, capacity]
+    overrides = {"chains.demand.stay": stay, "capacity": capacity}
+    found = aos.run("paper", overrides, policies=GRID_POLICIES).summary["weighted_aos"]
+    for policy, value in zip(GRID_POLICIES, expected, strict=True):
+        tolerance = 0.02 if policy == "near-stationary" else 0.01
+        assert found[policy] == pytest.approx(value, rel=tolerance), (stay, capacity, policy)
+    assert found["max-weight-predicted"] < found["near-stationary"]
+    if capacity == 5:
+        assert found["max-weight"] < found["near-stationary"]
+    return found["lp-index"] / bound - 1
+
+
+def test_one_point_of_the_papers_grid():
+    assert checked_gap(0.1, 30) < 0.02
+
+
+@pytest.mark.long
 def test_the_papers_grid():
-    gaps = []
-    for (stay, capacity), (bound, *expected) in GRID.items():
-        overrides = {"chains.demand.stay": stay, "capacity": capacity}
-        found = aos.run("paper", overrides, policies=GRID_POLICIES).summary["weighted_aos"]
-        for policy, value in zip(GRID_POLICIES, expected, strict=True):
-            tolerance = 0.02 if policy == "near-stationary" else 0.01
-            assert found[policy] == pytest.approx(value, rel=tolerance), (stay, capacity, policy)
-        gaps.append(found["lp-index"] / bound - 1)
-        assert found["max-weight-predicted"] < found["near-stationary"]
-        if capacity == 5:
-            assert found["max-weight"] < found["near-stationary"]
+    gaps = [checked_gap(stay, capacity) for stay, capacity in GRID]
     assert max(gaps) < 0.02
     assert np.mean(gaps) < 0.009
 
 
-@pytest.mark.parametrize(("capacity", "gap"), [(30, 0.02), (5, 0.003)])
+@pytest.mark.parametrize(("capacity", "gap"), [(30, 0.02), long_case(5, 0.003)])
 def test_whittle_on_the_papers_cell(capacity, gap):
     found = aos.run("paper", {"capacity": capacity}, policies=["whittle"])
     assert found.summary.loc["whittle", "above_bound"] == pytest.approx(gap, abs=0.003)
 
 
 @pytest.mark.parametrize(
-    ("copies", "by_request", "by_index"), [(4, 0.06, 0.005), (16, 0.03, 0.002)]
+    ("copies", "by_request", "by_index"), [(4, 0.06, 0.005), long_case(16, 0.03, 0.002)]
 )
 def test_gaps_shrink_as_the_cell_grows(copies, by_request, by_index):
     scenario = as_scenario(
@@ -42,7 +52,7 @@ def test_gaps_shrink_as_the_cell_grows(copies, by_request, by_index):
     assert gaps["lp-index"] == pytest.approx(by_index, abs=0.002)
 
 
-@pytest.mark.parametrize("method", ["pulp", "dp"])
+@pytest.mark.parametrize("method", ["pulp", long_case("dp")])
 @pytest.mark.parametrize("shared", [False, True])
 def test_without_the_limit_the_lps_policy_attains_the_lps_value(method, shared):
     chain = aos.Chain([[0.6, 0.4], [0.7, 0.3]], shared=shared)
@@ -87,7 +97,7 @@ def test_a_threshold_policy_on_one_sensor():
     )
 
 
-@pytest.mark.parametrize(("replications", "slots"), [(1, 4000), (5, 500)])
+@pytest.mark.parametrize(("replications", "slots"), [(1, 4000), long_case(5, 500)])
 def test_intervals_cover_the_true_mean_in_95_percent_of_seeds(replications, slots):
     # With room for all, AoS is 1 just after an arrival: the mean is sum π(r) λ(r) P(r, r') w(r').
     chain = aos.Chain([[0.8, 0.2], [0.4, 0.6]])

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import simpy
+from lengths import long_case, long_except
 
 import aos_simpy as aos
 
@@ -62,7 +63,7 @@ def test_deadlines_with_a_shared_chain_and_room_to_spare():
     assert found.lower_bound <= found.results["lp-index"].cost < found.results["max-weight"].cost
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", long_except(range(24), 2, 3, 10))
 def test_the_bound_holds_in_random_cells(seed):
     rng = np.random.default_rng(seed)
     penalties = ["deadline", "deadline", {"power": 2}, {"power": 0.5}, [0, 0, 1, 5, 5], [1, 1, 2]]
@@ -83,7 +84,7 @@ def test_the_bound_holds_in_random_cells(seed):
         assert results.cost + results.cost_ci95 >= found.lower_bound * (1 - 1e-6)
 
 
-@pytest.mark.parametrize("objective", [SQUARED, DEADLINE | {"deadline": 25}])
+@pytest.mark.parametrize("objective", [SQUARED, long_case(DEADLINE | {"deadline": 25})])
 def test_end_to_end_gains_by_planning_for_the_penalty(objective):
     blind, aimed = (
         aos.run(
@@ -143,7 +144,9 @@ def test_an_exponential_on_a_lossy_link():
         aos.run(cell({"arrival": 0.1}, penalty={"exponential": 0.2}, **AOI))
 
 
-@pytest.mark.parametrize("objective", [DEADLINE, SQUARED, AOI | DEADLINE, AOI])
+@pytest.mark.parametrize(
+    "objective", [long_case(DEADLINE), long_case(SQUARED), AOI | DEADLINE, long_case(AOI)]
+)
 def test_the_optimum_is_reached_and_lies_between_the_bound_and_the_policies(objective):
     sensors = {"arrival": 0.7, "success": 0.8, "weights": 3}, {"arrival": 0.9, "success": 0.9}
     scenario = cell(*sensors, deadline=2, slots=10_000, **objective)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from lengths import long_except
 
 from aos_simpy._measures import estimates
 from aos_simpy._model import routing
@@ -15,7 +16,7 @@ from stress.shrink import shrink
 pytest.importorskip("numba")
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", long_except(range(12), 0, 1, 2))
 def test_a_drawn_scenario(seed):
     verdict = examine(draw_case(seed))
     assert verdict.faults == {} and verdict.tally.total()

@@ -5,6 +5,7 @@ import re
 import networkx as nx
 import pytest
 import simpy
+from lengths import long_case
 
 import aos_simpy as aos
 
@@ -75,10 +76,10 @@ def test_a_run_with_relays_hints_at_end_to_end():
 @pytest.mark.parametrize(
     ("scenario", "policy", "half_duplex"),
     [
-        ("mesh", "max-weight", False),
-        ("mesh", "end-to-end", False),
+        long_case("mesh", "max-weight", False),
+        long_case("mesh", "end-to-end", False),
         ("mesh", "end-to-end", True),
-        ("factory", "max-weight", False),
+        long_case("factory", "max-weight", False),
     ],
 )
 def test_relieving_the_bottleneck_saves_the_most(scenario, policy, half_duplex):

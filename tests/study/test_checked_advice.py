@@ -3,6 +3,7 @@
 import networkx as nx
 import pytest
 import simpy
+from lengths import long_except
 
 import aos_simpy as aos
 
@@ -43,7 +44,7 @@ def test_only_a_better_link_helps_a_users_frame_and_by_what_the_table_says(own_f
     assert before.links["relief"].max() == pytest.approx(before.weighted_aos - after.weighted_aos)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", long_except(range(5), 0))
 def test_a_stage_that_a_short_look_would_miss_still_counts(seed):
     """The press hall is idle for thousands of slots at a time, but costs most when it is busy."""
     pytest.importorskip("numba")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import simpy
 from cells import REFERENCE, random_network_scenario
-from lengths import drawn_seeds
+from lengths import drawn_seeds, long_except
 from scipy.optimize import linprog
 
 import aos_simpy as aos
@@ -161,7 +161,7 @@ TREES = {
 }
 
 
-@pytest.mark.parametrize("name", TREES)
+@pytest.mark.parametrize("name", long_except(TREES, "line12"))
 def test_the_reference_trees(name):
     """For line12 under half duplex, the figure to beat is that of a fixed frame."""
     pytest.importorskip("numba")
@@ -186,7 +186,7 @@ def test_end_to_end_on_mesh_and_in_a_cell():
     assert cell.differences["difference"].item() == 0
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", long_except(range(12), 0, 1, 2))
 def test_the_bound_holds_under_any_radios(seed):
     scenario = random_network_scenario(seed, slots=3000, warmup=100)
     scenario["topology"]["outages"] = []
