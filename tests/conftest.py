@@ -20,6 +20,18 @@ settings.load_profile("seeded")
 PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
+@pytest.fixture(autouse=True)
+def _shared_plans(request):
+    """A test that patches anything may have changed the planners, so it makes its own plans."""
+    from shared_plans import sharing_plans  # NumPy must load after its threads are set
+
+    if "monkeypatch" in request.fixturenames or request.node.get_closest_marker("plans_afresh"):
+        yield
+    else:
+        with sharing_plans():
+            yield
+
+
 @pytest.fixture
 def write(tmp_path):
     """Write text or bytes to a file, and give its path."""

@@ -33,9 +33,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=name_of)
 
 
 @pytest.fixture
-def shell(tmp_path, monkeypatch):
+def shell(tmp_path):
     """Runs a command in an empty folder, where `make` uses the environment of the tests."""
-    monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "Makefile", tmp_path)
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -49,7 +48,8 @@ def shell(tmp_path, monkeypatch):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    return run
+    with contextlib.chdir(tmp_path):
+        yield run
 
 
 def assert_shows(expected, printed):

@@ -53,6 +53,7 @@ def test_run(cli, tmp_path):
     )
 
 
+@pytest.mark.plans_afresh
 def test_the_stored_command_repeats_the_run(cli, tmp_path):
     first = cli(
         "run",

@@ -203,6 +203,7 @@ def test_a_poll_list_in_a_cell(tmp_path, engine):
         own_frame(tmp_path, "slot,sensor\n0,s0\n0,s1\n", scenario)
 
 
+@pytest.mark.plans_afresh
 def test_frames_in_a_host(tmp_path):
     cell = paper_cell(6, 2)
     designed = aos.frame(as_scenario(cell))
