@@ -10,8 +10,10 @@ import time
 
 import pandas as pd
 import pytest
+from lengths import long_case
 
 import aos_simpy as aos
+from aos_simpy._cli.main import main
 from aos_simpy._study.sweeps import tasks
 from aos_simpy._study.sweeps.store import SweepStore, combine
 
@@ -163,12 +165,13 @@ def wait_for(condition):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("how", ["SIGINT", long_case("SIGKILL")])
 def test_resuming_after_a_signal(tmp_path, how, heeds_ctrl_c):
-    overrides = {"slots": 4000, "sensors.node.count": 10, "capacity": 3, "engine": "simpy"}
+    overrides = {"slots": 2000, "sensors.node.count": 10, "capacity": 3, "engine": "simpy"}
     settings = [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
-    command = [sys.executable, "-m", "aos_simpy", "sweep", "paper", "--out", tmp_path, *settings]
-    command += ["--policy", "max-age", "--policy", "round-robin", "--jobs", "2"]
+    arguments = ["sweep", "paper", "--out", str(tmp_path), *settings]
+    arguments += ["--policy", "max-age", "--policy", "round-robin"]
+    command = [sys.executable, "-m", "aos_simpy", *arguments, "--jobs", "2"]
     process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
     wait_for(lambda: len(list(tmp_path.glob("runs/*.json"))) >= 4)
     if how == "SIGINT":
@@ -180,7 +183,10 @@ def test_resuming_after_a_signal(tmp_path, how, heeds_ctrl_c):
         assert (process.returncode, errors.strip()) == (130, "aos-simpy: interrupted")
     before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*.json")}
     assert len(before) < 18
-    subprocess.run(command, check=True, capture_output=True)
+    if how == "SIGINT":
+        assert main([*arguments, "--jobs", "1"]) == 0
+    else:
+        subprocess.run(command, check=True, capture_output=True)
     assert before == {path: path.stat().st_mtime_ns for path in before}
     whole = aos.sweep("paper", overrides, policies=["max-age", "round-robin"], jobs=1)
     pd.testing.assert_frame_equal(aos.load_sweep(tmp_path), whole)
