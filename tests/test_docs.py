@@ -95,6 +95,8 @@ def test_snippets(page, shell, capsys):
         if arguments[0] == "run":
             arguments += ["--engine", "auto"]
             expected = expected.replace("simpy engine", "... engine")
+        elif arguments[0] == "sweep":
+            arguments += ["--jobs", "1"]
         capsys.readouterr()
         assert main(arguments) == 0
         assert_shows(expected, capsys.readouterr().out)
