@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from cells import alike, as_scenario, paper_cell, random_cell, random_network_scenario
+from cells import alike, as_scenario, paper_cell, random_cell, random_network_scenario, seeds
+from hypothesis import given, settings
 from lengths import drawn_seeds, long_case
 
 import aos_simpy as aos
@@ -81,19 +82,34 @@ def test_ages_beyond_every_table(slots):
     assert_twins(with_neglected_sensors(slots), trace=False)
 
 
-@drawn_seeds(quick=4, long=40)
-def test_random_networks_with_delays_wires_outages_and_radios(seed):
+def assert_twin_networks(seed, **options):
     others = [policy for policy in POLICIES if policy not in ("end-to-end", "whittle")]
-    scenario = random_network_scenario(seed, slots=200, warmup=seed % 20)
+    scenario = random_network_scenario(seed, slots=200, warmup=seed % 20, **options)
     if any("policy" in node for node in scenario["topology"]["nodes"].values()):
         others.remove("frame")
     assert_twins(scenario, ["end-to-end", *random.Random(seed).sample(others, 2)])
 
 
-def test_a_wide_receiver_with_many_ties():
+@pytest.mark.parametrize("seed", [1, 2, 15])
+def test_networks_with_delays_wires_outages_and_radios(seed):
+    """With one replication, an outage calls for many more runs to find the interval."""
+    assert_twin_networks(seed, replications=2)
+
+
+@pytest.mark.long
+@settings(max_examples=40)
+@given(seeds)
+def test_random_networks_with_delays_wires_outages_and_radios(seed):
+    assert_twin_networks(seed)
+
+
+@pytest.mark.parametrize(
+    "policies", [["end-to-end", "max-age", "round-robin"], long_case(POLICIES)], ids=["some", "all"]
+)
+def test_a_wide_receiver_with_many_ties(policies):
     topology = {"sink": "gw", "edges": [{"source": "bs", "target": "gw", "wired": False}]}
     sensors = [{"at": "bs", "count": 150, "arrival": 0.4, "success": 0.8}]
-    assert_twins({"slots": 80, "capacity": 20, "topology": topology, "sensors": sensors})
+    assert_twins({"slots": 80, "capacity": 20, "topology": topology, "sensors": sensors}, policies)
 
 
 @pytest.mark.parametrize("in_network", [False, True])

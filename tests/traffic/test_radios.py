@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import simpy
-from cells import REFERENCE, random_network_scenario
-from lengths import drawn_seeds, long_except
+from cells import REFERENCE, random_network_scenario, seeds
+from hypothesis import given, settings
+from lengths import long_except
 from scipy.optimize import linprog
 
 import aos_simpy as aos
@@ -20,8 +21,7 @@ def greedy_user(view):
     return list(range(min(view.capacity, len(view.names))))
 
 
-@drawn_seeds(quick=4, long=40)
-def test_no_conflict_gets_through(seed):
+def assert_no_conflict(seed):
     scenario = random_network_scenario(seed, slots=160)
     topology, rng = scenario["topology"], random.Random(seed)
     other = rng.choice(["near-stationary", "max-weight", "round-robin", "poll-index", greedy_user])
@@ -50,6 +50,18 @@ def test_no_conflict_gets_through(seed):
                 )
             for one, other in itertools.combinations(rows, 2):
                 assert one.channel != other.channel or not conflict(one, other)
+
+
+@pytest.mark.parametrize("seed", [1, 6, 16])
+def test_no_conflict_gets_through_any_kind_of_radio(seed):
+    assert_no_conflict(seed)
+
+
+@pytest.mark.long
+@settings(max_examples=40)
+@given(seeds)
+def test_no_conflict_gets_through(seed):
+    assert_no_conflict(seed)
 
 
 @pytest.mark.parametrize(
