@@ -13,6 +13,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from lengths import long_case
 
 import aos_simpy as aos
 from aos_simpy import _limits
@@ -21,6 +22,7 @@ from aos_simpy._cli.main import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES_WITH_COMMANDS = [page for page in PAGES if "```console" in page.read_text("utf-8")]
+SLOW_PAGES = [ROOT / "docs/how-to/plots.md"]
 BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
@@ -83,7 +85,9 @@ def check_snippets(page, check_command):
         printed = None
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page", [long_case(page) if page in SLOW_PAGES else page for page in PAGES], ids=name_of
+)
 def test_snippets(page, shell, capsys):
     """Our commands run in this process, and on the quicker engine, whose numbers are the same."""
 

@@ -226,6 +226,7 @@ def test_the_length_advised_for_a_rare_state_is_enough():
     assert abs(table["cost"].mean() - truth) < 3 * table["cost"].sem() + 0.02
 
 
+@pytest.mark.long
 def test_plan_runs_on_until_a_rare_state_has_shown():
     pytest.importorskip("numba")
     assert aos.plan(RARE_ALARM, {"seed": 1}, target=12.2).capacity == 3

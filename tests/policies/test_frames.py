@@ -53,7 +53,7 @@ def test_the_line_of_twelve(half_duplex, reference):
     )
 
 
-@pytest.mark.parametrize("seed", long_except(range(6), 0, 1))
+@pytest.mark.parametrize("seed", long_except(range(6), 0))
 def test_a_cells_cost_is_exact(seed):
     scenario = as_scenario(random_cell(seed), slots=20_000, warmup=500, seed=seed)
     found = aos.frame(scenario)
@@ -61,7 +61,7 @@ def test_a_cells_cost_is_exact(seed):
     assert abs(results.cost - found.cost) <= 2 * (results.cost_ci95 + found.cost_ci95) + 1e-9
 
 
-@pytest.mark.parametrize("seed", long_except(range(6), 0, 1))
+@pytest.mark.parametrize("seed", long_except(range(6), 0))
 def test_tiny_cells_against_exhaustive_search(seed):
     rng, length = np.random.default_rng(seed), 5 + seed % 2
     sensors = [
@@ -92,7 +92,7 @@ ALL_WIRED = 11  # the seed of a network that needs no airtime
 
 
 @pytest.mark.parametrize(
-    "seed", long_except([seed for seed in range(15) if seed != ALL_WIRED], 1, 3, 6, 7)
+    "seed", long_except([seed for seed in range(15) if seed != ALL_WIRED], 1, 6, 7)
 )
 def test_a_designed_frame_passes_the_checks_of_a_users_and_leaves_nobody_out(seed, tmp_path):
     scenario = random_network_scenario(seed, slots=100)

@@ -3,6 +3,7 @@
 import networkx as nx
 import pytest
 import simpy
+from lengths import long_case
 
 import aos_simpy as aos
 
@@ -24,7 +25,7 @@ def results_of(scenario, policy, overrides=None, **options):
     return found.results[found.best]
 
 
-@pytest.mark.parametrize("engine", ["simpy", "auto"])
+@pytest.mark.parametrize("engine", [long_case("simpy"), "auto"])
 def test_cells_that_know_nothing_take_turns_on_one_channel(engine):
     results = results_of(ONE_CHANNEL, "round-robin", engine=engine)
     # k slots after its turn, a sensor whose first update came j slots in has the age k − j.

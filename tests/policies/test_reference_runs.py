@@ -97,7 +97,8 @@ def test_a_threshold_policy_on_one_sensor():
     )
 
 
-@pytest.mark.parametrize(("replications", "slots"), [(1, 4000), long_case(5, 500)])
+@pytest.mark.long
+@pytest.mark.parametrize(("replications", "slots"), [(1, 4000), (5, 500)])
 def test_intervals_cover_the_true_mean_in_95_percent_of_seeds(replications, slots):
     # With room for all, AoS is 1 just after an arrival: the mean is sum π(r) λ(r) P(r, r') w(r').
     chain = aos.Chain([[0.8, 0.2], [0.4, 0.6]])

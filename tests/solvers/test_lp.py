@@ -6,7 +6,7 @@ import numpy as np
 import pulp
 import pytest
 from cells import GRID, alike, paper_cell, random_cell, three_groups
-from lengths import drawn_seeds
+from lengths import drawn_seeds, long_except
 
 import aos_simpy as aos
 
@@ -21,7 +21,9 @@ def no_deprecations():
 
 
 @both_methods
-@pytest.mark.parametrize(("stay", "capacity"), GRID)
+@pytest.mark.parametrize(
+    ("stay", "capacity"), long_except(GRID, (0.1, 30), (0.9, 30), (0.1, 20), (0.1, 50))
+)
 def test_bounds_of_the_grid(method, stay, capacity):
     solution = aos.solve(paper_cell(capacity=capacity, stay=stay), method=method)
     assert solution.lower_bound == pytest.approx(GRID[stay, capacity][0], rel=1e-6)

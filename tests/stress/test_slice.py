@@ -48,6 +48,7 @@ def test_it_finds_a_bound_that_is_too_high(monkeypatch):
     assert "bound" in examine(line("max-age")).faults
 
 
+@pytest.mark.long
 def test_it_finds_a_wrong_cost_and_writes_a_smaller_file_that_repeats_it(monkeypatch, tmp_path):
     def halved(sums):
         return estimates.Estimate(sums.costs.mean / 2, np.zeros(20), 1)

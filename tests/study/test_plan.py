@@ -22,6 +22,7 @@ def test_plan_finds_the_least_capacity():
     assert "floor is 12" in hopeless.finding
 
 
+@pytest.mark.long
 def test_plan_tells_a_policys_need_from_the_bounds():
     bound, *_, by_round_robin, _ = GRID[0.1, 30]
     found = aos.plan("paper", {"slots": 20_000}, target=by_round_robin * 1.01, policy="round-robin")

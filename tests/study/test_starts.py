@@ -45,6 +45,11 @@ def test_a_first_state_fixes_the_phase():
     scenarios = [meter_and_others(initial=state) for state in range(4)]
     costs = [aos.run(s, policies=["round-robin"]).summary["cost"].item() for s in scenarios]
     assert sorted(costs) == [25, 30, 37.5, 47.5]
+
+
+@pytest.mark.long
+def test_a_first_state_fixes_the_phase_of_a_frame():
+    scenarios = [meter_and_others(initial=state) for state in range(4)]
     assert sorted(aos.frame(s, length=4).cost for s in scenarios) == [25, 30, 37.5, 47.5]
 
 

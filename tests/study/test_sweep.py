@@ -242,6 +242,7 @@ def test_on_dask_with_no_shared_disk_and_a_lost_worker(tmp_path, cluster, expect
     assert client.status == "running"
 
 
+@pytest.mark.long
 def test_a_lost_dask_scheduler_ends_the_sweep_and_loses_nothing(
     tmp_path, cluster, expected, monkeypatch
 ):

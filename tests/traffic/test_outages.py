@@ -3,6 +3,7 @@
 import networkx as nx
 import pytest
 import simpy
+from lengths import long_case
 
 import aos_simpy as aos
 
@@ -32,7 +33,7 @@ def ages_on_the_line(outages, slots, hops_in):
 
 @pytest.mark.parametrize("engine", ["simpy", "auto"])
 @pytest.mark.parametrize("is_framed", [False, True])
-@pytest.mark.parametrize(("every", "lasting"), [(12, 1), (9, 3), (4, 2)])
+@pytest.mark.parametrize(("every", "lasting"), [long_case(12, 1), (9, 3), long_case(4, 2)])
 def test_relays_keep_their_updates_and_healthy_hops_go_on(
     engine, is_framed, every, lasting, tmp_path
 ):

@@ -188,12 +188,16 @@ def test_the_reference_trees(name):
     assert "no measure of a policy" in half.finding
 
 
-def test_end_to_end_on_mesh_and_in_a_cell():
+@pytest.mark.long
+def test_end_to_end_on_mesh():
     pytest.importorskip("numba")
     assert (
         aos.run("mesh", {"slots": 10**6}, policies=["end-to-end"]).summary["weighted_aos"].item()
         < 42
     )
+
+
+def test_end_to_end_in_a_cell():
     cell = aos.run("v2x", {"slots": 2000}, policies=["end-to-end", "lp-index"])
     assert cell.differences["difference"].item() == 0
 
