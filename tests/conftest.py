@@ -20,6 +20,15 @@ settings.load_profile("seeded")
 PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
+# These are marked here because the files in tests/compatibility stay as they were released.
+LONG_RELEASED_CASES = ("test_the_same_numbers_for_the_same_seed[mesh with outages]",)
+
+
+def pytest_itemcollected(item):
+    if item.path.name == "test_release_1.py" and item.name in LONG_RELEASED_CASES:
+        item.add_marker(pytest.mark.long)
+
+
 @pytest.fixture(autouse=True)
 def _shared_plans(request):
     """A test that patches anything may have changed the planners, so it makes its own plans."""
