@@ -1,8 +1,11 @@
+import importlib.util
 import os
 import signal
 from pathlib import Path
+from unittest import mock
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 # Tests run side by side, and their matrices are tiny.
@@ -27,6 +30,24 @@ LONG_RELEASED_CASES = ("test_the_same_numbers_for_the_same_seed[mesh with outage
 def pytest_itemcollected(item):
     if item.path.name == "test_release_1.py" and item.name in LONG_RELEASED_CASES:
         item.add_marker(pytest.mark.long)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _each_kernel_compiles_once(tmp_path_factory):
+    """A worker waits for a kernel that another is compiling, and then finds it in the cache."""
+    if "PYTEST_XDIST_WORKER" not in os.environ or not importlib.util.find_spec("numba"):
+        yield
+        return
+    from aos_simpy._compiled import jit
+
+    common_folder, from_cache = tmp_path_factory.getbasetemp().parent, jit._from_cache
+
+    def in_turn(function, arguments):
+        with FileLock(common_folder / f"{function.__module__}.lock"):
+            return from_cache(function, arguments)
+
+    with mock.patch.object(jit, "_from_cache", in_turn):
+        yield
 
 
 @pytest.fixture(autouse=True)
