@@ -37,7 +37,8 @@ class Regret:
 
 def regret_of(relaxation: Relaxation, index: AgeTable) -> Regret | None:
     """None if the `index` stops short of some threshold, and so is not exact at every age."""
-    cell, best = relaxation.cell, relaxation.response
+    cell = relaxation.cell
+    best = relaxation.response
     last = np.zeros(len(relaxation.layout.own_states), dtype=np.int64)
     last[kinds_of(cell).of_sensor] = index.last
     for arms, thresholds in zip(relaxation.batches, best.thresholds, strict=True):

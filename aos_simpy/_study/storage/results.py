@@ -22,8 +22,10 @@ from aos_simpy._study.storage.folder import Folder
 if TYPE_CHECKING:
     import pandas as pd
 
-RESULTS, REPORT = "results.json", "report.html"
-_KIND, _FORMAT = "aos_simpy results", 1
+RESULTS = "results.json"
+REPORT = "report.html"
+_KIND = "aos_simpy results"
+_FORMAT = 1
 _NUMBERS = ("weighted_aos", "ci95", "channel_use", "cost", "cost_ci95", "gap")
 _TABLES = ("sensors", "tail", "stations", "links")
 _CSV = ("summary", "differences", "sensors", "stations", "links", "trace", "transmissions")
