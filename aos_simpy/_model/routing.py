@@ -165,13 +165,14 @@ def cells_interact(topology: Topology, hops: Iterable[Hop]) -> bool:
     return topology.radios.interference != "none" or any(hop.left > 1 for hop in hops)
 
 
-def hops_over_time(topology: Topology) -> Iterator[list[Hop]]:
-    """The hops at the start, and then after each change that the outages make."""
+def hops_over_time(topology: Topology, end: int) -> Iterator[list[Hop]]:
+    """The hops that can carry updates before the slot `end`, as the outages change them."""
     uplinks = find_uplinks(topology)
-    yield find_hops(topology, uplinks)
-    for slot in sorted(topology.outage_changes):
+    changes = {slot for slot in topology.outage_changes if slot < end}
+    for slot in sorted(changes | {1}):  # nothing is sent in slot 0
         down = topology.down_in(slot)
-        uplinks = rerouted(topology, uplinks, down)
+        if down or slot > 1:
+            uplinks = rerouted(topology, uplinks, down)
         yield find_hops(topology, uplinks, down)
 
 

@@ -70,7 +70,7 @@ _OBSTACLES = (
     _Obstacle(
         applies=lambda study: study.has_outages,
         spoils=tuple(Claim),
-        reason="outages change the network during the run",
+        reason="outages are no part of the model's long run",
     ),
     _Obstacle(
         applies=lambda study: study.is_network and not is_weighted_aos(study.sensors),

@@ -29,12 +29,25 @@ def _policies_that_miss(scenario: Scenario) -> Iterator[Policy]:
         yield from (p for p in scenario.policies if _misses(p, scenario.cell, is_alone=True))
         return
     topology = scenario.as_topology
-    for hops in routing.hops_over_time(topology):
-        is_alone = not routing.cells_interact(topology, hops)
-        for name, receiver in routing.find_receivers(topology, hops, scenario.capacity).items():
-            own = topology.nodes[name].policy
-            policies = [own] if own else scenario.policies
-            yield from (p for p in policies if _misses(p, receiver.cell, is_alone))
+    frames = [policy for policy in scenario.policies if policy.is_frame]
+    others = [policy for policy in scenario.policies if not policy.is_frame]
+    if any(policy.bundled for policy in frames):  # a frame takes no detour
+        hops = routing.find_hops(topology, routing.find_uplinks(topology))
+        yield from _that_miss_on(hops, scenario, frames)
+    if others:
+        for hops in routing.hops_over_time(topology, scenario.warmup + scenario.slots):
+            yield from _that_miss_on(hops, scenario, others)
+
+
+def _that_miss_on(
+    hops: list[routing.Hop], scenario: Scenario, policies: list[Policy]
+) -> Iterator[Policy]:
+    topology = scenario.as_topology
+    is_alone = not routing.cells_interact(topology, hops)
+    for name, receiver in routing.find_receivers(topology, hops, scenario.capacity).items():
+        own = topology.nodes[name].policy
+        followed = [own] if own else policies
+        yield from (policy for policy in followed if _misses(policy, receiver.cell, is_alone))
 
 
 def _misses(policy: Policy, cell: Cell, is_alone: bool) -> bool:

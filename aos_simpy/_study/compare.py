@@ -23,7 +23,6 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.rules import Exact
 from aos_simpy._progress import busy, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
-from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.bottlenecks import with_checked_bottleneck
 from aos_simpy._study.bounds import (
     Bound,
@@ -94,7 +93,9 @@ def run(
         bound = lower_bound(study, plans)
         polls = any(policy.needs in POLLS_SUFFICE for policy in study.policies)
         polled = polling_bound(study, plans, bound.value) if polls else None
-    notes = without(study_notices(study, bound), NoticeKind.OBJECTIVE)  # which the finding has
+    notes = study_notices(study, bound)
+    remark = next((note.text for note in notes if note.kind is NoticeKind.OBJECTIVE), "")
+    notes = without(notes, NoticeKind.OBJECTIVE)  # since the finding has it
 
     is_drawn = len(study.sensors) <= _MOST_SENSORS_DRAWN
     to_trace: float = _EXCERPT_SLOTS if is_drawn else 0
@@ -118,7 +119,7 @@ def run(
         differences=_differences(results, runs),
         lower_bound=bound.value,
         bound_remark=bound.remark,
-        objective_remark=objective_remark(study),
+        objective_remark=remark,
         polling_bound=polled,
         optimum=_optimum(study, plans),
         engines=engines,

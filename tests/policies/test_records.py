@@ -1,5 +1,7 @@
 """What each bundled policy's record says is true of the policy."""
 
+import math
+
 import pytest
 
 import aos_simpy as aos
@@ -44,3 +46,26 @@ def test_a_detour_through_a_relay_is_not_planned_for():
     topology["outages"] = [{"link": ["b", "gw"], "start": 5, "end": 15}]
     assert unplanned(scenario, "lp-index") == "lp-index"
     assert unplanned(scenario, "end-to-end") == ""
+
+
+def test_only_the_routes_that_the_run_takes_count():
+    edges = [["a", "gw"], ["b", "gw"], ["b", "a"]]
+    topology = {"sink": "gw", "edges": edges}
+    scenario = {"topology": topology, "sensors": [{"arrival": 0.5}]}
+    topology["outages"] = [{"link": ["b", "gw"], "start": MISSES["slots"], "end": 99}]
+    assert unplanned(scenario, "lp-index") == ""
+    edges[1] = {"source": "b", "target": "gw", "success": 0.3}  # so that b goes by a
+    assert unplanned(scenario, "lp-index") == "lp-index"
+    topology["outages"] = [{"link": ["b", "a"], "start": 0, "end": 99}]
+    assert unplanned(scenario, "lp-index") == ""
+
+
+def test_a_detour_that_a_frame_never_takes_cannot_make_its_cost_infinite():
+    edges = [["a", "gw"], ["b", "gw"], {"source": "a", "target": "b", "success": 0.1}]
+    outage = {"link": ["a", "gw"], "start": 5, "end": 10}
+    topology = {"sink": "gw", "edges": edges, "outages": [outage]}
+    scenario = {"topology": topology, "sensors": [{"arrival": 0.4}]}
+    scenario |= {"slots": 20, "engine": "simpy", "penalty": {"exponential": 0.3}}
+    designed = aos.frame(scenario)
+    found = aos.run(scenario, policies=["frame"])
+    assert 0 < designed.cost == found.results["frame"].cost < math.inf
