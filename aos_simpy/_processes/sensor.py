@@ -51,7 +51,8 @@ class SensorProcess:
         """The update that arrived in the slot `stamp`."""
         if stamp in self.given:
             return self.given[stamp]
-        return self.new_packet(stamp, self._clock.boundary(stamp))
+        # Before its first update, a sensor holds one with the stamp of the slot before it joined.
+        return self.new_packet(stamp, self._clock.boundary(max(stamp, 0)))
 
     def keep(self, stamp: int, packet: Any, alive: Callable[[int], Collection[int]]) -> None:
         """Keep the host's packet for delivery, and now and then forget those no longer `alive`."""

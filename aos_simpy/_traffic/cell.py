@@ -7,7 +7,6 @@ from collections.abc import Collection
 import numpy as np
 
 from aos_simpy._model.cell import Cell
-from aos_simpy._policies.needs import REPLIES
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._policies.view import CellView
@@ -35,7 +34,8 @@ class CellTraffic(Traffic):
         self._hears_replies = policy.hears_replies
         self._replies = NO_REPLIES
         self._has_host_link = has_host_link
-        self._wakes_all = policy.needs == REPLIES  # that are granted, with an update or not
+        self._link_decides_empty_replies = False
+        self._has_packet = np.zeros(0, dtype=bool)  # by sensor: any to show to the host's link
         self._start_policy()
 
     @property
@@ -54,6 +54,9 @@ class CellTraffic(Traffic):
             if not takes_fast_path(sensors, self._policy, self.path.seed, "simpy"):
                 self._updates = GeneralUpdates(sensors, slot, start=self._updates)
         self._replies = self._replies.carried_over(sensors, slot, previous)
+        if self._has_host_link:
+            makes_its_own = np.array([not sensor.external for sensor in sensors], dtype=bool)
+            self._has_packet = np.append(self._has_packet, False)[previous] | fed | makes_its_own
         self._policy.plans.is_changing = slot > 0
         self._planned_capacity = None
 
@@ -91,15 +94,22 @@ class CellTraffic(Traffic):
         self._sent = self._granted & self._updates.waiting
         senders = self._sent.nonzero()[0].tolist()
         self._transmissions = len(senders)
-        if self._wakes_all:
-            return self._granted.nonzero()[0].tolist()
-        return senders
+        if self.station.polls:  # a poll is answered whether or not an update waits
+            self._woken = self._granted
+        elif self._link_decides_empty_replies:
+            self._woken = self._granted & self._has_packet
+        else:
+            self._woken = self._sent
+            return senders
+        return self._woken.nonzero()[0].tolist()
 
     def _move(self, slot: int, through: np.ndarray, arrived: np.ndarray) -> SlotRecord:
         updates = self._updates
         if self._hears_replies:
             self._hear(slot, through)
             through = through & updates.waiting
+        if self._has_host_link:
+            self._has_packet |= arrived
         aos = updates.aos
         held = updates.held
         delivered, replaced = updates.move(slot, self._sent, through, arrived)
@@ -112,8 +122,8 @@ class CellTraffic(Traffic):
 
     def _hear(self, slot: int, through: np.ndarray) -> None:
         answered = through
-        if slot > 0 and not self._has_host_link and not self._wakes_all:
-            not_woken = self._granted & ~self._sent
+        if slot > 0 and not self.station.polls:
+            not_woken = self._granted & ~self._woken
             answered = through | (not_woken & self.clear_links())
         self._replies.hear(slot, answered, self.path.state[self.path.row])
 
@@ -141,7 +151,7 @@ class CellTraffic(Traffic):
             case "since_heard" | "heard_state":
                 # Only the host knows if an empty reply gets through. It is not asked before now,
                 # since that would disturb a link that counts its calls or draws random numbers.
-                self._wakes_all |= self._has_host_link
+                self._link_decides_empty_replies = self._has_host_link
                 return self._replies.seen(what, path.first_slot + path.row, path.state[path.row])
             case "aos_at_receiver" | "aos_at_sink":
                 return updates.aos

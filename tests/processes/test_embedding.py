@@ -278,6 +278,36 @@ def test_a_link_is_asked_of_no_empty_reply_that_the_policy_ignores():
     assert asked == []
 
 
+def test_a_link_that_reads_payloads_is_shown_only_the_hosts_packets():
+    seen = []
+
+    def policy(view):
+        seen.append(int(view.since_heard[0]))
+        return [0]
+
+    env, station = new_station(policy=policy, link=lambda p: p.payload["good_until"] > env.now)
+    door = station.add_sensor("door", external=True)
+    at(env, 2.5, lambda: door.update({"good_until": 5}))
+    env.run(until=8)
+    assert seen == [0, 1, 1, 1, 1, 1, 2, 3]
+
+
+def test_a_perfect_link_is_as_none_to_a_policy_that_looks_late():
+    seen = []
+
+    def policy(view):
+        if view.slot % 10 == 9:
+            seen.append(int(view.since_heard[0]))
+        return [0]
+
+    times = []
+    env, station = new_station(policy=policy, link=lambda p: times.append(p.time) or True)
+    station.add_sensor("a", arrival=0)
+    env.run(until=30)
+    assert seen == [1, 1, 1]
+    assert set(times) == {0}
+
+
 def test_a_link_function_must_answer_at_once():
     def process(packet):
         yield env.timeout(0.1)
