@@ -277,7 +277,9 @@ class AosMonitor:
         changes.update(zip(columns, closed.weights.tolist(), strict=True))
         for sensor, packet in closed.updates.items():
             if sensor not in earlier and sensor.column >= 0:
-                self._generated(self._column[sensor.spec.name], packet.time, slot)
+                column = self._column[sensor.spec.name]
+                self._held[column] = slot - 1  # what it had before this update, as at the station
+                self._generated(column, packet.time, slot)
         self._sample_until(slot)
 
     def _follow_sensors(

@@ -49,3 +49,17 @@ def test_only_a_station_or_a_network_can_be_watched():
     for wrong in (sensor, "a", None):
         with pytest.raises(aos.InputError, match="takes a BaseStation or a Network"):
             aos.AosMonitor(env).watch(wrong)
+
+
+def test_a_sensor_that_is_fed_as_it_joins_has_the_stations_aoi():
+    env = simpy.Environment()
+    station = aos.BaseStation(env, 1, "max-age", age="aoi")
+    station.out = monitor = aos.AosMonitor(env, age="aoi")
+    monitor.watch(station)
+    env.run(until=2.5)
+    station.add_sensor("a", external=True).update()
+    env.run(until=5)
+    # Its update of slot 2 is delivered in slot 3, so the AoI is 2 in both slots 3 and 4.
+    for results in (station.results(), monitor.results()):
+        assert results.sensors.at["a", "mean_aoi"] == 2
+    assert monitor.results().cost == station.results().cost
