@@ -171,8 +171,7 @@ def hops_over_time(topology: Topology, end: int) -> Iterator[list[Hop]]:
     changes = {slot for slot in topology.outage_changes if slot < end}
     for slot in sorted(changes | {1}):  # nothing is sent in slot 0
         down = topology.down_in(slot)
-        if down or slot > 1:
-            uplinks = rerouted(topology, uplinks, down)
+        uplinks = rerouted(topology, uplinks, down)
         yield find_hops(topology, uplinks, down)
 
 
