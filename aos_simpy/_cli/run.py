@@ -55,6 +55,7 @@ def execute(args: argparse.Namespace) -> Output:
         "name": found.scenario["name"],
         "seed": found.scenario["seed"],
         "lower_bound": found.lower_bound,
+        "bound_remark": found.bound_remark,
         "polling_bound": found.polling_bound,
         "optimum": found.optimum,
         "objective": found.objective,

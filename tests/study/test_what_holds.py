@@ -5,6 +5,7 @@ import json
 import pytest
 
 import aos_simpy as aos
+from aos_simpy._cli.main import main
 
 LINE = {"sink": "gw", "edges": [["a", "gw"], ["b", "a"]]}
 NETWORK = {"slots": 200, "topology": LINE, "sensors": [{"arrival": 0.5}], "policies": ["max-age"]}
@@ -43,6 +44,12 @@ def test_a_bound_that_was_asked_for_is_missed_aloud(unbounded):
     assert NO_BOUND + reason in str(aos.run(scenario, asked).warnings)
     runs = aos.sweep(scenario, asked, grid={"seed": [1]}, jobs=1)
     assert NO_BOUND + reason in runs.loc[0, "warnings"]
+
+
+def test_the_json_of_a_run_has_the_reason(capsys):
+    options = ["--set", "slots=20", "--set", "warmup=0", "--set", "penalty.power=2"]
+    assert main(["run", "mesh", "--policy", "max-age", "--json", *options]) == 0
+    assert NO_BOUND + "a network" in json.loads(capsys.readouterr().out)["bound_remark"]
 
 
 def test_a_bound_that_was_declined_needs_no_reason():
