@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from aos_simpy._errors import InputError
-from aos_simpy._model.cell import Cell, plan_key, require_arrivals
+from aos_simpy._model.cell import Cell, plan_key
 from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._solvers.plan_tables import index_table
 from aos_simpy._solvers.regret import Regret, regret_of
@@ -41,8 +41,7 @@ class Plans:
             del self.made[next(iter(self.made))]
         return found
 
-    def relaxation(self, cell: Cell, purpose: str = "the lower bound") -> Relaxation:
-        require_arrivals(cell, purpose)
+    def relaxation(self, cell: Cell) -> Relaxation:
         found = self.remembered(_RELAXATION, cell, lambda: self._relax(cell))
         self._last_price = float(found.price.mean())
         return found

@@ -11,7 +11,7 @@ from typing import Any
 
 from aos_simpy._errors import InputError, PolicyError
 from aos_simpy._model import routing
-from aos_simpy._model.cell import Cell
+from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.sensor import SensorSpec, has_unseen_state
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.bundled.frame import designed_timetable
@@ -157,12 +157,17 @@ class Policy:
 def _bundled_planner(record: Bundled, plans: Plans) -> Planner:
     own_rule: Rule | None = None
 
+    def plan(cell: Cell) -> Rule:
+        if record.needs_arrivals:
+            require_arrivals(cell, record.name)
+        return record.plan(cell, plans)
+
     def planner(cell: Cell) -> Rule:
         nonlocal own_rule
         if record.reuse is Reuse.EQUAL_CELLS:
-            return plans.remembered(record.name, cell, lambda: record.plan(cell, plans))
+            return plans.remembered(record.name, cell, lambda: plan(cell))
         if own_rule is None or record.reuse is Reuse.NOBODY:
-            own_rule = record.plan(cell, plans)
+            own_rule = plan(cell)
         return own_rule
 
     return planner

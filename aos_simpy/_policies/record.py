@@ -39,6 +39,7 @@ class Bundled:
     marker: str
     aims_at_objective: Callable[[Cell], bool] = never  # in a cell that no other affects
     aims_at_objective_among_cells: Callable[[Cell], bool] = never
+    needs_arrivals: bool = True  # whether it plans from the arrival rates
     reuse: Reuse = Reuse.EQUAL_CELLS
     draws_lots: bool = True  # to settle ties, or anything else
     asks_by_state: bool = False  # whether a sender's request depends on the origin's state

@@ -11,6 +11,7 @@ from cells import Inbox, add_cell, by_slot, paper_cell, simulate
 
 import aos_simpy as aos
 from aos_simpy._policies import plans
+from aos_simpy._policies.catalogue import BUNDLED
 
 CELL = paper_cell(6, 2, success=0.8)
 
@@ -322,7 +323,8 @@ def test_a_link_function_must_answer_at_once():
 def test_a_sensor_with_no_arrival_rate(policy):
     env, station = new_station(policy=policy)
     station.add_sensor("door", external=True).update()
-    if policy in ("max-age", "round-robin", "round-robin-pending"):
+    is_advised = policy in ("max-age", "round-robin", "round-robin-pending")  # by the error
+    if is_advised or not BUNDLED[policy].needs_arrivals:
         env.run(until=4)
         assert station.results().weighted_aos == 1 / 4
     else:

@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.bundled import lp_index
-from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.needs import EVERY_AGE
-from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.record import Bundled, always
-
-
-def plan(cell: Cell, plans: Plans) -> Rule:
-    require_arrivals(cell, end_to_end.NAME)
-    return lp_index.plan(cell, plans)
-
 
 POLICIES = [
     Bundled(
         name=end_to_end.NAME,
         needs=EVERY_AGE,
-        plan=plan,
+        plan=lp_index.plan,
         compiles=True,
         aims_at_objective=always,
         aims_at_objective_among_cells=lambda cell: not counts_aoi(cell.sensors),

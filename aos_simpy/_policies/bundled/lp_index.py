@@ -11,7 +11,7 @@ from aos_simpy._policies.rules import Ranked
 
 
 def plan(cell: Cell, plans: Plans) -> Rule:
-    relaxation = plans.relaxation(cell, "lp-index")
+    relaxation = plans.relaxation(cell)
     return Ranked(plans.index(cell), relaxation.notes)
 
 

@@ -28,5 +28,13 @@ def plan(cell: Cell, _: Plans) -> Rule:
 
 
 POLICIES = [
-    Bundled(name="max-age", needs=EVERY_AGE, plan=plan, compiles=True, colour="#56B4E9", marker="P")
+    Bundled(
+        name="max-age",
+        needs=EVERY_AGE,
+        plan=plan,
+        compiles=True,
+        needs_arrivals=False,
+        colour="#56B4E9",
+        marker="P",
+    )
 ]

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
+from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.chain import Chain, dynamics
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._policies.forms import Rule
@@ -39,7 +39,6 @@ def plan(weight_rule: WeightRule, cell: Cell, _: Plans) -> Rule:
     Under AoI it is √(weight * success) * (AoI − the waiting update's age), from Kadota and Modiano,
     "Minimizing the Age of Information in Wireless Networks with Stochastic Arrivals" (2019).
     """
-    require_arrivals(cell, "a max-weight policy")
     examples = kinds_of(cell).examples
     by_aoi = counts_aoi(examples)
     last = last_listed_age(cell)

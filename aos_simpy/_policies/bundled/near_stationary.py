@@ -12,7 +12,7 @@ from aos_simpy._solvers.plan_tables import request_table
 
 
 def plan(cell: Cell, plans: Plans) -> Rule:
-    relaxation = plans.relaxation(cell, "near-stationary")
+    relaxation = plans.relaxation(cell)
     return Requested(request_table(relaxation), relaxation.notes)
 
 
