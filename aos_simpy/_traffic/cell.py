@@ -64,9 +64,9 @@ class CellTraffic(Traffic):
         """What the policy is about to be shown."""
         if self._planned_capacity != self._present_capacity:
             self._plan()
-        aos = self._updates.aos
-        aos.setflags(write=False)
-        return self.station.look(slot, aos, self.path.state[self.path.row])
+        age = self._updates.age
+        age.setflags(write=False)
+        return self.station.look(slot, age, self.path.state[self.path.row])
 
     def clear_links(self) -> np.ndarray:
         return self.path.clear[self.path.row]
@@ -75,9 +75,9 @@ class CellTraffic(Traffic):
         return self.station.cell and self._policy.plans.regret(self.station.cell)
 
     def _grant(self, slot: int) -> list[int]:
-        aos = self._updates.aos
-        self._granted = np.zeros(len(aos), bool)
-        may_ask = self._present_capacity > 0 and len(aos) > 0
+        age = self._updates.age
+        self._granted = np.zeros(len(age), bool)
+        may_ask = self._present_capacity > 0 and len(age) > 0
         # Slot 0 opens again if sensors join during it. Nothing waits then, so a user's policy
         # need not be asked twice; a round-robin must count the newcomers' turns.
         if slot == 0 and self._has_asked:
@@ -89,8 +89,8 @@ class CellTraffic(Traffic):
             if self._planned_capacity != self._present_capacity:
                 self._plan()
             self._has_asked = True
-            aos.setflags(write=False)
-            self._granted[self.station.grant(slot, aos, self.path.state[self.path.row])] = True
+            age.setflags(write=False)
+            self._granted[self.station.grant(slot, age, self.path.state[self.path.row])] = True
         self._sent = self._granted & self._updates.waiting
         senders = self._sent.nonzero()[0].tolist()
         self._transmissions = len(senders)

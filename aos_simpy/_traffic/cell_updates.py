@@ -20,6 +20,11 @@ class FastUpdates:
         self.newest = np.zeros(0, dtype=np.int64)
         self.waiting = np.zeros(0, dtype=bool)
 
+    @property
+    def age(self) -> np.ndarray:
+        """As `Flows.age`, which is what a policy is shown."""
+        return self.aos
+
     def seat(self, slot: int, previous: np.ndarray, fed: np.ndarray) -> None:
         """As `Traffic.seat`."""
         # A newcomer's -1 picks the appended value, so that it starts synchronized.
@@ -78,10 +83,11 @@ class GeneralUpdates:
 
     def _read(self, slot: int) -> None:
         self.aos, self.held, self.newest = self._flows.freshness(slot)
-        self.waiting = self._flows.age > 0
+        self.age = self._flows.age.copy()
+        self.waiting = self.age > 0
 
 
 def _flows_from(sensors: Sequence[SensorSpec], slot: int, start: FastUpdates) -> Flows:
-    flows = Flows(len(sensors), hops_of_cell(sensors))
+    flows = Flows(sensors, hops_of_cell(sensors))
     flows.start_from(slot, Freshness(start.aos, start.held, start.newest))
     return flows

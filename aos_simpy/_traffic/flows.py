@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._model.routing import Hop
+from aos_simpy._model.sensor import SensorSpec
 
 NOTHING = 2**62  # as `oldest_missing`: the holder has the origin's newest update
 CROSSING_FIELDS = 5
@@ -34,10 +35,11 @@ class Flows:
     sink's also have an `age`: the AoS of their own hop, 0 once the update has been passed on.
     """
 
-    def __init__(self, origins: int, hops: Sequence[Hop]) -> None:
+    def __init__(self, sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> None:
         own = [hop for hop in hops if hop.depth == 0]
         relayed = [hop for hop in hops if hop.depth > 0]
-        self.origins = origins
+        self.sensors = sensors  # by origin
+        self.origins = origins = len(sensors)
         self.hops = own + relayed
         self.senders = len(self.hops)
         self.keys: list[tuple[int, Hashable]] = [

@@ -120,7 +120,7 @@ class Routes:
         topology = self.topology
         sensors = topology.sensors
         hops = routing.find_hops(topology, self._uplinks, self._down)
-        self.flows = Flows(len(sensors), hops)
+        self.flows = Flows(sensors, hops)
         if before:
             self.flows.take_over(before, slot)
         self._carry_memory(slot, before)

@@ -5,6 +5,7 @@ import inspect
 
 import networkx as nx
 import pytest
+import simpy
 
 import aos_simpy as aos
 from aos_simpy._model.cell import plan_key
@@ -33,6 +34,13 @@ def test_the_public_signatures_have_every_field():
     assert {field.name for field in dataclasses.fields(aos.SensorSpec)} == {"name", *FIELDS}
     assert keywords(aos.SensorSpec).keys() == FIELDS.keys()
     assert keywords(aos.BaseStation.add_sensor) == keywords(aos.SensorSpec)
+
+
+@pytest.mark.parametrize("key", FIELDS)
+def test_a_station_passes_each_field_on(key):
+    given = USUAL | {key: OTHER_VALUE[FIELDS[key].form]}
+    sensor = aos.BaseStation(simpy.Environment()).add_sensor("a", **given)
+    assert getattr(sensor.spec, key) == getattr(aos.SensorSpec("a", **given), key)
 
 
 @pytest.mark.parametrize("key", FIELDS)

@@ -41,7 +41,10 @@ def _follow(case, results):
         now = {name: traced[slot, name] for name in network.sensors}
         state = {name: 0 if row.state == "always" else int(row.state) for name, row in now.items()}
         hops = model.hops()
-        granted = _granted(model, sent_in[slot])
+        if results.transmissions is None:  # a cell's trace shows grants, used or not
+            granted = {hop: 0 for hop in _ready(model) if now[hop.origin].granted}
+        else:
+            granted = _granted(model, sent_in[slot])
         _check_grants(case, model, granted)
         draws = luck.next_slot(hops)
         lost = {hop for hop in hops if draws[hop] >= model.success(hop, state[hop.origin])}
@@ -67,10 +70,7 @@ def _follow(case, results):
 def _transmissions(results):
     """By slot, the channel of each (origin, sender) that was on the air."""
     sent_in = defaultdict(dict)
-    if results.transmissions is None:
-        for row in results.trace.query("granted and aos > 0").itertuples():
-            sent_in[row.slot][row.sensor, row.sensor] = 0
-    else:
+    if results.transmissions is not None:
         for row in results.transmissions.itertuples():
             sent_in[row.slot][row.origin, row.sender] = row.channel
     return sent_in

@@ -99,7 +99,7 @@ def _parameters(scenario, states):
     parameters, shared = {}, {}
     for sensor in scenario["sensors"]:
         name = sensor["name"]
-        given = {k: sensor[k] for k in ("arrival", "weights", "success", "penalty") if k in sensor}
+        given = {key: sensor[key] for key in sensor.keys() - {"name", "chain", "at", "nodes"}}
         given |= {"external": True, "deadline": scenario.get("deadline")}
         if "chain" in sensor:
             table = scenario["chains"][sensor["chain"]] | {"initial": states[0, name]}
