@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -111,6 +111,15 @@ def is_random(sensor: SensorSpec) -> bool:
     draws_updates = not sensor.external and any(0 < chance < 1 for chance in sensor.arrival or ())
     draws_states = not sensor.chain.external and sensor.chain.transitions.max(axis=1).min() < 1
     return draws_updates or bool(draws_states)
+
+
+def any_sets_other_than(sensors: Sequence[SensorSpec], known: Set[str]) -> bool:
+    """Whether some sensor departs from the default in a field that is not among the `known`."""
+    others = FIELDS.keys() - known
+    if not others:
+        return False
+    default = SensorSpec("default", external=True)
+    return any(getattr(s, key) != getattr(default, key) for key in others for s in sensors)
 
 
 def changed(sensor: SensorSpec, **parameters: Any) -> SensorSpec:

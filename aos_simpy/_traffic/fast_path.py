@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from aos_simpy._measures.metrics import METRICS
 from aos_simpy._model.objective import is_weighted_aos
-from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._model.sensor_fields import FIELDS
+from aos_simpy._model.sensor import SensorSpec, any_sets_other_than
 from aos_simpy._policies.needs import REPLIES
 from aos_simpy._policies.policy import Policy
 from aos_simpy._sample_path.streams import Seed
@@ -22,23 +22,15 @@ KNOWN_FIELDS = {
     "group",
     "penalty",
 }
-_DEFAULT = SensorSpec("default", external=True)
+KNOWN_METRICS = {"mean_aoi", "generated", "delivered", "replaced"}  # to the cell's kernel
 
 
 def takes_fast_path(sensors: Sequence[SensorSpec], policy: Policy, seed: Seed, engine: str) -> bool:
-    if _sets_unknown_field(sensors):
+    if any_sets_other_than(sensors, KNOWN_FIELDS):
         return False
     if engine == "simpy":
         return True
     # The cell's kernel also does its own drawing, granting and measuring.
     if seed.replay or policy.needs == REPLIES or policy.is_frame:
         return False
-    return is_weighted_aos(sensors)
-
-
-def _sets_unknown_field(sensors: Sequence[SensorSpec]) -> bool:
-    return any(
-        getattr(sensor, key) != getattr(_DEFAULT, key)
-        for key in FIELDS.keys() - KNOWN_FIELDS
-        for sensor in sensors
-    )
+    return is_weighted_aos(sensors) and METRICS.keys() <= KNOWN_METRICS

@@ -11,6 +11,7 @@ import simpy
 from cells import as_scenario, random_cell
 
 import aos_simpy as aos
+from aos_simpy._measures import metrics, results, sums
 from aos_simpy._traffic import fast_path, flows
 
 
@@ -107,3 +108,13 @@ def test_a_hosts_cell_changes_over_in_mid_run(seed, policy, forget_groups):
     assert_same(fast, general)
     assert seen_fast == seen_general
     assert any(payload for _, _, payload in seen_general[1])
+
+
+def test_a_new_metric_is_summed_on_the_compiled_engine(monkeypatch):
+    pytest.importorskip("numba")
+    monkeypatch.setitem(metrics.METRICS, "grants", metrics.Metric(lambda slots: slots.granted))
+    for module in (sums, results):
+        monkeypatch.setattr(module, "SUMS", (*module.SUMS, "grants"))
+    cell = {"slots": 30, "capacity": 1, "sensors": [{"count": 3, "arrival": 0.1}]}
+    found = aos.run(cell, policies=["round-robin"], engine="compiled")
+    assert found.sensors["grants"].tolist() == [10, 10, 10]
