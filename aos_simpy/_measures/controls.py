@@ -37,4 +37,5 @@ def controls_for(study: Validity, find_regret: Callable[[], Regret | None]) -> C
     weight = np.concatenate([sensor.weights for sensor in sensors])
     arrival = np.concatenate([sensor.arrival or () for sensor in sensors])
     means = np.array([share @ weight, share @ (weight * arrival)])
-    return Controls(means, find_regret() if study.holds(Claim.REGRET) else None)
+    has_regret = study.holds(Claim.BOUND) and study.holds(Claim.REGRET)  # which is a gap to it
+    return Controls(means, find_regret() if has_regret else None)

@@ -12,7 +12,19 @@ from typing import NamedTuple
 
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.phases import period_of
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, any_sets_other_than
+
+# Those that the solvers allow for, or that change no age.
+SOLVED_FIELDS = {
+    "chain",
+    "arrival",
+    "weights",
+    "success",
+    "deadline",
+    "external",
+    "group",
+    "penalty",
+}
 
 
 class Claim(Enum):
@@ -71,6 +83,11 @@ _OBSTACLES = (
         applies=lambda study: study.has_outages,
         spoils=tuple(Claim),
         reason="outages are no part of the model's long run",
+    ),
+    _Obstacle(
+        applies=lambda study: any_sets_other_than(study.sensors, SOLVED_FIELDS),
+        spoils=set(Claim) - {Claim.LONG_RUN},
+        reason="a sensor follows a rule that the solvers do not allow for",
     ),
     _Obstacle(
         applies=lambda study: study.is_network and not is_weighted_aos(study.sensors),

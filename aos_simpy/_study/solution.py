@@ -15,7 +15,7 @@ from aos_simpy._model.objective import name_of
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._model.topology import Topology
 from aos_simpy._model.validity import Claim, Validity
-from aos_simpy._notices import Notice, announce
+from aos_simpy._notices import Notice, NoticeKind, announce
 from aos_simpy._policies.bundled import poll_index
 from aos_simpy._policies.plans import Plans
 from aos_simpy._processes.network import Network
@@ -215,8 +215,11 @@ def _solve(
     price_states = {name: _price_states(relaxation) for name, relaxation in found.items()}
     methods = {relaxation.method for relaxation in found.values()} or {"dp"}
     optimum = None
-    if wants_optimum and validity.holds(Claim.OPTIMUM):
-        optimum = find_optimum(found[None].cell).value
+    if wants_optimum:
+        if reason := validity.why_not(Claim.OPTIMUM):
+            notes.append(Notice(NoticeKind.NO_BOUND, f"there is no exact optimum: {reason}"))
+        else:
+            optimum = find_optimum(found[None].cell).value
     solution = Solution(
         lower_bound=bound.value,
         price=price if validity.is_network else price[None],

@@ -1,11 +1,14 @@
 """Every command says why it has no bound, and a warning names the sensors that it is about."""
 
 import json
+import math
 
 import pytest
+import simpy
 
 import aos_simpy as aos
 from aos_simpy._cli.main import main
+from aos_simpy._model import validity
 
 LINE = {"sink": "gw", "edges": [["a", "gw"], ["b", "a"]]}
 NETWORK = {"slots": 200, "topology": LINE, "sensors": [{"arrival": 0.5}], "policies": ["max-age"]}
@@ -77,3 +80,20 @@ def test_stations_that_share_a_plan_each_name_their_own_sensors(engine):
     found = aos.run(scenario | {"sensors": sensors}, policies=["lp-index"], engine=engine)
     given_up = [note.split()[5] for note in found.warnings if note.startswith("the plan gives up")]
     assert given_up == ["'minor_a',", "'minor_b',"]
+
+
+def test_a_field_that_the_solvers_do_not_know_spoils_their_claims(monkeypatch):
+    monkeypatch.setattr(validity, "SOLVED_FIELDS", validity.SOLVED_FIELDS - {"deadline"})
+    cell = {"slots": 500, "capacity": 1, "sensors": [{"count": 2, "arrival": 0.5}]}
+    assert "(exact)" in aos.frame(cell).finding
+    cell["deadline"] = 3
+    assert "(exact)" not in aos.frame(cell).finding
+    with pytest.warns(aos.AosWarning, match="no exact optimum: a sensor follows a rule"):
+        solved = aos.solve(cell, optimum=True)
+    assert solved.lower_bound is solved.optimum is None
+    env = simpy.Environment()
+    station = aos.BaseStation(env, seed=1)
+    station.add_sensor("a", arrival=0.5, deadline=3)
+    env.run(until=500)
+    results = station.results()
+    assert math.isnan(results.gap) and results.cost == results.weighted_aos
