@@ -37,13 +37,13 @@ class Bound(NamedTuple):
     notices: tuple[Notice, ...] = ()  # why there is none, where the user would expect one
 
 
-def refusal(study: Validity, is_asked_for: bool = False) -> Bound | None:
+def refusal(study: Validity, is_expected: bool = False) -> Bound | None:
     """What stands in for the bound where none is known to hold."""
     reason = study.why_not(Claim.BOUND)
     if reason is None:
         return None
     text = f"no lower bound is known to hold for this scenario: {reason}"
-    notices = (Notice(NoticeKind.NO_BOUND, text),) if is_asked_for else ()
+    notices = (Notice(NoticeKind.NO_BOUND, text),) if is_expected else ()
     return Bound(None, remark=f"{text[0].upper()}{text[1:]}.", notices=notices)
 
 
@@ -52,7 +52,7 @@ def lower_bound(scenario: Scenario, plans: Plans) -> Bound:
 
     A network's bound is for given routes. Where the policies take several, it is the lowest.
     """
-    if refused := refusal(scenario.validity, is_asked_for=bool(scenario.bound)):
+    if refused := refusal(scenario.validity, is_expected=bool(scenario.bound)):
         return refused
     if scenario.bound is False:
         return Bound(None)

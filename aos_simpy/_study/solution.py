@@ -206,7 +206,7 @@ def _solve(
         raise InputError("the exact optimum is for a single cell, and this is a topology")
     uplinks = routing.find_uplinks(model) if isinstance(model, Topology) else {}
     found = {name: relaxed(cell) for name, cell in cells_of(model, uplinks, capacity).items()}
-    bound = refusal(validity, is_asked_for=True) or bound_from(found, model, uplinks, capacity)
+    bound = refusal(validity, is_expected=True) or bound_from(found, model, uplinks, capacity)
     notes = list(bound.notices)
     for relaxation in found.values():
         notes += [note.with_names(relaxation.cell.names) for note in relaxation.notes]

@@ -1,4 +1,4 @@
-"""The warnings that a scenario gets before any policy runs, whichever command studies it."""
+"""The warnings that a scenario gets before any policy runs, in every command that runs one."""
 
 from __future__ import annotations
 

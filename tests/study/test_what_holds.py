@@ -39,6 +39,8 @@ def test_each_command_says_why_there_is_no_bound(unbounded):
         assert NO_BOUND not in str(found.warnings)
     with pytest.warns(aos.AosWarning, match=NO_BOUND + reason):
         assert aos.solve(scenario, overrides).lower_bound is None
+    with pytest.warns(aos.AosWarning, match=NO_BOUND + reason):
+        aos.sweep(scenario, overrides, grid={"seed": [1]}, jobs=1)
 
 
 def test_a_bound_that_was_asked_for_is_missed_aloud(unbounded):

@@ -15,10 +15,11 @@ from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_SWEEP_RUNS
 from aos_simpy._measures.results import above_bound, aos_above_bound
 from aos_simpy._model import checks
-from aos_simpy._notices import announce
+from aos_simpy._notices import Notice, announce, texts
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, progress_bar
 from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load_scenario
+from aos_simpy._study.bounds import refusal
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.storage.tables import plain
@@ -106,7 +107,7 @@ def sweep(
         **provenance("sweep", scenario, overrides, base),
     }
     store.finish(runs)
-    announce(sweep_warnings(runs))
+    announce([*texts(job.missing_bounds), *sweep_warnings(runs)])
     return runs
 
 
@@ -145,6 +146,7 @@ class _Sweep:
     def __init__(self, base: Scenario, store: SweepStore, advance: Advance) -> None:
         self.rows: list[_Row] = []
         self.urgent: deque[Task] = deque()
+        self.missing_bounds: list[Notice] = []
         self._base = base
         self._store = store
         self._advance = advance
@@ -167,6 +169,9 @@ class _Sweep:
                 for _, row in runs:
                     self._record(row, Failure.of(error))
                 continue
+            # A bound that was asked for is missed in each run's own warnings.
+            if scenario.bound is None and (refused := refusal(scenario.validity, is_expected=True)):
+                self.missing_bounds += refused.notices
             inputs = point_digest(scenario)
             missing = []
             for policy, row in runs:
