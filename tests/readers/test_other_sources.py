@@ -288,12 +288,21 @@ _SPLICES = [
     b":",
     b"9" * 30,
 ]
+_LOGS = {  # the other samples are topologies, or scenarios
+    "candump.log",
+    "cooja_micros.txt",
+    "cooja_mmss.txt",
+    "feed_row_counter.csv",
+    "log.jsonl",
+    "omnet_interleaved.vec",
+    "packets_src.tsv",
+    "two_column_key.csv",
+}
 
 
 @pytest.mark.parametrize("path", sorted(FILES.iterdir()), ids=lambda path: path.name)
 def test_a_damaged_file_gives_a_result_or_an_input_error(path, write):
     rng, clean = np.random.default_rng(list(path.name.encode())), path.read_bytes()
-    is_log = any(word in path.name for word in ("log", "cooja", "feed", "packets", "key", "omnet"))
     outcomes = []
     for _ in range(40):
         data = clean
@@ -306,7 +315,7 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(path, write):
                 warnings.simplefilter("ignore", aos.AosWarning)
                 if path.suffix == ".toml":
                     outcomes.append(aos.solve(write(data), method="dp"))
-                elif is_log:
+                elif path.name in _LOGS:
                     outcomes.append(
                         aos.fit(write(data), slot="1s", time_unit=rng.choice([None, "us"]))
                     )

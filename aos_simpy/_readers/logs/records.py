@@ -48,7 +48,7 @@ def _format_of(text: str) -> _Format | None:
         return _OMNET
     head = text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
     head = [line for line in head if not re.match(_BLANK_OR_COMMENT, line)]
-    for form in (_JSON, _COOJA, _CAN):
+    for form in _TOLD_BY_RECORDS:
         records = [line for line in head if re.fullmatch(form.record, line)]
         if len(records) > len(head) / 2:
             return form
@@ -154,3 +154,4 @@ _OMNET = _Format(
     finish=_as_it_is,
     other=rf"{_BLANK_OR_COMMENT}|(version|run|attr|itervar|param|config|vector)\s",
 )
+_TOLD_BY_RECORDS = (_JSON, _COOJA, _CAN)  # by most of their first lines
