@@ -45,7 +45,10 @@ class BaseStation(Face):
         Whether results hold every slot of every sensor.
     link
         A function that takes a packet being sent and says whether it gets through. The sensors'
-        `success` then serves for planning only.
+        `success` then serves for planning only. If the policy looks at replies, `link` also
+        decides those with no new update, and is shown the sensor's last packet. Before an external
+        sensor's first update, a poll shows it a packet with no payload, and for other policies
+        `success` decides.
     age
         What the cost counts: "aos", or "aoi" for the Age of Information.
     penalty
