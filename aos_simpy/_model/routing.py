@@ -24,6 +24,8 @@ class Hop:
     depth: int  # 0 for the origin's own transmission
     left: int  # wireless hops to the sink, from this one on
     whole: int  # those of the whole route
+    slots_left: int = 1  # from this hop's slot to the first in which the sink has it, at best
+    route_slots: int = 1  # the same, from the route's first hop
     is_up: bool = True
     reaches_sink: bool = True  # whether this link and all after it are up
 
@@ -130,6 +132,8 @@ def find_hops(topology: Topology, uplinks: Uplinks, down: Collection[Link] = ())
     for origin, sensor in enumerate(topology.sensors):
         links = route(uplinks, sensor.name)
         whole = left = sum(not link.wired for link in links)
+        slots = [_least_slots(link, depth) for depth, link in enumerate(links)]
+        slots_left = route_slots = sum(slots)
         last_down = max((depth for depth, link in enumerate(links) if link in down), default=-1)
         for depth, link in enumerate(links):
             hop = Hop(
@@ -138,13 +142,21 @@ def find_hops(topology: Topology, uplinks: Uplinks, down: Collection[Link] = ())
                 depth=depth,
                 left=left,
                 whole=whole,
+                slots_left=slots_left,
+                route_slots=route_slots,
                 is_up=link not in down,
                 reaches_sink=depth > last_down,
             )
             hops.append(hop)
+            slots_left -= slots[depth]
             if not link.wired:
                 left -= 1
     return hops
+
+
+def _least_slots(link: Link, depth: int) -> int:
+    """A wire forwards in the slot in which it is fed, unless it is the origin's own link."""
+    return link.delay if link.wired and depth else 1 + link.delay
 
 
 def hops_of_cell(sensors: Iterable[SensorSpec]) -> list[Hop]:

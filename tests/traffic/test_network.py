@@ -1,4 +1,5 @@
 import copy
+import itertools
 import random
 
 import networkx as nx
@@ -10,6 +11,8 @@ from cells import Inbox, by_slot, paper_cell, random_cell, simulate
 from lengths import drawn_seeds, long_except
 
 import aos_simpy as aos
+from aos_simpy._model import routing
+from aos_simpy._readers.scenarios.scenario import load_scenario
 
 CELL = paper_cell(8, 2, success=0.8)
 ALWAYS = {"arrival": 1}
@@ -354,3 +357,24 @@ def test_every_update_behind_a_lossy_wire_is_delivered_replaced_or_still_waiting
     }
     row = aos.run(scenario, policies=["max-age"], engine=engine).sensors.iloc[0]
     assert row["generated"] - row["delivered"] - row["replaced"] in (1, 2)
+
+
+@pytest.mark.parametrize("wired", list(itertools.product([False, True], repeat=3)))
+def test_a_hop_knows_the_least_time_to_the_sink(wired):
+    """With an update in every slot and no loss, AoS at the sink is the route's time."""
+    edges = [
+        {"source": source, "target": target, "delay": delay, "wired": is_wire}
+        for source, target, delay, is_wire in zip("abc", "bcd", (2, 0, 3), wired, strict=True)
+    ]
+    relays = {name: {"role": "relay"} for name in "bc"}
+    scenario = {
+        "slots": 50,
+        "warmup": 20,
+        "topology": {"sink": "d", "edges": edges, "nodes": relays},
+        "sensors": [{"nodes": ["a"], "arrival": 1}],
+    }
+    topology = load_scenario(scenario).topology
+    hops = routing.find_hops(topology, routing.find_uplinks(topology))
+    found = aos.run(scenario, policies=["max-age"], engine="simpy", progress=False)
+    assert hops[0].slots_left == hops[2].route_slots == found.results["max-age"].weighted_aos
+    assert hops[2].slots_left == 3 + (not wired[2])
