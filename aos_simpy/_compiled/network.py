@@ -161,6 +161,7 @@ def _hops_of(routes: Routes) -> Hops:
         "frame": routes.frame,
         "sums": routes.hop_sums.values,
         "fed": np.zeros(len(flows.stamp), dtype=bool),
+        "awaited": np.zeros(len(flows.stamp), dtype=np.int64),
         "best_missing": np.zeros(flows.senders, dtype=np.int64),
         "cause": np.zeros(flows.senders, dtype=np.uint8),
         "weight": np.zeros(flows.origins),

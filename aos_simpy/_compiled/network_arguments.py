@@ -41,6 +41,7 @@ class Hops(NamedTuple):
     sums: np.ndarray  # the values of `HopSums`
     # For use within a slot.
     fed: np.ndarray  # by buffer: whether it got a newer update
+    awaited: np.ndarray  # by buffer: as in the end-to-end policy's `Stamps`
     best_missing: np.ndarray  # by hop: the oldest update that its receiver lacks at best
     cause: np.ndarray  # by hop: the row of `sums` that takes any excess
     weight: np.ndarray  # by origin

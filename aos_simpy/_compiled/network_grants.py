@@ -10,14 +10,17 @@ from numba.extending import overload
 from aos_simpy._compiled.jit import also_compiled, compiled
 from aos_simpy._compiled.network_arguments import Draws, Hops, Now, Rules
 from aos_simpy._compiled.receiver_grants import grant_by_rule
-from aos_simpy._policies import end_to_end
-from aos_simpy._policies.end_to_end import Outlook
+from aos_simpy._policies import end_to_end, penalty_slopes
+from aos_simpy._policies.end_to_end import Outlook, Stamps
 from aos_simpy._traffic import airtime, framed
 from aos_simpy._traffic.airtime import NONE, Airtime
+from aos_simpy._traffic.flows import BUFFER, MISSING, STAMP
 from aos_simpy._traffic.routes import RELAY_LOTTERY
 
 also_compiled(
     end_to_end.score,
+    end_to_end.score_hop,
+    penalty_slopes.slope,
     framed.has_frame,
     framed.grant_by_frame,
     airtime.keep_best,
@@ -40,13 +43,14 @@ def grant(
     now: Now,
     row: int,
     slot: int,
+    crossing: int,
 ) -> None:
-    """Fill in `now.granted`."""
+    """Fill in `now.granted`. `crossing` is the number of updates in flight."""
     _begin(hops, draws, now, row)
     if framed.has_frame(hops.frame):
         framed.grant_by_frame(hops.frame, slot, hops.age, now.granted, air.channel)
         return
-    scored = _score_hops(hops, outlook, now, slot) if len(outlook.first) else 0
+    scored = _score_hops(hops, outlook, now, slot, crossing) if len(outlook.first) else 0
     if hops.is_central:
         airtime.grant_by_score(air, slot, now.hops[:scored], now.scores, now.granted)
         return
@@ -73,27 +77,32 @@ def _begin(hops: Hops, draws: Draws, now: Now, row: int) -> None:
 
 
 @compiled(forceinline=True)
-def _score_hops(hops: Hops, outlook: Outlook, now: Now, slot: int) -> int:
+def _score_hops(hops: Hops, outlook: Outlook, now: Now, slot: int, crossing: int) -> int:
     """List in `now.hops` those that wait and go by score, score them, and return their number."""
-    missing = hops.oldest_missing
-    missing_at_sink = missing[len(hops.age) :]
     count = 0
     for hop in range(len(hops.age)):  # with no branch, which the processor could not foresee
         now.hops[np.uint64(count)] = hop
         count += hops.is_scored[hop] & (hops.age[hop] > 0)
+    stamps = _stamps(hops, outlook, crossing)
     for hop in now.hops[:count]:
-        origin = hops.origin[hop]
-        entry = np.uint64(outlook.first[hop] + now.state[origin])
-        worth = outlook.worth[entry]
-        at_sender = max(slot - missing[hop], 0)
-        at_receiver = max(slot - missing[hops.target[hop]], 0)
-        at_sink = max(slot - missing_at_sink[origin], 0)
-        if len(outlook.slopes):
-            last_age = outlook.slopes.shape[1] - 1
-            worth *= outlook.slopes[outlook.slope_of[hop], min(at_sink, last_age)]
-        quiet_slots = outlook.quiet_slots[entry]
-        now.scores[hop] = end_to_end.score(worth, quiet_slots, at_sender, at_receiver, at_sink)
+        entry = np.uint64(outlook.first[hop] + now.state[hops.origin[hop]])
+        now.scores[hop] = end_to_end.score_hop(outlook, stamps, slot, hop, hops.target[hop], entry)
     return count
+
+
+@compiled(forceinline=True)
+def _stamps(hops: Hops, outlook: Outlook, crossing: int) -> Stamps:
+    """As in `NetworkTraffic._scores`."""
+    held = hops.stamp if outlook.counts_aoi else hops.oldest_missing
+    if not crossing:
+        return Stamps(oldest_missing=hops.oldest_missing, held=held, awaited=held)
+    for buffer in range(len(held)):
+        hops.awaited[buffer] = held[buffer]
+    field = STAMP if outlook.counts_aoi else MISSING
+    for place in range(crossing):
+        buffer = hops.crossing[place, BUFFER]
+        hops.awaited[buffer] = max(hops.awaited[buffer], hops.crossing[place, field])
+    return Stamps(oldest_missing=hops.oldest_missing, held=held, awaited=hops.awaited)
 
 
 @compiled(forceinline=True)

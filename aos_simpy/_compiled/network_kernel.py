@@ -35,7 +35,7 @@ def run_slots(
     """
     for row in range(len(draws.entry)):
         slot = first_slot + row
-        grant(hops, rules, air, outlook, draws, now, row, slot)
+        grant(hops, rules, air, outlook, draws, now, row, slot, crossing)
         _record_start(hops, draws, now, row, slot, out)
         if hops.hears_replies and slot > 0:
             _hear_replies(hops, draws, now, row, slot)

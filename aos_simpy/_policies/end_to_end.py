@@ -1,91 +1,105 @@
-"""The end-to-end policy: a score for each hop, by what sending over it does for AoS at the sink.
+"""The end-to-end policy: a score for each hop, by what sending over it does for the sink's age.
 
 The form and its constants were tuned by simulation on seeded random trees, in full and half duplex.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.routing import Hop, hop_success
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._policies import penalty_slopes
+from aos_simpy._policies.penalty_slopes import NO_SLOPES, Slopes, slope
 
 NAME = "end-to-end"
 _RAREST = 1e-9  # a floor on arrival probabilities, which are divided by
-_SLOPE_AGES = 2048  # slopes are listed for this many ages past the last bend of any penalty
-_LEAST_SLOPE = 1e-6  # long before their deadlines, flows still go in a sensible order
 _CUT_OFF = 1e-30  # hops before a failed link go on, but take no airtime from the others
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 
 
+class Delays(NamedTuple):
+    """By hop, along its flow's route."""
+
+    before: np.ndarray  # the delay of the links that led to it
+    after: np.ndarray  # that of the links from it up to the last wireless one
+    goal: np.ndarray  # the buffer that stands for the sink
+
+
 class Outlook(NamedTuple):
-    """The parts of the score that follow from the state. A hop's are at `first` + the state."""
+    """The parts of the score that do not follow from the ages.
+
+    A hop's `worth` and `quiet_slots` are at its entry, which is `first` + the state.
+    """
 
     first: np.ndarray
     worth: np.ndarray
     quiet_slots: np.ndarray
-    slopes: np.ndarray  # [penalty, AoS at the sink]; empty for weighted AoS
-    slope_of: np.ndarray  # each hop's row
+    counts_aoi: bool
+    has_delays: bool
+    delays: Delays
+    slopes: Slopes
+
+
+class Stamps(NamedTuple):
+    """By buffer. Under AoS, a buffer's age counts from its oldest missing update."""
+
+    oldest_missing: np.ndarray
+    held: np.ndarray  # those again; under AoI, the stamps of the updates that the buffers hold
+    awaited: np.ndarray  # what `held` will be, once all that is in flight has landed
 
 
 NO_OUTLOOK = Outlook(
     first=np.zeros(0, np.int64),
     worth=np.zeros(0),
     quiet_slots=np.zeros(0),
-    slopes=np.zeros((0, 1)),
-    slope_of=np.zeros(0, np.int64),
+    counts_aoi=False,
+    has_delays=False,
+    delays=Delays(
+        before=np.zeros(0, np.int64), after=np.zeros(0, np.int64), goal=np.zeros(0, np.uint32)
+    ),
+    slopes=NO_SLOPES,
 )
 
 
-def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> Outlook:
-    """worth = the weight expected on reaching the sink * success * the route's hops / hops left².
-
-    quiet_slots = 1 / the arrival probability expected in the next slot.
-    """
+def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarray) -> Outlook:
+    """`target` is the buffer that each hop feeds."""
     require_arrivals(Cell(sensors, 1), NAME)
     worth = []
-    arrival = []
+    quiet_slots = []
     for hop in hops:
-        if not hop.is_on_air:
+        if hop.is_on_air:
+            worth.append(_worth(sensors[hop.origin], hop))
+            quiet_slots.append(_quiet_slots(sensors[hop.origin]))
+        else:
             worth.append(np.zeros(0))
-            continue
-        sensor = sensors[hop.origin]
-        weight = _steps(sensor.chain, hop.left) @ sensor.weights
-        if not hop.reaches_sink:
-            weight = weight * _CUT_OFF
-        worth.append(weight * hop_success(sensor, hop) * hop.whole / hop.left**2)
-        arrival.append(sensor.chain.transitions @ sensor.arrival)
-    slopes, slope_of = _slopes(sensors, hops)
+            quiet_slots.append(np.zeros(0))
+    penalties = [sensors[hop.origin].cost_of_age for hop in hops]
     return Outlook(
         first=np.cumsum([0, *map(len, worth[:-1])]),
         worth=np.concatenate(worth),
-        quiet_slots=1 / np.maximum(np.concatenate(arrival), _RAREST),
-        slopes=slopes,
-        slope_of=slope_of,
+        quiet_slots=np.concatenate(quiet_slots),
+        counts_aoi=counts_aoi(sensors),
+        has_delays=any(hop.link.delay for hop in hops),
+        delays=_delays(hops, target),
+        slopes=penalty_slopes.lay_out(penalties, [hop.slots_left for hop in hops], quiet_slots),
     )
 
 
-def _slopes(sensors: Sequence[SensorSpec], hops: Sequence[Hop]) -> tuple[np.ndarray, np.ndarray]:
-    """The factor on the score: the penalty's mean slope, up to the age at delivery."""
-    if all(sensor.cost_of_age.form == "linear" for sensor in sensors):
-        return NO_OUTLOOK.slopes, NO_OUTLOOK.slope_of
-    keys = [(sensors[hop.origin].cost_of_age, hop.whole) for hop in hops]
-    rows = {key: row for row, key in enumerate(dict.fromkeys(keys))}
-    last_bend = max(penalty.last_bend for penalty, _ in rows)
-    ages = np.arange(_SLOPE_AGES + min(last_bend, MAX_PENALTY_AGES))
-    slopes = []
-    for penalty, route_hops in rows:
-        ahead = ages + route_hops + 1
-        slope = (penalty(ahead) - penalty(np.zeros_like(ahead))) / ahead
-        slopes.append(np.maximum(slope, _LEAST_SLOPE))
-    return np.array(slopes), np.array([rows[key] for key in keys])
+def _worth(sensor: SensorSpec, hop: Hop) -> np.ndarray:
+    """The weight expected on reaching the sink * success * the route's hops / hops left²."""
+    weight = _steps(sensor.chain, hop.slots_left) @ sensor.weights
+    if not hop.reaches_sink:
+        weight = weight * _CUT_OFF
+    return weight * hop_success(sensor, hop) * hop.whole / hop.left**2
 
 
 @lru_cache(maxsize=1024)
@@ -93,8 +107,57 @@ def _steps(chain: Chain, steps: int) -> np.ndarray:
     return np.linalg.matrix_power(chain.transitions, steps)
 
 
+def _quiet_slots(sensor: SensorSpec) -> np.ndarray:
+    """1 / the arrival probability expected in the next slot."""
+    if sensor.cost_of_age.age == "aoi":  # which rises in every slot, as if each had an arrival
+        return np.ones(len(sensor.chain.states))
+    return 1 / np.maximum(sensor.chain.transitions @ sensor.arrival, _RAREST)
+
+
+def _delays(hops: Sequence[Hop], target: np.ndarray) -> Delays:
+    """Behind a delay, the sink is slow to show a grant. So the last wireless hop stands for it."""
+    routes = defaultdict(list)
+    for place in sorted(range(len(hops)), key=lambda place: hops[place].depth):
+        routes[hops[place].origin].append(place)
+    before = np.zeros(len(hops), np.int64)
+    after = np.zeros(len(hops), np.int64)
+    goal = np.zeros(len(hops), np.uint32)  # compiled code tests a signed index for being negative
+    for route in routes.values():
+        delays = [hops[place].link.delay for place in route]
+        last = route[-1]
+        if any(delays):
+            wireless = [place for place in route if not hops[place].link.wired]
+            last = wireless[-1] if wireless else last
+        before[route] = np.cumsum([0, *delays[:-1]])
+        after[route] = before[last] - before[route]
+        goal[route] = target[last]
+    return Delays(before=before, after=after, goal=goal)
+
+
+def score_hop(
+    outlook: Outlook, stamps: Stamps, slot: int, hop: Any, target: Any, entry: Any
+) -> Any:
+    """For one hop that waits, or an array of them, with the buffer that it feeds and its entry."""
+    now = slot - 1 if outlook.counts_aoi else slot
+    at_sender = np.maximum(now - stamps.held[hop], 0)
+    at_receiver = np.maximum(now - stamps.awaited[target], 0)
+    at_sink = np.maximum(now - stamps.awaited[outlook.delays.goal[hop]], 0)
+    stale = np.maximum(slot - stamps.oldest_missing[hop], 0)  # since the origin got a newer update
+    if outlook.has_delays:
+        # No grant can shorten a delay, so it counts against neither the update nor the sink.
+        stale = np.maximum(stale - outlook.delays.before[hop], 0)
+        at_sink = np.maximum(at_sink - outlook.delays.after[hop], np.minimum(at_receiver, at_sink))
+
+    worth = outlook.worth[entry]
+    quiet_slots = outlook.quiet_slots[entry]
+    if len(outlook.slopes.row):
+        worth = worth * slope(outlook.slopes, hop, entry, quiet_slots, at_sender, at_sink)
+    excused = at_sender - stale
+    return score(worth, quiet_slots, stale, at_receiver - excused, at_sink - excused)
+
+
 def score(worth: Any, quiet_slots: Any, sender: Any, receiver: Any, sink: Any) -> Any:
-    """For numbers or arrays. The last three are the flow's AoS at those nodes.
+    """For numbers or arrays. The last three are the flow's ages at those nodes.
 
     The update makes the receiver fresher, and that lasts until the next one comes. It counts for
     more the staler the sink is, and for much less if it has itself grown stale on the way. Half

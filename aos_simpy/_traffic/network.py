@@ -14,7 +14,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._sample_path import streams
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._traffic import airtime
-from aos_simpy._traffic.flows import Freshness
+from aos_simpy._traffic.flows import BUFFER, MISSING, STAMP, Freshness
 from aos_simpy._traffic.framed import grant_by_frame, has_frame
 from aos_simpy._traffic.routes import RELAY_DRAWS, RELAY_LINK, RELAY_LOTTERY, Routes
 from aos_simpy._traffic.traffic import SlotRecord, Traffic
@@ -67,9 +67,9 @@ class NetworkTraffic(Traffic):
         if receivers.is_scored.any():
             hops = np.flatnonzero(waiting & receivers.is_scored)
             if receivers.is_central:
-                airtime.grant_by_score(routes.air, slot, hops, self._scores(), granted)
+                airtime.grant_by_score(routes.air, slot, hops, self._scores(hops), granted)
             else:
-                airtime.grant_heaviest(routes.air, False, hops, self._scores(), granted)
+                airtime.grant_heaviest(routes.air, False, hops, self._scores(hops), granted)
         for name, heard in receivers.heard.items():
             if name in receivers.stations:
                 aos = self._seen_at(name, "aos")
@@ -140,22 +140,22 @@ class NetworkTraffic(Traffic):
         self._freshness = flows.freshness(slot)
         self._now = {"aos": flows.age, "hops_left": flows.left}
 
-    def _scores(self) -> np.ndarray:
+    def _scores(self, hops: np.ndarray) -> np.ndarray:
+        """By hop; only those of `hops` are filled in."""
+        flows = self.routes.flows
         outlook = self.routes.outlook
         assert outlook
-        entry = outlook.first + self._by_hop("state")  # a wire has none, and is never looked at
-        worth = outlook.worth.take(entry, mode="clip")
-        at_sink = self._by_hop("aos_at_sink")
-        if len(outlook.slopes):
-            last_age = outlook.slopes.shape[1] - 1
-            worth *= outlook.slopes[outlook.slope_of, at_sink.clip(max=last_age)]
-        return end_to_end.score(
-            worth,
-            outlook.quiet_slots.take(entry, mode="clip"),
-            self._by_hop("aos_at_sender"),
-            self._by_hop("aos_at_receiver"),
-            at_sink,
+        held = flows.stamp if outlook.counts_aoi else flows.oldest_missing
+        awaited = held.copy()
+        in_flight = flows.crossing[STAMP if outlook.counts_aoi else MISSING]
+        np.maximum.at(awaited, flows.crossing[BUFFER], in_flight)
+        stamps = end_to_end.Stamps(oldest_missing=flows.oldest_missing, held=held, awaited=awaited)
+        entry = outlook.first[hops] + self._by_hop("state")[hops]
+        scores = np.zeros(flows.senders)
+        scores[hops] = end_to_end.score_hop(
+            outlook, stamps, self._slot, hops, flows.target[hops], entry
         )
+        return scores
 
     def _seen_at(self, receiver: Hashable, what: str) -> np.ndarray:
         """One of the arrays of a receiver's view."""

@@ -131,7 +131,7 @@ class Routes:
         self.notes = list(dict.fromkeys(self.notes + self.receivers.plan(self.flows, cells)))
         self.state_source = self._state_sources()
         if self.receivers.is_scored.any():
-            self.outlook = end_to_end.outlook(sensors, self.flows.hops)
+            self.outlook = end_to_end.outlook(sensors, self.flows.hops, self.flows.target)
 
         self.offered = sum(receiver.cell.capacity for receiver in cells.values())
         self.hop_sums = HopSums(self.flows, cells)

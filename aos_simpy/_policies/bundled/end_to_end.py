@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from aos_simpy._model.objective import counts_aoi
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.bundled import lp_index
 from aos_simpy._policies.needs import EVERY_AGE
@@ -15,7 +14,7 @@ POLICIES = [
         plan=lp_index.plan,
         compiles=True,
         aims_at_objective=always,
-        aims_at_objective_among_cells=lambda cell: not counts_aoi(cell.sensors),
+        aims_at_objective_among_cells=always,
         scores_hops=True,
         colour="#882255",
         marker="h",
