@@ -29,7 +29,7 @@ _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 class Delays(NamedTuple):
     """By hop, along its flow's route."""
 
-    before: np.ndarray  # the delay of the links that led to it
+    before: np.ndarray  # the delay of the links that led to it, and `_hops_forgiven`
     after: np.ndarray  # that of the links from it up to the last wireless one
     goal: np.ndarray  # the buffer that stands for the sink
 
@@ -83,13 +83,14 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarr
             worth.append(np.zeros(0))
             quiet_slots.append(np.zeros(0))
     penalties = [sensors[hop.origin].cost_of_age for hop in hops]
+    delays = _delays(sensors, hops, target)
     return Outlook(
         first=np.cumsum([0, *map(len, worth[:-1])]),
         worth=np.concatenate(worth),
         quiet_slots=np.concatenate(quiet_slots),
         counts_aoi=counts_aoi(sensors),
-        has_delays=any(hop.link.delay for hop in hops),
-        delays=_delays(hops, target),
+        has_delays=bool(delays.before.any() or delays.after.any()),
+        delays=delays,
         slopes=penalty_slopes.lay_out(penalties, [hop.slots_left for hop in hops], quiet_slots),
     )
 
@@ -114,7 +115,7 @@ def _quiet_slots(sensor: SensorSpec) -> np.ndarray:
     return 1 / np.maximum(sensor.chain.transitions @ sensor.arrival, _RAREST)
 
 
-def _delays(hops: Sequence[Hop], target: np.ndarray) -> Delays:
+def _delays(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarray) -> Delays:
     """Behind a delay, the sink is slow to show a grant. So the last wireless hop stands for it."""
     routes = defaultdict(list)
     for place in sorted(range(len(hops)), key=lambda place: hops[place].depth):
@@ -131,7 +132,23 @@ def _delays(hops: Sequence[Hop], target: np.ndarray) -> Delays:
         before[route] = np.cumsum([0, *delays[:-1]])
         after[route] = before[last] - before[route]
         goal[route] = target[last]
+    for place, hop in enumerate(hops):
+        hops_behind = hop.route_slots - hop.slots_left - before[place]
+        before[place] += _hops_forgiven(sensors[hop.origin], hops_behind, hop.route_slots)
     return Delays(before=before, after=after, goal=goal)
+
+
+def _hops_forgiven(sensor: SensorSpec, hops_behind: int, route_slots: int) -> int:
+    """Newer updates come while one crosses its hops, and the score would rather wait for those.
+
+    They will be just as stale here, and a tight deadline leaves no time to wait.
+    """
+    penalty = sensor.cost_of_age
+    if not penalty.is_bounded:
+        return 0
+    slots_to_spare = max(penalty.last_bend - 1 - route_slots, 0)
+    newer_updates = round(hops_behind * (sensor.chain.stationary @ sensor.arrival))
+    return max(newer_updates - slots_to_spare, 0)
 
 
 def score_hop(

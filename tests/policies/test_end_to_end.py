@@ -70,6 +70,14 @@ def test_a_deadline_gets_the_airtime_that_its_delay_calls_for(deadline, misses):
     assert results(scenario | MISSES).cost == pytest.approx(misses)
 
 
+@pytest.mark.parametrize("age", ["aos", "aoi"])
+def test_a_deadline_with_no_slot_to_spare_gets_the_whole_route(age):
+    """A slot at the sink keeps a light sensor on time for 3 slots at most, and costs 20."""
+    sensors = [{"nodes": ["1", "2"], "arrival": 1}, {"nodes": ["3"], "arrival": 1, "weights": 20}]
+    scenario = {"topology": line(3), "sensors": sensors, "deadline": 3, "age": age}
+    assert results(scenario | MISSES).cost == pytest.approx(2)
+
+
 def test_a_late_update_is_sent_if_updates_are_rare():
     """Sent at once, it leaves the sink on time unless another came 3 to 10 slots ago."""
     far = {"arrival": 0.05, "weights": 5, "deadline": 2}
