@@ -7,7 +7,7 @@ from aos_simpy._model.cell import plan_key
 from aos_simpy._policies import plans
 from aos_simpy._policies.frames import design
 
-_relax, _design_cell = plans.relax, design.design_cell
+_relax, _design_cells = plans.relax, design.design_cells
 _relaxations, _frames = {}, {}
 
 
@@ -22,10 +22,11 @@ def _shared_relaxation(cell, method, **guess):
     return _relaxations[key]
 
 
-def _shared_frame(cell, length):
-    key = plan_key(cell), length
+def _shared_frame(cells, lags, length):
+    first_states = tuple(sensor.chain.initial for cell in cells for sensor in cell.sensors)
+    key = tuple(map(plan_key, cells)), first_states, tuple(lags), length
     if key not in _frames:
-        _frames[key] = _design_cell(cell, length)
+        _frames[key] = _design_cells(cells, lags, length)
     return _frames[key].copy()
 
 
@@ -34,6 +35,6 @@ def sharing_plans():
     """For runs, sweeps and frames. `aos.solve` always solves."""
     with (
         mock.patch.object(plans, "relax", _shared_relaxation),
-        mock.patch.object(design, "design_cell", _shared_frame),
+        mock.patch.object(design, "design_cells", _shared_frame),
     ):
         yield

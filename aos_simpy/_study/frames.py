@@ -17,8 +17,8 @@ from aos_simpy._model.objective import name_of
 from aos_simpy._model.phases import drawn_periods
 from aos_simpy._model.validity import Claim
 from aos_simpy._notices import Notice, NoticeKind, announce, texts, without
-from aos_simpy._policies.frames.costs import exact_cost
 from aos_simpy._policies.frames.design import design
+from aos_simpy._policies.frames.exact import exact_cost
 from aos_simpy._policies.frames.frame import COLUMNS, Frame
 from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import Plans

@@ -21,7 +21,7 @@ from lengths import long_case, long_except
 
 import aos_simpy as aos
 from aos_simpy._cli.main import main
-from aos_simpy._policies.frames.costs import exact_cost
+from aos_simpy._policies.frames.exact import exact_cost
 
 LINE = {
     "slots": 120,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from aos_simpy._model.cell import Cell
-from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.frames.design import design
@@ -11,7 +10,7 @@ from aos_simpy._policies.frames.doubts import with_penalty_notes
 from aos_simpy._policies.frames.table import Timetable
 from aos_simpy._policies.needs import NOTHING
 from aos_simpy._policies.plans import Plans
-from aos_simpy._policies.record import Bundled, Reuse
+from aos_simpy._policies.record import Bundled, Reuse, always
 from aos_simpy._policies.rules import Framed
 
 _NAME = "frame"
@@ -19,7 +18,8 @@ _NAME = "frame"
 
 def designed_timetable(topology: Topology, capacity: int, plans: Plans) -> Timetable:
     room = tuple((name, node.capacity or capacity) for name, node in topology.nodes.items())
-    layout = (room, topology.links, topology.radios)
+    first_states = tuple(sensor.chain.initial for sensor in topology.sensors)  # they pin phases
+    layout = (room, topology.links, topology.radios, first_states)
     sensors = Cell(topology.sensors, 1)
 
     def make() -> Timetable:
@@ -32,18 +32,14 @@ def plan(cell: Cell, plans: Plans) -> Rule:
     return Framed(designed_timetable(star(cell), cell.capacity, plans), cell)
 
 
-def _counts_aos(cell: Cell) -> bool:
-    return not counts_aoi(cell.sensors)
-
-
 POLICIES = [
     Bundled(
         name=_NAME,
         needs=NOTHING,
         plan=plan,
         compiles=True,
-        aims_at_objective=_counts_aos,
-        aims_at_objective_among_cells=_counts_aos,
+        aims_at_objective=always,
+        aims_at_objective_among_cells=always,
         reuse=Reuse.NOBODY,
         draws_lots=False,
         is_frame=True,

@@ -1,187 +1,194 @@
-"""A frame for one cell: a first draft by Whittle's index, improved slot by slot.
+"""A frame for cells that do not interact.
 
-A sensor's cost is taken as a sum over the gaps between its grants, which is exact with no loss.
+Drafts of several lengths are made by estimates, and then judged and polished by their exact cost.
+`round-robin` is itself a frame, and is judged with them, so the result is never worse.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_simpy._errors import InputError
-from aos_simpy._limits import MAX_FRAME_ENTRIES
+from aos_simpy._limits import MAX_FRAME_ENTRIES, MAX_FRAME_LENGTH
 from aos_simpy._model import checks
 from aos_simpy._model.cell import Cell
-from aos_simpy._policies.frames.costs import Typical, typical
+from aos_simpy._policies.frames.cells import Cells
+from aos_simpy._policies.frames.charges import pinned_period
+from aos_simpy._policies.frames.draft import Draft, GapCosts
+from aos_simpy._policies.frames.estimates import typical
+from aos_simpy._policies.frames.exact import ExactCosts
+from aos_simpy._policies.frames.lags import Lag
+from aos_simpy._policies.frames.lengths import LONGEST, lengths_to_try, slots_for
+from aos_simpy._policies.frames.polish import polish_once
 
 _EFFORT = 4000  # slots visited for each length that is tried, within the limits on sweeps
 _EFFORT_IF_GIVEN = 3 * _EFFORT  # a given length is the only one to try
-_FEWEST_SWEEPS = 4
-_MOST_SWEEPS = 120
-_FEWEST_TO_ANNEAL = 17  # sweeps; with fewer there is no noise
-_HEAT = 0.06  # the noise at the start, as a share of a grant's worth
-_COOLING = 1.3  # above 1, so that the last sweeps have no noise
 _AS_GOOD = 1.002  # a shorter frame is preferred if it is this close
-_LONGEST = 4000  # of those that are chosen freely, unless the sensors need more
-_LONG_PERIOD = 200  # past this, only two lengths around the period are tried
-_DOZEN = 12  # shorter frames come in multiples of this, which many periods divide
-_PERIODS = np.geomspace(1, 1e5, 200)
-_BISECTIONS = 50
+_EQUAL = 1 + 1e-9
+_MOST_SHIFTS = 12  # of a draft against chains whose phase is pinned
+# Work is counted by a `Meter`, and 1e8 takes about half a second.
+_WORK_TO_JUDGE = 5e7  # past this, the drafts with higher estimates are dropped
+_WORK_TO_POLISH = 5e7
+_MOST_WORK = 2e9  # for a draft and `round-robin`; past this, estimates must do
+_HIGHEST_AGE = 16  # rounds of turns, as a guess at how far a penalty's sum must go
 
 
-def design_cell(cell: Cell, length: int | None) -> np.ndarray:
-    """[slot, sensor]: whether it is granted."""
-    sensors = typical(cell.sensors)
-    capacity = min(cell.capacity, len(cell.sensors))
-    weighted = int(np.count_nonzero(sensors.weight))
-    shortest = max(math.ceil(weighted / capacity), 1)
-    if length is not None and length < shortest:
-        raise InputError(
-            f"a length of {length} is too short: {weighted:,} sensors with weight need at least "
-            f"{shortest:,} slots at capacity {cell.capacity}"
-        )
-    lengths = [length] if length else _lengths(sensors, capacity, shortest)
-    checks.whole(
-        lengths[0] * len(cell.sensors), "the frame's length * sensors", high=MAX_FRAME_ENTRIES
-    )
-    effort = _EFFORT_IF_GIVEN if length else _EFFORT
-    lengths = [n for n in lengths if n * len(cell.sensors) <= MAX_FRAME_ENTRIES]
-    drafts = [_Draft(sensors, capacity, n) for n in lengths]
-    costs = [draft.improve(effort) for draft in drafts]
-    good = _AS_GOOD * min(costs)
-    return next(draft.granted for draft, cost in zip(drafts, costs, strict=True) if cost <= good)
+class _Option(NamedTuple):
+    """Each cell's own frame, `parts[cell][slot, member]`, and its cost."""
+
+    parts: list[np.ndarray]
+    costs: np.ndarray
+
+    @property
+    def length(self) -> int:
+        return math.lcm(*map(len, self.parts))
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
 
 
-def _lengths(sensors: Typical, capacity: int, shortest: int) -> list[int]:
-    """Lengths around the longest period that any sensor would have, were periods free."""
-    longest = min(_longest_period(sensors, capacity), _LONGEST)
-    if longest > _LONG_PERIOD:
-        found = {round(longest), round(2 * longest)}
-    elif longest > _DOZEN:
-        found = {_DOZEN * math.ceil(factor * longest / _DOZEN) for factor in (1, 2, 4)}
-        found.add(round(longest))
-    else:
-        found = {*range(shortest, _DOZEN + 1), 2 * _DOZEN, 5 * _DOZEN}
-    allowed = {max(min(length, _LONGEST), shortest) for length in found}
-    return sorted(allowed | {shortest})
+def design_cells(cells: Sequence[Cell], lags: Sequence[Lag], length: int | None) -> np.ndarray:
+    """[slot, sensor]: whether it is granted. Sensors and their `lags` come cell after cell."""
+    best = _Search(Cells(cells), lags, length).best()
+    slots = length or best.length
+    return np.hstack([np.tile(part, (slots // len(part), 1)) for part in best.parts])
 
 
-def _longest_period(sensors: Typical, capacity: int) -> float:
-    """At the price for a grant at which the sensors' best periods just fill the capacity."""
-    costs = sensors.cost(_PERIODS, sensors.success)[sensors.weight > 0]
-    if not len(costs):
-        return 1.0
-    low = 1e-12 * sensors.weight.max()
-    high = 1e12 * sensors.weight.max()
-    for _ in range(_BISECTIONS):
-        price = math.sqrt(low) * math.sqrt(high)
-        best = _PERIODS[(costs + price / _PERIODS).argmin(axis=1)]
-        if (1 / best).sum() > capacity:
-            low = price
-        else:
-            high = price
-    return best.max()
+class _Search:
+    def __init__(self, cells: Cells, lags: Sequence[Lag], length: int | None) -> None:
+        self._cells = cells
+        self._given = length
+        periods = cells.size / cells.capacity
+        self._sensors = typical(cells.sensors, periods[cells.of_sensor].tolist())
+        delay = np.array([lag.mean for lag in lags], dtype=float)
+        if length:
+            self._refuse_if_too_short(length)
+        lengths = [length] if length else lengths_to_try(cells, self._sensors, delay)
+        count = len(cells.sensors)
+        checks.whole(lengths[0] * count, "the frame's length * sensors", high=MAX_FRAME_ENTRIES)
+        self._lengths = [n for n in lengths if n * count <= MAX_FRAME_ENTRIES]
+        longest = max(*self._lengths, math.ceil(periods.max()))
+        self._estimate = GapCosts(self._sensors, delay, longest)
+        self._exact = ExactCosts(cells.sensors, lags)
+        slots = self._lengths[-1] + max(map(self._length_of_turns, range(len(periods))))
+        self._highest_age = _HIGHEST_AGE * periods.max()
+        is_too_much = self._exact.work_for(slots, self._highest_age) > _MOST_WORK
+        self._is_exact = not (is_too_much and self._exact.sums_by_age)
 
+    def best(self) -> _Option:
+        turns = self._in_turns()
+        options = sorted([*self._drafts(), turns], key=lambda option: option.cost)
+        options = self._polished(options)
+        options += [self._mixed(option, turns) for option in options]
+        options = [option for option in options if self._fits(option.length)]
+        no_worse = [option for option in options if option.cost <= _EQUAL * turns.cost] or options
+        handy = max(LONGEST, self._lengths[-1])
+        return self._simplest([o for o in no_worse if o.length <= handy] or no_worse)
 
-def _heat(sweep: int, sweeps: int) -> float:
-    if sweeps < _FEWEST_TO_ANNEAL:
-        return 0.0
-    return _HEAT * max(1 - _COOLING * (sweep + 1) / sweeps, 0)
+    def _refuse_if_too_short(self, length: int) -> None:
+        needs_turn = self._sensors.needs_turn
+        slots = slots_for(self._cells, needs_turn)
+        cell = slots.argmax()
+        if length < slots[cell]:
+            count = np.count_nonzero(needs_turn[self._cells.members[cell]])
+            raise InputError(
+                f"a length of {length} is too short: {count:,} sensors with weight need at least "
+                f"{slots[cell]:,} slots at capacity {self._cells.capacity[cell]}"
+            )
 
+    def _fits(self, length: int) -> bool:
+        if self._given:
+            return self._given % length == 0
+        return length <= MAX_FRAME_LENGTH and length * len(self._cells.sensors) <= MAX_FRAME_ENTRIES
 
-class _Draft:
-    def __init__(self, sensors: Typical, capacity: int, length: int) -> None:
-        self._capacity = capacity
-        self._length = length
-        gaps = np.arange(1.0, length + 2)
-        # [sensor, gap]: the cost of all its slots. The first column is for a gap of 0.
-        self._gap_cost = np.pad(gaps * sensors.cost(gaps, sensors.success), ((0, 0), (1, 0)))
-        self._all = np.arange(len(sensors.weight))
-        self._needs_grant = sensors.weight > 0
-        self._rng = np.random.default_rng(0)
-        self.granted = np.zeros((length, len(self._all)), dtype=bool)
-        self._fill_by_index()
+    def _length_of_turns(self, cell: int) -> int:
+        """Where a whole round does not fit, it is cut short."""
+        length = self._cells.round(cell)
+        return length if self._fits(length) else self._lengths[-1]
 
-    def _fill_by_index(self) -> None:
-        """From random ages, for two frames, of which the second is kept."""
-        length = self._length
-        turn = min(length, len(self._all) // self._capacity)
-        since = self._rng.integers(1, turn + 1, len(self._all))
-        for slot in range(2 * length):
-            gap = np.minimum(since, length)
-            index = gap * self._cost(gap + 1) - (gap + 1) * self._cost(gap)
-            self._grant(slot % length, index)
-            since = np.where(self.granted[slot % length], 1, since + 1)
+    def _in_turns(self) -> _Option:
+        cells = self._cells
+        parts = [cells.in_turns(n, self._length_of_turns(n)) for n in range(len(cells.size))]
+        costs = np.zeros(len(cells.sensors))
+        for length in {len(part) for part in parts}:
+            alike = [n for n, part in enumerate(parts) if len(part) == length]
+            members = np.concatenate([cells.members[n] for n in alike])
+            costs[members] = self._costs(np.hstack([parts[n] for n in alike]), members)
+        return _Option(parts, cells.sums(costs))
 
-    def improve(self, effort: int) -> float:
-        """Anneal, keep the best frame met, and return its cost."""
-        sweeps = min(max(effort // (2 * self._length), _FEWEST_SWEEPS), _MOST_SWEEPS)
-        best = self.granted
-        lowest = math.inf
-        for sweep in range(sweeps):
-            for width in (1, 2):
-                self.granted = np.roll(self.granted, self._rng.integers(self._length), axis=0)
-                self._sweep(width, _heat(sweep, sweeps))
-            cost = self._total()
-            if cost < lowest:
-                best = self.granted.copy()
-                lowest = cost
-        self.granted = best
-        return lowest
+    def _costs(self, granted: np.ndarray, members: np.ndarray) -> np.ndarray:
+        if self._is_exact:
+            return self._exact.of(granted, members)
+        return self._estimate.of(granted, members)
 
-    def _cost(self, gaps: np.ndarray) -> np.ndarray:
-        return self._gap_cost[self._all, gaps]
+    def _drafts(self) -> Iterator[_Option]:
+        everyone = np.arange(len(self._cells.sensors))
+        drafts = []
+        for length in self._lengths:
+            draft = Draft(self._estimate, self._cells, length)
+            draft.improve(_EFFORT_IF_GIVEN if self._given else _EFFORT)
+            drafts.append(draft.granted)
+        drafts.sort(key=lambda granted: self._estimate.of(granted, everyone).sum())
+        period = math.lcm(*{pinned_period(sensor.chain) for sensor in self._cells.sensors})
+        limit = self._exact.meter.work + _WORK_TO_JUDGE
+        for granted in drafts:
+            for shift in range(min(math.gcd(len(granted), period), _MOST_SHIFTS)):
+                shifted = np.roll(granted, shift, axis=0)
+                costs = self._cells.sums(self._costs(shifted, everyone))
+                yield _Option([shifted[:, members] for members in self._cells.members], costs)
+                if np.isfinite(costs).all() and self._exact.meter.work > limit:
+                    return
 
-    def _grant(self, slot: int, worth: np.ndarray) -> None:
-        self.granted[slot] = False
-        self.granted[slot, np.argpartition(-worth, self._capacity - 1)[: self._capacity]] = True
+    def _polished(self, options: list[_Option]) -> list[_Option]:
+        """The first ones, for as long as the work allows."""
+        meter = self._exact.meter
+        limit = meter.work + _WORK_TO_POLISH
+        polished = []
+        for option in options:
+            parts = [part.copy() for part in option.parts]
+            costs = option.costs.copy()
+            length = max(map(len, parts))
+            # A step judges up to two changed frames for each slot.
+            step = 2 * length * self._exact.work_for(length, self._highest_age) / len(parts)
+            for cell, members in enumerate(self._cells.members):
+                needs_turn = self._sensors.needs_turn[members]
+                has_changed = False
+                while self._is_exact and meter.work + step < limit:
+                    if not polish_once(parts[cell], members, needs_turn, self._exact):
+                        break
+                    has_changed = True
+                if has_changed:
+                    costs[cell] = self._costs(parts[cell], members).sum()
+            polished.append(_Option(parts, costs))
+        return polished
 
-    def _sweep(self, width: int, heat: float) -> None:
-        """Choose anew each slot's sensors (`width` 1), or the order in each pair of slots (2)."""
-        granted = self.granted
-        length = self._length
-        slots = np.arange(length)[:, None]
-        # [slot, sensor]: its next grant from that slot on, or `length` if it has none.
-        ahead = np.minimum.accumulate(np.where(granted, slots, length)[::-1])[::-1]
-        ahead = np.vstack((ahead, np.full_like(ahead[:1], length)))
-        # By sensor: its latest grant so far, and its first in this sweep, or -1.
-        before = np.where(granted, slots, -1).max(axis=0) - length
-        first = np.full(len(self._all), -1)
-        for slot in range(0, length - width + 1, width):
-            after = ahead[slot + width]
-            is_alone = (after == length) & (first < 0)  # it has no grant in any other slot
-            after = np.where(after == length, first + length, after)
-            # Whatever the sensor's other grants leave, around this slot.
-            since = (slot - before) * ~is_alone
-            until = (after - slot) * ~is_alone
-            here = self._cost(since) + self._cost(until)
-            noise = 1 + heat * self._rng.standard_normal(len(here)) if heat else 1
-            if width == 1:
-                worth = (self._cost(since + until) - here) * noise
-                self._grant(slot, np.where(is_alone & self._needs_grant, np.inf, worth))
-            else:
-                later = (self._cost(since + 1) + self._cost(until - 1)) * ~is_alone
-                self._order(slot, (later - here) * noise)
-            for now in range(slot, slot + width):
-                before[granted[now]] = now
-                first[granted[now] & (first < 0)] = now
+    def _mixed(self, option: _Option, turns: _Option) -> _Option:
+        """With `turns` in the cells where they are better, as far as the length allows."""
+        parts = list(option.parts)
+        costs = option.costs.copy()
+        length = option.length
+        for cell in np.flatnonzero(_EQUAL * turns.costs < costs):
+            longer = math.lcm(length, len(turns.parts[cell]))
+            if self._fits(longer):
+                parts[cell] = turns.parts[cell]
+                costs[cell] = turns.costs[cell]
+                length = longer
+        return _Option(parts, costs)
 
-    def _order(self, slot: int, worth_of_first: np.ndarray) -> None:
-        """Of the sensors granted in one of two slots, put first those that gain most by it."""
-        one, other = self.granted[slot : slot + 2]
-        movable = np.flatnonzero(one != other)
-        movable = movable[np.argsort(-worth_of_first[movable], kind="stable")]
-        one[movable] = np.arange(len(movable)) < np.count_nonzero(one[movable])
-        other[movable] = ~one[movable]
+    def _simplest(self, options: list[_Option]) -> _Option:
+        """The shortest that is about as good as the best; but nobody is given up for nothing."""
+        has_weight = self._sensors.weight > 0
 
-    def _total(self) -> float:
-        sensor, slot = self.granted.T.nonzero()
-        if np.setdiff1d(np.flatnonzero(self._needs_grant), sensor).size:
-            return math.inf
-        # Each sensor's last grant is followed by its first, in the next frame.
-        firsts = np.flatnonzero(np.diff(sensor, prepend=-1))
-        lasts = np.roll(firsts, -1) - 1
-        following = np.roll(slot, -1)
-        following[lasts] = slot[firsts] + self._length
-        return float(self._gap_cost[sensor, following - slot].sum()) / self._length
+        def given_up(option: _Option) -> int:
+            is_heard = np.concatenate([part.any(axis=0) for part in option.parts])
+            return int(np.count_nonzero(has_weight & ~is_heard))
+
+        good = _AS_GOOD * min(option.cost for option in options)
+        shortest = min((o for o in options if o.cost <= good), key=lambda o: (o.length, o.cost))
+        as_cheap = [option for option in options if option.cost <= _EQUAL * shortest.cost]
+        return min(as_cheap, key=lambda option: (given_up(option), option.length, option.cost))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 
 from aos_simpy._errors import some
 from aos_simpy._model.decay import Turns
 from aos_simpy._model.objective import is_weighted_aos
-from aos_simpy._model.routing import Hop
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.routing import Hop, find_hops
 from aos_simpy._model.tails import tail_margins
 from aos_simpy._model.topology import Topology
 from aos_simpy._notices import Notice, NoticeKind
@@ -51,22 +50,38 @@ def with_penalty_notes(timetable: Timetable, topology: Topology) -> Timetable:
             "tends to be too low, by more than its interval"
         )
         notes.append(Notice(NoticeKind.LONG_WAITS, text))
-    seldom = [s.name for s in topology.sensors if _is_all_but_given_up(s, timetable, slots_of)]
+    notes += _out_of_reach(timetable, topology, slots_of)
+    return timetable._replace(notes=tuple(notes), infinite=infinite)
+
+
+def _out_of_reach(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) -> Iterator[Notice]:
+    """Of sensors whose bounded penalty stops rising before their updates can reach the sink."""
+    sensors = topology.sensors
+    too_far = []
+    seldom = []
+    for hop in find_hops(topology, timetable.uplinks):
+        sensor = sensors[hop.origin]
+        penalty = sensor.cost_of_age
+        is_first_on_air = hop.left == hop.whole and not hop.link.wired
+        if not (is_first_on_air and penalty.is_bounded and sensor.mean_weight):
+            continue
+        turns = len(slots_of(hop.link.sender, sensor.name))
+        if penalty.form == "deadline" and hop.route_slots >= penalty.last_bend:
+            too_far.append(sensor.name)
+        elif 0 < turns * _SELDOM * penalty.last_bend < timetable.length:
+            seldom.append(sensor.name)
+    if too_far:
+        text = (
+            f"no update of {some(too_far)} can meet its deadline: on these routes it takes longer "
+            "than that to reach the sink"
+        )
+        yield Notice(NoticeKind.PLAN, text)
     if seldom:
         text = (
             f"the frame all but gives up on {some(seldom)}, whose penalty stops rising long before "
             "their turn"
         )
-        notes.append(Notice(NoticeKind.PLAN, text))
-    return timetable._replace(notes=tuple(notes), infinite=infinite)
-
-
-def _is_all_but_given_up(sensor: SensorSpec, timetable: Timetable, slots_of: _SlotsOf) -> bool:
-    penalty = sensor.cost_of_age
-    if not (penalty.is_bounded and sensor.mean_weight):
-        return False
-    turns = len(slots_of(sensor.name, sensor.name))
-    return 0 < turns * _SELDOM * penalty.last_bend < timetable.length
+        yield Notice(NoticeKind.PLAN, text)
 
 
 def _margins(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) -> dict[Hashable, float]:

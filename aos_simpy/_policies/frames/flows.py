@@ -11,7 +11,7 @@ import numpy as np
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._policies.frames.airspace import Airspace
-from aos_simpy._policies.frames.costs import Typical, typical
+from aos_simpy._policies.frames.estimates import Typical, typical
 from aos_simpy._solvers.networks.limits import limit_matrix, shared_limits
 
 ROUNDING = 1e-9  # of a number of slots that should be whole
@@ -39,8 +39,15 @@ class Flows:
         self.hops = [hop for hop in wireless if sensors[hop.origin].mean_weight] or wireless
         origins, self.of_hop = np.unique([hop.origin for hop in self.hops], return_inverse=True)
 
+        loads: dict[Link, dict[int, float]] = defaultdict(dict)
+        for place, hop in enumerate(self.hops):
+            loads[hop.link][place] = 1
+        # [limit, hop]: the share of the limit's room that each cell takes.
+        self.usage = limit_matrix(shared_limits(topology, capacity, loads), loads)
+
         # By flow.
-        self.sensors = typical([sensors[origin] for origin in origins])
+        turn = self.usage.sum(axis=1).max()  # the slots in which each flow can make one trip
+        self.sensors = typical([sensors[origin] for origin in origins], [turn] * len(origins))
         route_starts = np.flatnonzero(np.diff(self.of_hop)) + 1
         self.routes = np.split(np.arange(len(self.hops)), route_starts)
 
@@ -53,11 +60,11 @@ class Flows:
         carried = set(origins.tolist())
         self.takes = _slots_taken([hop for hop in every if hop.origin in carried])
 
-        loads: dict[Link, dict[int, float]] = defaultdict(dict)
-        for place, hop in enumerate(self.hops):
-            loads[hop.link][place] = 1
-        # [limit, hop]: the share of the limit's room that each cell takes.
-        self.usage = limit_matrix(shared_limits(topology, capacity, loads), loads)
+        # By flow: the slots that links' delays and wires add to a trip, between its cells and
+        # outside them.
+        self._inside = self.sum_by_flow((np.array(self.takes) - 1) * ~is_last)
+        fixed = [hop.route_slots - hop.whole for hop in self.hops if hop.left == 1]
+        self._outside = np.array(fixed) - self._inside
 
     def empty_frame(self, length: int) -> Airspace:
         return Airspace(self._topology, self._near, self._capacity, length)
@@ -65,7 +72,7 @@ class Flows:
     def share(self, trips: np.ndarray, attempts: np.ndarray) -> Share:
         cells = trips[self.of_hop] * attempts
         by_limits = math.ceil((self.usage @ cells).max() - ROUNDING)
-        return Share(trips=trips, attempts=attempts, length=max(by_limits, int(cells.max())))
+        return Share(trips=trips, attempts=attempts, length=max(by_limits, int(cells.max()), 1))
 
     def sum_by_flow(self, by_hop: np.ndarray) -> np.ndarray:
         return np.bincount(self.of_hop, by_hop)
@@ -75,30 +82,45 @@ class Flows:
         success = 1 - (1 - self.success) ** attempts
         return 1 / (1 + self.sum_by_flow((1 - success) / success))
 
+    def costs_by_period(self, periods: np.ndarray, attempts: np.ndarray) -> np.ndarray:
+        """[flow, period]: for trips that never wait, less the latency of those with no penalty."""
+        latency = self._least_latency(attempts) - self._saved_at_ends(attempts)
+        delay = np.where(self.sensors.penalty.astype(bool), latency - 1 + self._outside, 0)
+        return self.sensors.cost(periods, self.through(attempts), delay)
+
     def cost_if_even(self, share: Share, length: int) -> float:
         """If trips were evenly spaced, and never waited."""
+        flow = np.flatnonzero(share.trips)
         return self.cost(
             share,
-            flow=np.arange(len(share.trips)),
-            gap=length / share.trips,
-            latency=self.sum_by_flow(share.attempts),
-            rate=share.trips / length,
+            flow=flow,
+            gap=length / share.trips[flow],
+            latency=self._least_latency(share.attempts)[flow],
+            rate=share.trips[flow] / length,
         )
 
     def cost(
         self, share: Share, flow: np.ndarray, gap: np.ndarray, latency: np.ndarray, rate: np.ndarray
     ) -> float:
-        """Of trips that come `gap` slots apart, `rate` times a slot, and take `latency` slots."""
+        """Of trips that come `gap` slots apart, `rate` times a slot, and span `latency` slots."""
         sensors = Typical(*(values[flow] for values in self.sensors))
-        # A first hop's later attempt sends newer data, and a last hop's earlier one arrives sooner.
-        further_at_ends = self.sum_by_flow((share.attempts - 1) * self._is_end)
-        latency = latency - further_at_ends[flow] * _END_SAVING
-        ageing = sensors.cost(gap[:, None], self.through(share.attempts)[flow], latency - 1)[:, 0]
+        latency = latency - self._saved_at_ends(share.attempts)[flow]
         # Under a penalty, `ageing` has the latency in it. Otherwise it counts while out of date.
         is_linear = ~sensors.penalty.astype(bool)
+        delay = np.where(is_linear, 0, latency - 1 + self._outside[flow])
+        ageing = sensors.cost(gap[:, None], self.through(share.attempts)[flow], delay)[:, 0]
         stale = (1 - (1 - sensors.arrival) ** (gap / 2 + latency)) * is_linear
         in_a_slot = ageing + sensors.weight * stale * (latency - 1)
-        return float((in_a_slot * gap * rate).sum())
+        given_up = self.sensors.cost_if_given_up[share.trips == 0]
+        return float((in_a_slot * gap * rate).sum() + given_up.sum())
+
+    def _least_latency(self, attempts: np.ndarray) -> np.ndarray:
+        """By flow, the slots from a trip's first cell to its last, if it never waits."""
+        return self.sum_by_flow(attempts) + self._inside
+
+    def _saved_at_ends(self, attempts: np.ndarray) -> np.ndarray:
+        """A later attempt at the first hop has newer data; an earlier at the last lands sooner."""
+        return self.sum_by_flow((attempts - 1) * self._is_end) * _END_SAVING
 
 
 def _slots_taken(hops: list[routing.Hop]) -> list[int]:

@@ -41,6 +41,7 @@ def place(flows: Flows, share: Share, length: int) -> Placed | None:
         ends.append(times[0])
         starts.append(times[-1])
     _place_spares(air, flows, share, spares)
+    _place_given_up(air, flows, share)
     cost = _cost(flows, share, length, flow_of_trip, np.array(starts), np.array(ends))
     return Placed(cost, air)
 
@@ -94,6 +95,15 @@ def _place_spares(air: Airspace, flows: Flows, share: Share, spares: list[_Spare
             air.take(flows.hops[spare.hop], spare.time, forward=spare.forward)
 
 
+def _place_given_up(air: Airspace, flows: Flows, share: Share) -> None:
+    """A flow that is not worth a trip still gets one, if there is room that nobody wants."""
+    once = share._replace(attempts=np.ones_like(share.attempts))
+    for flow in np.flatnonzero(share.trips == 0).tolist():
+        before = len(air.cells)
+        if _place_trip(air, flows, once, flow, time=0, spares=[]) is None:
+            del air.cells[before:]
+
+
 def _cost(
     flows: Flows, share: Share, length: int, flow: np.ndarray, starts: np.ndarray, ends: np.ndarray
 ) -> float:
@@ -101,8 +111,9 @@ def _cost(
     order = np.lexsort((ends % length, flow))
     slot = ends[order] % length
     # Each flow's last trip is followed by its first, in the next frame.
-    firsts = np.cumsum(share.trips) - share.trips
-    lasts = np.cumsum(share.trips) - 1
+    trips = share.trips[share.trips > 0]
+    firsts = np.cumsum(trips) - trips
+    lasts = np.cumsum(trips) - 1
     following = np.roll(slot, -1)
     following[lasts] = slot[firsts] + length
     return flows.cost(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aos_simpy._limits import MAX_FRAME_LENGTH
-from aos_simpy._policies.frames.flows import Flows, Share
+from aos_simpy._policies.frames.flows import ROUNDING, Flows, Share
 
 _MOST_ATTEMPTS = 4
 _ROUND_UP = 0.7  # a mean number of attempts is rounded up from a fraction of 0.3
@@ -33,8 +33,15 @@ _LEAST_WEIGHT = 1e-12
 
 
 def least_share(flows: Flows) -> Share:
-    """One trip for each flow, and one attempt for each hop."""
-    return flows.share(np.ones(len(flows.routes), int), np.ones(len(flows.hops), int))
+    """One trip for each flow that cannot be given up, and one attempt for each hop."""
+    trips = _fewest_trips(flows)
+    if not trips.any():
+        trips[np.argmin([len(route) for route in flows.routes])] = 1
+    return flows.share(trips, np.ones(len(flows.hops), int))
+
+
+def _fewest_trips(flows: Flows) -> np.ndarray:
+    return np.isinf(flows.sensors.ceiling).astype(int)
 
 
 def find_shares(flows: Flows, length: int | None) -> Iterator[Share]:
@@ -42,14 +49,16 @@ def find_shares(flows: Flows, length: int | None) -> Iterator[Share]:
     seen = set()
     for rule in _attempt_rules(flows):
         periods, attempts = _periods(flows, rule)
+        if np.isinf(periods).all():  # no trip saves anything, so none costs anything either
+            periods = np.ones(len(periods))
         if length:
             longest = _PAST_LENGTH * length
         else:
-            longest = max(_PAST_PERIOD * periods.max(), _LEAST_LONGEST_SPAN)
+            longest = max(_PAST_PERIOD * periods[np.isfinite(periods)].max(), _LEAST_LONGEST_SPAN)
         for span in np.geomspace(_SHORTEST_SPAN, min(longest, MAX_FRAME_LENGTH), _SPANS):
-            trips = np.maximum(np.round(span / periods), 1).astype(int)
+            trips = np.maximum(np.round(span / periods), _fewest_trips(flows)).astype(int)
             key = (trips.tobytes(), attempts.tobytes())
-            if key not in seen:
+            if trips.any() and key not in seen:
                 seen.add(key)
                 yield flows.share(trips, attempts)
             if not length and trips[flows.of_hop] @ attempts > _MOST_CELLS:
@@ -66,28 +75,38 @@ def _attempt_rules(flows: Flows) -> list[np.ndarray | None]:
 
 
 def _periods(flows: Flows, fixed: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Each flow's period and each hop's attempts, at prices that just fill the limits."""
-    weight = flows.sensors.weight / (flows.sensors.weight.max() or 1) + _LEAST_WEIGHT
-    sensors = flows.sensors._replace(weight=weight)
+    """Each flow's period and each hop's attempts, at prices that just fill the limits.
+
+    The period is infinite for a flow that is not worth the price of a trip.
+    """
+    unit = flows.sensors.weight.max() or 1
+    weight = flows.sensors.weight / unit + _LEAST_WEIGHT
+    is_bounded = np.isfinite(flows.sensors.ceiling)
+    if_given_up = np.where(is_bounded, flows.sensors.cost_if_given_up / unit, np.inf)
     attempts = np.ones(len(flows.hops), int) if fixed is None else fixed
-    costs = sensors.cost(_PERIODS, flows.through(attempts))
+    costs = flows.costs_by_period(_PERIODS, attempts) / unit
     prices = np.ones(flows.usage.shape[0])  # by limit
     periods = np.ones(len(weight))
     mean_log = np.zeros(len(weight))
+    mean_rate = np.zeros(len(weight))
     for step in range(_STEPS):
         price = prices @ flows.usage  # by hop
         if fixed is None and step in _ATTEMPT_STEPS:
             attempts = _best_attempts(flows, weight, periods, price)
-            costs = sensors.cost(_PERIODS, flows.through(attempts))
-        per_trip = flows.sum_by_flow(price * attempts)
-        periods = _PERIODS[(costs + per_trip[:, None] / _PERIODS).argmin(axis=1)]
+            costs = flows.costs_by_period(_PERIODS, attempts) / unit
+        priced = costs + flows.sum_by_flow(price * attempts)[:, None] / _PERIODS
+        periods = _PERIODS[priced.argmin(axis=1)]
         np.maximum.at(periods, flows.of_hop, attempts)  # a period must hold each hop's attempts
-        load = flows.usage @ (attempts / periods[flows.of_hop])
+        is_worth_it = priced.min(axis=1) < if_given_up * (1 - ROUNDING)
+        load = flows.usage @ (attempts * (is_worth_it / periods)[flows.of_hop])
         power = _COARSE_POWER if step < _COARSE_STEPS else _FINE_POWER
         prices *= np.clip(load, *_LOAD_RANGE) ** power
         if step >= _STEPS - _AVERAGED_STEPS:
             mean_log += np.log(periods) / _AVERAGED_STEPS
-    return np.exp(mean_log), attempts
+            mean_rate += is_worth_it / periods / _AVERAGED_STEPS
+    # A flow that is only just worth its price is given up in some steps, and not in others.
+    with np.errstate(divide="ignore"):
+        return np.where(is_bounded, 1 / mean_rate, np.exp(mean_log)), attempts
 
 
 def _best_attempts(

@@ -180,16 +180,24 @@ def _stranded(
 def _notes(
     topology: Topology, uplinks: dict[Hashable, Link], stranded: set[Hashable]
 ) -> tuple[Notice, ...]:
-    notes = []
-    if left_out := [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]:
-        notes.append(f"the frame never brings the updates of {some(left_out)} to the sink")
+    notes = list(never_heard(topology, stranded))
     usual = routing.find_uplinks(topology)
     if moved := [name for name, link in usual.items() if uplinks[name] != link]:
-        notes.append(
+        text = (
             f"the frame routes {some(moved)} by other links than the shortest, which the "
             "bundled policies take"
         )
-    return tuple(Notice(NoticeKind.PLAN, text) for text in notes)
+        notes.append(Notice(NoticeKind.PLAN, text))
+    return tuple(notes)
+
+
+def never_heard(topology: Topology, stranded: set[Hashable]) -> tuple[Notice, ...]:
+    """A warning for those of the `stranded` origins that have weight."""
+    left_out = [s.name for s in topology.sensors if s.name in stranded and s.mean_weight]
+    if not left_out:
+        return ()
+    text = f"the frame never brings the updates of {some(left_out)} to the sink"
+    return (Notice(NoticeKind.PLAN, text),)
 
 
 def _without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:
