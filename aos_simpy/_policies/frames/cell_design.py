@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._policies.frames.cells import Cells
 from aos_simpy._policies.frames.charges import pinned_period
 from aos_simpy._policies.frames.draft import Draft, GapCosts
-from aos_simpy._policies.frames.estimates import typical
+from aos_simpy._policies.frames.estimates import averaged_by_weight, typical
 from aos_simpy._policies.frames.exact import ExactCosts
 from aos_simpy._policies.frames.lags import Lag
 from aos_simpy._policies.frames.lengths import LONGEST, lengths_to_try, slots_for
@@ -35,6 +36,7 @@ _WORK_TO_JUDGE = 5e7  # past this, the drafts with higher estimates are dropped
 _WORK_TO_POLISH = 5e7
 _MOST_WORK = 2e9  # for a draft and `round-robin`; past this, estimates must do
 _HIGHEST_AGE = 16  # rounds of turns, as a guess at how far a penalty's sum must go
+_COST = attrgetter("cost")
 
 
 class _Option(NamedTuple):
@@ -65,15 +67,15 @@ class _Search:
         self._given = length
         periods = cells.size / cells.capacity
         self._sensors = typical(cells.sensors, periods[cells.of_sensor].tolist())
-        delay = np.array([lag.mean for lag in lags], dtype=float)
+        self._delay = np.array([lag.mean for lag in lags], dtype=float)
         if length:
             self._refuse_if_too_short(length)
-        lengths = [length] if length else lengths_to_try(cells, self._sensors, delay)
+        lengths = [length] if length else lengths_to_try(cells, self._sensors, self._delay)
         count = len(cells.sensors)
         checks.whole(lengths[0] * count, "the frame's length * sensors", high=MAX_FRAME_ENTRIES)
         self._lengths = [n for n in lengths if n * count <= MAX_FRAME_ENTRIES]
         longest = max(*self._lengths, math.ceil(periods.max()))
-        self._estimate = GapCosts(self._sensors, delay, longest)
+        self._estimate = GapCosts(self._sensors, self._delay, longest)
         self._exact = ExactCosts(cells.sensors, lags)
         slots = self._lengths[-1] + max(map(self._length_of_turns, range(len(periods))))
         self._highest_age = _HIGHEST_AGE * periods.max()
@@ -82,8 +84,7 @@ class _Search:
 
     def best(self) -> _Option:
         turns = self._in_turns()
-        options = sorted([*self._drafts(), turns], key=lambda option: option.cost)
-        options = self._polished(options)
+        options = self._polished(sorted([*self._drafted(), turns], key=_COST))
         options += [self._mixed(option, turns) for option in options]
         options = [option for option in options if self._fits(option.length)]
         no_worse = [option for option in options if option.cost <= _EQUAL * turns.cost] or options
@@ -126,23 +127,43 @@ class _Search:
             return self._exact.of(granted, members)
         return self._estimate.of(granted, members)
 
-    def _drafts(self) -> Iterator[_Option]:
+    def _drafted(self) -> list[_Option]:
+        """A draft of each length, and another of the best, for as long as the work allows."""
         everyone = np.arange(len(self._cells.sensors))
-        drafts = []
-        for length in self._lengths:
-            draft = Draft(self._estimate, self._cells, length)
-            draft.improve(_EFFORT_IF_GIVEN if self._given else _EFFORT)
-            drafts.append(draft.granted)
+        drafts = [self._draft(self._estimate, length) for length in self._lengths]
         drafts.sort(key=lambda granted: self._estimate.of(granted, everyone).sum())
-        period = math.lcm(*{pinned_period(sensor.chain) for sensor in self._cells.sensors})
         limit = self._exact.meter.work + _WORK_TO_JUDGE
+        options = []
         for granted in drafts:
-            for shift in range(min(math.gcd(len(granted), period), _MOST_SHIFTS)):
-                shifted = np.roll(granted, shift, axis=0)
-                costs = self._cells.sums(self._costs(shifted, everyone))
-                yield _Option([shifted[:, members] for members in self._cells.members], costs)
-                if np.isfinite(costs).all() and self._exact.meter.work > limit:
-                    return
+            for option in self._in_each_phase(granted):
+                options.append(option)
+                if math.isfinite(option.cost) and self._exact.meter.work > limit:
+                    return options
+        return [*options, *self._by_other_rates(min(options, key=_COST).length)]
+
+    def _by_other_rates(self, length: int) -> Iterator[_Option]:
+        """No one set of rates stands in well for every chain."""
+        other = averaged_by_weight(self._cells.sensors, self._sensors)
+        is_same = np.allclose(
+            (other.arrival, other.success), (self._sensors.arrival, self._sensors.success)
+        )
+        if self._is_exact and not is_same:
+            estimate = GapCosts(other, self._delay, length)
+            yield from self._in_each_phase(self._draft(estimate, length))
+
+    def _draft(self, estimate: GapCosts, length: int) -> np.ndarray:
+        draft = Draft(estimate, self._cells, length)
+        draft.improve(_EFFORT_IF_GIVEN if self._given else _EFFORT)
+        return draft.granted
+
+    def _in_each_phase(self, granted: np.ndarray) -> Iterator[_Option]:
+        """Shifted against the chains whose phase is pinned."""
+        everyone = np.arange(len(self._cells.sensors))
+        period = math.lcm(*{pinned_period(sensor.chain) for sensor in self._cells.sensors})
+        for shift in range(min(math.gcd(len(granted), period), _MOST_SHIFTS)):
+            shifted = np.roll(granted, shift, axis=0)
+            costs = self._cells.sums(self._costs(shifted, everyone))
+            yield _Option([shifted[:, members] for members in self._cells.members], costs)
 
     def _polished(self, options: list[_Option]) -> list[_Option]:
         """The first ones, for as long as the work allows."""

@@ -116,6 +116,21 @@ def typical(sensors: Sequence[SensorSpec], periods: Sequence[float]) -> Typical:
     )
 
 
+def averaged_by_weight(sensors: Sequence[SensorSpec], matched: Typical) -> Typical:
+    """Other rates than the `matched` ones: better where states last long, and far off elsewhere."""
+    arrival = matched.arrival.copy()
+    success = matched.success.copy()
+    for n, sensor in enumerate(sensors):
+        assert sensor.arrival is not None
+        if not sensor.mean_weight:
+            continue
+        share = sensor.chain.stationary * sensor.weights / sensor.mean_weight
+        if sensor.cost_of_age != _LINEAR_AOI:
+            arrival[n] = np.clip(share @ sensor.arrival, _RAREST, 1)
+        success[n] = np.clip(share @ sensor.success, _RAREST, 1)
+    return matched._replace(arrival=arrival, success=success)
+
+
 def _ceiling(penalty: Penalty) -> float:
     if not penalty.is_bounded:
         return np.inf

@@ -25,6 +25,8 @@ def slots_for(cells: Cells, wanted: np.ndarray) -> np.ndarray:
 
 def lengths_to_try(cells: Cells, sensors: Typical, delay: np.ndarray) -> list[int]:
     """Lengths around the longest period that any sensor would have, were periods free."""
+    if (cells.capacity == cells.size).all():  # everyone is granted in every slot
+        return [1]
     shortest = int(slots_for(cells, sensors.needs_turn).max())
     for_all = int(slots_for(cells, sensors.weight > 0).max())
     longest = min(_longest_period(cells, sensors, delay), LONGEST)

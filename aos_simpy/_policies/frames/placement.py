@@ -101,7 +101,7 @@ def _place_given_up(air: Airspace, flows: Flows, share: Share) -> None:
     for flow in np.flatnonzero(share.trips == 0).tolist():
         before = len(air.cells)
         if _place_trip(air, flows, once, flow, time=0, spares=[]) is None:
-            del air.cells[before:]
+            del air.cells[before:]  # part of a trip brings nothing to the sink
 
 
 def _cost(
