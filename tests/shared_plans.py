@@ -22,11 +22,12 @@ def _shared_relaxation(cell, method, **guess):
     return _relaxations[key]
 
 
-def _shared_frame(cells, lags, length):
+def _shared_frame(cells, lags, length, rival):
     first_states = tuple(sensor.chain.initial for cell in cells for sensor in cell.sensors)
-    key = tuple(map(plan_key, cells)), first_states, tuple(lags), length
+    rivals_grants = None if rival is None else rival.tobytes()
+    key = tuple(map(plan_key, cells)), first_states, tuple(lags), length, rivals_grants
     if key not in _frames:
-        _frames[key] = _design_cells(cells, lags, length)
+        _frames[key] = _design_cells(cells, lags, length, rival)
     return _frames[key].copy()
 
 

@@ -54,9 +54,14 @@ class _Option(NamedTuple):
         return float(self.costs.sum())
 
 
-def design_cells(cells: Sequence[Cell], lags: Sequence[Lag], length: int | None) -> np.ndarray:
-    """[slot, sensor]: whether it is granted. Sensors and their `lags` come cell after cell."""
-    best = _Search(Cells(cells), lags, length).best()
+def design_cells(
+    cells: Sequence[Cell], lags: Sequence[Lag], length: int | None, rival: np.ndarray | None
+) -> np.ndarray:
+    """[slot, sensor]: whether it is granted. Sensors and their `lags` come cell after cell.
+
+    A `rival` is such a frame from elsewhere, which competes with the drafts.
+    """
+    best = _Search(Cells(cells), lags, length).best(rival)
     slots = length or best.length
     return np.hstack([np.tile(part, (slots // len(part), 1)) for part in best.parts])
 
@@ -82,9 +87,12 @@ class _Search:
         is_too_much = self._exact.work_for(slots, self._highest_age) > _MOST_WORK
         self._is_exact = not (is_too_much and self._exact.sums_by_age)
 
-    def best(self) -> _Option:
+    def best(self, rival: np.ndarray | None) -> _Option:
         turns = self._in_turns()
-        options = self._polished(sorted([*self._drafted(), turns], key=_COST))
+        options = [*self._drafted(), turns]
+        if rival is not None and self._is_exact:
+            options += self._in_each_phase(rival)
+        options = self._polished(sorted(options, key=_COST))
         options += [self._mixed(option, turns) for option in options]
         options = [option for option in options if self._fits(option.length)]
         no_worse = [option for option in options if option.cost <= _EQUAL * turns.cost] or options

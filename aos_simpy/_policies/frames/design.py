@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 
+from aos_simpy._errors import InputError
 from aos_simpy._model import markov, routing
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.topology import Topology
@@ -69,6 +70,7 @@ def _for_cells(
         cells=[_within_channels(receiver.cell, topology) for receiver in receivers],
         lags=[lag_of(sensors[hop.origin], routes[hop.origin]) for hop in hops],
         length=length,
+        rival=_as_network(topology, hops, capacity, length) if len(receivers) > 1 else None,
     )
     sendings = []
     for slot, grants in enumerate(granted):
@@ -76,6 +78,21 @@ def _for_cells(
         for _, in_cell in itertools.groupby(heard, lambda hop: hop.link.receiver):
             sendings += [(slot, channel, hop) for channel, hop in enumerate(in_cell)]
     return sendings, len(granted)
+
+
+def _as_network(
+    topology: Topology, hops: list[routing.Hop], capacity: int, length: int | None
+) -> np.ndarray | None:
+    """[slot, hop]: a network's design, which often finds a length that suits all the cells."""
+    try:
+        air = design_network(topology, capacity, length)
+    except InputError:  # the design for cells may yet fit the length, or says why not
+        return None
+    position = {hop.origin: place for place, hop in enumerate(hops)}
+    granted = np.zeros((air.length, len(hops)), dtype=bool)
+    for slot, _, hop in air.cells:
+        granted[slot, position[hop.origin]] = True
+    return granted
 
 
 def _for_network(

@@ -17,6 +17,7 @@ from aos_simpy._model.sensor import SensorSpec
 _RAREST = 1e-5  # below this, the closed form loses its digits
 _PENALTY_AGES = 8192  # summed past a penalty's last bend; the sum then goes on in a straight line
 _LINEAR_AOI = Penalty(age="aoi")
+_FAR_OFF = 4  # a rate averaged by weight stays within this factor of the matched one
 _MOST_FAILURES = 200
 _TAIL = 12  # runs of failures are counted until longer ones take under e^-12 of the time
 
@@ -117,18 +118,21 @@ def typical(sensors: Sequence[SensorSpec], periods: Sequence[float]) -> Typical:
 
 
 def averaged_by_weight(sensors: Sequence[SensorSpec], matched: Typical) -> Typical:
-    """Other rates than the `matched` ones: better where states last long, and far off elsewhere."""
+    """Rates that often guide a search better than the `matched` ones, if they are kept near."""
     arrival = matched.arrival.copy()
     success = matched.success.copy()
     for n, sensor in enumerate(sensors):
-        assert sensor.arrival is not None
         if not sensor.mean_weight:
             continue
-        share = sensor.chain.stationary * sensor.weights / sensor.mean_weight
+        share = sensor.chain.stationary * sensor.weights
         if sensor.cost_of_age != _LINEAR_AOI:
-            arrival[n] = np.clip(share @ sensor.arrival, _RAREST, 1)
-        success[n] = np.clip(share @ sensor.success, _RAREST, 1)
-    return matched._replace(arrival=arrival, success=success)
+            arrival[n] = _near(np.average(np.array(sensor.arrival), weights=share), arrival[n])
+        success[n] = _near(np.average(sensor.success, weights=share), success[n])
+    return matched._replace(arrival=np.maximum(arrival, _RAREST), success=success)
+
+
+def _near(rate: float, matched: float) -> float:
+    return min(max(rate, matched / _FAR_OFF), matched * _FAR_OFF)
 
 
 def _ceiling(penalty: Penalty) -> float:
@@ -140,8 +144,8 @@ def _ceiling(penalty: Penalty) -> float:
 def _typical_rates(sensor: SensorSpec, period: float) -> tuple[float, float]:
     """Its arrival and its success.
 
-    An update that comes in one state is paid for in later ones, so the rates cannot be averaged by
-    weight. They are matched to the real chain under grants that come at random, once in `period`.
+    An update that comes in one state is paid for in later ones, so rates averaged by weight can
+    be far off. These match the real chain under grants that come at random, once in `period`.
     """
     assert sensor.arrival is not None
     weights = sensor.weights if sensor.mean_weight else (1.0,) * len(sensor.weights)

@@ -11,7 +11,7 @@ import numpy as np
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._policies.frames.airspace import Airspace
-from aos_simpy._policies.frames.estimates import Typical, typical
+from aos_simpy._policies.frames.estimates import Typical, averaged_by_weight, typical
 from aos_simpy._solvers.networks.limits import limit_matrix, shared_limits
 
 ROUNDING = 1e-9  # of a number of slots that should be whole
@@ -47,7 +47,8 @@ class Flows:
 
         # By flow.
         turn = self.usage.sum(axis=1).max()  # the slots in which each flow can make one trip
-        self.sensors = typical([sensors[origin] for origin in origins], [turn] * len(origins))
+        specs = [sensors[origin] for origin in origins]
+        self.sensors = averaged_by_weight(specs, typical(specs, [turn] * len(specs)))
         route_starts = np.flatnonzero(np.diff(self.of_hop)) + 1
         self.routes = np.split(np.arange(len(self.hops)), route_starts)
 

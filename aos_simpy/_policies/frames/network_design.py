@@ -16,6 +16,8 @@ from aos_simpy._policies.frames.placement import Placed, place
 from aos_simpy._policies.frames.shares import find_shares, least_share
 
 _PLACED = 5  # shares are placed, and the best frame is kept
+_PLACED_IF_FEW = 30  # under a penalty, for which the waits that placing causes matter more
+_FEW_CELLS = 3000  # in all the shares that are placed
 _SAMPLES = 20  # about this many other shares are tried, if the best do not fit a given length
 _SLACK = (1, 1.02, 1.05, 1.1, 1.17, 1.25, 1.4, 1.6, 2, 3, 5, 10, 100)  # over the least length
 _SURCHARGE = 1e-5  # on a share's cost for each slot, so that the shorter of equals comes first
@@ -35,7 +37,12 @@ def _of_any_length(flows: Flows) -> list[Placed]:
         return flows.cost_if_even(share, share.length) * (1 + _SURCHARGE * share.length)
 
     shares = sorted(find_shares(flows, None), key=cost)
-    return [_place_in_least(flows, share) for share in shares[:_PLACED]]
+    placed = []
+    for share in shares:
+        placed.append(_place_in_least(flows, share))
+        if _are_enough(flows, placed):
+            break
+    return placed
 
 
 def _of_length(flows: Flows, length: int) -> list[Placed]:
@@ -48,7 +55,7 @@ def _of_length(flows: Flows, length: int) -> list[Placed]:
     for share in tried:
         if found := place(flows, share, length):
             placed.append(found)
-        if len(placed) == _PLACED:
+        if _are_enough(flows, placed):
             break
     if not placed:
         least = _place_in_least(flows, least_share(flows)).air.length
@@ -57,6 +64,13 @@ def _of_length(flows: Flows, length: int) -> list[Placed]:
             f"the shortest frame found has {least:,} slots"
         )
     return placed
+
+
+def _are_enough(flows: Flows, placed: list[Placed]) -> bool:
+    cells = sum(len(found.air.cells) for found in placed)
+    if flows.sensors.penalty.any() and cells < _FEW_CELLS:
+        return len(placed) >= _PLACED_IF_FEW
+    return len(placed) >= _PLACED
 
 
 def _place_in_least(flows: Flows, share: Share) -> Placed:
