@@ -281,3 +281,17 @@ def test_a_deadline_allows_for_the_hops_that_remain():
     # The sink hears one update a slot. Node n needs 1 / (4 - n) of them to stay on time, and
     # nodes 4 to 6 are always late. Serving nodes 1 and 2 in full leaves four misses.
     assert costs_of(scenario, "frame")[0] <= 4
+
+
+def test_a_relay_carries_news_that_comes_while_it_has_no_weight():
+    quiet = HARD_CELLS["news comes while it has no weight"][0]
+    scenario = {
+        "slots": 100,
+        "chains": {"slow": CHAINS["slow"]},
+        "topology": {"sink": "0", "edges": [["1", "0"], ["2", "1"]]},
+        "sensors": [{"nodes": ["2"], **quiet}, {"nodes": ["1"], "arrival": 0.5}],
+    }
+    table = aos.frame(scenario).table
+    at_sink = table[table["receiver"] == "0"]
+    # With a mean weight of 5 against 1, it deserves no small share of the sink's slots.
+    assert (at_sink["origin"] == "2").mean() > 1 / 3

@@ -32,7 +32,7 @@ _AS_GOOD = 1.002  # a shorter frame is preferred if it is this close
 _EQUAL = 1 + 1e-9
 _MOST_SHIFTS = 12  # of a draft against chains whose phase is pinned
 # Work is counted by a `Meter`, and 1e8 takes about half a second.
-_WORK_TO_JUDGE = 5e7  # past this, the drafts with higher estimates are dropped
+_WORK_TO_JUDGE = 2e7  # past this, the drafts with higher estimates are dropped
 _WORK_TO_POLISH = 5e7
 _MOST_WORK = 2e9  # for a draft and `round-robin`; past this, estimates must do
 _HIGHEST_AGE = 16  # rounds of turns, as a guess at how far a penalty's sum must go

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -89,19 +88,26 @@ def _mean_penalty(
 def _summed_penalty(penalty: Penalty, arrival: float) -> np.ndarray:
     """By k, the expected penalty summed over the k slots after a grant that got through."""
     ages = np.arange(_PENALTY_AGES + min(penalty.last_bend, MAX_PENALTY_AGES))
-    costs = penalty(ages).tolist()
-
-    def mixed(mean: float, cost: float) -> float:
-        return arrival * cost + (1 - arrival) * mean
-
+    costs = penalty(ages)
     if penalty.age == "aoi":
         # Either the update came just before the grant, or it is as if the grant had come sooner.
-        costs[-1] = float(penalty(ages[-1:] + int((1 - arrival) / arrival))[0])
-        means = list(accumulate(reversed(costs), mixed))[::-1]
+        costs[-1] = penalty(ages[-1:] + int((1 - arrival) / arrival))[0]
+        means = _running_means(costs[::-1], arrival)[::-1]
     else:
         # Either the first update came at once, or all is as it was one slot before.
-        means = list(accumulate(costs, mixed))
-    return np.cumsum([0, *means[1:]])
+        means = _running_means(costs, arrival)
+    return np.pad(np.cumsum(means[1:]), (1, 0))
+
+
+def _running_means(values: np.ndarray, share: float) -> np.ndarray:
+    """Each is `share` of its value, and the rest of the mean before. The first is its value."""
+    means = share * values
+    means[0] = values[0]
+    reach = 1  # it doubles, which is far quicker than one step for each value
+    while reach < len(means):
+        means[reach:] += (1 - share) ** reach * means[:-reach]
+        reach *= 2
+    return means
 
 
 def typical(sensors: Sequence[SensorSpec], periods: Sequence[float]) -> Typical:
