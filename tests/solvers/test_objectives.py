@@ -220,10 +220,14 @@ def test_a_kind_that_is_half_given_up_has_tables_that_say_so():
     assert found.results["near-stationary"].cost == pytest.approx(2)
 
 
-def test_a_frame_names_those_that_it_all_but_gives_up():
+def test_a_frame_names_those_that_it_gives_up_or_all_but(write):
     sensors = {"name": "vital", "arrival": 1, "weights": 9}, {"name": "minor", "arrival": 1}
-    found = aos.frame(cell(*sensors, deadline=1, slots=2000, **DEADLINE), length=50)
-    assert any("gives up on 'minor'," in note for note in found.warnings)
+    scenario = cell(*sensors, deadline=1, slots=2000, **DEADLINE)
+    found = aos.frame(scenario, length=50)
+    assert any("never brings the updates of 'minor' " in note for note in found.warnings)
+    rows = "".join(f"{slot},vital\n" for slot in range(1, 50))
+    seldom = write("slot,sender\n0,minor\n" + rows, "seldom.csv")
+    assert any("gives up on 'minor'," in n for n in aos.run(scenario, policies=[seldom]).warnings)
 
 
 @pytest.mark.parametrize(("rate", "is_finite"), [(0.6, True), (1, False)])
