@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,15 @@ _FORMS = '"linear", "deadline", { power = 2 }, { exponential = 0.1 }, or a list 
 
 @dataclass(frozen=True)
 class Penalty:
-    """`values` holds the power, the rate, the deadline, or the listed costs."""
+    """`values` holds the power, the rate, the deadline, or the listed costs.
+
+    `lag` is for a receiver's plan: it pays for an age that many slots later, at the sink.
+    """
 
     form: str = "linear"
     values: tuple[float, ...] = ()
     age: str = "aos"
+    lag: int = field(default=0, repr=False)
 
     def __call__(self, ages: np.ndarray) -> np.ndarray:
         if self.form == "linear":
@@ -44,6 +48,17 @@ class Penalty:
         if self.form == "deadline":
             return math.floor(self.values[0]) + 1
         return len(self.values) - 1 if self.form == "list" else 0
+
+    @property
+    def is_straight_at_last(self) -> bool:
+        """Whether the cost is a straight line from `last_bend` on."""
+        return self.form not in ("power", "exponential")
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether its form makes sure that each slot adds at least as much as the one before."""
+        is_high_power = self.form == "power" and self.values[0] >= 1
+        return is_high_power or self.form in ("linear", "exponential")
 
     @property
     def is_bounded(self) -> bool:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from aos_simpy._errors import InputError, did_you_mean, some
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.penalty import LINEAR
 from aos_simpy._model.sensor import SensorSpec, changed
 from aos_simpy._model.topology import STATION, Link, Topology
 
@@ -238,6 +239,19 @@ def hop_success(sensor: SensorSpec, hop: Hop) -> tuple[float, ...]:
 def flow_over(sensor: SensorSpec, hop: Hop) -> SensorSpec:
     """The flow as its receiver plans for it: with the origin's weights and arrival rate."""
     success = hop_success(sensor, hop)
+    if lag := _lag(sensor, hop):
+        return changed(sensor, success=success, penalty=replace(sensor.cost_of_age, lag=lag))
     if success == sensor.success:
         return sensor
     return changed(sensor, success=success)
+
+
+def _lag(sensor: SensorSpec, hop: Hop) -> int:
+    """How much older the sink's update is than this receiver finds it, for a plan of a penalty.
+
+    A receiver cannot know that of a flow which waits at other wireless hops too.
+    """
+    if sensor.cost_of_age == LINEAR or hop.whole > 1:
+        return 0
+    # A hop's AoI goes by stamps, and so has the time before it already. Its AoS does not.
+    return (hop.slots_left if sensor.cost_of_age.age == "aoi" else hop.route_slots) - 1

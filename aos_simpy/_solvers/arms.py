@@ -11,6 +11,7 @@ import numpy as np
 from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of, shared_chains
 from aos_simpy._model.chain import Chain, dynamics, visited_states
+from aos_simpy._model.penalty import Penalty
 from aos_simpy._model.sensor import SensorSpec
 
 MAX_JOINT_STATES = 48  # past this, a shared chain goes without prices of its own
@@ -124,7 +125,13 @@ def _tractable(priced: tuple[Chain, ...], own: Chain) -> bool:
 
 def weight_scale(cell: Cell) -> float:
     """The unit in which arms count cost, so that tolerances mean the same at any scale."""
-    return max(example.mean_weight for example in kinds_of(cell).examples) or 1.0
+    examples = kinds_of(cell).examples
+    return max(s.mean_weight * penalty_unit(s.cost_of_age) for s in examples) or 1.0
+
+
+def penalty_unit(penalty: Penalty) -> float:
+    """Behind a long delay, even the freshest update may cost a great deal."""
+    return max(float(penalty(np.array(penalty.lag))), 1.0) if penalty.lag else 1.0
 
 
 def make_arms(cell: Cell, layout: Layout, scale: float) -> list[Arms]:
