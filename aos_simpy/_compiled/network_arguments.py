@@ -26,6 +26,7 @@ class Hops(NamedTuple):
     stamp: np.ndarray
     oldest_missing: np.ndarray
     age: np.ndarray
+    passed_on: np.ndarray
     crossing: np.ndarray  # with a row for each update, and room for more
     wires: np.ndarray  # the relayed ones, in the order in which they forward
     # From `Receivers` and `Routes`.
@@ -66,6 +67,7 @@ class Rules(NamedTuple):
     form: np.ndarray  # by receiver
     capacity: np.ndarray
     turn: np.ndarray
+    counts_in_flight: np.ndarray
     guess: np.ndarray  # for find_cut
     first_flow: np.ndarray  # where the receiver's entries begin, in the arrays by flow
     first_price: np.ndarray

@@ -124,6 +124,7 @@ def _send(hops: Hops, draws: Draws, row: int, slot: int, hop: int, crossing: int
         hops.sums[by.LOST, hop] += 1
         return crossing
     hops.age[hop] = 0
+    hops.passed_on[hop] = hops.stamp[hop]
     hops.fed[hop] = False
     on_link = hops.crossing[crossing]
     on_link[DUE] = slot + hops.delay[hop]

@@ -80,6 +80,11 @@ class CellView:
         return self._fetch("waiting_age")
 
     @property
+    def gain(self) -> np.ndarray:
+        """The AoI that a delivery would take off, beyond what is already in flight on the link."""
+        return self._fetch("gain")
+
+    @property
     def aos_at_sender(self) -> np.ndarray:
         """Each flow's AoS at the node that would send it, counted from the origin; 0 in a cell."""
         return self._fetch("aos_at_sender")

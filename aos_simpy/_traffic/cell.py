@@ -148,6 +148,8 @@ class CellTraffic(Traffic):
                 return path.first_slot + path.row - 1 - updates.held
             case "waiting_age":
                 return path.first_slot + path.row - 1 - updates.newest
+            case "gain":
+                return updates.newest - updates.held
             case "since_heard" | "heard_state":
                 # Only the host knows if an empty reply gets through. It is not asked before now,
                 # since that would disturb a link that counts its calls or draws random numbers.

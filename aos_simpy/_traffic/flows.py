@@ -64,6 +64,7 @@ class Flows:
         self.stamp = np.full(len(self.keys), -1)
         self.oldest_missing = np.full(len(self.keys), NOTHING)
         self.age = np.zeros(self.senders, dtype=np.int64)
+        self.passed_on = np.full(self.senders, -1)  # the stamp of the last update that got through
         self.crossing = np.zeros((CROSSING_FIELDS, 0), dtype=np.int64)
 
     def buffer_of(self, hop: Hop) -> int:
@@ -124,6 +125,7 @@ class Flows:
             target = self.target[sender]
             if was >= 0 and hop.link == old.hops[was].link:
                 self.age[sender] = old.age[was]
+                self.passed_on[sender] = old.passed_on[was]
             elif self.stamp[sender] > self.stamp[target]:
                 self.age[sender] = max(behind[target], 1)
         moved = np.array([self.buffer.get(key, -1) for key in old.keys])
@@ -163,6 +165,7 @@ class Flows:
     def _send(self, slot: int, senders: np.ndarray, fed: np.ndarray) -> None:
         """Put the senders' updates on their links, and land all that are due."""
         self.age[senders] = 0
+        self.passed_on[senders] = self.stamp[senders]
         fed[senders] = False
         launched = np.empty((CROSSING_FIELDS, len(senders)), dtype=np.int64)
         launched[DUE] = slot + self.delay[senders]

@@ -189,6 +189,9 @@ class NetworkTraffic(Traffic):
                 return self._slot - 1 - flows.stamp[flows.target]
             case "waiting_age":
                 return self._slot - 1 - flows.stamp[: flows.senders]
+            case "gain":
+                awaited = np.maximum(flows.stamp[flows.target], flows.passed_on)
+                return np.maximum(flows.stamp[: flows.senders] - awaited, 0)
             case "route_hops":
                 return flows.left[origin]
             case "aos_at_sender":
