@@ -31,5 +31,6 @@ MAX_LINKS = 5_000_000
 MAX_LOG_SENSORS = 100_000
 MAX_PENALTY_AGES = 10_000
 MAX_POWER = 8  # of a penalty, and its exponential rate
-MAX_PENALTY_STATES = 60_000  # of one kind of sensor, in the plan for a penalty or for AoI
+MAX_AOI_GAINS = 3000  # ages * states of one kind of sensor, in the plan for AoI
+MAX_PENALTY_STATES = 60_000  # of one kind of sensor, in the plan for a penalty on AoS
 MAX_PENALTY_CELL_STATES = 400_000  # of all kinds, counted once for each price

@@ -1,4 +1,4 @@
-"""The structured solver against PuLP, and the Whittle index against markovianbandit."""
+"""The structured solver against PuLP, the Whittle index against markovianbandit, and AoI plans."""
 
 import markovianbandit
 import numpy as np
@@ -24,6 +24,23 @@ def package_indices(sensor: aos.SensorSpec) -> np.ndarray:
     return bandit.whittle_indices().reshape(CAP + 1, 2)
 
 
+def four_sensors(rate: float) -> dict:
+    """Those of Kadota and Modiano (2019)."""
+    columns = zip((4, 4, 1, 1), (0.25, 0.5, 0.75, 1), (1, 0.75, 0.5, 0.25), strict=True)
+    sensors = [{"weights": w, "success": p, "arrival": rate * share} for w, p, share in columns]
+    return {"capacity": 1, "age": "aoi", "sensors": sensors}
+
+
+def aoi_plans() -> None:
+    usual = seconds(lambda: aos.solve(four_sensors(0.35)))
+    rare = seconds(lambda: aos.solve(four_sensors(0.01)))
+    plant = seconds(lambda: aos.solve("iiot", {"age": "aoi"}), 1)
+    print(
+        f"AoI plan of 4 sensors at rate 0.35: {usual:.2f} s; at 0.01: {rare / usual:.1f} times that"
+    )
+    print(f"AoI plan of iiot: {plant:.1f} s, {plant / usual:.0f} times that")
+
+
 def main() -> None:
     thousand, ten_thousand = paper_cell(1000), paper_cell(10_000)
     by_dp = seconds(lambda: aos.solve(thousand, method="dp"))
@@ -45,3 +62,4 @@ def main() -> None:
     print(
         f"whittle: {theirs / ours:.1f} times as fast as markovianbandit; they agree to {error:.0e}"
     )
+    aoi_plans()

@@ -126,14 +126,6 @@ def changed(sensor: SensorSpec, **parameters: Any) -> SensorSpec:
     return SensorSpec(**{**vars(sensor), **parameters})
 
 
-def age_decay(sensor: SensorSpec, age: str) -> float:
-    """The rate r at which ages above n become rare, as e^(−r n), with a grant in every slot."""
-    by_losses = run_decay(sensor.chain, sensor.success)
-    if age == "aoi" and sensor.arrival:
-        return min(by_losses, run_decay(sensor.chain, sensor.arrival))
-    return by_losses
-
-
 def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
     """Each field by itself, and then how they fit together."""
     chain = ONE_STATE if given["chain"] is None else given["chain"]

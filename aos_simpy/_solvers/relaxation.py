@@ -19,7 +19,8 @@ from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._notices import PlanNote
 from aos_simpy._solvers.arms import Arms, Layout, make_arms, make_layout, weight_scale
-from aos_simpy._solvers.finite.penalties import PlanTables, penalty_work, solve_penalties
+from aos_simpy._solvers.finite.kinds import penalty_work
+from aos_simpy._solvers.finite.penalties import PlanTables, solve_penalties
 from aos_simpy._solvers.linear_program import AGREEMENT, Occupation, solve_lp, variable_count
 from aos_simpy._solvers.pricing import Equilibrium, Response, respond
 from aos_simpy._solvers.state_prices import find_equilibrium

@@ -6,7 +6,7 @@ prices, and the search ends when its cost meets the best bound of pricing.py.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from aos_simpy._solvers.arms import Arms
 from aos_simpy._solvers.master import Master
 from aos_simpy._solvers.pricing import (
     Equilibrium,
+    MixedResponse,
     Respond,
     Response,
     fits,
@@ -31,6 +32,7 @@ _NO_TRADE = 1e-9  # as a share of the supply
 _MAX_ROUNDS = 1000
 _FINE_GROWTH = 4
 _FEW_PRICES = 8
+_FIRST_SHARE = 8  # a search from below begins at the typical price divided by this
 _MANY_GAP = 3e-7  # in place of _MASTER_GAP, with more prices than a few
 
 # The box reaches width * (price + _BOX_FLOOR * typical price) to each side of a price.
@@ -68,7 +70,7 @@ def price_by_state(respond: Respond, supply: np.ndarray, start: Equilibrium) -> 
     if _is_settled(start, supply):
         return start
     best = start.best
-    unit = best.cost.sum() if best.cost.sum() > _NO_COST else 1.0  # a penalty may cost nothing
+    unit = _unit_of(best)
     master = Master(supply, len(best.cost), unit)
     for part in start.mix:
         master.add(part.response)
@@ -90,39 +92,77 @@ def price_by_state(respond: Respond, supply: np.ndarray, start: Equilibrium) -> 
     raise SolverError(_UNSETTLED)
 
 
+def prices_from_below(respond: Respond, supply: np.ndarray, typical: float) -> Equilibrium:
+    """For arms that take long to solve at a high price: none far above the best is ever tried."""
+    if len(supply) == 1:
+        return single_price(respond, supply, typical / _FIRST_SHARE)
+    free = respond(np.zeros(len(supply)))
+    start = Equilibrium(free, [MixedResponse(free, np.ones(len(free.cost)))])
+    if _is_settled(start, supply):
+        return start
+    return _search_in_box(lambda price, _: [respond(price)], supply, start, typical)
+
+
 def _many_prices(batches: Sequence[Arms], supply: np.ndarray, start: Equilibrium) -> Equilibrium:
-    """With many prices the duals swing wildly, so they are held in a box around the best so far.
+    """With many prices the duals swing wildly, so they are held in a box.
 
     One round of policy iteration gives a policy to mix. More follow only if the bound may rise.
     """
+    at_best = list(map(solved, batches, start.best.thresholds))
+
+    def explore(price: np.ndarray, to_beat: float) -> list[Response]:
+        nonlocal at_best
+        rough, found = _improve_all(batches, price, at_best, rounds=1)
+        if rough.bound(supply) <= to_beat:
+            return [rough]
+        exact, found = _improve_all(batches, price, found)
+        if exact.bound(supply) > to_beat:
+            at_best = found
+        return [rough, exact]
+
+    typical = max(start.best.price[0], _LEAST_TYPICAL * start.best.cost.sum() / supply.sum())
+    return _search_in_box(explore, supply, start, typical)
+
+
+def _search_in_box(
+    explore: Callable[[np.ndarray, float], list[Response]],
+    supply: np.ndarray,
+    start: Equilibrium,
+    typical: float,
+) -> Equilibrium:
+    """Try prices near the best so far. `explore(price, bound)` gives responses at that price.
+
+    The last of them must be the best one there, unless its value is no higher than `bound`.
+    """
     best = start.best
-    master = Master(supply, len(best.cost), unit=best.cost.sum())
+    unit = _unit_of(best)
+    master = Master(supply, len(best.cost), unit)
     for part in start.mix:
         master.add(part.response)
-    at_best = list(map(solved, batches, best.thresholds))
-    typical = max(best.price[0], _LEAST_TYPICAL * best.cost.sum() / supply.sum())
     width = _FIRST_WIDTH
     for _ in range(_MAX_ROUNDS):
         room = width * (best.price + _BOX_FLOOR * typical)
         cost, price, traded = master.solve(
             highest=best.price + room, lowest=np.maximum(best.price - room, 0)
         )
-        if cost - best.bound(supply) <= _MANY_GAP * cost:
+        if cost - best.bound(supply) <= _MANY_GAP * cost + _NO_COST * unit:
             if traded <= _NO_TRADE:
                 return Equilibrium(best, master.mix())
             width *= _WIDEN
             continue
-        response, found = _improve_all(batches, price, at_best, rounds=1)
-        master.add(response)
-        if response.bound(supply) > best.bound(supply):
-            response, found = _improve_all(batches, price, found)
+        responses = explore(price, best.bound(supply))
+        for response in responses:
             master.add(response)
-        if response.bound(supply) > best.bound(supply):
-            best = response
-            at_best = found
+        if responses[-1].bound(supply) > best.bound(supply):
+            best = responses[-1]
         else:
             width *= _NARROW
     raise SolverError(_UNSETTLED)
+
+
+def _unit_of(response: Response) -> float:
+    """Its cost, unless a penalty costs nothing."""
+    return response.cost.sum() if response.cost.sum() > _NO_COST else 1.0
 
 
 def _improve_all(

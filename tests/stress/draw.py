@@ -146,8 +146,6 @@ def _add_objective(rng, scenario):
     scenario["deadline"] = rng.choice([0, 1, 3, 6])
     if rng.random() < 0.3:
         scenario["age"] = "aoi"
-        for sensor in scenario["sensors"]:  # plans for rare updates take many seconds
-            sensor["arrival"] = rng.choice([1, 0.9, 0.6])
     if "age" not in scenario or rng.random() < 0.4:
         scenario["penalty"] = rng.choice(PENALTIES)
     if rng.random() < 0.2:

@@ -9,6 +9,7 @@ The index is the first term less the second. The prices and the bound are as in 
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,13 +19,15 @@ import numpy as np
 from aos_simpy._errors import SolverError
 from aos_simpy._limits import MAX_MDP_STATES
 from aos_simpy._solvers.pricing import Equilibrium, Response, single_price
-from aos_simpy._solvers.state_prices import price_by_state
+from aos_simpy._solvers.state_prices import price_by_state, prices_from_below
 
 HIGHEST_COST = 1e10  # a cost above this would take the digits of the others
 # A trace of discount keeps the equations solvable when a policy splits the states in two.
-_DISCOUNT = 1 - 1e-11
-_NEGLIGIBLE = 1e-8  # the share of the cost that may be paid at the cap
+DISCOUNT = 1 - 1e-11
+NEGLIGIBLE = 1e-8  # the share of the cost that may be paid at the cap
 _TIE = 1e-9  # an index within this share of the cost and prices leaves the action as it is
+_WAVERING = 6  # after this many changes in one state, rounding may be the cause,
+_ROUGH_TIE = 1e-5  # and this share serves there
 _NOISE = 1e-12
 _MAX_ROUNDS = 200
 _FEWEST_SHARES = 8  # no arm gets more than one in this many of MAX_MDP_STATES
@@ -75,8 +78,48 @@ class MdpResponse(Response):
     outcomes: Sequence[Outcome] = ()
 
 
-class FiniteArm:
-    """`count` sensors whose problem is `build(cap)`. The cap grows until it no longer matters."""
+class Arm(ABC):
+    """Policy iteration for `count` equal sensors. Arrays go by state, in any shape."""
+
+    depth = 1  # the waiting ages that it tells apart
+    count: float
+    can_send: np.ndarray
+    cost: float  # these three are under the present policy
+    usage: np.ndarray  # transmissions a slot, in each price state
+    share: np.ndarray
+    _sends: np.ndarray
+    _saving: np.ndarray  # by sending, with a column for the cost and one for each price
+    _price_state: np.ndarray
+
+    @abstractmethod
+    def respond(self, price: np.ndarray, most_states: float) -> Outcome:
+        """The best policy, with caps that have grown until they no longer matter."""
+
+    @abstractmethod
+    def _evaluate(self, sends: np.ndarray) -> None:
+        """Make `sends` the present policy."""
+
+    def improve(self, price: np.ndarray) -> None:
+        changes = np.zeros(self._sends.shape, dtype=np.int64)
+        for _ in range(_MAX_ROUNDS + self.depth):  # a change may spread by one waiting age a round
+            index = self.index(price)
+            magnitude = self.cost + self.usage @ price + price.max()
+            share = np.where(changes < _WAVERING, _TIE, _ROUGH_TIE)
+            tie = share * magnitude + _NOISE * (1 + np.abs(index))
+            sends = np.where(np.abs(index) <= tie, self._sends, index > 0) & self.can_send
+            changes += sends != self._sends
+            if (sends == self._sends).all():
+                return
+            self._evaluate(sends)
+        raise SolverError("a sensor's policy did not settle; its probabilities are too extreme")
+
+    def index(self, price: np.ndarray) -> np.ndarray:
+        """Under the present policy."""
+        return self._saving[..., 0] + self._saving[..., 1:] @ price - price[self._price_state]
+
+
+class FiniteArm(Arm):
+    """`count` sensors whose problem is `build(cap)`."""
 
     def __init__(self, build: Callable[[int], Mdp], cap: int, count: float, prices: int) -> None:
         self._build = build
@@ -90,6 +133,8 @@ class FiniteArm:
         """The policy is kept in the states that were there; in new ones it sends."""
         self.cap = cap
         self.mdp = self._build(cap)
+        self.can_send = self.mdp.can_send
+        self._price_state = self.mdp.price_state
         known = len(self._sends)
         sends = self.mdp.can_send.copy()
         sends[:known] &= self._sends | self.mdp.is_capped[:known]
@@ -103,31 +148,17 @@ class FiniteArm:
     def respond(self, price: np.ndarray, most_states: float) -> Outcome:
         while True:
             self.improve(price)
-            self.is_exact = self.cost_at_cap <= _NEGLIGIBLE * (self.cost + self.usage @ price)
+            self.is_exact = self.cost_at_cap <= NEGLIGIBLE * (self.cost + self.usage @ price)
             if self.is_exact or len(self._sends) > most_states:
                 return Outcome(self._sends, self.share)
             self.set_cap(self.cap + self.cap // 2)
-
-    def improve(self, price: np.ndarray) -> None:
-        for _ in range(_MAX_ROUNDS):
-            index = self.index(price)
-            magnitude = self.cost + self.usage @ price + price.max()
-            tie = _TIE * magnitude + _NOISE * (1 + np.abs(index))
-            sends = np.where(np.abs(index) <= tie, self._sends, index > 0) & self.mdp.can_send
-            if (sends == self._sends).all():
-                return
-            self._evaluate(sends)
-        raise SolverError("a sensor's policy did not settle; its probabilities are too extreme")
-
-    def index(self, price: np.ndarray) -> np.ndarray:
-        """Under the present policy."""
-        return self._saving[:, 0] + self._saving[:, 1:] @ price - price[self.mdp.price_state]
 
     def _evaluate(self, sends: np.ndarray) -> None:
         """Solve for h, with a column for the cost and one for each price: h is linear in them."""
         mdp = self.mdp
         states = np.arange(len(sends))
-        system = _factorised(mdp, sends)
+        taken = [mdp.idle.where(~sends[mdp.idle.source]), mdp.send.where(sends[mdp.send.source])]
+        system = factorised(join_moves(taken), len(states))
         paid = np.zeros((len(states), 1 + self._prices))
         paid[:, 0] = mdp.cost
         paid[states, 1 + mdp.price_state] = sends
@@ -142,21 +173,18 @@ class FiniteArm:
         self.share = np.maximum(system.solve((states == 0).astype(float), trans="T"), 0)
 
 
-def _factorised(mdp: Mdp, sends: np.ndarray) -> Any:
-    """The LU factors of the equations for g and h, under the policy `sends`."""
+def factorised(moves: Moves, size: int) -> Any:
+    """The LU factors of the equations for g and h. Since h(0) is 0, its column serves for g."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    size = len(sends)
     states = np.arange(size)
-    # h(0) is 0, so its column serves for g.
+    onward = moves.where(moves.target > 0)
     parts = [
         Moves(states[1:], states[1:], np.ones(size - 1)),
         Moves(states, np.zeros_like(states), np.ones(size)),
+        Moves(onward.source, onward.target, -DISCOUNT * onward.chance),
     ]
-    for moves, is_taken in ((mdp.idle, ~sends), (mdp.send, sends)):
-        taken = moves.where(is_taken[moves.source] & (moves.target > 0))
-        parts.append(Moves(taken.source, taken.target, -_DISCOUNT * taken.chance))
     source, target, value = join_moves(parts)
     matrix = sparse.csc_array((value, (source, target)), shape=(size, size))
     return splu(matrix, relax=1, panel_size=1)  # the factors are too sparse for blocks
@@ -167,7 +195,11 @@ def _expected(moves: Moves, values: np.ndarray) -> np.ndarray:
 
 
 def solve_arms(
-    arms: Sequence[FiniteArm], supply: np.ndarray, first_price: float, most_states: float
+    arms: Sequence[Arm],
+    supply: np.ndarray,
+    first_price: float,
+    most_states: float,
+    from_below: bool = False,
 ) -> Equilibrium:
     """Leaves each arm with its best policy at the best prices. None grows past `most_states`."""
     most_states = min(most_states, MAX_MDP_STATES / max(len(arms), _FEWEST_SHARES))
@@ -179,6 +211,9 @@ def solve_arms(
         usage = np.array([arm.count * arm.usage for arm in arms]).reshape(len(arms), len(price))
         return MdpResponse(price=price, thresholds=[], cost=cost, usage=usage, outcomes=outcomes)
 
-    found = price_by_state(respond, supply, single_price(respond, supply, first_price))
+    if from_below:
+        found = prices_from_below(respond, supply, first_price)
+    else:
+        found = price_by_state(respond, supply, single_price(respond, supply, first_price))
     respond(found.best.price)
     return found

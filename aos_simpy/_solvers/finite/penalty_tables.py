@@ -4,41 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.penalty import Penalty
-from aos_simpy._solvers.arms import Arms, Layout
-from aos_simpy._solvers.finite.ages import ages_up_to, aoi_state
-from aos_simpy._solvers.finite.mdp import HIGHEST_COST, FiniteArm, MdpResponse, Outcome
+from aos_simpy._solvers.arms import Layout
+from aos_simpy._solvers.finite.aos_arm import AosArm
+from aos_simpy._solvers.finite.kinds import Kind
+from aos_simpy._solvers.finite.lone import LoneSensor
+from aos_simpy._solvers.finite.mdp import HIGHEST_COST, MdpResponse, Outcome
 from aos_simpy._solvers.pricing import Equilibrium, Response
 from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks, new_block
 
 _UNREACHED = 1e-8
 _DECIMALS = 9  # of a chance
 _TIE_BREAK = 1e-7
-_USUAL = 0.99  # the share of slots whose ages an index table must list
-_MARGIN = 8  # ages
 _HIGHEST_LISTED = HIGHEST_COST / 1e4  # a table ends well before penalties are clipped
 _SHORTEST = 3  # ages, which a curvature needs
 _SLOPE, _CURVATURE = -2, -1  # rows of a block
-
-
-class Kind(NamedTuple):
-    """A kind of sensor that has weight, with its MDP."""
-
-    place: int  # among the arms of a response
-    arms: Arms  # with one row
-    penalty: Penalty
-    solver: FiniteArm
-
-    @property
-    def number(self) -> int:
-        """Its position in the cell's kinds."""
-        return int(self.arms.kind[0])
 
 
 def is_idle(kind: Kind, response: Response) -> bool:
@@ -91,26 +76,30 @@ def _weightless(cell: Cell, kinds: Sequence[Kind]) -> np.ndarray:
     return np.setdiff1d(every, [kind.number for kind in kinds])
 
 
-def _as_block(kind: Kind, values: np.ndarray, last: int, at_zero: float) -> np.ndarray:
-    """Lay values by MDP state out as `AgeTable` has them, for ages up to `last`."""
-    rows = np.arange(1, last + 1)
-    if kind.penalty.age == "aoi":
-        cap = kind.solver.cap
-        waiting = np.arange(last)
-        rows = aoi_state(np.minimum(rows[:, None] + waiting, cap), np.minimum(waiting, cap - 1))
-    listed = values.reshape(-1, kind.arms.states)[rows].reshape(last, -1)
+def _as_block(table: np.ndarray, at_zero: float) -> np.ndarray:
+    """Lay values by [waiting age, age, state] out as `AgeTable` has them."""
+    last = table.shape[1] - 1
+    listed = table[:, 1:].transpose(1, 0, 2).reshape(last, -1)
     block = new_block(1, last, listed.shape[1], at_zero)
     block[0, 1 : last + 1] = listed
     return block
 
 
 def _outcome(kind: Kind, response: Response) -> Outcome:
-    return cast(MdpResponse, response).outcomes[kind.place]
+    """As tables. Its caps may have been lower than they are now."""
+    outcome = cast(MdpResponse, response).outcomes[kind.place]
+    return Outcome(*map(kind.solver.as_table, outcome))
+
+
+def _corner(table: np.ndarray, smaller: np.ndarray) -> np.ndarray:
+    """The part of `table` that a `smaller` one covers."""
+    depth, ages, _ = smaller.shape
+    return table[:depth, :ages]
 
 
 def _request_block(kind: Kind, found: Equilibrium, given_up: float) -> Block:
     """The chance of sending in each state, under the mix of policies that attains the bound."""
-    mdp = kind.solver.mdp
+    can_send = kind.solver.as_table(kind.solver.can_send)
     mix = found.mix
     usual = found.best  # for the states that the mix never reaches
     if given_up:
@@ -118,58 +107,53 @@ def _request_block(kind: Kind, found: Equilibrium, given_up: float) -> Block:
         if mix:
             usual = mix[0].response
     usual_sends = _outcome(kind, usual).sends
-    chance = mdp.can_send.astype(float)
-    chance[: len(usual_sends)] = usual_sends
-    visits, sends = np.zeros((2, len(chance)))
+    chance = can_send.astype(float)
+    _corner(chance, usual_sends)[:] = usual_sends
+    visits, sends = np.zeros((2, *chance.shape))
     for response, shares in mix:
-        outcome = _outcome(kind, response)  # its cap may have been lower, with fewer states
+        outcome = _outcome(kind, response)
         visited = shares[kind.place] * outcome.share
-        visits[: len(visited)] += visited
-        sends[: len(visited)] += visited * outcome.sends
+        _corner(visits, visited)[:] += visited
+        _corner(sends, visited)[:] += visited * outcome.sends
     np.divide(sends, visits, out=chance, where=visits > _UNREACHED)
     # At the cap an unbounded penalty looks bounded, and the sensor must not give up for that.
-    chance[mdp.is_capped] = mdp.can_send[mdp.is_capped]
-    block = _as_block(kind, chance.round(_DECIMALS), kind.solver.cap, at_zero=0)
-    return Block(kind.arms.kind, block)
+    is_capped = kind.solver.as_table(kind.solver.is_capped)
+    chance[is_capped] = can_send[is_capped]
+    return Block(np.array([kind.number]), _as_block(chance.round(_DECIMALS), at_zero=0))
 
 
 def _index_block(kind: Kind, price: np.ndarray, scale: float) -> Block:
-    if kind.penalty.is_bounded:
-        block = _bounded_index(kind, price)
+    solver = kind.solver
+    if kind.sensor.penalty.is_bounded:
+        last = solver.cap
     else:
-        block = _unbounded_index(kind, price)
-    return Block(kind.arms.kind, block * scale)
+        wanted = solver.ages_to_list()
+        if isinstance(solver, AosArm):  # the other's table can go on past its caps
+            solver.cover(solver.depth, wanted)
+            solver.improve(price)
+        last = last_age_to_list(kind.sensor, wanted)
+    block = ranking_block(kind.sensor, solver.advantages(price, solver.depth, last))
+    return Block(np.array([kind.number]), block * scale)
 
 
-def _bounded_index(kind: Kind, price: np.ndarray) -> np.ndarray:
-    last = kind.solver.cap
-    block = _as_block(kind, kind.solver.index(price), last, at_zero=-np.inf)
-    # With room to spare many indices are 0. The update nearest its deadline then goes first.
-    block[0, 1 : last + 1] += _TIE_BREAK * (np.arange(1, last + 1) - last)[:, None] / last
+def last_age_to_list(sensor: LoneSensor, wanted: int) -> int:
+    """`wanted`, or less if an unbounded penalty is huge by then."""
+    is_listed = sensor.relative_penalty(np.arange(1, wanted + 1)) < _HIGHEST_LISTED
+    return max(int(is_listed.sum()), _SHORTEST)
+
+
+def ranking_block(sensor: LoneSensor, indices: np.ndarray, stride: int = 1) -> np.ndarray:
+    """From [waiting age, age, state]. It goes on as its last three ages do, `stride` apart."""
+    block = _as_block(indices, at_zero=-np.inf)
+    depth, ages, states = indices.shape
+    last = ages - 1
+    if sensor.penalty.is_bounded:
+        # With room to spare many indices are 0. The update nearest its deadline then goes first.
+        age = np.arange(1, last + 1)[:, None] + np.arange(depth).repeat(states)
+        block[0, 1 : last + 1] += _TIE_BREAK * (age.clip(max=last) - last) / last
+        return block
+    far, middle, near = block[0, [last - 2 * stride, last - stride, last]]
+    if stride > 1 or sensor.penalty.form != "linear":
+        block[0, _CURVATURE] = np.maximum(near - 2 * middle + far, 0) / (2 * stride**2)
+    block[0, _SLOPE] = np.maximum(near - middle, 0) / stride + block[0, _CURVATURE] * stride
     return block
-
-
-def _unbounded_index(kind: Kind, price: np.ndarray) -> np.ndarray:
-    solver = kind.solver
-    wanted = _ages_to_list(kind)
-    # The table keeps well away from the cap.
-    solver.set_cap(max(solver.cap, 2 * wanted) + wanted // 2 + _MARGIN)
-    solver.improve(price)
-    is_listed = kind.penalty(np.arange(1, wanted + 1)) < _HIGHEST_LISTED
-    last = max(int(is_listed.sum()), _SHORTEST)
-    block = _as_block(kind, solver.index(price), last, at_zero=-np.inf)
-    far, middle, near = block[0, last - 2 : last + 1]
-    if kind.penalty.form != "linear":
-        block[0, _CURVATURE] = np.maximum(near - 2 * middle + far, 0) / 2
-    block[0, _SLOPE] = np.maximum(near - middle, 0) + block[0, _CURVATURE]
-    return block
-
-
-def _ages_to_list(kind: Kind) -> int:
-    solver = kind.solver
-    ages = ages_up_to(kind.penalty.age, solver.cap).age.repeat(kind.arms.states)
-    usual = int(np.bincount(ages, solver.share).cumsum().searchsorted(_USUAL))
-    last = max(usual, kind.penalty.last_bend) + _MARGIN
-    if kind.penalty.age == "aos":
-        return 2 * last
-    return min(last, solver.cap)  # a table by AoI grows as the square of this

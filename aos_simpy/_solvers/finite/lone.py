@@ -1,0 +1,146 @@
+"""One sensor by itself, and what its ages cost at the sink."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aos_simpy._model.penalty import Penalty
+from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._solvers.arms import Arms, penalty_unit
+from aos_simpy._solvers.finite.mdp import HIGHEST_COST
+from aos_simpy._solvers.finite.penalty_sums import sum_over_wait
+
+_RAREST = 1e-9  # stands in for no updates at all, which would leave the sums with no solution
+
+
+@dataclass(frozen=True)
+class LoneSensor:
+    """Arrays go by state. Ages are those at the receiver, which the penalty's `lag` allows for."""
+
+    transitions: np.ndarray
+    stationary: np.ndarray
+    weights: np.ndarray
+    arrival: np.ndarray
+    success: np.ndarray
+    penalty: Penalty
+
+    @classmethod
+    def of_arm(cls, arms: Arms, row: int, penalty: Penalty) -> LoneSensor:
+        return cls(
+            transitions=arms.transitions[row],
+            stationary=arms.stationary[row],
+            weights=arms.weights[row],
+            arrival=arms.arrival[row],
+            success=arms.success[row],
+            penalty=penalty,
+        )
+
+    @classmethod
+    def of_sensor(cls, sensor: SensorSpec) -> LoneSensor:
+        return cls(
+            transitions=sensor.chain.transitions,
+            stationary=sensor.chain.stationary,
+            weights=np.array(sensor.weights),
+            arrival=np.array(sensor.arrival),
+            success=np.array(sensor.success),
+            penalty=sensor.cost_of_age,
+        )
+
+    @property
+    def states(self) -> int:
+        return len(self.weights)
+
+    @property
+    def last_bend(self) -> int:
+        return max(self.penalty.last_bend - self.penalty.lag, 0)
+
+    @property
+    def unit(self) -> float:
+        """Of `relative_penalty`."""
+        return penalty_unit(self.penalty)
+
+    def relative_penalty(self, ages: np.ndarray) -> np.ndarray:
+        return self.penalty(ages + self.penalty.lag) / self.unit
+
+    @cached_property
+    def late_weights(self) -> np.ndarray:
+        """Those expected when the sink pays."""
+        return np.linalg.matrix_power(self.transitions, self.penalty.lag) @ self.weights
+
+    @property
+    def highest_costs(self) -> np.ndarray:
+        """Of a slot, in a plan. Higher ones would take the digits of the others."""
+        return HIGHEST_COST * self.unit * self.late_weights
+
+    @cached_property
+    def renews(self) -> np.ndarray:
+        """[state, next state]: the chance of that step, with an arrival."""
+        arrival = self.arrival if self.stationary @ self.arrival else self.arrival + _RAREST
+        return arrival[:, None] * self.transitions
+
+    @cached_property
+    def stays_quiet(self) -> np.ndarray:
+        """The same, with none."""
+        return self.transitions - self.renews
+
+    @cached_property
+    def fails(self) -> np.ndarray:
+        """The same, with a transmission that is lost."""
+        return (1 - self.success)[:, None] * self.transitions
+
+    def aos_costs(self, cap: int) -> np.ndarray:
+        """[AoS up to `cap`, state]"""
+        costs = np.outer(self.penalty(np.arange(cap + 1) + self.penalty.lag), self.late_weights)
+        costs[0] = self._synchronized_cost
+        return costs
+
+    def until_delivery(self, last: int) -> np.ndarray:
+        """[age up to `last`, state]: the cost until a delivery, if it sends in every slot."""
+        weights = self.late_weights
+        first_age = self.penalty.lag
+        penalties = self.penalty(first_age + np.arange(last))
+        costs = np.empty((last + 1, self.states))
+        costs[last] = sum_over_wait(self.penalty, first_age + last, self.fails, weights)
+        for age in reversed(range(last)):
+            costs[age] = penalties[age] * weights + self.fails @ costs[age + 1]
+        return costs
+
+    @cached_property
+    def least_aoi_cost(self) -> float:
+        """The long-run cost under AoI, if it sends in every slot.
+
+        The receiver's update has aged in two stages: while it was the sensor's newest, and then
+        from a slot in which a transmission got through until the next such slot.
+        """
+        nothing = np.zeros(self.states)
+        gets_through = self.transitions - self.fails
+        stages = np.block(
+            [[self.stays_quiet, gets_through], [np.zeros_like(self.fails), self.fails]]
+        )
+        weights = np.append(nothing, self.late_weights)
+        by_state = sum_over_wait(self.penalty, self.penalty.lag, stages, weights)
+        return float(np.append(self.stationary @ self.renews, nothing) @ by_state)
+
+    def aoi_regrets(self, waiting_age: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """With one more axis, of states: what a slot without sending adds to `least_aoi_cost`.
+
+        The gain is the AoI less the waiting update's age, and 0 if none waits.
+        """
+        aoi = waiting_age + gain
+        ahead = self.until_delivery(int(aoi.max()) + 1)[1:] @ self.transitions.T
+        regrets = self.success * (ahead[aoi] - ahead[waiting_age])
+        return regrets.clip(min=0)
+
+    @cached_property
+    def _synchronized_cost(self) -> np.ndarray:
+        """The sink pays for any update that arrives while this news is on its way."""
+        penalties = self.penalty(np.arange(self.penalty.lag + 1))
+        weights = self.weights
+        cost = weights * penalties[0]
+        for penalty in penalties[1:]:
+            cost = self.renews @ weights * penalty + self.stays_quiet @ cost
+            weights = self.transitions @ weights
+        return cost
