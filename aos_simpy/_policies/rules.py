@@ -94,12 +94,13 @@ class Exact(PlannedRule):
     """Look up the best grants for the whole cell's state."""
 
     optimum: Optimum
+    notes: tuple[PlanNote, ...] = ()
 
     def __call__(self, view: CellView) -> np.ndarray:
         if self.optimum.by_aoi:
-            chosen = self.optimum.best(view.aoi, view.state, view.waiting_age)
+            chosen = self.optimum.best(view.waiting_age, view.gain, view.state)
         else:
-            chosen = self.optimum.best(view.aos, view.state, None)
+            chosen = self.optimum.best(np.zeros_like(view.aos), view.aos, view.state)
         return chosen[view.aos[chosen] > 0]
 
 

@@ -1,64 +1,67 @@
-"""The exact optimum g of a small cell, by relative value iteration on all sensors at once.
-
-g + h(x) = Σ weight * penalty + min over grants of E[h(next x)],  x being every age and state
-"""
+"""The exact optimum of a small cell. Each sensor's ages are listed until more change nothing."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from aos_simpy._errors import InputError, SolverError
 from aos_simpy._limits import MAX_OPTIMAL_STATES
-from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
-from aos_simpy._model.chain import Chain
+from aos_simpy._model.decay import run_decay
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import age_decay, changed
+from aos_simpy._model.sensor import SensorSpec, changed
+from aos_simpy._model.tails import pays_exponentially
+from aos_simpy._notices import PlanNote
 from aos_simpy._solvers.arms import weight_scale
-from aos_simpy._solvers.finite.ages import ages_up_to, aoi_state, count_ages
+from aos_simpy._solvers.finite.ages import AgeStates, AoiStates, AosStates
+from aos_simpy._solvers.joint import ALWAYS_SOLVED, Joint
 from aos_simpy._solvers.relaxation import relax
 from aos_simpy._solvers.thresholds import NEVER
 
-_SETTLED = 1e-6  # the caps on age grow until the optimum moves by less than this
-_SETTLED_AT_LIMIT = 1e-4
-_SPAN = 1e-8  # between the two bounds on the optimum, as a share of it
-_NOISE = 1e-13  # for an optimum that is 0
-_ROUNDING = 1e-15  # as a share of the highest cost
-_NO_COST = 1e-12
-_DAMPING = 0.8  # a periodic policy would otherwise keep the iteration swinging
-_MOST_WORK = 3e10  # states * actions * iterations
-_MOST_ITERATIONS = 200_000
+_SETTLED = 1e-6  # a cap grows until the optimum moves by less than this,
+_SETTLED_WHEN_LARGE = 1e-4  # or by this, once the problem is large
+_LARGE = 200_000  # joint states
+_LEAST_COST = 1e-8
+_MOST_EXPONENT = 100  # an optimum that still rises at ages which cost e^100 may well be infinite
+
+# A sensor has a cap on its age or gain. Under AoI it has another, on how long an update waits.
+_AGE, _WAIT = range(2)
 
 # For the first caps.
 _FAR = 4  # a threshold counts up to this multiple of the sensor's lowest
-_RARE_RUN = 1e3  # one run of losses in this many is longer than is allowed for
+_RARE_RUN = 1e3  # one run in this many is longer than is allowed for
+_NO_RUN = 1e9
 _SLOWEST_DECAY = 1e-9
 _FASTEST_DECAY = 20
+_MOST_FIRST_GAP = 24  # slots between updates
+_SHRINK = 0.8
 
 
 @dataclass(frozen=True)
 class Optimum:
     """The least cost, and the grants that reach it."""
 
-    value: float
-    caps: np.ndarray  # older sensors are treated as being this old
+    value: float | None  # None if it had not settled at the limit of size; a note then says so
+    ages: Sequence[AgeStates]
     chain_sensors: np.ndarray  # for each chain in the joint state, a sensor on it
-    choice: np.ndarray  # [each sensor's age..., each chain's state...]: a row of `actions`
+    choice: np.ndarray  # [each sensor's ages..., each chain's state...]: a row of `actions`
     actions: np.ndarray
-    by_aoi: bool
+    notes: tuple[PlanNote, ...]
 
-    def best(
-        self, age: np.ndarray, state: np.ndarray, waiting_age: np.ndarray | None
-    ) -> np.ndarray:
-        """The positions to grant, of which some may have nothing to send."""
-        ages = np.minimum(age, self.caps)
-        if waiting_age is not None:
-            ages = aoi_state(ages, np.minimum(waiting_age, self.caps))
+    @property
+    def by_aoi(self) -> bool:
+        return isinstance(self.ages[0], AoiStates)
+
+    def best(self, waiting_age: np.ndarray, age: np.ndarray, state: np.ndarray) -> np.ndarray:
+        """The positions to grant, of which some may have nothing to send.
+
+        Under AoI, `age` is what a delivery would gain.
+        """
+        ages = (own.state_of(waiting_age[n], age[n]) for n, own in enumerate(self.ages))
         return self.actions[self.choice[(*ages, *state[self.chain_sensors])]]
 
 
@@ -68,61 +71,153 @@ def find_optimum(cell: Cell) -> Optimum:
     # Even with ages 0 to 2 alone, this many sensors are too many.
     if len(cell.sensors) > math.log(MAX_OPTIMAL_STATES, 3):
         raise _too_large(f"its {len(cell.sensors)} sensors have")
-    joint = _Joint(cell)
-    caps = _first_caps(cell)
-    can_grow = np.array([s.mean_weight > 0 and not s.cost_of_age.is_bounded for s in cell.sensors])
+    search = _Search(cell)
+    if not counts_aoi(cell.sensors):
+        search.raise_all_caps()
+    search.raise_each_cap()
 
-    def grown(caps: np.ndarray) -> np.ndarray:
-        return np.where(can_grow, caps + np.maximum(2, caps // 4), caps)
-
-    if joint.size(grown(caps)) > MAX_OPTIMAL_STATES:
-        raise _too_large(f"it needs {joint.size(grown(caps)):,} states,")
-    values = np.zeros(joint.shape(caps))
-    previous = -1.0  # below any gain, so that the first caps are never the last
-    while True:
-        gain, values = joint.iterate(values, caps)
-        change = abs(gain - previous) / max(gain, _SPAN)
-        at_limit = joint.size(grown(caps)) > MAX_OPTIMAL_STATES
-        if change <= (_SETTLED_AT_LIMIT if at_limit else _SETTLED):
-            return Optimum(
-                value=gain * weight_scale(cell),
-                caps=caps,
-                chain_sensors=np.array(joint.chain_sensors, int),
-                choice=joint.best_actions(values),
-                actions=joint.actions,
-                by_aoi=counts_aoi(cell.sensors),
-            )
-        if at_limit:
-            raise _too_large("its ages spread over")
-        previous = gain
-        caps = grown(caps)
-        padding = [(0, more) for more in np.subtract(joint.shape(caps), values.shape)]
-        values = np.pad(values, padding, mode="edge")
+    cost = search.solved.cost
+    unsettled = tuple(np.flatnonzero(search.change.max(axis=1) > _SETTLED_WHEN_LARGE).tolist())
+    if cost is None:
+        unsettled = tuple(range(len(cell.sensors)))
+    if unsettled and len(cell.sensors) > ALWAYS_SOLVED:
+        if cost is None:
+            raise SolverError("the optimal policy did not settle: the cell changes too slowly")
+        raise _too_large("its ages spread over")
+    template = (
+        "the ages of {} are too high for the optimum to settle within its limits, so none is "
+        "given, and the optimal policy may fall short of the best"
+    )
+    return Optimum(
+        value=None if cost is None or unsettled else cost * weight_scale(cell),
+        ages=search.solved.ages,
+        chain_sensors=np.array(search.joint.chain_sensors, int),
+        choice=search.joint.best_actions(search.solved),
+        actions=search.joint.actions,
+        notes=(PlanNote(template, unsettled),) if unsettled else (),
+    )
 
 
 def _too_large(reason: str) -> InputError:
     return InputError(
         f"the cell is too large for the optimal policy: {reason} more than the limit of "
-        f"{MAX_OPTIMAL_STATES:,} joint states; use lp-index, or about four sensors at most"
+        f"{MAX_OPTIMAL_STATES:,} joint states; use lp-index, or fewer sensors"
     )
+
+
+class _Search:
+    """`change` has, by [sensor, cap], how far the optimum moved when that cap last rose."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell = cell
+        self.joint = Joint(cell)
+        self._caps = _first_caps(cell)
+        self._can_rise = np.array([_caps_that_can_rise(sensor) for sensor in cell.sensors])
+        if len(cell.sensors) <= ALWAYS_SOLVED:
+            self._make_room_to_rise()
+        if (size := self._size(self._caps)) > MAX_OPTIMAL_STATES:
+            raise _too_large(f"it needs {size:,} states,")
+        self.change = np.where(self._can_rise, np.inf, 0)
+        self.solved = self.joint.solve(self._ages(self._caps))
+
+    def raise_all_caps(self) -> None:
+        """While there is room, this takes the fewest rounds."""
+        while self.change.max() > _SETTLED and self._may_raise(self._can_rise):
+            self._raise(self._can_rise, is_kept=True)
+        if self.change.max() <= _SETTLED_WHEN_LARGE:
+            self.change[:] = 0
+
+    def raise_each_cap(self) -> None:
+        """In turn, so that the room goes to those that matter."""
+        is_rising = self.change > 0
+        while is_rising.any():
+            for place in zip(*is_rising.nonzero(), strict=True):
+                chosen = np.zeros_like(is_rising)
+                chosen[place] = True
+                is_rising[place] = self._may_raise(chosen) and self._raise(chosen, is_kept=False)
+
+    def _raise(self, chosen: np.ndarray, is_kept: bool) -> bool:
+        """Solve with the `chosen` caps higher, and say whether that mattered.
+
+        If it did not, the lower caps stay, unless `is_kept`.
+        """
+        caps = _raised(self._caps, chosen)
+        solved = self.joint.solve(self._ages(caps), self.solved)
+        if solved.cost is None or self.solved.cost is None:
+            self.solved = solved
+            return False
+        change = abs(solved.cost - self.solved.cost) / max(solved.cost, _LEAST_COST)
+        self.change[chosen] = change
+        matters = change > (_SETTLED_WHEN_LARGE / 4 if self._size(caps) > _LARGE else _SETTLED)
+        if matters or is_kept:
+            self._caps = caps
+            self.solved = solved
+        return matters
+
+    def _make_room_to_rise(self) -> None:
+        """Lower the highest caps, even those that a deadline asks for."""
+        while not self._fits(self._can_rise) and self._caps.max() > 2:
+            highest = self._caps == self._caps.max()
+            self._caps[highest] = self._caps.max() * _SHRINK
+            self._can_rise |= highest
+
+    def _may_raise(self, chosen: np.ndarray) -> bool:
+        return self.solved.cost is not None and self._fits(chosen)
+
+    def _fits(self, chosen: np.ndarray) -> bool:
+        caps = _raised(self._caps, chosen)
+        ages = zip(self._cell.sensors, caps[:, _AGE], strict=True)
+        rates = (s.cost_of_age.values[0] * age for s, age in ages if pays_exponentially(s))
+        return self._size(caps) <= MAX_OPTIMAL_STATES and max(rates, default=0) <= _MOST_EXPONENT
+
+    def _size(self, caps: np.ndarray) -> int:
+        return math.prod(self.joint.shape(self._ages(caps)))
+
+    def _ages(self, caps: np.ndarray) -> list[AgeStates]:
+        ages: list[AgeStates] = []
+        for sensor, (cap, wait) in zip(self._cell.sensors, caps.tolist(), strict=True):
+            if sensor.cost_of_age.age == "aos":
+                ages.append(AosStates(cap))
+                continue
+            # No update is older than the longest gap, and ages past the cap are all alike.
+            oldest = min(math.ceil(_run_length(sensor, sensor.arrival or (), _NO_RUN)), cap + 1)
+            ages.append(AoiStates(cap, waiting_ages=min(wait, oldest), delivered_ages=oldest))
+        return ages
+
+
+def _raised(caps: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return np.where(chosen, caps + np.maximum(2, caps // 4), caps)
+
+
+def _caps_that_can_rise(sensor: SensorSpec) -> tuple[bool, bool]:
+    has_weight = sensor.mean_weight > 0
+    penalty = sensor.cost_of_age
+    return has_weight and not penalty.is_bounded, has_weight and penalty.age == "aoi"
 
 
 def _first_caps(cell: Cell) -> np.ndarray:
     """Ages that are seldom passed: a threshold, a turn in the queue, and a run of losses."""
     linear = Cell((changed(sensor, penalty=None) for sensor in cell.sensors), cell.capacity)
     turn = len(linear.sensors) / linear.capacity
-    caps = []
-    for sensor, threshold in zip(cell.sensors, _usual_thresholds(linear), strict=True):
-        penalty = sensor.cost_of_age
+    caps = np.ones((len(cell.sensors), 2), dtype=np.int64)
+    for own, sensor, threshold in zip(caps, cell.sensors, _usual_thresholds(linear), strict=True):
         if not threshold:  # it has no weight
-            caps.append(1)
-        elif penalty.is_bounded:
-            caps.append(penalty.last_bend + 1)
-        else:
-            decay = np.clip(age_decay(sensor, penalty.age), _SLOWEST_DECAY, _FASTEST_DECAY)
-            usual = threshold + turn + math.log(_RARE_RUN) / decay
-            caps.append(penalty.last_bend + int(usual) + 1)
-    return np.array(caps)
+            continue
+        penalty = sensor.cost_of_age
+        last_bend = max(penalty.last_bend - penalty.lag, 0)
+        usual = threshold + turn + _run_length(sensor, sensor.success, _RARE_RUN)
+        if penalty.age == "aoi":
+            own[_WAIT] = min(usual, _MOST_FIRST_GAP)
+            gap = _run_length(sensor, sensor.arrival or (), _RARE_RUN)
+            usual = max(usual, min(gap, _MOST_FIRST_GAP))
+        own[_AGE] = last_bend + 1 if penalty.is_bounded else last_bend + int(usual) + 1
+    return caps
+
+
+def _run_length(sensor: SensorSpec, chance: Sequence[float], one_in: float) -> float:
+    """Of slots without an event of this `chance`: only one run in so many is longer."""
+    decay = np.clip(run_decay(sensor.chain, chance), _SLOWEST_DECAY, _FASTEST_DECAY)
+    return float(math.log(one_in) / decay)
 
 
 def _usual_thresholds(cell: Cell) -> np.ndarray:
@@ -134,120 +229,3 @@ def _usual_thresholds(cell: Cell) -> np.ndarray:
         highest = np.where(found < NEVER, found, 1).max(axis=1)
         by_kind[arms.kind] = np.minimum(highest, _FAR * found.min(axis=1))
     return by_kind[kinds.of_sensor]
-
-
-class _Joint:
-    """The Bellman operator on arrays with an axis for each sensor's age and each chain's state."""
-
-    def __init__(self, cell: Cell) -> None:
-        self._sensors = cell.sensors
-        self._scale = weight_scale(cell)
-        self._age = cell.sensors[0].cost_of_age.age
-        self._chains: list[Chain] = []
-        self._axis: list[int | None] = []  # for each sensor, its chain's place among the chains
-        self.chain_sensors: list[int] = []
-        for position, sensor in enumerate(cell.sensors):
-            chain = sensor.chain
-            if len(chain.states) == 1:
-                self._axis.append(None)
-            elif chain.shared and chain in self._chains:
-                self._axis.append(self._chains.index(chain))
-            else:
-                self._axis.append(len(self._chains))
-                self._chains.append(chain)
-                self.chain_sensors.append(position)
-        self.chain_sizes = [len(chain.states) for chain in self._chains]
-        periods = [markov.period(chain.transitions) for chain in self._chains]
-        if math.lcm(*periods) != math.prod(periods):
-            raise InputError(
-                "the optimum depends on the phases in which the periodic chains start (stay = 0), "
-                "so the optimal policy has no single value; share one chain, or use lp-index"
-            )
-        # A grant never hurts, so the best action uses all the capacity.
-        self._granted = min(cell.capacity, len(cell.sensors))
-        self.actions = np.array(list(combinations(range(len(cell.sensors)), self._granted)))
-
-    def shape(self, caps: np.ndarray) -> list[int]:
-        return [*(count_ages(self._age, cap) for cap in caps.tolist()), *self.chain_sizes]
-
-    def size(self, caps: np.ndarray) -> int:
-        return math.prod(self.shape(caps))
-
-    def iterate(self, values: np.ndarray, caps: np.ndarray) -> tuple[float, np.ndarray]:
-        """The optimum at these caps, and its relative values."""
-        self._ages = [ages_up_to(self._age, cap) for cap in caps.tolist()]
-        cost = self._cost(values.shape)
-        affordable = int(_MOST_WORK / values.size / len(self.actions))
-        for _ in range(min(_MOST_ITERATIONS, affordable)):
-            best = np.full_like(values, np.inf)
-            for expected in self._outcomes(values):
-                np.minimum(best, expected, out=best)
-            step = cost + best - values
-            low, high = step.min(), step.max()  # the optimum lies between these
-            if high - low <= _SPAN * high + _NOISE + _ROUNDING * cost.max():
-                gain = float(low + high) / 2 if high > _NO_COST else 0.0
-                return gain, values
-            values = values + _DAMPING * (step - step.flat[0])
-        raise SolverError("the optimal policy did not settle: the cell's chains change too slowly")
-
-    def best_actions(self, values: np.ndarray) -> np.ndarray:
-        best = np.full_like(values, np.inf)
-        choice = np.zeros(values.shape, dtype=np.int16)
-        for action, expected in enumerate(self._outcomes(values)):
-            choice[expected < best] = action
-            np.minimum(best, expected, out=best)
-        return choice
-
-    def _cost(self, shape: tuple[int, ...]) -> np.ndarray:
-        """Of a slot, in each joint state."""
-        cost = np.zeros(shape)
-        for position, sensor in enumerate(self._sensors):
-            if sensor.mean_weight > 0:
-                penalty = self._along(position, sensor.cost_of_age(self._ages[position].age))
-                cost += penalty * self._by_state(position, sensor.weights) / self._scale
-        return cost
-
-    def _outcomes(self, values: np.ndarray) -> Iterator[np.ndarray]:
-        """The expected next value under each action, in the order of `actions`."""
-        for place, chain in enumerate(self._chains):
-            axis = len(self._sensors) + place
-            values = np.moveaxis(np.tensordot(chain.transitions, values, (1, axis)), 0, axis)
-        return self._branch(np.ascontiguousarray(values), 0, self._granted)
-
-    def _branch(self, values: np.ndarray, position: int, grants: int) -> Iterator[np.ndarray]:
-        """The outcome of each way to give `grants` to the sensors from `position` on."""
-        if position == len(self._sensors):
-            yield values
-            return
-        sensor = self._sensors[position]
-        ages = self._ages[position]
-        arrival = self._by_state(position, sensor.arrival or ())
-
-        def expected(after: np.ndarray) -> np.ndarray:
-            quiet, renewed = (values.take(states, position) for states in after)
-            return (1 - arrival) * quiet + arrival * renewed
-
-        if self._age == "aoi":
-            synced = expected(ages.delivered)
-            waiting = expected(ages.kept)
-        else:  # the same, in less time: only a synchronized sensor's AoS depends on arrivals
-            synced = expected(ages.delivered[:, :1])
-            waiting = values.take(ages.kept[0], position)
-            earlier_axes = (slice(None),) * position
-            waiting[(*earlier_axes, slice(0, 1))] = synced
-        if grants:
-            sent = waiting + self._by_state(position, sensor.success) * (synced - waiting)
-            yield from self._branch(sent, position + 1, grants - 1)
-        if len(self._sensors) - position > grants:
-            yield from self._branch(waiting, position + 1, grants)
-
-    def _along(self, axis: int, values: np.ndarray) -> np.ndarray:
-        """`values`, shaped to vary along `axis` alone."""
-        later_axes = len(self._sensors) + len(self._chains) - axis - 1
-        return values.reshape([-1] + [1] * later_axes)
-
-    def _by_state(self, position: int, values: Sequence[float]) -> np.ndarray | float:
-        place = self._axis[position]
-        if place is None or len(set(values)) == 1:
-            return values[0]
-        return self._along(len(self._sensors) + place, np.array(values))

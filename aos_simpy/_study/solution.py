@@ -219,7 +219,9 @@ def _solve(
         if reason := validity.why_not(Claim.OPTIMUM):
             notes.append(Notice(NoticeKind.NO_BOUND, f"there is no exact optimum: {reason}"))
         else:
-            optimum = find_optimum(found[None].cell).value
+            exact = find_optimum(found[None].cell)
+            optimum = exact.value
+            notes += [note.with_names(found[None].cell.names) for note in exact.notes]
     solution = Solution(
         lower_bound=bound.value,
         price=price if validity.is_network else price[None],

@@ -12,7 +12,8 @@ from aos_simpy._solvers.optimal import find_optimum
 
 
 def plan(cell: Cell, _: Plans) -> Rule:
-    return Exact(find_optimum(cell))
+    optimum = find_optimum(cell)
+    return Exact(optimum, optimum.notes)
 
 
 POLICIES = [
