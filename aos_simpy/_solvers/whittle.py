@@ -15,8 +15,10 @@ import numpy as np
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_WHITTLE_STATES
 from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
+from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._solvers import spans
-from aos_simpy._solvers.arms import Arms, make_arms, make_layout, weight_scale
+from aos_simpy._solvers.arms import Arms, Layout, make_arms, make_layout, weight_scale
+from aos_simpy._solvers.finite.whittle import penalty_whittle_table
 from aos_simpy._solvers.spans import RAMP, SLOTS, WEIGHT
 from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks, new_block
 from aos_simpy._solvers.thresholds import NEVER, Renewal
@@ -48,7 +50,6 @@ def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[i
     """The indices up to age `last`, and the positions of the sensors that are not indexable."""
     require_arrivals(cell, "the whittle policy")
     layout = make_layout(cell, by_state=False)
-    scale = weight_scale(cell)
     if layout.own_states.max() > MAX_WHITTLE_STATES:
         raise InputError(
             f"the whittle policy is limited to chains of {MAX_WHITTLE_STATES} states; use lp-index"
@@ -57,6 +58,16 @@ def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[i
         affordable = min(_LONGEST, _ENTRIES // int(layout.own_states.sum()))
         wanted = _TURNS * len(cell.sensors) // cell.capacity
         last = max(_SHORTEST, min(wanted, affordable))
+    if is_weighted_aos(cell.sensors):
+        table, indexable = _linear_table(cell, layout, last)
+    else:
+        table, indexable = penalty_whittle_table(cell, layout, last)
+    return table, np.flatnonzero(~indexable[kinds_of(cell).of_sensor]).tolist()
+
+
+def _linear_table(cell: Cell, layout: Layout, last: int) -> tuple[AgeTable, np.ndarray]:
+    """The indices for weighted AoS, and which kinds are indexable."""
+    scale = weight_scale(cell)
     unsolved = np.ones(len(layout.own_states), dtype=bool)
     indexable = np.ones(len(layout.own_states), dtype=bool)
     blocks = []
@@ -67,8 +78,7 @@ def whittle_table(cell: Cell, last: int | None = None) -> tuple[AgeTable, list[i
         blocks.append(Block(arms.kind, block * scale))
         unsolved[arms.kind] = False
     blocks += constant_blocks(np.flatnonzero(unsolved), layout.own_states, -np.inf, 0.0)
-    not_indexable = np.flatnonzero(~indexable[kinds_of(cell).of_sensor])
-    return assemble(cell, blocks), not_indexable.tolist()
+    return assemble(cell, blocks), indexable
 
 
 def _raise_price(arms: Arms, index: np.ndarray) -> np.ndarray:

@@ -301,7 +301,7 @@ def test_a_table_of_sensors_gives_penalties(tmp_path):
         ({"penalty": {"power": 0}}, "above 0"),
         (DEADLINE, "has no deadline"),
         ({"age": "aio"}, "unknown age"),
-        (AOI | {"sensors": [{"arrival": 0.001}]}, "limit of 60,000 states.*max-weight"),
+        (DEADLINE | {"deadline": 70_000}, "limit of 60,000 states.*max-weight"),
     ],
 )
 def test_refusals(settings, message):

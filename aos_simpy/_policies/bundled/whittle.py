@@ -7,7 +7,7 @@ from aos_simpy._notices import PlanNote
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.needs import EVERY_AGE
 from aos_simpy._policies.plans import Plans
-from aos_simpy._policies.record import Bundled
+from aos_simpy._policies.record import Bundled, always
 from aos_simpy._policies.rules import Ranked
 from aos_simpy._solvers.whittle import whittle_table
 
@@ -24,5 +24,13 @@ def plan(cell: Cell, _: Plans) -> Rule:
 
 
 POLICIES = [
-    Bundled(name="whittle", needs=EVERY_AGE, plan=plan, compiles=True, colour="#332288", marker=">")
+    Bundled(
+        name="whittle",
+        needs=EVERY_AGE,
+        plan=plan,
+        compiles=True,
+        aims_at_objective=always,
+        colour="#332288",
+        marker=">",
+    )
 ]
