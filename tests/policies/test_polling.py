@@ -151,3 +151,14 @@ def test_a_bounded_penalty_on_a_periodic_chain_settles():
     sensor = aos.SensorSpec("s", arrival=0.5, weights=[3, 1], chain=chain, penalty=[1, 2, 2])
     found = aos.solve(aos.Cell([sensor], 1))
     assert (found.lower_bound, found.polling_bound) == pytest.approx((3, 3))
+
+
+def test_a_weight_that_is_0_in_every_other_slot_does_not_starve_a_sensor():
+    """If its plan stopped at such a slot, never to poll would look free."""
+    chains = {"beat": {"transitions": [[0, 1], [1, 0]]}}
+    beating = {"chain": "beat", "arrival": 1, "weights": [0, 2], "success": 0.4}
+    scenario = {"capacity": 1, "slots": 5000, "chains": chains}
+    scenario["sensors"] = [{"arrival": 1, "weights": 5}, beating]
+    found = aos.run(scenario, policies=["poll-index", "round-robin"])
+    assert found.lower_bound <= found.polling_bound * (1 + 1e-6)
+    assert found.results["poll-index"].cost < found.results["round-robin"].cost

@@ -17,7 +17,7 @@ from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._solvers.arms import weight_scale
+from aos_simpy._solvers.arms import penalty_unit, weight_scale
 from aos_simpy._solvers.finite.mdp import (
     HIGHEST_COST,
     FiniteArm,
@@ -144,17 +144,17 @@ def _costs(sensor: SensorSpec, belief: np.ndarray, cap: int) -> tuple[np.ndarray
     arrival = np.array(sensor.arrival)
     if penalty.age == "aoi":  # which rises in every slot, as AoS does if updates never pause
         arrival = np.ones(len(sensor.chain.states))
+    # The sink pays `lag` slots later, for all that the station has not heard by now.
+    slots = cap + penalty.lag
     if penalty.form == "linear":
-        cost = _expected_age(sensor, arrival, belief, cap)
+        cost = _expected_age(sensor, arrival, _beliefs(sensor.chain, slots), slots)[penalty.lag :]
     else:
-        cost = _expected_penalty(sensor, arrival, belief[0], cap)
-    if not penalty.is_bounded:
-        return cost, False
-    # A sensor that is given up stays at the cap, where it pays the mean over its chain's cycle.
+        cost = _expected_penalty(sensor, arrival, belief[0], range(penalty.lag + 1, slots + 1))
+    # A sensor that is not polled stays at the cap, where it pays the mean over its chain's cycle.
     period = markov.period(sensor.chain.transitions)
     halfway = cost[cap // 2 :][:period].mean(axis=0)
     cost[-1] = cost[-period:].mean(axis=0)
-    return cost, np.allclose(cost[-1], halfway, rtol=_SETTLED, atol=0)
+    return cost, penalty.is_bounded and np.allclose(cost[-1], halfway, rtol=_SETTLED, atol=0)
 
 
 def _expected_age(
@@ -173,23 +173,21 @@ def _expected_age(
 
 
 def _expected_penalty(
-    sensor: SensorSpec, arrival: np.ndarray, heard: np.ndarray, cap: int
+    sensor: SensorSpec, arrival: np.ndarray, heard: np.ndarray, slots: range
 ) -> np.ndarray:
-    """[slots since the reply − 1, heard state]: the mean of weight * penalty."""
+    """[each of `slots` since the reply, heard state]: the mean of weight * penalty."""
     step = sensor.chain.transitions
-    costs = sensor.cost_of_age(np.arange(cap + 1)).clip(max=HIGHEST_COST)
+    penalty = sensor.cost_of_age
+    costs = penalty(np.arange(slots.stop)).clip(max=HIGHEST_COST * penalty_unit(penalty))
     # By slot k: the chance of each state with no update yet, and the weight expected k slots on.
     quiet = [heard]
     weight = [np.array(sensor.weights)]
-    for _ in range(cap):
+    for _ in range(slots[-1]):
         quiet.append((quiet[-1] * (1 - arrival)) @ step)
         weight.append(step @ weight[-1])
     first_update = np.array(quiet) * arrival
     paid = np.array(weight) * costs[:, None]
     # An update that came in slot j has the age k − j in slot k.
     return np.array(
-        [
-            np.einsum("jhs,js->h", first_update[:k], paid[k:0:-1]) + quiet[k] @ paid[0]
-            for k in range(1, cap + 1)
-        ]
+        [np.einsum("jhs,js->h", first_update[:k], paid[k:0:-1]) + quiet[k] @ paid[0] for k in slots]
     )
