@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.forms import Rule
@@ -17,6 +18,13 @@ class Reuse(Enum):
     EQUAL_CELLS = auto()  # it never changes, and knows sensors by position alone
     ONE_STATION = auto()  # it follows that station's sensors as they come and go
     NOBODY = auto()
+
+
+class Setting(NamedTuple):
+    """What decides which policies may beat a recommended one."""
+
+    is_weighted_aos: bool
+    cells_interact: bool
 
 
 def always(_: Cell) -> bool:
@@ -39,6 +47,7 @@ class Bundled:
     marker: str
     aims_at_objective: Callable[[Cell], bool] = never  # in a cell that no other affects
     aims_at_objective_among_cells: Callable[[Cell], bool] = never
+    rivals: Callable[[Setting], tuple[str, ...]] = lambda _: ()  # know no more, and may beat it
     needs_arrivals: bool = True  # whether it plans from the arrival rates
     reuse: Reuse = Reuse.EQUAL_CELLS
     draws_lots: bool = True  # to settle ties, or anything else

@@ -34,6 +34,7 @@ from aos_simpy._study.frames import timetable_rows
 from aos_simpy._study.precision import sharpen
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.replications import Replications, slots_to_run
+from aos_simpy._study.rivals import better_rival
 from aos_simpy._study.runs import prepare
 from aos_simpy._study.solution_tables import threshold_table
 from aos_simpy._study.study_notices import study_notices
@@ -114,6 +115,10 @@ def run(
             found.policy.name: with_checked_bottleneck(found.results(bound.value), found)
             for found in replications
         }
+        for policy in study.policies:
+            if engines[policy.name] == "compiled":  # the other would take too long
+                least = polled if polled and policy.needs in POLLS_SUFFICE else bound.value
+                notes += better_rival(study, policy, plans, results, least)
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),

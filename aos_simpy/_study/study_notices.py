@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from aos_simpy._model import routing
 from aos_simpy._notices import Notice, NoticeKind
+from aos_simpy._policies.needs import REPLIES
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.bounds import Bound
@@ -18,10 +19,19 @@ def study_notices(scenario: Scenario, bound: Bound) -> list[Notice]:
 
 
 def better_policy(scenario: Scenario) -> list[Notice]:
+    """What is known with no trial, for a network with relays."""
+    if not scenario.topology or not routing.has_relays(scenario.topology):
+        return []
     policies = [*scenario.policies, *scenario.node_policies]
-    if not scenario.topology or any(policy.scores_hops for policy in policies):
-        return []
-    if not routing.has_relays(scenario.topology):
-        return []
-    text = "this network has relays, where the policy end-to-end usually does best; try it too"
-    return [Notice(NoticeKind.BETTER_POLICY, text)]
+    advice = []
+    if not any(policy.scores_hops for policy in policies):
+        advice.append(
+            "this network has relays, where the policy end-to-end usually does best; try it too"
+        )
+    advice += [
+        f"{policy.name} is not recommended with relays, since each receiver polls with no regard "
+        "to the others; the policy frame needs to know less, and often does better"
+        for policy in policies
+        if policy.bundled and policy.needs == REPLIES
+    ]
+    return [Notice(NoticeKind.BETTER_POLICY, text) for text in dict.fromkeys(advice)]

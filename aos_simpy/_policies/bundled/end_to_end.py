@@ -5,7 +5,14 @@ from __future__ import annotations
 from aos_simpy._policies import end_to_end
 from aos_simpy._policies.bundled import lp_index
 from aos_simpy._policies.needs import EVERY_AGE
-from aos_simpy._policies.record import Bundled, always
+from aos_simpy._policies.record import Bundled, Setting, always
+
+
+def rivals(setting: Setting) -> tuple[str, ...]:
+    if setting.cells_interact:
+        return ("lp-index", *lp_index.RIVALS)
+    return lp_index.rivals(setting)
+
 
 POLICIES = [
     Bundled(
@@ -15,6 +22,7 @@ POLICIES = [
         compiles=True,
         aims_at_objective=always,
         aims_at_objective_among_cells=always,
+        rivals=rivals,
         scores_hops=True,
         colour="#882255",
         marker="h",

@@ -40,6 +40,7 @@ POLICIES = [
         compiles=True,
         aims_at_objective=always,
         aims_at_objective_among_cells=always,
+        rivals=lambda _: ("round-robin",),
         reuse=Reuse.NOBODY,
         draws_lots=False,
         is_frame=True,

@@ -6,8 +6,23 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.needs import EVERY_AGE
 from aos_simpy._policies.plans import Plans
-from aos_simpy._policies.record import Bundled, always
+from aos_simpy._policies.record import Bundled, Setting, always
 from aos_simpy._policies.rules import Ranked
+
+RIVALS = (
+    "max-weight",
+    "max-weight-predicted",
+    "max-age",
+    "near-stationary",
+    "round-robin-pending",
+    "poll-index",
+    "frame",
+)
+
+
+def rivals(setting: Setting) -> tuple[str, ...]:
+    """It is not recommended where cells interact, and for weighted AoS nothing has beaten it."""
+    return () if setting.cells_interact or setting.is_weighted_aos else RIVALS
 
 
 def plan(cell: Cell, plans: Plans) -> Rule:
@@ -22,6 +37,7 @@ POLICIES = [
         plan=plan,
         compiles=True,
         aims_at_objective=always,
+        rivals=rivals,
         colour="#0072B2",
         marker="o",
     )

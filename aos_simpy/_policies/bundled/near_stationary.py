@@ -23,6 +23,7 @@ POLICIES = [
         plan=plan,
         compiles=True,
         aims_at_objective=always,
+        rivals=lambda _: ("round-robin-pending", "poll-index", "frame", "round-robin"),
         asks_by_state=True,
         colour="#D55E00",
         marker="s",

@@ -39,6 +39,7 @@ POLICIES = [
         compiles=True,
         # Beliefs ignore penalties, and under AoI the table ignores arrivals.
         aims_at_objective=lambda cell: has_table(cell) and not counts_aoi(cell.sensors),
+        rivals=lambda _: ("frame", "round-robin"),
         reuse=Reuse.NOBODY,
         colour="#AA4499",
         marker="p",
