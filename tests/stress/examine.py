@@ -10,6 +10,7 @@ from typing import NamedTuple
 import aos_simpy as aos
 from stress import check_advice, check_figures
 from stress.case import Fault
+from stress.check_choice import check_choice
 from stress.check_model import check_model
 from stress.check_needs import check_needs
 from stress.engines import Runner
@@ -77,6 +78,7 @@ def _examine_study(runner, path, verdict):
     if case.policy == "frame":
         checks.append((check_figures.check_frame, path, reference, tally))
     if runner.engine == "compiled":  # these take too many slots for the other
+        checks.append((check_choice, runner, comparison, reference, tally))
         if not case.topology.get("outages"):
             checks.append((check_advice.check_warnings, path, results, reference, tally))
         is_sound = not check_figures.is_excused(results.warnings)
