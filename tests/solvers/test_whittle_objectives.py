@@ -68,10 +68,11 @@ def test_it_reaches_the_optimum_of_two_sensors_with_costs_13s_and_s_squared():
     assert not found.objective_remark
 
 
-def test_a_periodic_chain_that_changes_nothing_changes_no_index():
+@pytest.mark.parametrize(("period", "penalty"), [(3, {"exponential": 0.05}), (5, {"power": 0.5})])
+def test_a_periodic_chain_that_changes_nothing_changes_no_index(period, penalty):
     """Rounding then makes the policy waver at the very price of an index."""
-    chains = {"cycle": {"transitions": [[0, 1, 0], [0, 0, 1], [1, 0, 0]]}}
-    settings = {"chains": chains, "penalty": {"exponential": 0.05}}
+    chains = {"cycle": {"transitions": np.roll(np.eye(period), 1, axis=1).tolist()}}
+    settings = {"chains": chains, "penalty": penalty}
     _, plain = table_of({"arrival": 1}, **settings)
     _, cycling = table_of({"arrival": 1, "chain": "cycle"}, **settings)
     for age in range(1, 30):

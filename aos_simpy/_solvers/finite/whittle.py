@@ -30,7 +30,7 @@ _MOST_AOI_AGES = 40  # in a table that also goes by waiting age, if updates wait
 _ROOM = 4  # an arm stops growing at this many times the states of its table,
 _LEAST_ROOM = 20_000  # but not before it has this many
 _STRIDES = 4  # a table goes on as its last ages do, a quarter of its length apart
-_PAST_ROOT = 1 + 1e-6  # so that the policy is sure to change
+_PAST_ROOT = 1.001  # far enough that the policy changes, despite the rounding in a periodic chain
 _SIGNIFICANT = 1e-3  # an advantage counts if it is above this share of the price, plus the noise
 _NOISE = 1e-9
 
