@@ -7,7 +7,7 @@ from lengths import long_except
 from aos_simpy._measures import estimates
 from aos_simpy._model import routing
 from aos_simpy._policies.policy import Policy
-from aos_simpy._study import bounds
+from aos_simpy._study import bounds, rivals
 from stress.case import Case
 from stress.draw import draw_case
 from stress.examine import examine
@@ -46,6 +46,26 @@ def test_it_finds_a_false_label(monkeypatch):
 def test_it_finds_a_bound_that_is_too_high(monkeypatch):
     monkeypatch.setattr(bounds, "network_bound", lambda *_: 100.0)
     assert "bound" in examine(line("max-age")).faults
+
+
+def busy_cell(policy):
+    """A request tells nothing here, so a draw among requests is far worse than polling."""
+    sensors = [{"name": name, "arrival": 1, "success": 0.5} for name in "abcd"]
+    return Case({"seed": 1, "policies": [policy], "slots": 1000, "capacity": 1, "sensors": sensors})
+
+
+@pytest.mark.long
+def test_it_finds_a_recommended_policy_that_loses_in_silence(monkeypatch):
+    assert examine(busy_cell("near-stationary")).faults == {}
+    monkeypatch.setattr(rivals, "MOST_HOPS", 0)
+    assert "choice" in examine(busy_cell("near-stationary")).faults
+
+
+@pytest.mark.long
+def test_it_finds_a_worse_policy_that_is_named_as_better(monkeypatch):
+    monkeypatch.setattr(rivals, "_may_win", lambda *_: True)
+    monkeypatch.setattr(rivals, "_wins", lambda *_: True)
+    assert "advice" in examine(busy_cell("poll-index")).faults
 
 
 @pytest.mark.long
