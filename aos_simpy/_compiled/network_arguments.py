@@ -67,7 +67,6 @@ class Rules(NamedTuple):
     form: np.ndarray  # by receiver
     capacity: np.ndarray
     turn: np.ndarray
-    counts_in_flight: np.ndarray
     guess: np.ndarray  # for find_cut
     first_flow: np.ndarray  # where the receiver's entries begin, in the arrays by flow
     first_price: np.ndarray

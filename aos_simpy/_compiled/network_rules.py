@@ -35,12 +35,10 @@ class JoinedRules:
                 recalled_in[place] = slot
         first_flow = np.cumsum([0, *map(len, heard)])
         beliefs = _share_beliefs(self._rules, first_flow)
-        counts_in_flight = [getattr(rule, "counts_in_flight", True) for rule in self._rules]
         self.arrays = Rules(
             form=np.array([rule.form for rule in self._rules], dtype=np.int64),
             capacity=np.array([station.cell.capacity for station in stations], np.int64),
             turn=np.array([getattr(rule, "turn", 0) for rule in self._rules], dtype=np.int64),
-            counts_in_flight=np.array(counts_in_flight, dtype=bool),
             guess=np.ones((len(heard), CUTS, GUESS_SIZE)),
             first_flow=first_flow,
             beliefs=beliefs,

@@ -32,7 +32,7 @@ def grant_by_rule(rules: Rules, receiver: int, slot: int, hops: Hops, now: Now) 
         if form in (POLLED, BELIEVED):
             value = _score_by_replies(rules, receiver, first + place, slot, hops, now)
         else:
-            value = _score_by_age(rules, receiver, first + place, price_state, slot, hops, now)
+            value = _score_by_age(rules, first + place, price_state, slot, hops, now)
         if form == REQUESTED:
             value = now.lottery[hop] / value if now.lottery[hop] < value else -np.inf
         scores[place] = value
@@ -82,16 +82,14 @@ def _score_by_replies(
 
 @compiled(forceinline=True)
 def _score_by_age(
-    rules: Rules, receiver: int, flow: int, price_state: int, slot: int, hops: Hops, now: Now
+    rules: Rules, flow: int, price_state: int, slot: int, hops: Hops, now: Now
 ) -> float:
     hop = rules.hop[flow]
     row = hops.age[hop]
     waiting_age = 0
     if row and rules.depth[flow]:  # under AoI, the row is what a delivery would gain
-        held = hops.stamp[hops.target[hop]]
-        if rules.counts_in_flight[receiver]:
-            held = max(held, hops.passed_on[hop])
-        row = max(hops.stamp[hop] - held, 1)
+        awaited = max(hops.stamp[hops.target[hop]], hops.passed_on[hop])
+        row = max(hops.stamp[hop] - awaited, 1)
         waiting_age = slot - 1 - hops.stamp[hop]
     return _look_up(rules, flow, row, now.state[hop], price_state, waiting_age)
 

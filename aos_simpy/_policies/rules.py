@@ -24,11 +24,10 @@ class Ranked(PlannedRule):
 
     table: AgeTable
     notes: tuple[PlanNote, ...] = ()
-    counts_in_flight: bool = True  # under AoI: whether a row is the gain beyond what is in flight
     form = forms.RANKED
 
     def __call__(self, view: CellView) -> np.ndarray:
-        return highest(_entries(self.table, view, self.counts_in_flight), view)
+        return highest(_entries(self.table, view), view)
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,10 @@ class Requested(PlannedRule):
         return highest(ticket, view)
 
 
-def _entries(table: AgeTable, view: CellView, counts_in_flight: bool = True) -> np.ndarray:
+def _entries(table: AgeTable, view: CellView) -> np.ndarray:
     if not table.depth[0]:
         return table.look_up(view.aos, view.state)
-    gain = view.gain if counts_in_flight else view.aoi - view.waiting_age
-    row = np.where(view.aos > 0, np.maximum(gain, 1), 0)
+    row = np.where(view.aos > 0, np.maximum(view.gain, 1), 0)
     return table.look_up(row, view.state, view.waiting_age)
 
 

@@ -49,7 +49,7 @@ def test_a_square_is_steeper_behind_a_delay(policy):
 
 
 @pytest.mark.parametrize("engine", ["simpy", "auto"])
-@pytest.mark.parametrize("policy", ["lp-index", "near-stationary", "whittle"])
+@pytest.mark.parametrize("policy", ["lp-index", "near-stationary", "whittle", "max-weight"])
 def test_under_aoi_a_slow_link_adds_only_its_own_delay(policy, engine):
     def cost(delay):
         edges = [{"source": name, "target": "gw", "delay": delay} for name in "abc"]

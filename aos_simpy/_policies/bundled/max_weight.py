@@ -59,7 +59,7 @@ def plan(weight_rule: WeightRule, cell: Cell, _: Plans) -> Rule:
             block[:, last + 1] = 2 * (last + 1) * factor
             block[:, last + 2] = factor
         blocks.append(Block(np.array(kinds), block))
-    return Ranked(assemble(cell, blocks, by_aoi=by_aoi), counts_in_flight=False)
+    return Ranked(assemble(cell, blocks, by_aoi=by_aoi))
 
 
 def _kinds_by_chain(cell: Cell) -> list[tuple[Chain, list[int]]]:
