@@ -77,6 +77,7 @@ class Rules(NamedTuple):
     own_step: np.ndarray
     price_step: np.ndarray
     depth: np.ndarray
+    least_wait: np.ndarray
     price_hop: np.ndarray
     price_stride: np.ndarray
     values: np.ndarray

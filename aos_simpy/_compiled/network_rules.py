@@ -13,7 +13,8 @@ from aos_simpy._policies.beliefs import BeliefRanked, Beliefs, no_beliefs
 from aos_simpy._policies.rules import Cycled
 from aos_simpy._traffic.routes import Routes
 
-_BY_FLOW = ("start", "last", "width", "own_step", "price_step", "depth")  # an `AgeTable`'s arrays
+# An `AgeTable`'s arrays.
+_BY_FLOW = ("start", "last", "width", "own_step", "price_step", "depth", "least_wait")
 
 
 class JoinedRules:

@@ -13,7 +13,7 @@ from aos_simpy._errors import InputError, some
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain, dynamics
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, changed
 from aos_simpy._model.sensor_fields import FIELDS
 
 # Chains that move alike are different objects, so the keys below add the chain by themselves.
@@ -111,3 +111,8 @@ def require_arrivals(cell: Cell, purpose: str) -> None:
             f"{purpose} needs every sensor's arrival probability, and it is missing for "
             f"{some(missing)}; pass arrival=, or use max-age, round-robin or round-robin-pending"
         )
+
+
+def without_penalties(cell: Cell) -> Cell:
+    """The same sensors, under weighted AoS."""
+    return Cell((changed(sensor, penalty=None) for sensor in cell.sensors), cell.capacity)

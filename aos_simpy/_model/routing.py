@@ -239,19 +239,12 @@ def hop_success(sensor: SensorSpec, hop: Hop) -> tuple[float, ...]:
 def flow_over(sensor: SensorSpec, hop: Hop) -> SensorSpec:
     """The flow as its receiver plans for it: with the origin's weights and arrival rate."""
     success = hop_success(sensor, hop)
-    if lag := _lag(sensor, hop):
-        return changed(sensor, success=success, penalty=replace(sensor.cost_of_age, lag=lag))
+    penalty = sensor.cost_of_age
+    # A receiver cannot know the sink's age of a flow that waits at other wireless hops too.
+    if penalty != LINEAR and hop.whole <= 1 and hop.route_slots > 1:
+        least_wait = hop.route_slots - hop.slots_left if penalty.age == "aoi" else 0
+        penalty = replace(penalty, lag=hop.route_slots - 1, least_wait=least_wait)
+        return changed(sensor, success=success, penalty=penalty)
     if success == sensor.success:
         return sensor
     return changed(sensor, success=success)
-
-
-def _lag(sensor: SensorSpec, hop: Hop) -> int:
-    """How much older the sink's update is than this receiver finds it, for a plan of a penalty.
-
-    A receiver cannot know that of a flow which waits at other wireless hops too.
-    """
-    if sensor.cost_of_age == LINEAR or hop.whole > 1:
-        return 0
-    # A hop's AoI goes by stamps, and so has the time before it already. Its AoS does not.
-    return (hop.slots_left if sensor.cost_of_age.age == "aoi" else hop.route_slots) - 1

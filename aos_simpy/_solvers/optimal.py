@@ -10,16 +10,17 @@ import numpy as np
 
 from aos_simpy._errors import InputError, SolverError
 from aos_simpy._limits import MAX_OPTIMAL_STATES
-from aos_simpy._model.cell import Cell, kinds_of, require_arrivals
+from aos_simpy._model.cell import Cell, kinds_of, require_arrivals, without_penalties
 from aos_simpy._model.decay import run_decay
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import SensorSpec, changed
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.tails import pays_exponentially
 from aos_simpy._notices import PlanNote
 from aos_simpy._solvers.arms import weight_scale
 from aos_simpy._solvers.finite.ages import AgeStates, AoiStates, AosStates
 from aos_simpy._solvers.joint import ALWAYS_SOLVED, Joint
 from aos_simpy._solvers.relaxation import relax
+from aos_simpy._solvers.table import least_waits
 from aos_simpy._solvers.thresholds import NEVER
 
 _SETTLED = 1e-6  # a cap grows until the optimum moves by less than this,
@@ -47,6 +48,7 @@ class Optimum:
 
     value: float | None  # None if it had not settled at the limit of size; a note then says so
     ages: Sequence[AgeStates]
+    least_wait: np.ndarray  # as in `AgeTable`
     chain_sensors: np.ndarray  # for each chain in the joint state, a sensor on it
     choice: np.ndarray  # [each sensor's ages..., each chain's state...]: a row of `actions`
     actions: np.ndarray
@@ -61,7 +63,8 @@ class Optimum:
 
         Under AoI, `age` is what a delivery would gain.
         """
-        ages = (own.state_of(waiting_age[n], age[n]) for n, own in enumerate(self.ages))
+        waited = np.maximum(waiting_age - self.least_wait, 0)
+        ages = (own.state_of(waited[n], age[n]) for n, own in enumerate(self.ages))
         return self.actions[self.choice[(*ages, *state[self.chain_sensors])]]
 
 
@@ -91,6 +94,7 @@ def find_optimum(cell: Cell) -> Optimum:
     return Optimum(
         value=None if cost is None or unsettled else cost * weight_scale(cell),
         ages=search.solved.ages,
+        least_wait=least_waits(cell),
         chain_sensors=np.array(search.joint.chain_sensors, int),
         choice=search.joint.best_actions(search.solved),
         actions=search.joint.actions,
@@ -197,7 +201,7 @@ def _caps_that_can_rise(sensor: SensorSpec) -> tuple[bool, bool]:
 
 def _first_caps(cell: Cell) -> np.ndarray:
     """Ages that are seldom passed: a threshold, a turn in the queue, and a run of losses."""
-    linear = Cell((changed(sensor, penalty=None) for sensor in cell.sensors), cell.capacity)
+    linear = without_penalties(cell)
     turn = len(linear.sensors) / linear.capacity
     caps = np.ones((len(cell.sensors), 2), dtype=np.int64)
     for own, sensor, threshold in zip(caps, cell.sensors, _usual_thresholds(linear), strict=True):

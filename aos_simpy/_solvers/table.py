@@ -34,7 +34,7 @@ class AgeTable:
     chains: the states of the sensors `price_sensors`, weighted by `price_strides`.
 
     A table by AoI has a `depth` above 0. Its rows are the AoI that a delivery would take off, and
-    its columns repeat for each age of the waiting update, from 0 to `depth` − 1.
+    its columns repeat for `depth` ages of the waiting update, from `least_wait` on.
     """
 
     values: np.ndarray
@@ -46,6 +46,7 @@ class AgeTable:
     price_sensors: np.ndarray
     price_strides: np.ndarray
     depth: np.ndarray
+    least_wait: np.ndarray
 
     def price_state(self, state: np.ndarray) -> np.ndarray:
         return state[..., self.price_sensors] @ self.price_strides
@@ -57,7 +58,8 @@ class AgeTable:
         if len(self.price_sensors):
             state = state * self.own_step + self.price_state(state)[..., None] * self.price_step
         if waiting_age is not None:
-            state = state + np.minimum(waiting_age, self.depth - 1) * (self.width // self.depth)
+            waited = (waiting_age - self.least_wait).clip(0, self.depth - 1)
+            state = state + waited * (self.width // self.depth)
         listed = np.minimum(age, self.last)
         position = listed * self.width
         position += self.start
@@ -123,10 +125,12 @@ def assemble(
     strides = [math.prod(sizes[place + 1 :]) for place in range(len(sizes))]
     if by_aoi:
         depth = width[kind_of] // (own_states * math.prod(sizes))
+        least_wait = least_waits(cell)
     else:
-        depth = np.zeros(len(kind_of), dtype=np.int64)
+        depth = least_wait = np.zeros(len(kind_of), dtype=np.int64)
     return AgeTable(
         depth=depth,
+        least_wait=least_wait,
         values=np.concatenate(parts),
         start=start[kind_of],
         last=last[kind_of],
@@ -136,6 +140,11 @@ def assemble(
         price_sensors=np.array([shared_chains(cell)[chain][0] for chain in priced], dtype=np.int64),
         price_strides=np.array(strides, dtype=np.int64),
     )
+
+
+def least_waits(cell: Cell) -> np.ndarray:
+    """By sensor: how old its updates are when they reach their sender, in a plan for AoI."""
+    return np.array([sensor.cost_of_age.least_wait for sensor in cell.sensors], dtype=np.int64)
 
 
 def constant_blocks(

@@ -49,8 +49,9 @@ def _by_age(relaxation: Relaxation, table: AgeTable, title: str) -> pd.DataFrame
     states = []
     waiting_ages = []
     for sensor, depth in zip(cell.sensors, table.depth.clip(min=1), strict=True):
+        least = sensor.cost_of_age.least_wait
         names = relaxation.layout.state_names(sensor.chain)
-        for waiting_age in range(depth):
+        for waiting_age in range(least, least + depth):
             states += names
             waiting_ages += [waiting_age] * len(names)
     counts_aoi = table.depth[0] > 0

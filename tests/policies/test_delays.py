@@ -60,3 +60,64 @@ def test_under_aoi_a_slow_link_adds_only_its_own_delay(policy, engine):
         return aos.run(scenario, policies=[policy], engine=engine).results[policy].cost
 
     assert cost(6) == pytest.approx(cost(0) + 6 * (1 + 4 + 9), rel=0.002)
+
+
+def far_and_near(is_wire_first):
+    """Three sensors are 8 slots further away: a wire takes one slot, and then its delay."""
+    edges = [[f"near{n}", "gw"] for n in range(4)]
+    for n in range(3):
+        if is_wire_first:
+            edges += [{"source": f"far{n}", "target": f"r{n}", "wired": True, "delay": 7}]
+            edges += [[f"r{n}", "gw"]]
+        else:
+            edges += [{"source": f"far{n}", "target": "gw", "delay": 8}]
+    sensors = [
+        {"nodes": [f"far{n}" for n in range(3)], "arrival": 1, "weights": 5},
+        {"nodes": [f"near{n}" for n in range(4)], "arrival": 1},
+    ]
+    scenario = {"capacity": 1, "slots": 600, "warmup": 100, "age": "aoi", "sensors": sensors}
+    return scenario | {"topology": {"sink": "gw", "edges": edges}}
+
+
+@pytest.mark.parametrize(
+    ("penalty", "policy", "engine"),
+    [
+        ("deadline", "lp-index", "auto"),
+        ({"power": 3}, "whittle", "auto"),
+        ({"power": 3}, "lp-index", "simpy"),
+    ],
+)
+def test_under_aoi_a_wire_before_the_hop_counts_like_a_delay_after_it(penalty, policy, engine):
+    def cost(is_wire_first):
+        scenario = far_and_near(is_wire_first) | {"penalty": penalty, "deadline": 12}
+        return aos.run(scenario, policies=[policy], engine=engine).results[policy].cost
+
+    assert cost(True) == pytest.approx(cost(False), rel=0.02)
+
+
+@pytest.mark.parametrize("policy", [*PLANNED, "whittle", "optimal"])
+def test_nothing_is_spent_on_an_aoi_deadline_that_a_wire_before_the_hop_has_missed(policy):
+    edges = [{"source": "far", "target": "r", "wired": True, "delay": 9}, ["r", "gw"]]
+    sensors = [
+        {"nodes": ["far"], "arrival": 1, "weights": 10, "deadline": 5},
+        {"nodes": ["near"], "arrival": 1, "weights": 5, "deadline": 1},
+    ]
+    scenario = {"capacity": 1, "slots": 500, "warmup": 50, "age": "aoi", "penalty": "deadline"}
+    scenario |= {"topology": {"sink": "gw", "edges": [*edges, ["near", "gw"]]}, "sensors": sensors}
+    assert aos.run(scenario, policies=[policy]).results[policy].cost == pytest.approx(10)
+
+
+@pytest.mark.parametrize("capacity", [1, 2])
+def test_a_deadline_that_the_wire_misses_is_not_blamed_on_capacity(capacity):
+    sensors = [{"name": "far", "arrival": 1, "deadline": 5}, {"arrival": 1, "deadline": 10}]
+    scenario = behind_a_wire(9, sensors, penalty="deadline", capacity=capacity)
+    warnings = str(aos.run(scenario, policies=["lp-index"]).warnings)
+    assert "no update of 'far' can meet its deadline" in warnings
+    assert "gives up" not in warnings
+
+
+@pytest.mark.parametrize("delay", [0, 9])
+def test_a_frame_that_all_but_gives_a_sensor_up_says_so_behind_a_wire_too(delay):
+    sensors = [{"count": 2, "arrival": 1, "weights": 20}, {"count": 6, "arrival": 1}]
+    scenario = behind_a_wire(delay, sensors, penalty="deadline", deadline=3 + delay)
+    assert "all but gives up" in str(aos.frame(scenario).warnings)
