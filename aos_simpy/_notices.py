@@ -9,6 +9,12 @@ from enum import Enum, auto
 
 from aos_simpy._errors import AosWarning, some
 
+# Plans and frames both find this.
+ALWAYS_LATE = (
+    "no update of {} can meet its deadline: on these routes it takes longer than that to reach "
+    "the sink"
+)
+
 
 class NoticeKind(Enum):
     # Known before a run.

@@ -88,3 +88,22 @@ def test_a_plan_past_the_limit_is_refused_with_advice_that_works():
     with pytest.raises(aos.InputError, match=r"limit of 3,000 ages.*max-weight"):
         aos.run(scenario, policies=["lp-index"])
     assert aos.run(scenario, policies=["max-weight"]).results["max-weight"].cost == 0
+
+
+def always_updated(count):
+    """Round robin is best, at a cost of count * (count + 1) / 2. The plan has room for 375 ages."""
+    chains = {"c": {"states": list("abcdefgh"), "stay": 0.5}}
+    sensors = [{"count": count, "arrival": 1, "chain": "c"}]
+    return {"capacity": 1, "age": "aoi", "chains": chains, "sensors": sensors}
+
+
+@pytest.mark.long
+def test_a_plan_just_within_its_limit_is_exact():
+    assert aos.solve(always_updated(360)).lower_bound == pytest.approx(360 * 361 / 2, rel=1e-6)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("count", [400, 600])
+def test_a_plan_past_its_limit_gives_no_low_bound(count):
+    with pytest.raises(aos.InputError, match="past the limit"):
+        aos.solve(always_updated(count))

@@ -30,8 +30,6 @@ class AoiArm(Arm):
     ) -> None:
         self.sensor = sensor
         self.count = count
-        self.is_loose = False
-        self.is_cut_short = False
         self._price_state = price_state
         self._sends = np.zeros((0, 0, sensor.states), dtype=bool)
         self._true_regrets = np.zeros((0, 0, sensor.states))
@@ -49,14 +47,19 @@ class AoiArm(Arm):
             # A slot in doubt is out by about the price at most, since the sensor could send.
             total = self.cost + self.usage @ price
             by_depth, by_cap = self._shares_in_doubt()
-            depth = (
-                _grown(self.depth) if by_depth * price.max() > NEGLIGIBLE * total else self.depth
-            )
-            cap = _grown(self.cap) if by_cap * price.max() > NEGLIGIBLE * total else self.cap
+            depth = self.depth
+            cap = self.cap
+            if by_depth * price.max() > NEGLIGIBLE * total:
+                depth = _grown(depth)
+            if by_cap * price.max() > NEGLIGIBLE * total:
+                cap = max(cap, min(_grown(cap), MAX_AOI_GAINS // self.sensor.states - 1))
             if (depth, cap) == (self.depth, self.cap) or not self._fits(depth, cap, most_states):
-                self.is_loose = (by_depth + by_cap) * price.max() > _INEXACT * total
-                self.is_cut_short = by_cap > _MOST_AT_CAP and not self._sends[0, -1].any()
-                return Outcome(self._sends, self.share)
+                return Outcome(
+                    sends=self._sends,
+                    share=self.share,
+                    is_loose=(by_depth + by_cap) * price.max() > _INEXACT * total,
+                    is_cut_short=by_cap > _MOST_AT_CAP and not self._sends[0, -1].any(),
+                )
             self._set_caps(depth, cap)
 
     def as_table(self, by_state: np.ndarray) -> np.ndarray:

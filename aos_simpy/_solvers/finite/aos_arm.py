@@ -11,7 +11,7 @@ import numpy as np
 
 from aos_simpy._solvers.finite.ages import AosStates
 from aos_simpy._solvers.finite.lone import LoneSensor
-from aos_simpy._solvers.finite.mdp import HIGHEST_COST, FiniteArm, Mdp, Moves, join_moves
+from aos_simpy._solvers.finite.mdp import HIGHEST_COST, FiniteArm, Mdp, Moves, Outcome, join_moves
 
 _USUAL = 0.99  # the share of slots whose ages an index table must list
 _MARGIN = 8  # ages
@@ -30,15 +30,12 @@ class AosArm(FiniteArm):
     def is_capped(self) -> np.ndarray:
         return self.mdp.is_capped
 
-    @property
-    def is_loose(self) -> bool:
-        """Whether the cap lowers the bound enough to mention."""
-        return self.cost_at_cap > _INEXACT * self.cost > 0
-
-    @property
-    def is_cut_short(self) -> bool:
-        """Whether the cap makes it another problem."""
-        return self.share[self.is_capped].sum() > _MOST_AT_CAP
+    def respond(self, price: np.ndarray, most_states: float) -> Outcome:
+        outcome = super().respond(price, most_states)
+        return outcome._replace(
+            is_loose=self.cost_at_cap > _INEXACT * self.cost > 0,
+            is_cut_short=self.share[self.is_capped].sum() > _MOST_AT_CAP,
+        )
 
     def as_table(self, by_state: np.ndarray) -> np.ndarray:
         """For values from this cap, or an earlier one."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from aos_simpy._solvers.arms import Layout, make_arms
 from aos_simpy._solvers.finite.aoi_arm import AoiArm
 from aos_simpy._solvers.finite.aos_arm import AosArm
 from aos_simpy._solvers.finite.lone import LoneSensor
+from aos_simpy._solvers.finite.mdp import MdpResponse, Outcome
+from aos_simpy._solvers.pricing import Response
 
 _TAIL = 14  # ages past the cap take e^-14 of the slots
 _SLOWEST_DECAY = 1e-9
@@ -49,6 +51,9 @@ class Kind(NamedTuple):
     def sensor(self) -> LoneSensor:
         return self.solver.sensor
 
+    def outcome_in(self, response: Response) -> Outcome:
+        return cast(MdpResponse, response).outcomes[self.place]
+
 
 def make_kinds(cell: Cell, layout: Layout, scale: float) -> list[Kind]:
     _check_likely_size(cell, layout)
@@ -67,6 +72,14 @@ def new_arm(
     cell: Cell, example: SensorSpec, sensor: LoneSensor, price_state: np.ndarray, count: float
 ) -> AosArm | AoiArm:
     """For `count` sensors of the cell that are like `example`."""
+    cap = first_cap(cell, example, sensor)
+    if sensor.penalty.age == "aos":
+        return AosArm(sensor, price_state, cap, count)
+    return AoiArm(sensor, price_state, cap, count, waiting_ages(example, cap))
+
+
+def first_cap(cell: Cell, example: SensorSpec, sensor: LoneSensor) -> int:
+    """On its age or gain. Refuses one that is already past the limits."""
     if sensor.penalty.is_bounded:
         cap = sensor.last_bend + 1
     else:
@@ -77,13 +90,12 @@ def new_arm(
         cap = int(sensor.last_bend + usual)
     states = (cap + 1) * sensor.states
     if sensor.penalty.age == "aos":
-        if states > MAX_PENALTY_STATES:
-            raise too_large(example)
-        return AosArm(sensor, price_state, cap, count)
-    depth = waiting_ages(example, cap)
-    if states > MAX_AOI_GAINS or depth * states > MAX_MDP_STATES:
+        fits = states <= MAX_PENALTY_STATES
+    else:
+        fits = states <= MAX_AOI_GAINS and states * waiting_ages(example, cap) <= MAX_MDP_STATES
+    if not fits:
         raise too_large(example)
-    return AoiArm(sensor, price_state, cap, count, depth)
+    return cap
 
 
 def waiting_ages(sensor: SensorSpec, cap: int) -> int:

@@ -71,6 +71,8 @@ class Outcome(NamedTuple):
 
     sends: np.ndarray
     share: np.ndarray
+    is_loose: bool = False  # whether the caps lower its cost enough to mention
+    is_cut_short: bool = False  # whether they make it another problem
 
 
 @dataclass(frozen=True)

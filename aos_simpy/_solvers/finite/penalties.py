@@ -10,13 +10,16 @@ import numpy as np
 
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._notices import PlanNote
+from aos_simpy._notices import ALWAYS_LATE, PlanNote
 from aos_simpy._solvers.arms import Layout
 from aos_simpy._solvers.finite.kinds import Kind, make_kinds, most_states, too_large
-from aos_simpy._solvers.finite.mdp import HIGHEST_COST, solve_arms
+from aos_simpy._solvers.finite.mdp import HIGHEST_COST, Outcome, solve_arms
 from aos_simpy._solvers.finite.penalty_tables import index_table, is_idle, request_table
 from aos_simpy._solvers.pricing import Equilibrium
 from aos_simpy._solvers.table import AgeTable
+
+_NO_SHARE = 1e-9
+_MOST_CUT_SHORT = 0.02  # of a kind's mix; with less, a note will do
 
 
 class PlanTables(NamedTuple):
@@ -33,10 +36,10 @@ def solve_penalties(
     first_price = _first_price(cell, kinds)
     found = solve_arms(solvers, supply, first_price, most_states(cell), counts_aoi(cell.sensors))
     for kind in kinds:
-        if kind.solver.is_cut_short:
+        if sum(share for share, own in _mix_of(kind, found) if own.is_cut_short) > _MOST_CUT_SHORT:
             raise too_large(kinds_of(cell).examples[kind.number])
     given_up = [_given_up(kind, found) for kind in kinds]
-    notes = _notes(cell, kinds, given_up)
+    notes = _notes(cell, kinds, given_up) + _loose_notes(cell, kinds, found)
     requests = request_table(cell, layout, kinds, found, given_up)
     # This comes last, because it raises the solvers' caps.
     indices = index_table(cell, layout, kinds, found.best.price, scale)
@@ -51,6 +54,12 @@ def _first_price(cell: Cell, kinds: Sequence[Kind]) -> float:
     return min(float(highest * turn / 4), HIGHEST_COST)
 
 
+def _mix_of(kind: Kind, found: Equilibrium) -> list[tuple[float, Outcome]]:
+    """Its policies in the bound, with their shares. The best price may hide one, in a tie."""
+    parts = ((part.share[kind.place], kind.outcome_in(part.response)) for part in found.mix)
+    return [(share, outcome) for share, outcome in parts if share > _NO_SHARE]
+
+
 def _given_up(kind: Kind, found: Equilibrium) -> float:
     """The share of the mix in which the kind pays a bounded penalty and never sends."""
     if not (kind.sensor.penalty.is_bounded and kind.sensor.arrival.any()):
@@ -59,8 +68,18 @@ def _given_up(kind: Kind, found: Equilibrium) -> float:
 
 
 def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tuple[PlanNote, ...]:
+    """On the sensors that a bounded penalty leaves out."""
+    too_far = []
+    abandoned = []
+    for kind in kinds:
+        penalty = kind.sensor.penalty
+        if penalty.lag and penalty.is_bounded and kind.sensor.last_bend <= 1:
+            too_far.append(kind)  # neither capacity nor weight would put its updates on time
+        elif given_up[kind.place]:
+            abandoned.append(kind)
     notes = []
-    abandoned = [kind for kind in kinds if given_up[kind.place]]
+    if late := [kind for kind in too_far if kind.sensor.penalty.form == "deadline"]:
+        notes.append(PlanNote(ALWAYS_LATE, _positions(cell, late)))
     if abandoned:
         template = (
             "the plan gives up on {}, or on some of them: under a bounded penalty, their "
@@ -68,13 +87,17 @@ def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tupl
             "a penalty that keeps rising"
         )
         notes.append(PlanNote(template, _positions(cell, abandoned)))
-    inexact = [kind for kind in kinds if kind.solver.is_loose]
-    if inexact:
-        template = (
-            "the ages of {} reach past what the plan covers, so the bound is lower than it need be"
-        )
-        notes.append(PlanNote(template, _positions(cell, inexact)))
     return tuple(notes)
+
+
+def _loose_notes(cell: Cell, kinds: Sequence[Kind], found: Equilibrium) -> tuple[PlanNote, ...]:
+    loose = [kind for kind in kinds if any(own.is_loose for _, own in _mix_of(kind, found))]
+    if not loose:
+        return ()
+    template = (
+        "the ages of {} reach past what the plan covers, so the bound is lower than it need be"
+    )
+    return (PlanNote(template, _positions(cell, loose)),)
 
 
 def _positions(cell: Cell, kinds: Sequence[Kind]) -> tuple[int, ...]:

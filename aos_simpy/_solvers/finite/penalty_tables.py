@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from aos_simpy._solvers.arms import Layout
 from aos_simpy._solvers.finite.aos_arm import AosArm
 from aos_simpy._solvers.finite.kinds import Kind
 from aos_simpy._solvers.finite.lone import LoneSensor
-from aos_simpy._solvers.finite.mdp import HIGHEST_COST, MdpResponse, Outcome
+from aos_simpy._solvers.finite.mdp import HIGHEST_COST, Outcome
 from aos_simpy._solvers.pricing import Equilibrium, Response
 from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks, new_block
 
@@ -87,8 +86,9 @@ def _as_block(table: np.ndarray, at_zero: float) -> np.ndarray:
 
 def _outcome(kind: Kind, response: Response) -> Outcome:
     """As tables. Its caps may have been lower than they are now."""
-    outcome = cast(MdpResponse, response).outcomes[kind.place]
-    return Outcome(*map(kind.solver.as_table, outcome))
+    outcome = kind.outcome_in(response)
+    as_table = kind.solver.as_table
+    return outcome._replace(sends=as_table(outcome.sends), share=as_table(outcome.share))
 
 
 def _corner(table: np.ndarray, smaller: np.ndarray) -> np.ndarray:
