@@ -11,7 +11,7 @@ from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.routing import Hop, find_hops
 from aos_simpy._model.tails import tail_margins
 from aos_simpy._model.topology import Topology
-from aos_simpy._notices import Notice, NoticeKind
+from aos_simpy._notices import ALWAYS_LATE, Notice, NoticeKind
 from aos_simpy._policies.frames.table import Timetable
 
 _SELDOM = 4  # times the age at which a bounded penalty stops rising
@@ -66,16 +66,13 @@ def _out_of_reach(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) 
         if not (is_first_on_air and penalty.is_bounded and sensor.mean_weight):
             continue
         turns = len(slots_of(hop.link.sender, sensor.name))
-        if penalty.form == "deadline" and hop.route_slots >= penalty.last_bend:
+        slots_to_bend = penalty.last_bend - (hop.route_slots - 1)  # once the route has had its own
+        if penalty.form == "deadline" and slots_to_bend <= 1:
             too_far.append(sensor.name)
-        elif 0 < turns * _SELDOM * penalty.last_bend < timetable.length:
+        elif 0 < turns * _SELDOM * slots_to_bend < timetable.length:
             seldom.append(sensor.name)
     if too_far:
-        text = (
-            f"no update of {some(too_far)} can meet its deadline: on these routes it takes longer "
-            "than that to reach the sink"
-        )
-        yield Notice(NoticeKind.PLAN, text)
+        yield Notice(NoticeKind.PLAN, ALWAYS_LATE.format(some(too_far)))
     if seldom:
         text = (
             f"the frame all but gives up on {some(seldom)}, whose penalty stops rising long before "
