@@ -83,3 +83,20 @@ def test_a_periodic_chain_that_changes_nothing_changes_no_index(period, penalty)
 def test_rare_updates_under_a_root_lose_worth_as_they_wait():
     _, table = table_of({"arrival": 0.002}, penalty={"power": 0.5}, age="aoi")
     assert index(table, 10) > index(table, 10, waiting_age=30) > 0
+
+
+@pytest.mark.parametrize(
+    ("arrival", "objective"),
+    [
+        (0.002, {"age": "aoi", "penalty": "deadline", "deadline": 2500}),
+        (0.2, {"penalty": "deadline", "deadline": 100_000}),
+        (1e-6, {"age": "aoi", "penalty": {"power": 2}}),
+    ],
+)
+def test_past_the_limits_it_ranks_by_weighted_aos_and_says_so(arrival, objective):
+    sensors = [{"count": 3, "arrival": 0.3, "success": 0.8}, {"arrival": arrival, "weights": 5}]
+    scenario = {"capacity": 1, "slots": 300, "seed": 1, "bound": False, "sensors": sensors}
+    plain = aos.run(scenario, policies=["whittle"], engine="simpy")
+    found = aos.run(scenario | objective, policies=["whittle"], engine="simpy")
+    assert found.results["whittle"].weighted_aos == plain.results["whittle"].weighted_aos
+    assert any("whittle does not plan for the objective" in note for note in found.warnings)

@@ -21,7 +21,7 @@ from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._solvers.arms import Layout, make_arms, weight_scale
 from aos_simpy._solvers.finite.aoi_arm import AoiArm
 from aos_simpy._solvers.finite.aos_arm import AosArm
-from aos_simpy._solvers.finite.kinds import new_arm, waiting_ages
+from aos_simpy._solvers.finite.kinds import first_cap, new_arm, waiting_ages
 from aos_simpy._solvers.finite.lone import LoneSensor
 from aos_simpy._solvers.finite.penalty_tables import last_age_to_list, ranking_block
 from aos_simpy._solvers.table import AgeTable, Block, assemble, constant_blocks
@@ -72,6 +72,8 @@ def penalty_whittle_table(cell: Cell, layout: Layout, last: int) -> tuple[AgeTab
     }
     # Indices are in proportion to the weights, so kinds that differ only by a factor share them.
     distinct = {_key(examples[number]): number for number in sensors}
+    for number in distinct.values():  # so that a refusal comes before any work
+        first_cap(cell, examples[number], sensors[number])
     found = {}
     for key, number in distinct.items():
         sensor = sensors[number]
