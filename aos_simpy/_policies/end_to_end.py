@@ -23,6 +23,7 @@ from aos_simpy._policies.penalty_slopes import NO_SLOPES, Slopes, slope
 NAME = "end-to-end"
 _RAREST = 1e-9  # a floor on arrival probabilities, which are divided by
 _CUT_OFF = 1e-30  # hops before a failed link go on, but take no airtime from the others
+_LATER_SHARE = 0.5  # of the weight in later slots; a chain of two states that last never needs it
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 
 
@@ -98,6 +99,8 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarr
 def _worth(sensor: SensorSpec, hop: Hop) -> np.ndarray:
     """The weight expected on reaching the sink * success * the route's hops / hops left²."""
     weight = _steps(sensor.chain, hop.slots_left) @ sensor.weights
+    # An update also serves later slots. In a cycle of states, it may always land where weight is 0.
+    weight = np.maximum(weight, _LATER_SHARE * _mean_steps(sensor.chain) @ weight)
     if not hop.reaches_sink:
         weight = weight * _CUT_OFF
     return weight * hop_success(sensor, hop) * hop.whole / hop.left**2
@@ -106,6 +109,16 @@ def _worth(sensor: SensorSpec, hop: Hop) -> np.ndarray:
 @lru_cache(maxsize=1024)
 def _steps(chain: Chain, steps: int) -> np.ndarray:
     return np.linalg.matrix_power(chain.transitions, steps)
+
+
+@lru_cache(maxsize=1024)
+def _mean_steps(chain: Chain) -> np.ndarray:
+    """The mean of the transitions over 0 steps, 1 step and so on, until any state can have come."""
+    states = len(chain.states)
+    total = np.eye(states)
+    for _ in range(states - 1):
+        total = np.eye(states) + chain.transitions @ total
+    return total / states
 
 
 def _quiet_slots(sensor: SensorSpec) -> np.ndarray:
@@ -168,7 +181,8 @@ def score_hop(
     worth = outlook.worth[entry]
     quiet_slots = outlook.quiet_slots[entry]
     if len(outlook.slopes.row):
-        worth = worth * slope(outlook.slopes, hop, entry, quiet_slots, at_sender, at_sink)
+        steepness = slope(outlook.slopes, hop, entry, quiet_slots, at_sender, at_receiver, at_sink)
+        worth = worth * steepness
     excused = at_sender - stale
     return score(worth, quiet_slots, stale, at_receiver - excused, at_sink - excused)
 

@@ -116,7 +116,7 @@ def test_the_slope_is_a_ratio_of_whittle_indices(arrival, at_sender):
         return total
 
     tables = penalty_slopes.lay_out([Penalty("power", (2,))], [slots_left], [[1 / arrival]])
-    found = penalty_slopes.slope(tables, 0, 0, 1 / arrival, at_sender, at_sink)
+    found = penalty_slopes.slope(tables, 0, 0, 1 / arrival, at_sender, at_sink, at_sink)
     assert found == pytest.approx(index(np.square) / index(np.abs))
 
 
@@ -155,3 +155,24 @@ def test_both_engines_grant_alike(penalty, age):
         results(scenario | {"engine": engine}, trace=True) for engine in ("simpy", "compiled")
     )
     assert simpy.transmissions.equals(compiled.transmissions)
+
+
+def test_a_sensor_whose_updates_always_land_where_its_weight_is_0_is_served():
+    waking = {"name": "m", "chain": "cycle", "arrival": 0.5, "weights": [0, 2], "success": [0, 1]}
+    scenario = {
+        "slots": 2000,
+        "chains": {"cycle": {"transitions": [[0, 1], [1, 0]]}},
+        "topology": {"sink": "gw", "edges": [["m", "gw"], ["a", "gw"], ["b", "a"]]},
+        "sensors": [waking, {"name": "a", "arrival": 1}, {"name": "b", "arrival": 1}],
+    }
+    found = aos.run(scenario, policies=["end-to-end", "max-weight"]).results
+    assert found["end-to-end"].cost < 1.05 * found["max-weight"].cost
+
+
+def test_a_steep_penalty_does_not_give_one_flow_every_hop():
+    edges = [[str(n + 1), str(n)] for n in range(4)]
+    scenario = {"slots": 2000, "warmup": 200, "penalty": {"exponential": 2}}
+    scenario["topology"] = {"sink": "0", "edges": edges, "half_duplex": True}
+    scenario["sensors"] = [{"nodes": "all", "arrival": 1}]
+    found = aos.run(scenario, policies=["end-to-end", "frame"]).results
+    assert found["end-to-end"].cost < 1.05 * found["frame"].cost
