@@ -96,17 +96,21 @@ def _given_up(runs: Sequence[RunSums]) -> list[Notice]:
     return [Notice(NoticeKind.LONG_WAITS, text)]
 
 
-def _heavy_tails(sums: RunSums) -> list[Notice]:
+def has_heavy_tails(sums: RunSums) -> bool:
     """One sensor's losses can hold up another, and any chance can pile updates up."""
     rows = [row for row, sensor in enumerate(sums.sensors) if pays_exponentially(sensor)]
-    if sums.is_infinite or not rows:
-        return []
+    if not rows:
+        return False
     waits_for_updates = counts_aoi(sums.sensors) and any(map(is_random, sums.sensors))
     ages = sums.ages.runs()
     peak = (ages.first + ages.length - 1)[np.isin(ages.sensor, rows)].max(initial=0)
     highest_rate = max(sums.sensors[row].cost_of_age.values[0] for row in rows)
     is_steep = peak * highest_rate > _STEEP
-    if not (sums.has_losses or waits_for_updates or (is_steep and sums.has_chance)):
+    return bool(sums.has_losses or waits_for_updates or (is_steep and sums.has_chance))
+
+
+def _heavy_tails(sums: RunSums) -> list[Notice]:
+    if sums.is_infinite or not has_heavy_tails(sums):
         return []
     text = (
         "with an exponential penalty, rare long waits can make up most of the cost, so the "

@@ -24,7 +24,9 @@ class Setting(NamedTuple):
     """What decides which policies may beat a recommended one."""
 
     is_weighted_aos: bool
+    has_penalty: bool  # any but the linear one
     cells_interact: bool
+    capacity: int
 
 
 def always(_: Cell) -> bool:
@@ -48,6 +50,7 @@ class Bundled:
     aims_at_objective: Callable[[Cell], bool] = never  # in a cell that no other affects
     aims_at_objective_among_cells: Callable[[Cell], bool] = never
     rivals: Callable[[Setting], tuple[str, ...]] = lambda _: ()  # know no more, and may beat it
+    likely_winners: Callable[[Setting], tuple[str, ...]] = lambda _: ()  # to name with no trial
     needs_arrivals: bool = True  # whether it plans from the arrival rates
     reuse: Reuse = Reuse.EQUAL_CELLS
     draws_lots: bool = True  # to settle ties, or anything else

@@ -116,9 +116,8 @@ def run(
             for found in replications
         }
         for policy in study.policies:
-            if engines[policy.name] == "compiled":  # the other would take too long
-                least = polled if polled and policy.needs in POLLS_SUFFICE else bound.value
-                notes += better_rival(study, policy, plans, results, least)
+            least = polled if polled and policy.needs in POLLS_SUFFICE else bound.value
+            notes += better_rival(study, policy, engines[policy.name], plans, results, least)
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from aos_simpy._errors import AosError
+from aos_simpy._measures.diagnostics import has_heavy_tails
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.results import Results
 from aos_simpy._model import routing
@@ -24,25 +25,62 @@ MOST_HOPS = 100  # with more, the rivals' plans could take longer than the study
 WORTH_NAMING = 0.03  # the share of a policy's cost that a rival must save
 _QUICK_SLOTS = 10_000  # only the rivals that may still win go on
 _LONG_SLOTS = 100_000
+_MOST_HOP_SLOTS = 1_000_000  # with outages or a replay, where a trial takes all the study's slots
 _CLEAR = 1.5  # half intervals; one alone would mislead, as several rivals are tried
 
 
 def better_rival(
     scenario: Scenario,
     policy: Policy,
+    engine: str,
     plans: Plans,
     study_results: Mapping[str, Results],
     bound: float | None,
 ) -> list[Notice]:
-    """For a run on the compiled engine. `bound` holds for all policies that know no more."""
-    rivals_names = _rivals_of(scenario, policy)
+    """`engine` ran the policy. `bound` holds for all policies that know no more."""
     listed = {name: results.cost for name, results in study_results.items()}
     to_beat = listed[policy.name] * (1 - WORTH_NAMING)
-    names = [name for name in rivals_names if name not in listed]
-    is_shown_to_lose = any(listed.get(name, math.inf) < to_beat for name in rivals_names)
-    if not names or is_shown_to_lose or to_beat <= (bound or 0):
+    if not policy.bundled or to_beat <= (bound or 0):
         return []
+    setting, hops = _setting_and_hops(scenario)
+    rivals = policy.bundled.rivals(setting)
+    if any(listed.get(name, math.inf) < to_beat for name in rivals):  # the results show it
+        return []
+    if engine == "compiled" and _is_quick(scenario, hops) and can_be_rerun(scenario, policy):
+        return _by_trial(scenario, policy, [name for name in rivals if name not in listed], plans)
+    likely = policy.bundled.likely_winners(setting)
+    if not likely or any(name in listed for name in likely) or scenario.node_policies:
+        return []
+    text = (
+        f"in a scenario like this, {policy.name} can lose to {' or '.join(likely)}, with no need "
+        "to know more; no trial was made here, so compare them"
+    )
+    return [Notice(NoticeKind.BETTER_POLICY, text)]
 
+
+def _setting_and_hops(scenario: Scenario) -> tuple[Setting, int]:
+    hop_count = len(scenario.sensors)
+    cells_interact = False
+    if topology := scenario.topology:
+        hops = routing.find_hops(topology, routing.find_uplinks(topology))
+        hop_count = len(hops)
+        cells_interact = routing.cells_interact(topology, hops)
+    setting = Setting(
+        is_weighted_aos=is_weighted_aos(scenario.sensors),
+        has_penalty=any(sensor.cost_of_age.form != "linear" for sensor in scenario.sensors),
+        cells_interact=cells_interact,
+        capacity=scenario.capacity,
+    )
+    return setting, hop_count
+
+
+def _is_quick(scenario: Scenario, hops: int) -> bool:
+    return hops <= MOST_HOPS and (scenario.is_steady or hops * scenario.slots <= _MOST_HOP_SLOTS)
+
+
+def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans) -> list[Notice]:
+    if not names:
+        return []
     trial = replace(scenario, replications=1, precision=None, engine="compiled")
     if scenario.is_steady:
         trial = replace(trial, slots=_QUICK_SLOTS)
@@ -51,7 +89,7 @@ def better_rival(
     if rivals and scenario.is_steady:
         for found in (own, *rivals):
             found.go_on(_LONG_SLOTS)
-    winners = [rival for rival in rivals if _wins(rival, own)]
+    winners = [rival for rival in rivals if _wins(rival, own) and _is_surely_finite(rival)]
     if not winners:
         return []
     best = min(winners, key=_cost)
@@ -60,20 +98,6 @@ def better_rival(
         f"it cost {_cost(best):.4g} against {_cost(own):.4g}, in a trial of {own.slots:,} slots"
     )
     return [Notice(NoticeKind.BETTER_POLICY, text)]
-
-
-def _rivals_of(scenario: Scenario, policy: Policy) -> tuple[str, ...]:
-    if not policy.bundled or len(scenario.sensors) > MOST_HOPS:
-        return ()
-    topology = scenario.as_topology
-    hops = routing.find_hops(topology, routing.find_uplinks(topology))
-    if len(hops) > MOST_HOPS or not can_be_rerun(scenario, policy):
-        return ()
-    setting = Setting(
-        is_weighted_aos=is_weighted_aos(scenario.sensors),
-        cells_interact=routing.cells_interact(topology, hops),
-    )
-    return policy.bundled.rivals(setting)
 
 
 def _started(trial: Scenario, policy: Policy, plans: Plans) -> Replications:
@@ -87,6 +111,11 @@ def _that_can_run(trial: Scenario, names: Iterable[str], plans: Plans) -> list[R
         with contextlib.suppress(AosError):  # such as a plan past its limit
             started.append(_started(trial, Policy(name, plans=plans), plans))
     return [rival for rival in started if _cost(rival) < math.inf]
+
+
+def _is_surely_finite(found: Replications) -> bool:
+    """Under an exponential penalty, a run can show a finite cost where the long run has none."""
+    return found.policy.is_frame or not has_heavy_tails(found.runs[0])
 
 
 def _cost(found: Replications) -> float:

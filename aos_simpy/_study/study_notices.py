@@ -28,10 +28,13 @@ def better_policy(scenario: Scenario) -> list[Notice]:
         advice.append(
             "this network has relays, where the policy end-to-end usually does best; try it too"
         )
-    advice += [
-        f"{policy.name} is not recommended with relays, since each receiver polls with no regard "
-        "to the others; the policy frame needs to know less, and often does better"
-        for policy in policies
-        if policy.bundled and policy.needs == REPLIES
-    ]
+    for policy in policies:
+        if policy.bundled and policy.needs == REPLIES:
+            text = (
+                f"{policy.name} is not recommended with relays, since each receiver polls with no "
+                "regard to the others"
+            )
+            if not scenario.node_policies:  # which a frame does not allow
+                text += "; compare it with frame, which wins on some networks and loses on others"
+            advice.append(text)
     return [Notice(NoticeKind.BETTER_POLICY, text) for text in dict.fromkeys(advice)]

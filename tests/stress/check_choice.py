@@ -46,7 +46,7 @@ def _is_recommended(case):
         return False
     if case.policy == "lp-index":
         return _cells_are_apart(case)
-    if case.policy in ("near-stationary", "poll-index"):
+    if case.policy in ("near-stationary", "poll-index"):  # where cells share the air, too
         return not _has_relays(case)
     return case.policy in ("end-to-end", "frame")
 

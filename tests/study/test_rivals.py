@@ -1,6 +1,7 @@
 """Where a recommended policy loses to one that knows no more, the output names that one."""
 
 import re
+from itertools import product
 
 import pytest
 
@@ -51,6 +52,32 @@ def test_polls_are_not_recommended_with_relays():
 
 
 def test_a_rival_knows_no_more():
-    for record in BUNDLED.values():
-        for name in record.rivals(Setting(False, False)) + record.rivals(Setting(False, True)):
+    for record, flags in product(BUNDLED.values(), product([False, True], repeat=3)):
+        setting = Setting(*flags, capacity=1)
+        assert set(record.likely_winners(setting)) <= set(record.rivals(setting))
+        for name in record.rivals(setting):
             assert NEEDS.index(BUNDLED[name].needs) >= NEEDS.index(record.needs)
+
+
+def test_with_no_trial_the_likely_winners_are_named_until_they_are_compared():
+    alone = aos.run(BUSY, policies=["near-stationary"], engine="simpy")
+    assert "can lose to round-robin-pending or poll-index" in str(alone.warnings)
+    both = aos.run(BUSY, policies=["near-stationary", "poll-index"], engine="simpy")
+    assert "can lose" not in str(both.warnings)
+    assert both.best == "poll-index"
+
+
+def test_a_steep_penalty_on_a_long_line_names_the_frame():
+    line = {"sink": "0", "edges": [[str(n + 1), str(n)] for n in range(14)]}  # 105 hops
+    scenario = {"slots": 1000, "warmup": 200, "topology": line, "penalty": {"power": 4}}
+    scenario["sensors"] = [{"nodes": "all", "arrival": 1}]
+    assert "can lose to frame" in str(aos.run(scenario, policies=["end-to-end"]).warnings)
+    assert aos.run(scenario, policies=["end-to-end", "frame"]).best == "frame"
+
+
+def test_no_rival_is_named_whose_cost_may_be_infinite():
+    # Round-robin gives a hop one turn in 5 slots, and 0.4 * e^(0.3 * 5) is above 1.
+    line = {"sink": "0", "edges": LINE["edges"][:3], "half_duplex": True, "success": 0.6}
+    scenario = {"slots": 2000, "topology": line, "penalty": {"exponential": 0.3}}
+    scenario["sensors"] = [{"nodes": "all", "arrival": 0.5}]
+    assert not named(aos.run(scenario, policies=["frame"]))

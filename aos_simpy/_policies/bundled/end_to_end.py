@@ -14,6 +14,11 @@ def rivals(setting: Setting) -> tuple[str, ...]:
     return lp_index.rivals(setting)
 
 
+def likely_winners(setting: Setting) -> tuple[str, ...]:
+    """Its score looks at one slot, and a penalty may call for a cycle."""
+    return ("frame",) if setting.cells_interact and setting.has_penalty else ()
+
+
 POLICIES = [
     Bundled(
         name=end_to_end.NAME,
@@ -23,6 +28,7 @@ POLICIES = [
         aims_at_objective=always,
         aims_at_objective_among_cells=always,
         rivals=rivals,
+        likely_winners=likely_winners,
         scores_hops=True,
         colour="#882255",
         marker="h",
