@@ -28,7 +28,7 @@ class Slopes(NamedTuple):
 
     row: np.ndarray  # by hop: that of its penalty
     slots_left: np.ndarray  # by hop
-    is_convex: np.ndarray  # by penalty
+    is_exponential: np.ndarray  # by penalty
     feared: np.ndarray  # [penalty, age]: the cost after the wait that follows being passed over
     summed: np.ndarray  # [penalty, age]: the sum of the costs of all lower ages
     quiet_costs: np.ndarray  # by hop and state: see `_quiet_sum`
@@ -38,7 +38,7 @@ class Slopes(NamedTuple):
 NO_SLOPES = Slopes(
     row=np.zeros(0, np.int64),
     slots_left=np.zeros(0, np.int64),
-    is_convex=np.zeros(0, bool),
+    is_exponential=np.zeros(0, bool),
     feared=np.zeros((0, 1)),
     summed=np.zeros((0, 1)),
     quiet_costs=np.zeros(0),
@@ -71,7 +71,7 @@ def lay_out(
     return Slopes(
         row=np.array([rows[penalty] for penalty in penalties], dtype=np.int64),
         slots_left=np.array(slots_left, dtype=np.int64),
-        is_convex=np.array([penalty.is_convex for penalty in rows]),
+        is_exponential=np.array([penalty.form == "exponential" for penalty in rows]),
         feared=np.array(feared),
         summed=np.array(summed),
         quiet_costs=np.array(quiet_costs),
@@ -123,9 +123,10 @@ def slope(
 ) -> Any:
     """For numbers or arrays. `entry` is that of the hop and its state; the last three are ages."""
     row = slopes.row[hop]
-    # The receiver's update may reach the sink first. Were that ignored, a steep penalty would give
-    # the stalest flow every hop of its route at once.
-    at_sink = at_sink - slopes.is_convex[row] * (np.maximum(at_sink - at_receiver, 0) // 2)
+    # The receiver's update may reach the sink first. Were that ignored, an exponential would give
+    # the stalest flow every hop of its route at once. Under a power, ignoring it does better.
+    halfway = np.maximum(at_sink - at_receiver, 0) // 2
+    at_sink = at_sink - slopes.is_exponential[row] * halfway
     slots_left = slopes.slots_left[hop]
     last_age = slopes.summed.shape[1] - 1
     without = np.minimum(np.maximum(at_sink, 1) + slots_left, last_age)
