@@ -25,6 +25,8 @@ PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 # These are marked here because the files in tests/compatibility stay as they were released.
 LONG_RELEASED_CASES = ("test_the_same_numbers_for_the_same_seed[mesh with outages]",)
+# The folders and files whose runs try a recommended policy against its rivals, as users' runs do.
+WITH_TRIALS = {"stress", "compatibility", "test_docs.py", "test_rivals.py"}
 
 
 def pytest_itemcollected(item):
@@ -59,6 +61,16 @@ def _shared_plans(request):
         yield
     else:
         with sharing_plans():
+            yield
+
+
+@pytest.fixture(autouse=True)
+def _trials_only_where_they_count(request):
+    """A trial against rivals changes no figure, and often takes longer than the test's own run."""
+    if set(request.path.parts[-2:]) & WITH_TRIALS:
+        yield
+    else:
+        with mock.patch("aos_simpy._study.rivals._by_trial", return_value=[]):
             yield
 
 
