@@ -23,14 +23,14 @@ class Penalty:
     """`values` holds the power, the rate, the deadline, or the listed costs.
 
     `lag` is for a receiver's plan: it pays for an age that many slots later, at the sink.
-    Under AoI, `least_wait` of those slots pass before the update reaches its sender.
+    Of those slots, `lag_before` pass before an update reaches its sender.
     """
 
     form: str = "linear"
     values: tuple[float, ...] = ()
     age: str = "aos"
     lag: int = field(default=0, repr=False)
-    least_wait: int = field(default=0, repr=False)
+    lag_before: int = field(default=0, repr=False)
 
     def __call__(self, ages: np.ndarray) -> np.ndarray:
         if self.form == "linear":

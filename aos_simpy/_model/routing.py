@@ -242,8 +242,8 @@ def flow_over(sensor: SensorSpec, hop: Hop) -> SensorSpec:
     penalty = sensor.cost_of_age
     # A receiver cannot know the sink's age of a flow that waits at other wireless hops too.
     if penalty != LINEAR and hop.whole <= 1 and hop.route_slots > 1:
-        least_wait = hop.route_slots - hop.slots_left if penalty.age == "aoi" else 0
-        penalty = replace(penalty, lag=hop.route_slots - 1, least_wait=least_wait)
+        lag_before = hop.route_slots - hop.slots_left
+        penalty = replace(penalty, lag=hop.route_slots - 1, lag_before=lag_before)
         return changed(sensor, success=success, penalty=penalty)
     if success == sensor.success:
         return sensor

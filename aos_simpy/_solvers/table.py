@@ -144,7 +144,7 @@ def assemble(
 
 def least_waits(cell: Cell) -> np.ndarray:
     """By sensor: how old its updates are when they reach their sender, in a plan for AoI."""
-    return np.array([sensor.cost_of_age.least_wait for sensor in cell.sensors], dtype=np.int64)
+    return np.array([sensor.cost_of_age.lag_before for sensor in cell.sensors], dtype=np.int64)
 
 
 def constant_blocks(

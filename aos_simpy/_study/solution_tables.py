@@ -49,7 +49,7 @@ def _by_age(relaxation: Relaxation, table: AgeTable, title: str) -> pd.DataFrame
     states = []
     waiting_ages = []
     for sensor, depth in zip(cell.sensors, table.depth.clip(min=1), strict=True):
-        least = sensor.cost_of_age.least_wait
+        least = sensor.cost_of_age.lag_before
         names = relaxation.layout.state_names(sensor.chain)
         for waiting_age in range(least, least + depth):
             states += names

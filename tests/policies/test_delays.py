@@ -121,3 +121,22 @@ def test_a_frame_that_all_but_gives_a_sensor_up_says_so_behind_a_wire_too(delay)
     sensors = [{"count": 2, "arrival": 1, "weights": 20}, {"count": 6, "arrival": 1}]
     scenario = behind_a_wire(delay, sensors, penalty="deadline", deadline=3 + delay)
     assert "all but gives up" in str(aos.frame(scenario).warnings)
+
+
+@pytest.mark.parametrize("policy", ["lp-index", "whittle", "near-stationary", "optimal"])
+@pytest.mark.parametrize(
+    ("objective", "least_cost"),
+    [({"age": "aoi"}, 20), ({"penalty": "deadline", "deadline": 2}, 0)],
+)
+def test_a_wire_before_the_hop_does_not_delay_the_state(policy, objective, least_cost):
+    # Each sensor can be at its least age, which is 2, in the slots where its weight is 10.
+    edges = [{"source": name, "target": f"r{name}", "wired": True} for name in "ab"]
+    edges += [[f"r{name}", "gw"] for name in "ab"]
+    sensors = [
+        {"nodes": [name], "chain": "flip", "arrival": 1, "weights": weights}
+        for name, weights in (("a", [0, 10]), ("b", [10, 0]))
+    ]
+    scenario = {"slots": 200, "warmup": 20, "topology": {"sink": "gw", "edges": edges}}
+    scenario |= {"chains": {"flip": {"transitions": [[0, 1], [1, 0]], "shared": True}}}
+    found = aos.run(scenario | objective | {"sensors": sensors}, policies=[policy])
+    assert found.results[policy].cost == pytest.approx(least_cost)

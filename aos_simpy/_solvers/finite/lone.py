@@ -68,7 +68,7 @@ class LoneSensor:
     @cached_property
     def late_weights(self) -> np.ndarray:
         """Those expected when the sink pays."""
-        return np.linalg.matrix_power(self.transitions, self.penalty.lag) @ self.weights
+        return np.linalg.matrix_power(self.transitions, self._slots_ahead) @ self.weights
 
     @property
     def highest_costs(self) -> np.ndarray:
@@ -134,13 +134,20 @@ class LoneSensor:
         regrets = self.success * (ahead[aoi] - ahead[waiting_age])
         return regrets.clip(min=0)
 
+    @property
+    def _slots_ahead(self) -> int:
+        """Until the sink pays. A state is the origin's present one, however long its wire."""
+        return self.penalty.lag - self.penalty.lag_before
+
     @cached_property
     def _synchronized_cost(self) -> np.ndarray:
         """The sink pays for any update that arrives while this news is on its way."""
         penalties = self.penalty(np.arange(self.penalty.lag + 1))
         weights = self.weights
         cost = weights * penalties[0]
-        for penalty in penalties[1:]:
+        for penalty in penalties[1 : self._slots_ahead + 1]:
             cost = self.renews @ weights * penalty + self.stays_quiet @ cost
             weights = self.transitions @ weights
+        for penalty in penalties[self._slots_ahead + 1 :]:  # and for any that is still on the wire
+            cost = self.arrival * weights * penalty + (1 - self.arrival) * cost
         return cost
