@@ -128,7 +128,7 @@ class Routes:
         self.frame = lay_out_frame(self._timetable, self.flows.hops, [s.name for s in sensors])
 
         cells = routing.find_receivers(topology, hops, self._capacity)
-        self.notes = list(dict.fromkeys(self.notes + self.receivers.plan(self.flows, cells)))
+        self._add_notes(self.receivers.plan(self.flows, cells))
         self.state_source = self._state_sources()
         if self.receivers.is_scored.any():
             self.outlook = end_to_end.outlook(sensors, self.flows.hops, self.flows.target)
@@ -136,6 +136,13 @@ class Routes:
         self.offered = sum(receiver.cell.capacity for receiver in cells.values())
         self.hop_sums = HopSums(self.flows, cells)
         self._list_stations(cells)
+
+    def _add_notes(self, notes: list[Notice]) -> None:
+        """What is true of a detour's plan need not be true of the rest of the run."""
+        new = [note for note in notes if note not in self.notes]
+        if self._down:
+            new = [Notice(note.kind, f"while a link is down, {note.text}") for note in new]
+        self.notes = list(dict.fromkeys(self.notes + new))
 
     def _list_stations(self, cells: Mapping[Hashable, routing.Receiver]) -> None:
         """Enter each receiver, and what it must know, in the sums."""

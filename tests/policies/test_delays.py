@@ -140,3 +140,22 @@ def test_a_wire_before_the_hop_does_not_delay_the_state(policy, objective, least
     scenario |= {"chains": {"flip": {"transitions": [[0, 1], [1, 0]], "shared": True}}}
     found = aos.run(scenario | objective | {"sensors": sensors}, policies=[policy])
     assert found.results[policy].cost == pytest.approx(least_cost)
+
+
+def test_an_aoi_deadline_of_0_is_not_blamed_on_capacity():
+    sensors = [{"name": "a", "arrival": 0.5, "deadline": 0}, {"arrival": 1, "deadline": 1}]
+    scenario = {"capacity": 1, "age": "aoi", "penalty": "deadline", "sensors": sensors}
+    warnings = str(aos.solve(scenario).warnings)
+    assert "no update of 'a' can meet its deadline" in warnings
+    assert "gives up" not in warnings
+
+
+def test_a_warning_on_a_detour_says_when_it_holds():
+    edges = [["a", "gw"], {"source": "a", "target": "r", "wired": True, "delay": 6}, ["r", "gw"]]
+    outage = {"link": ["a", "gw"], "start": 10, "end": 50}
+    scenario = {"slots": 200, "warmup": 100, "penalty": "deadline", "deadline": 3}
+    scenario["topology"] = {"sink": "gw", "edges": edges, "outages": [outage]}
+    found = aos.run(scenario | {"sensors": [{"name": "a", "arrival": 0.5}]}, policies=["lp-index"])
+    assert found.results["lp-index"].cost == 0
+    [warning] = [note for note in found.warnings if "can meet its deadline" in note]
+    assert "while a link is down" in warning

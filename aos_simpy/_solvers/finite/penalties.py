@@ -13,6 +13,7 @@ from aos_simpy._model.objective import counts_aoi
 from aos_simpy._notices import ALWAYS_LATE, PlanNote
 from aos_simpy._solvers.arms import Layout
 from aos_simpy._solvers.finite.kinds import Kind, make_kinds, most_states, too_large
+from aos_simpy._solvers.finite.lone import LoneSensor
 from aos_simpy._solvers.finite.mdp import HIGHEST_COST, Outcome, solve_arms
 from aos_simpy._solvers.finite.penalty_tables import index_table, is_idle, request_table
 from aos_simpy._solvers.pricing import Equilibrium
@@ -69,14 +70,8 @@ def _given_up(kind: Kind, found: Equilibrium) -> float:
 
 def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tuple[PlanNote, ...]:
     """On the sensors that a bounded penalty leaves out."""
-    too_far = []
-    abandoned = []
-    for kind in kinds:
-        penalty = kind.sensor.penalty
-        if penalty.lag and penalty.is_bounded and kind.sensor.last_bend <= 1:
-            too_far.append(kind)  # neither capacity nor weight would put its updates on time
-        elif given_up[kind.place]:
-            abandoned.append(kind)
+    too_far = [kind for kind in kinds if _is_always_late(kind.sensor)]
+    abandoned = [kind for kind in kinds if given_up[kind.place] and not _is_hopeless(kind.sensor)]
     notes = []
     if late := [kind for kind in too_far if kind.sensor.penalty.form == "deadline"]:
         notes.append(PlanNote(ALWAYS_LATE, _positions(cell, late)))
@@ -88,6 +83,17 @@ def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tupl
         )
         notes.append(PlanNote(template, _positions(cell, abandoned)))
     return tuple(notes)
+
+
+def _is_always_late(sensor: LoneSensor) -> bool:
+    """Whether its penalty has stopped rising by the time that an update can reach the sink."""
+    return sensor.penalty.is_bounded and sensor.last_bend <= 1
+
+
+def _is_hopeless(sensor: LoneSensor) -> bool:
+    """Under AoS, even a late update saves the cost of the slots until the next one."""
+    always_ages = sensor.penalty.age == "aoi" or bool((sensor.arrival == 1).all())
+    return always_ages and _is_always_late(sensor)
 
 
 def _loose_notes(cell: Cell, kinds: Sequence[Kind], found: Equilibrium) -> tuple[PlanNote, ...]:
