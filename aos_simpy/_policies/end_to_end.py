@@ -23,7 +23,7 @@ from aos_simpy._policies.penalty_slopes import NO_SLOPES, Slopes, slope
 NAME = "end-to-end"
 _RAREST = 1e-9  # a floor on arrival probabilities, which are divided by
 _CUT_OFF = 1e-30  # hops before a failed link go on, but take no airtime from the others
-_LATER_SHARE = 0.5  # of the weight in later slots; a chain of two states that last never needs it
+_TOO_LITTLE = 0.5  # the weight on landing, as a share of that in the slots which follow
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 
 
@@ -99,8 +99,11 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarr
 def _worth(sensor: SensorSpec, hop: Hop) -> np.ndarray:
     """The weight expected on reaching the sink * success * the route's hops / hops left²."""
     weight = _steps(sensor.chain, hop.slots_left) @ sensor.weights
-    # An update also serves later slots. In a cycle of states, it may always land where weight is 0.
-    weight = np.maximum(weight, _LATER_SHARE * _mean_steps(sensor.chain) @ weight)
+    # In a cycle of states, updates may always land where the weight is 0. They serve later slots.
+    later = _mean_steps(sensor.chain) @ weight
+    deliveries = sensor.chain.stationary * hop_success(sensor, hop)
+    if deliveries @ weight < _TOO_LITTLE * (deliveries @ later):
+        weight = later
     if not hop.reaches_sink:
         weight = weight * _CUT_OFF
     return weight * hop_success(sensor, hop) * hop.whole / hop.left**2

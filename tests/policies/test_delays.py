@@ -145,7 +145,7 @@ def test_a_wire_before_the_hop_does_not_delay_the_state(policy, objective, least
 def test_an_aoi_deadline_of_0_is_not_blamed_on_capacity():
     sensors = [{"name": "a", "arrival": 0.5, "deadline": 0}, {"arrival": 1, "deadline": 1}]
     scenario = {"capacity": 1, "age": "aoi", "penalty": "deadline", "sensors": sensors}
-    warnings = str(aos.solve(scenario).warnings)
+    warnings = str(aos.run(scenario | {"slots": 200}, policies=["lp-index"]).warnings)
     assert "no update of 'a' can meet its deadline" in warnings
     assert "gives up" not in warnings
 
