@@ -26,7 +26,7 @@ class Setting(NamedTuple):
     is_weighted_aos: bool
     has_penalty: bool  # any but the linear one
     cells_interact: bool
-    capacity: int
+    capacity: int  # the least of any receiver
 
 
 def always(_: Cell) -> bool:

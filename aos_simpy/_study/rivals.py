@@ -61,15 +61,19 @@ def better_rival(
 def _setting_and_hops(scenario: Scenario) -> tuple[Setting, int]:
     hop_count = len(scenario.sensors)
     cells_interact = False
+    capacity = scenario.capacity
     if topology := scenario.topology:
         hops = routing.find_hops(topology, routing.find_uplinks(topology))
         hop_count = len(hops)
         cells_interact = routing.cells_interact(topology, hops)
+        receivers = {hop.link.receiver for hop in hops if hop.is_on_air}
+        capacities = (topology.nodes[name].capacity or scenario.capacity for name in receivers)
+        capacity = min(capacities, default=capacity)
     setting = Setting(
         is_weighted_aos=is_weighted_aos(scenario.sensors),
         has_penalty=any(sensor.cost_of_age.form != "linear" for sensor in scenario.sensors),
         cells_interact=cells_interact,
-        capacity=scenario.capacity,
+        capacity=capacity,
     )
     return setting, hop_count
 

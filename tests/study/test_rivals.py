@@ -81,3 +81,12 @@ def test_no_rival_is_named_whose_cost_may_be_infinite():
     scenario = {"slots": 2000, "topology": line, "penalty": {"exponential": 0.3}}
     scenario["sensors"] = [{"nodes": "all", "arrival": 0.5}]
     assert not named(aos.run(scenario, policies=["frame"]))
+
+
+@pytest.mark.parametrize(("own", "default", "is_named"), [(1, 3, True), (3, 1, False)])
+def test_likely_winners_go_by_the_stations_own_capacity(own, default, is_named):
+    topology = {"sink": "gw", "nodes": {"gw": {"capacity": own}}, "edges": []}
+    scenario = {"capacity": default, "slots": 300, "topology": topology}
+    scenario["sensors"] = [{"count": 8, "at": "gw", "arrival": 1, "success": 0.5}]
+    found = aos.run(scenario, policies=["near-stationary"], engine="simpy")
+    assert ("can lose to" in str(found.warnings)) == is_named
