@@ -77,7 +77,7 @@ def check_plan(runner, path, reference, tally):
     options = {"target": target, "policy": case.policy, "progress": False}
     found = aos.plan(path, {"max_slots": 20_000}, **options)
     tally["plans"] += 1
-    if advice := re.search(r"try (--station .*)\.$", found.finding):
+    if advice := re.search(r"try (--station .*?)\.(?: [A-Z]|$)", found.finding):
         station = shlex.split(advice[1])[1]
         if aos.plan(path, {"max_slots": 20_000}, station=station, **options).capacity is None:
             raise Fault("advice", f"{advice[1]} does not reach the target, {target:.6g}")
