@@ -128,13 +128,23 @@ def typical_age(runs: Sequence[RunSums]) -> float:
     mean_age = first.ages.totals(len(cost)) / slots
     if first.objective:
         if counts_aoi(first.sensors):
-            mean_age = first.by_sensor["mean_aoi"] / slots
+            # A short run may have met only short gaps between updates.
+            gaps = [_mean_gap(sensor) for sensor in first.sensors]
+            mean_age = np.maximum(first.by_sensor["mean_aoi"] / slots, gaps)
         unheard = {sensor.name for sensor in _long_unheard(runs)}  # their cost is constant
         mean_age[[sensor.name in unheard for sensor in first.sensors]] = 0
         penalties = (sensor.cost_of_age for sensor in first.sensors)
         highest_that_counts = [p.last_bend if p.is_bounded else np.inf for p in penalties]
         mean_age = np.minimum(mean_age, highest_that_counts)
     return float(mean_age @ (cost / cost.sum())) if cost.any() else 0
+
+
+def _mean_gap(sensor: SensorSpec) -> float:
+    """Between its updates, in slots; 0 if that is not known, or it has none."""
+    if sensor.external or sensor.arrival is None:
+        return 0
+    rate = float(sensor.chain.stationary @ sensor.arrival)
+    return 1 / rate if rate else 0
 
 
 def _short_batches(runs: Sequence[RunSums]) -> Iterator[Cause]:

@@ -166,3 +166,12 @@ def test_a_node_named_all_is_not_taken_for_every_node_in_silence():
     with pytest.warns(aos.AosWarning, match=r'write \["all"\]'):
         assert len(aos.run(scenario, policies=["max-age"]).sensors) == 2
     assert len(aos.run(scenario, {"sensors.0.at": ["all"]}, policies=["max-age"]).sensors) == 1
+
+
+def test_the_slots_that_rare_updates_call_for_under_aoi_are_enough():
+    sensors = [{"name": "n9", "arrival": 0.1}, {"name": "n8", "arrival": 0.002}]
+    scenario = {"seed": 1215, "slots": 3000, "replications": 3, "capacity": 3, "age": "aoi"}
+    scenario |= {"sensors": sensors, "policies": ["max-age"]}
+    advice = re.search(r"it takes about ([\d,]+) slots", str(aos.run(scenario).warnings))
+    longer = aos.run(scenario, {"slots": int(advice[1].replace(",", ""))})
+    assert "too short" not in str(longer.warnings)
