@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from aos_simpy._errors import AosError
-from aos_simpy._measures.diagnostics import has_heavy_tails
+from aos_simpy._measures.diagnostics import ENOUGH_STARTS, has_heavy_tails
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.results import Results
 from aos_simpy._model import routing
@@ -20,6 +20,7 @@ from aos_simpy._policies.record import Setting
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.replications import Replications
 from aos_simpy._study.runs import can_be_rerun, prepare
+from aos_simpy._study.starts import phases_to_run, ties_may_lock
 
 MOST_HOPS = 100  # with more, the rivals' plans could take longer than the study
 WORTH_NAMING = 0.03  # the share of a policy's cost that a rival must save
@@ -85,21 +86,24 @@ def _is_quick(scenario: Scenario, hops: int) -> bool:
 def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans) -> list[Notice]:
     if not names:
         return []
-    trial = replace(scenario, replications=1, precision=None, engine="compiled")
+    depends_on_start = phases_to_run(scenario, policy) is None or ties_may_lock(scenario, policy)
+    starts = ENOUGH_STARTS if depends_on_start else 1
+    trial = replace(scenario, replications=starts, precision=None, engine="compiled")
     if scenario.is_steady:
         trial = replace(trial, slots=_QUICK_SLOTS)
     own = _started(trial, policy, plans)
     rivals = [rival for rival in _that_can_run(trial, names, plans) if _may_win(rival, own)]
-    if rivals and scenario.is_steady:
+    if rivals and scenario.is_steady and not depends_on_start:  # or its starts have as many slots
         for found in (own, *rivals):
             found.go_on(_LONG_SLOTS)
-    winners = [rival for rival in rivals if _wins(rival, own) and _is_surely_finite(rival)]
+    winners = [rival for rival in rivals if _wins(rival, own) and _is_sound(rival)]
     if not winners:
         return []
     best = min(winners, key=_cost)
+    slots = starts * own.slots
     text = (
         f"{best.policy.name} does better here than {policy.name}, and needs to know no more: "
-        f"it cost {_cost(best):.4g} against {_cost(own):.4g}, in a trial of {own.slots:,} slots"
+        f"it cost {_cost(best):.4g} against {_cost(own):.4g}, in a trial of {slots:,} slots"
     )
     return [Notice(NoticeKind.BETTER_POLICY, text)]
 
@@ -117,9 +121,12 @@ def _that_can_run(trial: Scenario, names: Iterable[str], plans: Plans) -> list[R
     return [rival for rival in started if _cost(rival) < math.inf]
 
 
-def _is_surely_finite(found: Replications) -> bool:
-    """Under an exponential penalty, a run can show a finite cost where the long run has none."""
-    return found.policy.is_frame or not has_heavy_tails(found.runs[0])
+def _is_sound(found: Replications) -> bool:
+    """Whether its cost in the trial is one that the user can expect."""
+    first = found.runs[0]
+    # Under an exponential penalty, a run can show a finite cost where the long run has none.
+    is_finite = found.policy.is_frame or not has_heavy_tails(first)
+    return is_finite and first.covers_phases and not found.doubts()
 
 
 def _cost(found: Replications) -> float:

@@ -90,3 +90,17 @@ def test_likely_winners_go_by_the_stations_own_capacity(own, default, is_named):
     scenario["sensors"] = [{"count": 8, "at": "gw", "arrival": 1, "success": 0.5}]
     found = aos.run(scenario, policies=["near-stationary"], engine="simpy")
     assert ("can lose to" in str(found.warnings)) == is_named
+
+
+def test_no_rival_is_named_that_wins_only_in_the_phases_of_one_seed():
+    chains = {"cycle": {"transitions": [[0, 1, 0], [0, 0, 1], [1, 0, 0]]}}
+    weights = {"n11": [3, 1, 1], "n10": [20, 1, 1], "n9": 2}
+    sensors = [
+        {"name": n, "chain": "cycle", "arrival": 1, "weights": w} for n, w in weights.items()
+    ]
+    scenario = {"seed": 1092, "slots": 600, "capacity": 1, "penalty": {"power": 2}}
+    scenario |= {"chains": chains, "sensors": sensors}
+    both = ["poll-index", "round-robin"]
+    assert aos.run(scenario, policies=both).best == "round-robin"
+    assert aos.run(scenario, {"replications": 30}, policies=both).best == "poll-index"
+    assert not named(aos.run(scenario, policies=["poll-index"]))
