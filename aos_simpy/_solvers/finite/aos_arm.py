@@ -78,7 +78,7 @@ def _mdp(sensor: LoneSensor, price_state: np.ndarray, cap: int) -> Mdp:
 
 def _moves(sensor: LoneSensor, cases: list[tuple[np.ndarray, np.ndarray]]) -> Moves:
     """Each case is the next ages, by whether an update arrives, and its chance by state."""
-    arrival = sensor.arrival
+    arrival = sensor.arrival_at_sender
     state, following = sensor.transitions.nonzero()
     step = sensor.transitions[state, following]
     parts = []

@@ -76,9 +76,20 @@ class LoneSensor:
         return HIGHEST_COST * self.unit * self.late_weights
 
     @cached_property
+    def arrival_at_sender(self) -> np.ndarray:
+        """By the present state. An update that comes off a wire arose in an earlier one."""
+        if not self.penalty.lag_before:
+            return self.arrival
+        since = np.linalg.matrix_power(self.transitions, self.penalty.lag_before)
+        arrivals = (self.stationary * self.arrival) @ since
+        return self._given_state(arrivals, otherwise=self.arrival).clip(max=1)
+
+    @cached_property
     def renews(self) -> np.ndarray:
         """[state, next state]: the chance of that step, with an arrival."""
-        arrival = self.arrival if self.stationary @ self.arrival else self.arrival + _RAREST
+        arrival = self.arrival_at_sender
+        if not self.stationary @ arrival:
+            arrival = arrival + _RAREST
         return arrival[:, None] * self.transitions
 
     @cached_property
@@ -146,8 +157,20 @@ class LoneSensor:
         weights = self.weights
         cost = weights * penalties[0]
         for penalty in penalties[1 : self._slots_ahead + 1]:
-            cost = self.renews @ weights * penalty + self.stays_quiet @ cost
             weights = self.transitions @ weights
-        for penalty in penalties[self._slots_ahead + 1 :]:  # and for any that is still on the wire
-            cost = self.arrival * weights * penalty + (1 - self.arrival) * cost
-        return cost
+            cost = self.arrival * weights * penalty + (1 - self.arrival) * (self.transitions @ cost)
+        if not self.penalty.lag_before:
+            return cost
+
+        # It pays for the oldest update that is still on the wire instead, if there is one.
+        none_yet = self.stationary
+        paid = np.zeros(self.states)
+        for penalty in penalties[: self._slots_ahead : -1]:
+            paid = (paid + none_yet * self.arrival * penalty) @ self.transitions
+            none_yet = (none_yet * (1 - self.arrival)) @ self.transitions
+        return self._given_state(paid * weights + none_yet * cost, otherwise=cost)
+
+    def _given_state(self, joint: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+        """From a mean over all slots to one over each state's, for the states that recur."""
+        recurs = self.stationary > 0
+        return np.divide(joint, self.stationary, out=otherwise.astype(float), where=recurs)
