@@ -11,8 +11,8 @@ from aos_simpy._errors import AosWarning, some
 
 # Plans and frames both find this.
 ALWAYS_LATE = (
-    "no update of {} can meet its deadline: on these routes it takes longer than that to reach "
-    "the sink"
+    "no update of {} can meet its deadline: even with no wait, it takes longer than that to "
+    "reach the sink"
 )
 
 

@@ -142,6 +142,17 @@ def test_a_wire_before_the_hop_does_not_delay_the_state(policy, objective, least
     assert found.results[policy].cost == pytest.approx(least_cost)
 
 
+@pytest.mark.parametrize(
+    ("delay", "objective"),
+    [(20, {"penalty": "deadline", "deadline": 3}), (0, {"age": "aoi", "penalty": [0, 1, 1]})],
+)
+def test_capacity_is_not_blamed_for_a_cost_that_it_cannot_lower(delay, objective):
+    always_late = {"name": "late", "arrival": 0.9, "penalty": objective["penalty"]}
+    scenario = behind_a_wire(delay, [always_late, {"arrival": 1}], slots=200, **objective)
+    scenario["penalty"] = "linear"
+    assert "gives up" not in str(aos.run(scenario, policies=["lp-index"]).warnings)
+
+
 def test_an_aoi_deadline_of_0_is_not_blamed_on_capacity():
     sensors = [{"name": "a", "arrival": 0.5, "deadline": 0}, {"arrival": 1, "deadline": 1}]
     scenario = {"capacity": 1, "age": "aoi", "penalty": "deadline", "sensors": sensors}
@@ -159,3 +170,21 @@ def test_a_warning_on_a_detour_says_when_it_holds():
     assert found.results["lp-index"].cost == 0
     [warning] = [note for note in found.warnings if "can meet its deadline" in note]
     assert "while a link is down" in warning
+
+
+@pytest.mark.parametrize(
+    ("transitions", "objective"),
+    [
+        ([[0.9, 0.1], [0.3, 0.7]], {"penalty": {"power": 2}}),
+        ([[0, 1], [1, 0]], {"penalty": "deadline", "deadline": 7}),
+    ],
+)
+def test_updates_on_a_wire_arose_in_earlier_states(transitions, objective):
+    pytest.importorskip("numba")
+    edges = [{"source": name, "target": f"r{name}", "wired": True, "delay": 4} for name in "abcdef"]
+    edges += [[f"r{name}", "gw"] for name in "abcdef"]
+    sensor = {"nodes": list("abcdef"), "chain": "c", "arrival": [0.8, 0.02], "weights": [1, 20]}
+    scenario = {"slots": 20_000, "warmup": 50, "topology": {"sink": "gw", "edges": edges}}
+    scenario |= {"chains": {"c": {"transitions": transitions}}, "sensors": [sensor]}
+    found = aos.run(scenario | objective, policies=["lp-index", "max-weight-predicted"]).results
+    assert found["lp-index"].cost < 1.03 * found["max-weight-predicted"].cost

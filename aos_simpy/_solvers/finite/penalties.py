@@ -87,13 +87,15 @@ def _notes(cell: Cell, kinds: Sequence[Kind], given_up: Sequence[float]) -> tupl
 
 def _is_always_late(sensor: LoneSensor) -> bool:
     """Whether its penalty has stopped rising by the time that an update can reach the sink."""
-    return sensor.penalty.is_bounded and sensor.last_bend <= 1
+    penalty = sensor.penalty
+    soonest, at_last = penalty(np.array([penalty.lag + 1, penalty.last_bend]))
+    return penalty.is_bounded and bool(soonest == at_last)
 
 
 def _is_hopeless(sensor: LoneSensor) -> bool:
-    """Under AoS, even a late update saves the cost of the slots until the next one."""
+    """Under AoS, a late update with no lag still saves the cost of the slots until the next."""
     always_ages = sensor.penalty.age == "aoi" or bool((sensor.arrival == 1).all())
-    return always_ages and _is_always_late(sensor)
+    return (always_ages or sensor.penalty.lag > 0) and _is_always_late(sensor)
 
 
 def _loose_notes(cell: Cell, kinds: Sequence[Kind], found: Equilibrium) -> tuple[PlanNote, ...]:
