@@ -23,7 +23,8 @@ from aos_simpy._policies.penalty_slopes import NO_SLOPES, Slopes, slope
 NAME = "end-to-end"
 _RAREST = 1e-9  # a floor on arrival probabilities, which are divided by
 _CUT_OFF = 1e-30  # hops before a failed link go on, but take no airtime from the others
-_TOO_LITTLE = 0.5  # the weight on landing, as a share of that in the slots which follow
+_LASTS = 0.5  # a state lasts if its chance of staying is at least this
+_LATER_SHARE = 0.5  # of the mean weight in the slots after an update lands
 _LEAST = 1e-300  # a flow with no weight still takes room that nobody wants
 
 
@@ -99,11 +100,9 @@ def outlook(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarr
 def _worth(sensor: SensorSpec, hop: Hop) -> np.ndarray:
     """The weight expected on reaching the sink * success * the route's hops / hops left²."""
     weight = _steps(sensor.chain, hop.slots_left) @ sensor.weights
-    # In a cycle of states, updates may always land where the weight is 0. They serve later slots.
-    later = _mean_steps(sensor.chain) @ weight
-    deliveries = sensor.chain.stationary * hop_success(sensor, hop)
-    if deliveries @ weight < _TOO_LITTLE * (deliveries @ later):
-        weight = later
+    if sensor.chain.transitions.diagonal().min() < _LASTS:
+        # Its updates may always land in a passing state of weight 0. They serve later slots too.
+        weight = np.maximum(weight, _LATER_SHARE * _mean_steps(sensor.chain) @ weight)
     if not hop.reaches_sink:
         weight = weight * _CUT_OFF
     return weight * hop_success(sensor, hop) * hop.whole / hop.left**2

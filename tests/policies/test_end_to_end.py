@@ -176,3 +176,16 @@ def test_a_steep_penalty_does_not_give_one_flow_every_hop():
     scenario["sensors"] = [{"nodes": "all", "arrival": 1}]
     found = aos.run(scenario, policies=["end-to-end", "frame"]).results
     assert found["end-to-end"].cost < 1.05 * found["frame"].cost
+
+
+def test_a_cycle_with_weight_in_one_state_is_served_before_that_state():
+    rare = {"name": "m", "chain": "cycle", "arrival": 0.5, "weights": [0] * 7 + [8]}
+    rare["success"] = [1] * 6 + [0.6, 1]
+    scenario = {
+        "slots": 2000,
+        "chains": {"cycle": {"transitions": np.roll(np.eye(8), 1, axis=1).tolist(), "initial": 0}},
+        "topology": {"sink": "gw", "edges": [["m", "gw"], ["a", "gw"], ["b", "a"]]},
+        "sensors": [rare, {"name": "a", "arrival": 1}, {"name": "b", "arrival": 1}],
+    }
+    found = aos.run(scenario, policies=["end-to-end", "max-age"]).results
+    assert found["end-to-end"].cost < 1.05 * found["max-age"].cost
