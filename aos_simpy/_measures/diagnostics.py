@@ -128,9 +128,9 @@ def typical_age(runs: Sequence[RunSums]) -> float:
     mean_age = first.ages.totals(len(cost)) / slots
     if first.objective:
         if counts_aoi(first.sensors):
-            # A short run may have met only short gaps between updates.
-            gaps = [_mean_gap(sensor) for sensor in first.sensors]
-            mean_age = np.maximum(first.by_sensor["mean_aoi"] / slots, gaps)
+            mean_age = first.by_sensor["mean_aoi"] / slots
+            if first.entries:  # it draws from the model, and may have met only short gaps so far
+                mean_age = np.maximum(mean_age, [_mean_gap(sensor) for sensor in first.sensors])
         unheard = {sensor.name for sensor in _long_unheard(runs)}  # their cost is constant
         mean_age[[sensor.name in unheard for sensor in first.sensors]] = 0
         penalties = (sensor.cost_of_age for sensor in first.sensors)

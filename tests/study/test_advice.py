@@ -175,3 +175,10 @@ def test_the_slots_that_rare_updates_call_for_under_aoi_are_enough():
     advice = re.search(r"it takes about ([\d,]+) slots", str(aos.run(scenario).warnings))
     longer = aos.run(scenario, {"slots": int(advice[1].replace(",", ""))})
     assert "too short" not in str(longer.warnings)
+
+
+def test_a_replay_is_not_too_short_for_a_rate_that_its_log_replaces(write):
+    log = write("time,sensor\n" + "".join(f"{slot},a\n" for slot in range(0, 2000, 2)), "log.csv")
+    scenario = {"capacity": 1, "age": "aoi", "replay": {"file": str(log), "slot": 1}}
+    scenario["sensors"] = [{"name": "a", "arrival": 0.01}]
+    assert "too short" not in str(aos.run(scenario, policies=["max-age"]).warnings)
