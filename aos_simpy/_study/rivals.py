@@ -86,21 +86,22 @@ def _is_quick(scenario: Scenario, hops: int) -> bool:
 def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans) -> list[Notice]:
     if not names:
         return []
-    depends_on_start = phases_to_run(scenario, policy) is None or ties_may_lock(scenario, policy)
+    phases = phases_to_run(scenario, policy)
+    depends_on_start = phases is None or ties_may_lock(scenario, policy)
     starts = ENOUGH_STARTS if depends_on_start else 1
     trial = replace(scenario, replications=starts, precision=None, engine="compiled")
     if scenario.is_steady:
-        trial = replace(trial, slots=_QUICK_SLOTS)
+        trial = replace(trial, slots=_QUICK_SLOTS // (phases or 1))
     own = _started(trial, policy, plans)
     rivals = [rival for rival in _that_can_run(trial, names, plans) if _may_win(rival, own)]
     if rivals and scenario.is_steady and not depends_on_start:  # or its starts have as many slots
         for found in (own, *rivals):
-            found.go_on(_LONG_SLOTS)
+            found.go_on(_LONG_SLOTS // (phases or 1))
     winners = [rival for rival in rivals if _wins(rival, own) and _is_sound(rival)]
     if not winners:
         return []
     best = min(winners, key=_cost)
-    slots = starts * own.slots
+    slots = starts * (phases or 1) * own.slots
     text = (
         f"{best.policy.name} does better here than {policy.name}, and needs to know no more: "
         f"it cost {_cost(best):.4g} against {_cost(own):.4g}, in a trial of {slots:,} slots"
