@@ -49,8 +49,12 @@ def test_a_first_state_fixes_the_phase():
 
 @pytest.mark.long
 def test_a_first_state_fixes_the_phase_of_a_frame():
+    """A design meets that phase, and the meter waits one slot. In other phases it waits more."""
     scenarios = [meter_and_others(initial=state) for state in range(4)]
-    assert sorted(aos.frame(s, length=4).cost for s in scenarios) == [25, 30, 37.5, 47.5]
+    frames = [aos.frame(s, length=4) for s in scenarios]
+    assert [found.cost for found in frames] == [25] * 4
+    costs = [aos.run(s, policies=[frames[0]]).summary["cost"].item() for s in scenarios]
+    assert sorted(costs) == [25, 30, 37.5, 47.5]
 
 
 def test_every_combination_of_private_phases_is_run(tmp_path):
