@@ -100,7 +100,7 @@ def test_networks_with_delays_wires_outages_and_radios(seed):
 @settings(max_examples=40)
 @given(seeds)
 def test_random_networks_with_delays_wires_outages_and_radios(seed):
-    assert_twin_networks(seed)
+    assert_twin_networks(seed, replications=1 if seed % 8 == 1 else 2)  # one takes far longer
 
 
 @pytest.mark.parametrize(

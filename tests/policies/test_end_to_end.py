@@ -132,7 +132,7 @@ def test_under_aoi_it_is_as_good_as_max_weight_on_one_channel(slots):
         {"name": f"s{n}", "arrival": arrival, "weights": weight}
         for n, (arrival, weight) in enumerate([(1, 4), (1, 1), (0.5, 1), (0.2, 4), (0.05, 1)] * 2)
     ]
-    cell = {"capacity": 1, "sensors": sensors, "age": "aoi", "slots": slots}
+    cell = {"capacity": 1, "sensors": sensors, "age": "aoi", "slots": slots, "engine": "auto"}
     edges = [[sensor["name"], "xy"[n % 2]] for n, sensor in enumerate(sensors)]
     network = cell | {
         "topology": {"sink": ["x", "y"], "edges": edges, "interference": "all"},
