@@ -52,6 +52,11 @@ class Penalty:
         return len(self.values) - 1 if self.form == "list" else 0
 
     @property
+    def last_bend_at_receiver(self) -> int:
+        """The age there that the sink will see as `last_bend`."""
+        return max(self.last_bend - self.lag, 0)
+
+    @property
     def is_straight_at_last(self) -> bool:
         """Whether the cost is a straight line from `last_bend` on."""
         return self.form not in ("power", "exponential")

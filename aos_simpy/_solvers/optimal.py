@@ -208,7 +208,7 @@ def _first_caps(cell: Cell) -> np.ndarray:
         if not threshold:  # it has no weight
             continue
         penalty = sensor.cost_of_age
-        last_bend = max(penalty.last_bend - penalty.lag, 0)
+        last_bend = penalty.last_bend_at_receiver
         usual = threshold + turn + _run_length(sensor, sensor.success, _RARE_RUN)
         if penalty.age == "aoi":
             own[_WAIT] = min(usual, _MOST_FIRST_GAP)

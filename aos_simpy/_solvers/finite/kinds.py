@@ -138,7 +138,7 @@ def _longest_run(sensor: SensorSpec, chance: tuple[float, ...]) -> int:
 def _likely_states(cell: Cell, sensor: SensorSpec) -> int:
     """Of its ages, once the cap has grown."""
     penalty = sensor.cost_of_age
-    cap = max(penalty.last_bend - penalty.lag, 0) + 1
+    cap = penalty.last_bend_at_receiver + 1
     can_grow = sensor.mean_weight and not penalty.is_bounded
     if penalty.age == "aos":
         return cap + 1 + (_longest_run(sensor, sensor.success) if can_grow else 0)

@@ -55,7 +55,7 @@ class LoneSensor:
 
     @property
     def last_bend(self) -> int:
-        return max(self.penalty.last_bend - self.penalty.lag, 0)
+        return self.penalty.last_bend_at_receiver
 
     @property
     def unit(self) -> float:
