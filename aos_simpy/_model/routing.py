@@ -31,6 +31,16 @@ class Hop:
     reaches_sink: bool = True  # whether this link and all after it are up
 
     @property
+    def lag(self) -> int:
+        """The slots that its route takes, besides this hop's own one."""
+        return self.route_slots - 1
+
+    @property
+    def lag_before(self) -> int:
+        """Those of them that come before this hop."""
+        return self.route_slots - self.slots_left
+
+    @property
     def is_on_air(self) -> bool:
         """Whether it can be granted."""
         return self.is_up and not self.link.wired
@@ -241,9 +251,8 @@ def flow_over(sensor: SensorSpec, hop: Hop) -> SensorSpec:
     success = hop_success(sensor, hop)
     penalty = sensor.cost_of_age
     # A receiver cannot know the sink's age of a flow that waits at other wireless hops too.
-    if penalty != LINEAR and hop.whole <= 1 and hop.route_slots > 1:
-        lag_before = hop.route_slots - hop.slots_left
-        penalty = replace(penalty, lag=hop.route_slots - 1, lag_before=lag_before)
+    if penalty != LINEAR and hop.whole <= 1 and hop.lag:
+        penalty = replace(penalty, lag=hop.lag, lag_before=hop.lag_before)
         return changed(sensor, success=success, penalty=penalty)
     if success == sensor.success:
         return sensor

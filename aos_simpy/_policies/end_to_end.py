@@ -148,7 +148,7 @@ def _delays(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarr
         after[route] = before[last] - before[route]
         goal[route] = target[last]
     for place, hop in enumerate(hops):
-        hops_behind = hop.route_slots - hop.slots_left - before[place]
+        hops_behind = hop.lag_before - before[place]
         before[place] += _hops_forgiven(sensors[hop.origin], hops_behind, hop.route_slots)
     return Delays(before=before, after=after, goal=goal)
 

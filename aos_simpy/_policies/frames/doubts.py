@@ -66,7 +66,7 @@ def _out_of_reach(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) 
         if not (is_first_on_air and penalty.is_bounded and sensor.mean_weight):
             continue
         turns = len(slots_of(hop.link.sender, sensor.name))
-        slots_to_bend = penalty.last_bend - (hop.route_slots - 1)  # once the route has had its own
+        slots_to_bend = penalty.last_bend - hop.lag
         if penalty.form == "deadline" and slots_to_bend <= 1:
             too_far.append(sensor.name)
         elif 0 < turns * _SELDOM * slots_to_bend < timetable.length:

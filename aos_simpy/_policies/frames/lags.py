@@ -38,11 +38,7 @@ def lag_of(sensor: SensorSpec, route: list[routing.Hop]) -> Lag:
             by_state = routing.hop_success(sensor, hop)
             if min(by_state) < 1:
                 wires.append(float(sensor.chain.stationary @ by_state))
-    return Lag(
-        least=radio.route_slots - 1,
-        before=radio.route_slots - radio.slots_left,
-        wires=tuple(wires),
-    )
+    return Lag(least=radio.lag, before=radio.lag_before, wires=tuple(wires))
 
 
 @lru_cache(maxsize=1024)
