@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aos_simpy._measures.metrics import Slots
+from aos_simpy._model.sensor import update_rates
 from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._solvers.regret import Regret
 
@@ -35,7 +36,7 @@ def controls_for(study: Validity, find_regret: Callable[[], Regret | None]) -> C
         return None
     share = np.concatenate([sensor.chain.stationary for sensor in sensors])
     weight = np.concatenate([sensor.weights for sensor in sensors])
-    arrival = np.concatenate([sensor.arrival or () for sensor in sensors])
+    arrival = np.concatenate([update_rates(sensor) for sensor in sensors])
     means = np.array([share @ weight, share @ (weight * arrival)])
     has_regret = study.holds(Claim.BOUND) and study.holds(Claim.REGRET)  # which is a gap to it
     return Controls(means, find_regret() if has_regret else None)

@@ -14,7 +14,7 @@ from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.phases import drawn_periods, enters_by_chance
-from aos_simpy._model.sensor import SensorSpec, is_random
+from aos_simpy._model.sensor import SensorSpec, is_random, mean_update_rate
 from aos_simpy._model.tails import pays_exponentially
 from aos_simpy._notices import Notice, NoticeKind
 
@@ -143,7 +143,7 @@ def _mean_gap(sensor: SensorSpec) -> float:
     """Between its updates, in slots; 0 if that is not known, or it has none."""
     if sensor.external or sensor.arrival is None:
         return 0
-    rate = float(sensor.chain.stationary @ sensor.arrival)
+    rate = mean_update_rate(sensor)
     return 1 / rate if rate else 0
 
 

@@ -11,6 +11,7 @@ from aos_simpy._errors import counted, some
 from aos_simpy._measures.state_entries import PLENTY
 from aos_simpy._measures.statistics import half_width
 from aos_simpy._measures.sums import RunSums
+from aos_simpy._model.sensor import mean_update_rate
 
 _FEWEST_EVENTS = 50  # with fewer, intervals miss too often
 _ENOUGH_EVENTS = 100
@@ -81,7 +82,7 @@ def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Cause]:
     first = runs[0]
     slots = first.costs.count
     weight = np.array([sensor.mean_weight for sensor in first.sensors])
-    arrival = np.array([sensor.chain.stationary @ sensor.arrival for sensor in first.sensors])
+    arrival = np.array([mean_update_rate(sensor) for sensor in first.sensors])
     weight /= weight.max() or 1
     is_rare = (weight * arrival > 0) & (arrival * slots * len(runs) < _FEWEST_EVENTS)
     if not (weight * arrival)[is_rare].sum() > _NEGLIGIBLE * (weight @ arrival):

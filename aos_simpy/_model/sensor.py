@@ -101,6 +101,16 @@ class SensorSpec:
         return self.penalty or LINEAR
 
 
+def update_rates(sensor: SensorSpec) -> tuple[float, ...]:
+    """By state, the chance of an update in a slot; empty if the host has stated none."""
+    return sensor.arrival or ()
+
+
+def mean_update_rate(sensor: SensorSpec) -> float:
+    """That chance, averaged over the long run."""
+    return float(sensor.chain.stationary @ update_rates(sensor))
+
+
 def has_unseen_state(sensor: SensorSpec) -> bool:
     """Whether a station must be told the sensor's state. It knows those of shared chains."""
     return len(sensor.chain.states) > 1 and not sensor.chain.shared

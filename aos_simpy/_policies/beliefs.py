@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._model.cell import Cell, require_arrivals
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, mean_update_rate, update_rates
 from aos_simpy._policies.forms import BELIEVED, PlannedRule
 from aos_simpy._policies.view import CellView
 from aos_simpy._solvers.table import check_size
@@ -78,17 +78,17 @@ class BeliefRanked(PlannedRule):
         chain = sensor.chain
         size = len(chain.states)
         worth = (chain.transitions @ sensor.weights) * sensor.success
-        self.beliefs.parameters[ARRIVAL, :size, n] = sensor.arrival
+        self.beliefs.parameters[ARRIVAL, :size, n] = update_rates(sensor)
         self.beliefs.parameters[SUCCESS, :size, n] = sensor.success
         self.beliefs.parameters[WORTH, :size, n] = worth
         if self.beliefs.is_known[n]:
             self.beliefs.step[0, 0, n] = 1
             self._start[0, n] = 1
-            self._mean_arrival[0, n] = chain.stationary @ np.array(sensor.arrival)
+            self._mean_arrival[0, n] = mean_update_rate(sensor)
         else:
             self.beliefs.step[:size, :size, n] = chain.transitions
             self._start[:size, n] = chain.stationary
-            self._mean_arrival[:size, n] = sensor.arrival
+            self._mean_arrival[:size, n] = update_rates(sensor)
 
     def __call__(self, view: CellView) -> np.ndarray:
         beliefs = self.beliefs

@@ -16,7 +16,7 @@ from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.routing import Hop, hop_success
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, mean_update_rate, update_rates
 from aos_simpy._policies import penalty_slopes
 from aos_simpy._policies.penalty_slopes import NO_SLOPES, Slopes, slope
 
@@ -127,7 +127,7 @@ def _quiet_slots(sensor: SensorSpec) -> np.ndarray:
     """1 / the arrival probability expected in the next slot."""
     if sensor.cost_of_age.age == "aoi":  # which rises in every slot, as if each had an arrival
         return np.ones(len(sensor.chain.states))
-    return 1 / np.maximum(sensor.chain.transitions @ sensor.arrival, _RAREST)
+    return 1 / np.maximum(sensor.chain.transitions @ update_rates(sensor), _RAREST)
 
 
 def _delays(sensors: Sequence[SensorSpec], hops: Sequence[Hop], target: np.ndarray) -> Delays:
@@ -162,7 +162,7 @@ def _hops_forgiven(sensor: SensorSpec, hops_behind: int, route_slots: int) -> in
     if not penalty.is_bounded:
         return 0
     slots_to_spare = max(penalty.last_bend - 1 - route_slots, 0)
-    newer_updates = round(hops_behind * (sensor.chain.stationary @ sensor.arrival))
+    newer_updates = round(hops_behind * mean_update_rate(sensor))
     return max(newer_updates - slots_to_spare, 0)
 
 

@@ -12,7 +12,7 @@ from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of, shared_chains
 from aos_simpy._model.chain import Chain, dynamics, visited_states
 from aos_simpy._model.penalty import Penalty
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 
 MAX_JOINT_STATES = 48  # past this, a shared chain goes without prices of its own
 _BATCH_ENTRIES = 200_000  # in one span of a whole batch
@@ -159,8 +159,10 @@ def _on_one_chain(
     joint = np.arange(np.prod(sizes))
     own = np.unravel_index(joint, sizes)[factors.index(chain)]
 
-    def column(name: str) -> np.ndarray:
-        return np.array([getattr(examples[kind], name) for kind in kinds])[:, own]
+    sensors = [examples[kind] for kind in kinds]
+    weights = np.array([sensor.weights for sensor in sensors])[:, own]
+    arrival = np.array([update_rates(sensor) for sensor in sensors])[:, own]
+    success = np.array([sensor.success for sensor in sensors])[:, own]
 
     def repeated(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, (len(kinds), *array.shape))
@@ -170,9 +172,9 @@ def _on_one_chain(
         count=counts[kinds].astype(float),
         transitions=repeated(reduce(np.kron, (factor.transitions for factor in factors))),
         stationary=repeated(reduce(np.kron, (factor.stationary for factor in factors))),
-        weights=_rounded(column("weights") / scale),
-        arrival=np.minimum(column("arrival"), _CERTAIN if len(joint) > 1 else 1),
-        success=column("success"),
+        weights=_rounded(weights / scale),
+        arrival=np.minimum(arrival, _CERTAIN if len(joint) > 1 else 1),
+        success=success,
         price_state=repeated(joint // layout.own_states[kinds[0]]),
     )
 

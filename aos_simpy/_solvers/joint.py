@@ -19,6 +19,7 @@ from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import counts_aoi
+from aos_simpy._model.sensor import update_rates
 from aos_simpy._solvers.arms import weight_scale
 from aos_simpy._solvers.finite.ages import AgeStates
 from aos_simpy._solvers.finite.lone import LoneSensor
@@ -132,7 +133,7 @@ class Joint:
         for position, (own, sensor) in enumerate(zip(ages, self._sensors, strict=True)):
             is_granted = (self.actions == position).any(axis=1)[choice]
             delivers = is_granted * self._by_state(position, sensor.success)
-            arrival = self._by_state(position, sensor.arrival or ())
+            arrival = self._by_state(position, update_rates(sensor))
             places = [self._along(position, after) for after in (*own.kept, *own.delivered)]
             chances = [a * b for a in (1 - delivers, delivers) for b in (1 - arrival, arrival)]
             by_axis.append(list(zip(places, chances, strict=True)))
@@ -182,7 +183,7 @@ class Joint:
             return
         sensor = self._sensors[position]
         ages, _, regret = parts[position]
-        arrival = self._by_state(position, sensor.arrival or ())
+        arrival = self._by_state(position, update_rates(sensor))
 
         def expected(after: np.ndarray) -> np.ndarray:
             quiet, renewed = (values.take(states, position) for states in after)

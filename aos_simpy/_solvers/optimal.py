@@ -13,7 +13,7 @@ from aos_simpy._limits import MAX_OPTIMAL_STATES
 from aos_simpy._model.cell import Cell, kinds_of, require_arrivals, without_penalties
 from aos_simpy._model.decay import run_decay
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._model.tails import pays_exponentially
 from aos_simpy._notices import PlanNote
 from aos_simpy._solvers.arms import weight_scale
@@ -184,7 +184,7 @@ class _Search:
                 ages.append(AosStates(cap))
                 continue
             # No update is older than the longest gap, and ages past the cap are all alike.
-            oldest = min(math.ceil(_run_length(sensor, sensor.arrival or (), _NO_RUN)), cap + 1)
+            oldest = min(math.ceil(_run_length(sensor, update_rates(sensor), _NO_RUN)), cap + 1)
             ages.append(AoiStates(cap, waiting_ages=min(wait, oldest), delivered_ages=oldest))
         return ages
 
@@ -212,7 +212,7 @@ def _first_caps(cell: Cell) -> np.ndarray:
         usual = threshold + turn + _run_length(sensor, sensor.success, _RARE_RUN)
         if penalty.age == "aoi":
             own[_WAIT] = min(usual, _MOST_FIRST_GAP)
-            gap = _run_length(sensor, sensor.arrival or (), _RARE_RUN)
+            gap = _run_length(sensor, update_rates(sensor), _RARE_RUN)
             usual = max(usual, min(gap, _MOST_FIRST_GAP))
         own[_AGE] = last_bend + 1 if penalty.is_bounded else last_bend + int(usual) + 1
     return caps

@@ -10,6 +10,7 @@ from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import number
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.phases import drawn_periods, enters_by_chance, period_of
+from aos_simpy._model.sensor import update_rates
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.needs import EVERY_AGE, REPLIES
 from aos_simpy._policies.policy import Policy
@@ -40,7 +41,9 @@ def _forgets_the_phase(scenario: Scenario, policy: Policy, periods: list[int]) -
     """One cycle has nothing to keep in step with, if the policy has no clock and cells drain."""
     policies = policies_in(scenario, policy)
     has_no_clock = all(p.bundled and p.needs == EVERY_AGE for p in policies)
-    drains = all(max(sensor.arrival or (1,)) < _ALL_BUT_CERTAIN for sensor in scenario.sensors)
+    drains = all(
+        max(update_rates(sensor), default=1) < _ALL_BUT_CERTAIN for sensor in scenario.sensors
+    )
     return len(periods) == 1 and has_no_clock and drains and scenario.is_steady
 
 

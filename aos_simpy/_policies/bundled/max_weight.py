@@ -10,6 +10,7 @@ import numpy as np
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.chain import Chain, dynamics
 from aos_simpy._model.objective import counts_aoi
+from aos_simpy._model.sensor import update_rates
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.needs import EVERY_AGE
 from aos_simpy._policies.plans import Plans
@@ -47,7 +48,7 @@ def plan(weight_rule: WeightRule, cell: Cell, _: Plans) -> Rule:
     for chain, kinds in _kinds_by_chain(cell):
         weights = np.array([examples[kind].weights for kind in kinds])
         success = np.array([examples[kind].success for kind in kinds])
-        arrival = np.array([examples[kind].arrival for kind in kinds])
+        arrival = np.array([update_rates(examples[kind]) for kind in kinds])
         factor = weight_rule(chain, weights) * success
         block = new_block(len(kinds), last, len(chain.states), -np.inf)
         # After the listed ages come the slope and the curvature with which they go on.

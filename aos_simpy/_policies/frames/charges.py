@@ -6,7 +6,7 @@ import numpy as np
 
 from aos_simpy._model.chain import ONE_STATE, Chain, visited_states
 from aos_simpy._model.phases import period_of
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._policies.frames.lags import Lag, further_slots
 
 _SQUARINGS = 40  # after 2^40 rounds, a chain has forgotten all but its phase
@@ -24,7 +24,7 @@ class Charges:
         chain = sensor.chain
         self.penalty = sensor.cost_of_age
         self.lag = lag
-        self.arrival = np.array(sensor.arrival)
+        self.arrival = np.array(update_rates(sensor))
         self.success = np.array(sensor.success)
         weights = np.array(sensor.weights)
         visited = visited_states(chain)

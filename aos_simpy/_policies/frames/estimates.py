@@ -11,7 +11,7 @@ import numpy as np
 from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.penalty import Penalty
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 
 _RAREST = 1e-5  # below this, the closed form loses its digits
 _PENALTY_AGES = 8192  # summed past a penalty's last bend; the sum then goes on in a straight line
@@ -132,7 +132,7 @@ def averaged_by_weight(sensors: Sequence[SensorSpec], matched: Typical) -> Typic
             continue
         share = sensor.chain.stationary * sensor.weights
         if sensor.cost_of_age != _LINEAR_AOI:
-            arrival[n] = _near(np.average(np.array(sensor.arrival), weights=share), arrival[n])
+            arrival[n] = _near(np.average(update_rates(sensor), weights=share), arrival[n])
         success[n] = _near(np.average(sensor.success, weights=share), success[n])
     return matched._replace(arrival=np.maximum(arrival, _RAREST), success=success)
 
@@ -153,15 +153,15 @@ def _typical_rates(sensor: SensorSpec, period: float) -> tuple[float, float]:
     An update that comes in one state is paid for in later ones, so rates averaged by weight can
     be far off. These match the real chain under grants that come at random, once in `period`.
     """
-    assert sensor.arrival is not None
+    rates = update_rates(sensor)
     weights = sensor.weights if sensor.mean_weight else (1.0,) * len(sensor.weights)
     grant = 1 / max(period, 1)
     if sensor.cost_of_age == _LINEAR_AOI:
         arrival = 1.0  # the wait for an update adds the same under any frame
-    elif len(set(sensor.arrival)) == 1:
-        arrival = sensor.arrival[0]
+    elif len(set(rates)) == 1:
+        arrival = rates[0]
     else:
-        arrival = _matched_arrival(sensor.chain, weights, sensor.arrival, grant)
+        arrival = _matched_arrival(sensor.chain, weights, rates, grant)
     if len(set(sensor.success)) == 1:
         success = sensor.success[0]
     else:

@@ -18,7 +18,7 @@ import numpy as np
 
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import dynamics
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, mean_update_rate
 from aos_simpy._policies.frames.charges import Charges
 from aos_simpy._policies.frames.lags import Lag
 from aos_simpy._policies.frames.survival import Meter, Survival
@@ -49,7 +49,7 @@ class ExactCosts:
         groups: dict[Hashable, int] = defaultdict(lambda: len(groups))
         for position, (sensor, lag) in enumerate(zip(sensors, lags, strict=True)):
             penalty = sensor.cost_of_age
-            has_updates = sensor.chain.stationary @ np.array(sensor.arrival) > 0
+            has_updates = mean_update_rate(sensor) > 0
             if has_updates and sensor.mean_weight:
                 self._charges[position] = Charges(sensor, lag)
                 self._group[position] = groups[_group_key(self._charges[position])]

@@ -17,7 +17,7 @@ from aos_simpy._limits import (
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.decay import run_decay
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._solvers.arms import Layout, make_arms
 from aos_simpy._solvers.finite.aoi_arm import AoiArm
 from aos_simpy._solvers.finite.aos_arm import AosArm
@@ -100,7 +100,7 @@ def first_cap(cell: Cell, example: SensorSpec, sensor: LoneSensor) -> int:
 
 def waiting_ages(sensor: SensorSpec, cap: int) -> int:
     """How many to list under AoI: as many as gains, unless a newer update comes before that."""
-    return min(_longest_run(sensor, sensor.arrival or ()) + 2, cap + 1)
+    return min(_longest_run(sensor, update_rates(sensor)) + 2, cap + 1)
 
 
 def most_states(cell: Cell) -> float:

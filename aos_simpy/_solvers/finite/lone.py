@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from aos_simpy._model.penalty import Penalty
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._solvers.arms import Arms, penalty_unit
 from aos_simpy._solvers.finite.mdp import HIGHEST_COST
 from aos_simpy._solvers.finite.penalty_sums import sum_over_wait
@@ -44,7 +44,7 @@ class LoneSensor:
             transitions=sensor.chain.transitions,
             stationary=sensor.chain.stationary,
             weights=np.array(sensor.weights),
-            arrival=np.array(sensor.arrival),
+            arrival=np.array(update_rates(sensor)),
             success=np.array(sensor.success),
             penalty=sensor.cost_of_age,
         )

@@ -16,7 +16,7 @@ from aos_simpy._model import markov
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._solvers.arms import penalty_unit, weight_scale
 from aos_simpy._solvers.finite.mdp import (
     HIGHEST_COST,
@@ -141,7 +141,7 @@ def _beliefs(chain: Chain, cap: int) -> np.ndarray:
 def _costs(sensor: SensorSpec, belief: np.ndarray, cap: int) -> tuple[np.ndarray, bool]:
     """The cost by [slots since the reply − 1, heard state], and whether it has stopped rising."""
     penalty = sensor.cost_of_age
-    arrival = np.array(sensor.arrival)
+    arrival = np.array(update_rates(sensor))
     if penalty.age == "aoi":  # which rises in every slot, as AoS does if updates never pause
         arrival = np.ones(len(sensor.chain.states))
     # The sink pays `lag` slots later, for all that the station has not heard by now.

@@ -17,7 +17,7 @@ import numpy as np
 from aos_simpy._model.cell import Cell, kinds_of
 from aos_simpy._model.chain import dynamics
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._solvers.arms import Layout, make_arms, weight_scale
 from aos_simpy._solvers.finite.aoi_arm import AoiArm
 from aos_simpy._solvers.finite.aos_arm import AosArm
@@ -92,7 +92,8 @@ def penalty_whittle_table(cell: Cell, layout: Layout, last: int) -> tuple[AgeTab
 
 def _key(sensor: SensorSpec) -> Hashable:
     shares = np.round(np.array(sensor.weights) / max(sensor.weights), 12)
-    return dynamics(sensor.chain), sensor.arrival, sensor.success, sensor.penalty, shares.tobytes()
+    rates = update_rates(sensor)
+    return dynamics(sensor.chain), rates, sensor.success, sensor.penalty, shares.tobytes()
 
 
 def _unit_cost(sensor: LoneSensor) -> float:

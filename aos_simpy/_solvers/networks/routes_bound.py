@@ -14,7 +14,7 @@ import numpy as np
 
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.routing import Uplinks, route
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._solvers.networks.airtime_bound import airtime_bound
 
@@ -57,7 +57,7 @@ def _latency(links: list[Link]) -> int:
 def _unhindered(sensor: SensorSpec, latency: int) -> float:
     """The weighted AoS if the sink always has exactly the updates over `latency` slots old."""
     chain = sensor.chain
-    arrival = np.array(sensor.arrival)
+    arrival = np.array(update_rates(sensor))
     # Step through those slots: `behind` is the chance of an arrival so far, by state.
     behind, age = np.zeros((2, len(arrival)))
     for _ in range(latency):
