@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from aos_simpy._errors import AosWarning, InputError
-from aos_simpy._readers.logs.durations import parse_duration
 from aos_simpy._readers.text.decoding import read_text
+from aos_simpy._readers.text.durations import parse_duration
 from aos_simpy._readers.text.numbers import parse_number, parse_numbers
 
 TEXT = "name,value\nTür,1\n"

@@ -11,9 +11,9 @@ import pandas as pd
 
 from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_SLOTS
-from aos_simpy._readers.logs.durations import parse_duration, spell_duration
 from aos_simpy._readers.logs.log import Log, LogOptions, read_log
 from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.durations import parse_duration, spell_duration
 from aos_simpy._readers.text.messages import option, warn
 
 _GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e16 times

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from aos_simpy._errors import InputError, located, some
-from aos_simpy._readers.logs.durations import SECOND, UNITS
 from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.logs.zones import DAY, HOUR, localise
+from aos_simpy._readers.text.durations import SECOND, UNITS
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import decimal_mark, is_number, parse_number
 from aos_simpy._readers.text.stamps import MONTHS, ZONES, match_stamp

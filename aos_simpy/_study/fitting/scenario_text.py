@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
-from aos_simpy._readers.logs.durations import SECOND
 from aos_simpy._readers.logs.log import LogOptions
+from aos_simpy._readers.text.durations import SECOND
 from aos_simpy._study.fitting.doubts import pattern
 from aos_simpy._study.fitting.estimates import ChainEstimate, SensorEstimate
 
