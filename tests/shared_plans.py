@@ -23,9 +23,9 @@ def _shared_relaxation(cell, method, **guess):
 
 
 def _shared_frame(cells, lags, length, rival):
-    first_states = tuple(sensor.chain.initial for cell in cells for sensor in cell.sensors)
+    starts = tuple((s.chain.initial, s.phase) for cell in cells for s in cell.sensors)
     rivals_grants = None if rival is None else rival.tobytes()
-    key = tuple(map(plan_key, cells)), first_states, tuple(lags), length, rivals_grants
+    key = tuple(map(plan_key, cells)), starts, tuple(lags), length, rivals_grants
     if key not in _frames:
         _frames[key] = _design_cells(cells, lags, length, rival)
     return _frames[key].copy()

@@ -9,11 +9,12 @@ import numpy as np
 
 from aos_simpy._errors import some
 from aos_simpy._measures.rare_events import Cause, rare_events
+from aos_simpy._measures.slow_periods import slow_periods
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
 from aos_simpy._model.objective import counts_aoi
-from aos_simpy._model.phases import drawn_periods, enters_by_chance
+from aos_simpy._model.phases import drawn_periods, enters_by_chance, has_drawn_phase
 from aos_simpy._model.sensor import SensorSpec, is_random, mean_update_rate
 from aos_simpy._model.tails import pays_exponentially
 from aos_simpy._notices import Notice, NoticeKind
@@ -29,6 +30,8 @@ _STEEP = 3  # the exponent at the highest age, past which a few waits can outwei
 _UNHEARD_SHARE = 1 / 4  # of the run; a sensor that ends with a higher age has gone long unheard,
 _UNHEARD_SLOTS = 10  # if that is also above this
 _TIME_TO_SETTLE = 4.0  # times the slots, for an age that is still growing
+_AGES_TO_SETTLE = 10  # typical ages
+_PEAKS_TO_SETTLE = 2
 _ROUNDING_ROOM = 1.06  # so that rounding to two digits never rounds down
 
 
@@ -56,7 +59,7 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
             "not a long-run value; run longer, or raise capacity or weight"
         )
         return Shortfall(Notice(NoticeKind.TOO_SHORT, text), _TIME_TO_SETTLE * runs[0].costs.count)
-    causes = [*rare_events(runs), *_short_batches(runs)]
+    causes = [*rare_events(runs), *slow_periods(runs[0]), *_short_batches(runs)]
     if not causes:
         return None
     enough = _rounded_up(max(cause.slots for cause in causes))
@@ -102,10 +105,8 @@ def has_heavy_tails(sums: RunSums) -> bool:
     if not rows:
         return False
     waits_for_updates = counts_aoi(sums.sensors) and any(map(is_random, sums.sensors))
-    ages = sums.ages.runs()
-    peak = (ages.first + ages.length - 1)[np.isin(ages.sensor, rows)].max(initial=0)
     highest_rate = max(sums.sensors[row].cost_of_age.values[0] for row in rows)
-    is_steep = peak * highest_rate > _STEEP
+    is_steep = sums.ages.peak(rows) * highest_rate > _STEEP
     return bool(sums.has_losses or waits_for_updates or (is_steep and sums.has_chance))
 
 
@@ -139,6 +140,14 @@ def typical_age(runs: Sequence[RunSums]) -> float:
     return float(mean_age @ (cost / cost.sum())) if cost.any() else 0
 
 
+def settling_slots(runs: Sequence[RunSums]) -> float:
+    """After about so many, a run has forgotten that it started synchronized."""
+    first = runs[0]
+    unheard = {sensor.name for sensor in _long_unheard(runs)}
+    rows = [n for n, s in enumerate(first.sensors) if s.mean_weight and s.name not in unheard]
+    return max(_AGES_TO_SETTLE * typical_age(runs), _PEAKS_TO_SETTLE * first.ages.peak(rows))
+
+
 def _mean_gap(sensor: SensorSpec) -> float:
     """Between its updates, in slots; 0 if that is not known, or it has none."""
     if sensor.external or sensor.arrival is None:
@@ -168,6 +177,13 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Cause]:
 def _locked_phases(sums: RunSums) -> list[Notice]:
     if sums.covers_phases:
         return []
+    if unknown := [sensor.name for sensor in sums.sensors if has_drawn_phase(sensor)]:
+        text = (
+            f"a run draws one phase for each of {some(unknown)}, and its interval may not cover "
+            f"the mean over phases; give the phases, or use {ENOUGH_STARTS} replications or more, "
+            "or as many seeds"
+        )
+        return [Notice(NoticeKind.START, text)]
     if not (drawn_periods(sums.sensors) or any(enters_by_chance(s.chain) for s in sums.sensors)):
         return []
     text = (

@@ -11,6 +11,7 @@ from aos_simpy._measures.diagnostics import shortfall, still_growing
 from aos_simpy._measures.sharpening import sharpened
 from aos_simpy._measures.statistics import BatchMeans, Estimate, are_alike, half_width
 from aos_simpy._measures.sums import RunSums
+from aos_simpy._model.sensor import is_periodic, mean_update_rate
 
 _UNSEEN_EVENTS = 3  # one that never happened is, with 95% confidence, expected fewer times
 _AGREEMENT = 3  # half intervals, within which two estimates of one mean must lie
@@ -19,12 +20,20 @@ _STARTLING = 6  # deviations of the later batches, past which the first shows th
 
 def plain_mean(runs: Sequence[RunSums]) -> Estimate:
     """Of weighted AoS."""
-    return _pooled(runs, [_plain_aos(sums) for sums in _with_repeats(runs)])
+    found = _pooled(runs, [_plain_aos(sums) for sums in _with_repeats(runs)])
+    if not runs[0].draws:
+        return found
+    # The mean stays that of the tables, and its interval shows how far other phases may lie.
+    return aos_over_phases(runs)._replace(
+        mean=found.mean, covered=1 + len(runs[0].draws) / len(runs)
+    )
 
 
 def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     """Of the objective. It is the plain mean unless taking the luck out does better."""
     found = _pooled(runs, [_over_phases(sums, _best_of_run) for sums in _with_repeats(runs)])
+    drawn = [draw.cost for draw in runs[0].draws]
+    found = _with_draws(runs, found, drawn, runs[0].objective_by_sensor)
     if runs[0].is_infinite:
         return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
     if found.ci95 == 0 and runs[0].has_chance:  # every replication may have had the same luck
@@ -33,8 +42,35 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
 
 
 def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:
-    """As `plain_mean`, but over every phase in which periodic chains may start."""
-    return _pooled(runs, [_over_phases(sums, _plain_aos) for sums in _with_repeats(runs)])
+    """As `plain_mean`, but over every phase that may be drawn."""
+    found = _pooled(runs, [_over_phases(sums, _plain_aos) for sums in _with_repeats(runs)])
+    drawn = [draw.weighted_aos for draw in runs[0].draws]
+    return _with_draws(runs, found, drawn, runs[0].by_sensor["weighted_aos"])
+
+
+def _with_draws(
+    runs: Sequence[RunSums], found: Estimate, drawn: list[float], by_sensor: np.ndarray
+) -> Estimate:
+    """Each replication, and each of the means `drawn`, is one sample of the phases."""
+    if drawn:
+        samples = np.append(found.samples if len(runs) > 1 else found.mean, drawn)
+        found = Estimate(float(samples.mean()), samples, covered=1)
+    if runs[0].samples_phases:
+        return found.no_sharper_than(_unseen_meeting(runs[0], len(runs) + len(drawn), by_sensor))
+    return found
+
+
+def _unseen_meeting(sums: RunSums, samples: int, by_sensor: np.ndarray) -> float:
+    """The least error from two sensors that fall due together in some phases, but in no sample.
+
+    The one that gives way then waits about twice as long, which triples its cost.
+    """
+    rows = [row for row, sensor in enumerate(sums.sensors) if is_periodic(sensor)]
+    rates = np.array([mean_update_rate(sums.sensors[row]) for row in rows])
+    weights = np.array([sums.sensors[row].mean_weight for row in rows])
+    meetings = (len(rows) - 1) * rates.sum() * sums.ages.peak(rows)
+    costs = np.maximum(by_sensor[rows] / sums.costs.count, weights * rates)
+    return float(min(meetings, _UNSEEN_EVENTS / samples) * 2 * costs.max())
 
 
 def _over_phases(sums: RunSums, of_run: Callable[[RunSums], Estimate]) -> Estimate:

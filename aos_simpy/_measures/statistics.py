@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -130,6 +131,11 @@ class AgeCounts:
         mean_age = runs.first + (runs.length - 1) / 2
         return np.bincount(runs.sensor, mean_age * runs.length * runs.times, minlength=sensors)
 
+    def peak(self, sensors: Sequence[int]) -> int:
+        """The highest age of any of these sensors."""
+        runs = self.runs()
+        return int((runs.first + runs.length - 1)[np.isin(runs.sensor, sensors)].max(initial=0))
+
     def runs(self) -> AgeRuns:
         """The counts, sorted by sensor and age."""
         self._merge()
@@ -157,6 +163,9 @@ class Estimate(NamedTuple):
 
     def minus(self, other: Estimate) -> Estimate:
         """The difference from an estimate on the same sample paths."""
+        if len(self.samples) != len(other.samples):  # only one of them needed other phases
+            unpaired = math.hypot(self.ci95, other.ci95)
+            return Estimate(self.mean - other.mean, np.zeros(2), 1, unpaired)
         samples = self.samples - other.samples
         least = max(self.least_ci95, other.least_ci95) if samples.any() else 0.0
         return Estimate(self.mean - other.mean, samples, self.covered, least)

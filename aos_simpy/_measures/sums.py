@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ TRACED = ("aos", "state", "weight", "granted", "delivered", "generated")
 _CONTROL_SERIES = 3  # the weight, that of new updates, and regret
 
 
+class DrawnMeans(NamedTuple):
+    """Those of a short run in other phases."""
+
+    weighted_aos: float
+    cost: float
+
+
 @dataclass
 class RunSums:
     """Sums over the measured slots. Arrays have an entry for every sensor that was ever present."""
@@ -44,8 +52,10 @@ class RunSums:
         default_factory=lambda: [BatchMeans() for _ in range(_CONTROL_SERIES)]
     )
     repeats: tuple[RunSums, ...] = ()  # other runs, where batches cannot show this one's error
-    other_phases: tuple[RunSums, ...] = ()  # this run, with periodic chains shifted
-    covers_phases: bool = False  # whether those, or many replications, stand for every phase
+    other_phases: tuple[RunSums, ...] = ()  # this run, with its drawn phases shifted
+    draws: tuple[DrawnMeans, ...] = ()  # where there are too many phases to run them all
+    samples_phases: bool = False  # whether sensors' phases are so, draws or no draws
+    covers_phases: bool = False  # whether those runs, or many replications, stand for every phase
     is_infinite: bool = False  # whether the long-run cost is known to be, whatever the sums
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0

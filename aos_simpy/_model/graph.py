@@ -17,6 +17,7 @@ from aos_simpy._model.sensor_fields import KEYS
 from aos_simpy._model.topology import Link, Node, Topology
 
 ROLES = ("sensor", "relay", "station", "sink")
+_GIVE_UPDATES = ("arrival", "period")  # a node with one of these attributes has a sensor
 
 
 def read_graph(
@@ -65,7 +66,9 @@ def read_graph(
 
     topology = Topology(nodes, tuple(links), graph.is_directed())
     if not topology.sensors:
-        raise InputError("no node is a sensor; give nodes an arrival, or attach sensors to them")
+        raise InputError(
+            "no node is a sensor; give nodes an arrival or a period, or attach sensors to them"
+        )
     check_sensors(topology.sensors)
     _check_named_stations(topology)
     return topology
@@ -73,7 +76,9 @@ def read_graph(
 
 def _warn_of_keys_without_sensor(graph: Any, nodes: Mapping[Hashable, Node]) -> None:
     without_sensor = [name for name, node in nodes.items() if not node.sensor]
-    cause = "a sink has no sensor, and a relay or a station has one only with an arrival"
+    cause = (
+        "a sink has no sensor, and a relay or a station has one only with an arrival or a period"
+    )
     for key, field in KEYS.items():
         idle = [name for name in without_sensor if graph.nodes[name].get(key) is not None]
         if idle and not field.is_given_to_all:
@@ -112,17 +117,23 @@ def _role(name: Hashable, attributes: Mapping, sensors: Any, attach: Any) -> str
         return role
     if attach and name in attach:
         return "station"
-    if sensors is not None or any(key in attributes for key in ("arrival", "external", "weights")):
+    if sensors is not None or any(
+        key in attributes for key in (*_GIVE_UPDATES, "external", "weights")
+    ):
         return "sensor"
     return "station" if attach else "relay"
 
 
 def _node(name: Hashable, role: str, attributes: Mapping, defaults: Mapping) -> Node:
     spec = None
-    if role == "sensor" or (role != "sink" and "arrival" in attributes):
+    if role == "sensor" or (role != "sink" and any(key in attributes for key in _GIVE_UPDATES)):
         given = {key: attributes[key] for key in KEYS if key in attributes}
         if isinstance(given.get("penalty"), Real):  # no penalty of ours, so the user's own datum
             del given["penalty"]
+        if "phase" in given and {**defaults, **given}.get("period") is None:
+            del given["phase"]  # which may be the user's own datum too
+            message = "the node attribute 'phase' has no effect without a period"
+            warnings.warn(message, AosWarning, stacklevel=4)
         if "weight" in attributes:
             given.setdefault("weights", attributes["weight"])
         spec = weighted_sensor(name, {**defaults, **given})

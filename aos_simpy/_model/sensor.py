@@ -25,7 +25,8 @@ class SensorSpec:
     name
         Any hashable, unique in its cell. It selects the sensor's random stream.
     arrival
-        The probability of an update in a slot. An external sensor may leave it out.
+        The probability of an update in a slot. An external sensor may leave it out. With a
+        `period`, it is the probability that a due update happens, and the default is 1.
     weights
         The cost of one slot of AoS.
     success
@@ -41,6 +42,10 @@ class SensorSpec:
     penalty
         What a slot at each age costs, for each unit of weight: "linear", {"power": a},
         {"exponential": a}, "deadline", or a list from age 0. The default is the station's.
+    period
+        An update is due every so many slots, which need not be a whole number.
+    phase
+        Update k, from 0, is due in slot ⌊phase + k × period⌋. The default is a random draw.
 
     Examples
     --------
@@ -58,6 +63,8 @@ class SensorSpec:
     external: bool
     group: str | None
     penalty: Penalty | None
+    period: float | None
+    phase: float | None
 
     def __init__(
         self,
@@ -71,9 +78,11 @@ class SensorSpec:
         external: bool = False,
         group: str | None = None,
         penalty: Any = None,
+        period: float | None = None,
+        phase: float | None = None,
     ) -> None:
         given = {
-            "arrival": arrival,
+            "arrival": 1.0 if arrival is None and period is not None else arrival,
             "weights": weights,
             "success": success,
             "chain": chain,
@@ -81,6 +90,8 @@ class SensorSpec:
             "external": external,
             "group": group,
             "penalty": penalty,
+            "period": period,
+            "phase": phase,
         }
         try:
             fields = _checked(given)
@@ -102,13 +113,24 @@ class SensorSpec:
 
 
 def update_rates(sensor: SensorSpec) -> tuple[float, ...]:
-    """By state, the chance of an update in a slot; empty if the host has stated none."""
-    return sensor.arrival or ()
+    """By state, the chance of an update in a slot; empty if the host has stated none.
+
+    Plans go by this, and so take a periodic sensor for a random one with as many updates.
+    """
+    rates = sensor.arrival or ()
+    if sensor.period:
+        return tuple(chance / sensor.period for chance in rates)
+    return rates
 
 
 def mean_update_rate(sensor: SensorSpec) -> float:
     """That chance, averaged over the long run."""
     return float(sensor.chain.stationary @ update_rates(sensor))
+
+
+def is_periodic(sensor: SensorSpec) -> bool:
+    """A period of 1 is the same as none."""
+    return sensor.period is not None and sensor.period > 1
 
 
 def has_unseen_state(sensor: SensorSpec) -> bool:
@@ -143,7 +165,10 @@ def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"chain must be a Chain, not {chain!r}")
     fields = {key: _checked_field(key, given[key], chain) for key in FIELDS}
     if fields["arrival"] is None and not fields["external"]:
-        raise InputError("arrival is missing; give the probability of an update in a slot")
+        raise InputError(
+            "arrival is missing; give the probability of an update in a slot, or a period"
+        )
+    _check_period(fields["period"], fields["phase"])
     if not any(fields["success"][state] for state in visited_states(chain)):
         raise InputError(
             "it can never get through: success is 0 in every state that its chain keeps visiting; "
@@ -176,6 +201,16 @@ def _checked_field(key: str, value: Any, chain: Chain) -> Any:
     return value
 
 
+def _check_period(period: float | None, phase: float | None) -> None:
+    if period is None and phase is not None:
+        raise InputError("phase needs a period; give one, or leave the phase out")
+    if period is not None and period < 1:
+        raise InputError(
+            f"its period is {period:g} slots, but a sensor has at most one update in a slot; "
+            "give it a period of 1 slot, or use shorter slots"
+        )
+
+
 def _refuse_infinite_cost(penalty: Penalty, fields: Mapping[str, Any]) -> None:
     """Where it is so under every policy."""
     chain = fields["chain"]
@@ -186,13 +221,19 @@ def _refuse_infinite_cost(penalty: Penalty, fields: Mapping[str, Any]) -> None:
         raise InputError("it gets no updates, so its AoI grows for ever under every policy")
     if penalty.form != "exponential" or not has_updates:
         return
-    waits = {"losses": fields["success"]}
+    limits = {"losses": run_decay(chain, fields["success"])}
     if penalty.age == "aoi":
-        waits["slots with no update"] = fields["arrival"]
-    for runs, chance in waits.items():
-        limit = run_decay(chain, chance)
+        limits["slots with no update"] = _quiet_decay(chain, fields["arrival"], fields["period"])
+    for runs, limit in limits.items():
         if limit <= penalty.values[0]:
             raise InputError(
                 f"its cost is infinite under every policy: the exponential grows faster than long "
                 f"runs of {runs} become rare; use a rate below {limit:.4g}, or a power"
             )
+
+
+def _quiet_decay(chain: Chain, arrival: Sequence[float], period: float | None) -> float:
+    """As `run_decay`, and never too low: every due update may find the chain at its best."""
+    if period is None or period == 1:
+        return run_decay(chain, arrival)
+    return run_decay(ONE_STATE, [max(arrival)]) / period

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from aos_simpy._limits import MAX_WEIGHT
+from aos_simpy._limits import MAX_PERIOD, MAX_WEIGHT
 
 
 class Form(Enum):
@@ -30,7 +30,7 @@ class Field:
     shapes_the_plan: bool = True
     is_in_files: bool = True  # or else only a host can give it
     is_given_to_all: bool = False  # as by a scenario, so that a relay may have it to no effect
-    goes_by_slots: bool = False  # so that a column of it in seconds is refused
+    goes_by_slots: bool = False  # so that a column of it in seconds is not read as it stands
 
 
 # The chain comes first, since it says how many numbers the others may have.
@@ -44,6 +44,9 @@ FIELDS = {
     "external": Field(Form.FLAG, may_be_unset=False, shapes_the_plan=False, is_in_files=False),
     "group": Field(Form.TEXT, shapes_the_plan=False, is_given_to_all=True),
     "penalty": Field(Form.PENALTY, is_given_to_all=True),
+    "period": Field(Form.NUMBER, high=MAX_PERIOD, goes_by_slots=True),
+    # Only a frame plans by it, and a frame's key adds it.
+    "phase": Field(Form.NUMBER, high=MAX_PERIOD, shapes_the_plan=False, goes_by_slots=True),
 }
 # Graphs and files may also give a factor on the weights.
 KEYS = FIELDS | {"importance": Field(Form.NUMBER)}
@@ -60,3 +63,4 @@ PER_STATE_KEYS = file_keys(Form.PER_STATE)
 TEXT_KEYS = file_keys(Form.TEXT, Form.CHAIN, Form.PENALTY)
 PROBABILITY_KEYS = tuple(key for key in NUMBER_KEYS if KEYS[key].high == 1)
 SLOT_KEYS = tuple(key for key in NUMBER_KEYS if KEYS[key].goes_by_slots)
+DURATION_KEYS = tuple(key for key in SLOT_KEYS if key not in PROBABILITY_KEYS)

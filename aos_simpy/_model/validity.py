@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.phases import period_of
-from aos_simpy._model.sensor import SensorSpec, any_sets_other_than
+from aos_simpy._model.sensor import SensorSpec, any_sets_other_than, is_periodic
 
-# Those that the solvers allow for, or that change no age.
+# Those that the solvers or the obstacles below allow for, or that change no age.
 SOLVED_FIELDS = {
     "chain",
     "arrival",
@@ -24,6 +24,8 @@ SOLVED_FIELDS = {
     "external",
     "group",
     "penalty",
+    "period",
+    "phase",
 }
 
 
@@ -73,6 +75,10 @@ def _has_pinned_phase(study: Validity) -> bool:
     return any(chain.initial is not None and period_of(chain) > 1 for chain in chains)
 
 
+def _has_period_on_cycle(study: Validity) -> bool:
+    return any(is_periodic(sensor) and period_of(sensor.chain) > 1 for sensor in study.sensors)
+
+
 _OBSTACLES = (
     _Obstacle(
         applies=lambda study: study.is_replay,
@@ -88,6 +94,16 @@ _OBSTACLES = (
         applies=lambda study: any_sets_other_than(study.sensors, SOLVED_FIELDS),
         spoils=set(Claim) - {Claim.LONG_RUN},
         reason="a sensor follows a rule that the solvers do not allow for",
+    ),
+    _Obstacle(
+        applies=lambda study: any(map(is_periodic, study.sensors)),
+        spoils=set(Claim) - {Claim.LONG_RUN, Claim.SHARP_COST},
+        reason="the solvers take updates to come at random, and periodic ones can cost less",
+    ),
+    _Obstacle(
+        applies=_has_period_on_cycle,
+        spoils=(Claim.SHARP_COST,),
+        reason="a sensor's period may keep in step with its periodic chain",
     ),
     _Obstacle(
         applies=lambda study: study.is_network and not is_weighted_aos(study.sensors),

@@ -56,7 +56,7 @@ class CellView:
 
     @property
     def arrival(self) -> np.ndarray:
-        """The arrival probabilities in the current states; NaN where none is stated."""
+        """The updates a slot in the current states, on average; NaN where none is stated."""
         return self._fetch("arrival")
 
     @property

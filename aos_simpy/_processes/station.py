@@ -118,6 +118,8 @@ class BaseStation(Face):
         external: bool = False,
         group: str | None = None,
         penalty: Any = None,
+        period: float | None = None,
+        phase: float | None = None,
     ) -> Sensor:
         """Add a sensor, with the arguments of `SensorSpec`. After slot 0 it joins in the next."""
         spec = SensorSpec(
@@ -130,6 +132,8 @@ class BaseStation(Face):
             external=external,
             group=group,
             penalty=penalty,
+            period=period,
+            phase=phase,
         )
         spec = self._objective.applied_to(spec)
         if name in self._sensors:

@@ -134,6 +134,8 @@ class SamplePath:
         self.clear[rows, columns] = link_draws < arrays.success_cutoff.take(entry)
         arrival_draws = self._draws[ARRIVAL][rows, columns]
         self.arrived[rows, columns] = arrival_draws < arrays.arrival_cutoff.take(entry)
+        if arrays.due.columns:
+            self.arrived[:, arrays.due.columns] &= arrays.due.within(self.first_slot, self.rows)
         if self.seed.replay:
             self._replay_updates()
 

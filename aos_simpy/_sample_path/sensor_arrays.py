@@ -9,8 +9,9 @@ import numpy as np
 
 from aos_simpy._model.chain import Chain, dynamics
 from aos_simpy._model.phases import drawn_period
-from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.sensor import SensorSpec, update_rates
 from aos_simpy._sample_path import streams
+from aos_simpy._sample_path.due import DueSlots
 from aos_simpy._sample_path.streams import Seed
 
 
@@ -49,8 +50,7 @@ class SensorArrays:
         self.shared: dict[Chain, Source] = dict(before.shared) if before else {}
         self.own: dict[Hashable, Source] = {}
         self._find_sources(seed, slot, before.own if before else {})
-        if seed.shift:
-            self._shift_phases(seed)
+        self.due = DueSlots(seed, self.sensors, self._shift_chains(seed) if seed.shift else 0)
         self.sources = [*self.own.values(), *self.shared.values()]
         self.leader = self._leaders()
 
@@ -58,9 +58,8 @@ class SensorArrays:
         self.first_entry = np.cumsum(self.widths) - self.widths
         self.weight = np.array([w for sensor in self.sensors for w in sensor.weights])
         self.success = np.array([p for sensor in self.sensors for p in sensor.success])
-        self.arrival = np.array([p for sensor in self.sensors for p in _arrivals(sensor)])
-        is_random = np.repeat([not sensor.external for sensor in self.sensors], self.widths)
-        self.arrival_cutoff = streams.cutoffs(np.where(is_random, self.arrival, 0))
+        self.arrival = np.array([p for sensor in self.sensors for p in _rates(sensor)])
+        self.arrival_cutoff = streams.cutoffs([p for s in self.sensors for p in _drawn_chances(s)])
         self.success_cutoff = streams.cutoffs(self.success)
         self.first_row, self.step_cutoff = _chain_rows([source.chain for source in self.sources])
 
@@ -89,8 +88,8 @@ class SensorArrays:
         leaders = [of_chain.get(source.chain, column) for column, source in enumerate(self.sources)]
         return np.array(leaders, int)
 
-    def _shift_phases(self, seed: Seed) -> None:
-        """Give the periodic chains head starts, of which `seed.shift` numbers the combinations."""
+    def _shift_chains(self, seed: Seed) -> int:
+        """Give the periodic chains head starts, and return what is left of `seed.shift`."""
         rest = seed.shift
         stream = seed.stream("phases")
         private = [source for source in self.own.values() if not source.chain.shared]
@@ -100,11 +99,19 @@ class SensorArrays:
         for source in self.own.values():
             if source.chain.shared:
                 source.state = self.shared[source.chain].state
+        return rest
 
 
-def _arrivals(sensor: SensorSpec) -> Sequence[float]:
+def _rates(sensor: SensorSpec) -> Sequence[float]:
     """By state, and NaN if the sensor has none."""
-    return sensor.arrival or [np.nan] * len(sensor.weights)
+    return update_rates(sensor) or [np.nan] * len(sensor.weights)
+
+
+def _drawn_chances(sensor: SensorSpec) -> Sequence[float]:
+    """By state, in the slots in which an update is due."""
+    if sensor.external or sensor.arrival is None:
+        return [0] * len(sensor.weights)
+    return sensor.arrival
 
 
 def _chain_rows(chains: list[Chain]) -> tuple[np.ndarray, np.ndarray]:

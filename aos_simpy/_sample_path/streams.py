@@ -27,7 +27,7 @@ CERTAIN = 2**32  # the cutoff that every 32-bit draw is below
 
 @dataclass(frozen=True)
 class Seed:
-    """All that fixes a sample path. A `shift` above 0 starts periodic chains in other phases."""
+    """All that fixes a sample path. `shift` numbers the combinations of phases that are drawn."""
 
     entropy: int
     replication: int = 0

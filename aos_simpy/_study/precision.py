@@ -10,6 +10,7 @@ from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._notices import Notice, NoticeKind
+from aos_simpy._study.phase_draws import MOST_DRAWS
 from aos_simpy._study.replications import Replications
 
 _LEAST_GROWTH = 1.3  # times the slots, in one step
@@ -36,7 +37,8 @@ def sharpen(
         slots = policies[0].slots
         wanted = 0.0
         widest = 0.0
-        for runs in (policy.runs for policy in policies if not policy.runs[0].is_infinite):
+        for policy in (policy for policy in policies if not policy.runs[0].is_infinite):
+            runs = policy.runs
             if still_growing(runs) and slots >= patience:
                 text = f"the run stopped at {slots:,} slots, as an age keeps growing"
                 return [Notice(NoticeKind.TOO_SHORT, text)]
@@ -46,6 +48,8 @@ def sharpen(
             if short := shortfall(runs):
                 wanted = max(wanted, short.slots, _LEAST_GROWTH * slots)
             elif not (share <= precision or is_clear(found)):
+                if policy.draws == MOST_DRAWS:
+                    return [_out_of_draws(slots, share)]
                 wanted = max(wanted, slots * _growth(share, precision))
         if not wanted:
             return []
@@ -59,6 +63,14 @@ def sharpen(
             return [Notice(NoticeKind.TOO_SHORT, text)]
         for policy in policies:
             policy.go_on(min(math.ceil(wanted), _MOST_GROWTH * slots, limit))
+
+
+def _out_of_draws(slots: int, share: float) -> Notice:
+    text = (
+        f"the run stopped at {slots:,} slots with an interval of ±{percent(share)}, after "
+        f"{MOST_DRAWS:,} draws of the unknown phases; to narrow it further, give the phases"
+    )
+    return Notice(NoticeKind.TOO_SHORT, text)
 
 
 def _growth(share: float, precision: float) -> float:

@@ -8,7 +8,8 @@ from functools import partial
 
 from aos_simpy._measures.diagnostics import ENOUGH_STARTS, shortfall
 from aos_simpy._measures.results import Results, summarise
-from aos_simpy._measures.sums import RunSums
+from aos_simpy._measures.sums import DrawnMeans, RunSums
+from aos_simpy._model.phases import has_drawn_phase
 from aos_simpy._notices import Notice, texts
 from aos_simpy._policies.frames.doubts import infinite_cost
 from aos_simpy._policies.plans import Plans
@@ -16,6 +17,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.infinite import infinite_sensors
+from aos_simpy._study.phase_draws import FIRST_DRAWS, MOST_DRAWS, plan_draws
 from aos_simpy._study.runs import Run, can_be_rerun, prepare, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
@@ -39,6 +41,7 @@ class Replications:
         to_trace: float = 0,
         may_go_on: bool = False,
         may_repeat: bool = True,
+        draws: int = FIRST_DRAWS,
     ) -> None:
         numbers = range(scenario.replications) if numbers is None else list(numbers)
         self.scenario = scenario
@@ -48,8 +51,12 @@ class Replications:
         self._plans = plans
         self._engine = engine
         self._advance = advance
-        self._covers_starts = len(numbers) >= ENOUGH_STARTS
         self._phases = phases_to_run(scenario, policy)
+        self._samples_phases = self._phases is None and _has_drawn_phases(scenario)
+        self.draws = draws if self._samples_phases and scenario.is_steady else 0
+        self._first_draws = draws
+        self._first_number = numbers[0]
+        self._covers_starts = len(numbers) >= ENOUGH_STARTS or self.draws > 0
         self._infinite = infinite_sensors(scenario, policy.for_station(plans))
         self._kept: list[list[Run]] = []
         for number in numbers:
@@ -60,10 +67,14 @@ class Replications:
         if may_repeat and needs_repeats(scenario):
             others = (self._start(1 + n) for n in range(_REPEATS))
             self.runs[0].repeats = tuple(self._run(one, self.slots, advance) for one in others)
+        self._draw_phases()
 
     def go_on(self, slots: int) -> None:
         self.slots = slots
         self.runs = [self._run(started, slots, self._advance) for started in self._kept]
+        if self.draws:
+            self.draws = min(self._first_draws * slots // self.scenario.slots, MOST_DRAWS)
+            self._draw_phases()
 
     def of_other(self, scenario: Scenario, is_one_run: bool = False) -> Replications:
         """The same policy's, in a scenario that differs a little."""
@@ -77,6 +88,7 @@ class Replications:
             advance=lambda _: None,
             numbers=[0] if is_one_run else None,
             may_repeat=not is_one_run,
+            draws=FIRST_DRAWS if is_one_run else self.draws or FIRST_DRAWS,
         )
 
     def results(self, bound: float | None = None) -> Results:
@@ -95,6 +107,17 @@ class Replications:
         starts = (self._start(number) for number in range(ENOUGH_STARTS))
         return locked_ties([self._run(started, slots, lambda _: None) for started in starts])
 
+    def _draw_phases(self) -> None:
+        if self.draws <= len(self.runs):
+            return
+        means = []
+        for draw in plan_draws(self.scenario, self.runs, self._first_number, self.draws):
+            scenario = replace(self.scenario, warmup=draw.warmup)
+            run = start_run(scenario, self.policy, draw.replication, self._plans, self._engine)
+            sums = run.run_until(draw.warmup + draw.slots, self._advance)
+            means.append(DrawnMeans(weighted_aos=sums.costs.mean, cost=sums.objective_costs.mean))
+        self.runs[0].draws = tuple(means)
+
     def _start(self, number: int, to_trace: float = 0) -> list[Run]:
         """One replication's run, and then the same in each other phase."""
         start = partial(start_run, self.scenario, self.policy, number, self._plans, self._engine)
@@ -104,11 +127,16 @@ class Replications:
         end = self.scenario.warmup + slots
         sums, *shifted = (run.run_until(end, advance) for run in started)
         sums.other_phases = tuple(shifted)
+        sums.samples_phases = self._samples_phases
         sums.covers_phases = self._phases is not None or self._covers_starts
         if self._infinite:
             sums.is_infinite = True
             sums.notes = [*sums.notes, infinite_cost(self._infinite)]
         return sums
+
+
+def _has_drawn_phases(scenario: Scenario) -> bool:
+    return scenario.replay is None and any(map(has_drawn_phase, scenario.sensors))
 
 
 def needs_repeats(scenario: Scenario) -> bool:
@@ -118,7 +146,7 @@ def needs_repeats(scenario: Scenario) -> bool:
 
 def slots_to_run(scenario: Scenario) -> int | None:
     """For all its policies; None if that depends on the results."""
-    if scenario.precision:
+    if scenario.precision or _has_drawn_phases(scenario):
         return None
     runs = scenario.replications
     if needs_repeats(scenario):

@@ -1,4 +1,4 @@
-"""Runs whose long run depends on how they start: on the phases of chains, or on the first ties."""
+"""Runs whose long run depends on how they start: on phases, or on the first ties."""
 
 from __future__ import annotations
 
@@ -9,8 +9,14 @@ from aos_simpy._measures.diagnostics import ENOUGH_STARTS
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import number
 from aos_simpy._measures.sums import RunSums
-from aos_simpy._model.phases import drawn_periods, enters_by_chance, period_of
-from aos_simpy._model.sensor import update_rates
+from aos_simpy._model.phases import (
+    drawn_beats,
+    drawn_periods,
+    enters_by_chance,
+    has_known_cycle,
+    period_of,
+)
+from aos_simpy._model.sensor import is_periodic, update_rates
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.needs import EVERY_AGE, REPLIES
 from aos_simpy._policies.policy import Policy
@@ -27,10 +33,12 @@ _NEGLIGIBLE = 1e-3  # of the cost
 
 def phases_to_run(scenario: Scenario, policy: Policy) -> int | None:
     """How many runs, each in other phases, give the mean over them all; None if none do."""
-    periods = drawn_periods(scenario.sensors)
+    periods = drawn_periods(scenario.sensors) + drawn_beats(scenario.sensors)
     if any(enters_by_chance(sensor.chain) for sensor in scenario.sensors):
         return None
     if not periods or scenario.replay or _forgets_the_phase(scenario, policy, periods):
+        return 1
+    if _sensors_never_meet(scenario, policy):
         return 1
     if math.prod(periods[:_MOST_PHASES]) > _MOST_PHASES or not can_be_rerun(scenario, policy):
         return None
@@ -44,7 +52,15 @@ def _forgets_the_phase(scenario: Scenario, policy: Policy, periods: list[int]) -
     drains = all(
         max(update_rates(sensor), default=1) < _ALL_BUT_CERTAIN for sensor in scenario.sensors
     )
-    return len(periods) == 1 and has_no_clock and drains and scenario.is_steady
+    is_alone = len(periods) == 1 and not any(map(has_known_cycle, scenario.sensors))
+    return is_alone and has_no_clock and drains and scenario.is_steady
+
+
+def _sensors_never_meet(scenario: Scenario, policy: Policy) -> bool:
+    """With room for all, a sensor's phase matters only against a cycle of its own chain."""
+    sensors = scenario.sensors
+    has_room = scenario.cell is not None and scenario.capacity >= len(sensors)
+    return bool(has_room and policy.bundled and all(period_of(s.chain) == 1 for s in sensors))
 
 
 def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
@@ -56,7 +72,7 @@ def ties_may_lock(scenario: Scenario, policy: Policy) -> bool:
     if not scenario.is_steady or len(sensors) > _MOST_SENSORS:
         return False
     # Polls keep their order whatever arrives. That matters where they meet other polls or a cycle.
-    has_cycle = any(period_of(sensor.chain) > 1 for sensor in sensors)
+    has_cycle = any(period_of(sensor.chain) > 1 or is_periodic(sensor) for sensor in sensors)
     if (scenario.topology or has_cycle) and any(p.needs == REPLIES for p in policies):
         return len(sensors) > 1
     return len(certain) > 1 and any(p.draws_lots for p in policies)

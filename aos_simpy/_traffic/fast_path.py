@@ -21,6 +21,8 @@ KNOWN_FIELDS = {
     "external",
     "group",
     "penalty",
+    "period",
+    "phase",
 }
 KNOWN_METRICS = {"mean_aoi", "generated", "delivered", "replaced"}  # to the cell's kernel
 
@@ -31,6 +33,8 @@ def takes_fast_path(sensors: Sequence[SensorSpec], policy: Policy, seed: Seed, e
     if engine == "simpy":
         return True
     # The cell's kernel also does its own drawing, granting and measuring.
+    if any(sensor.period for sensor in sensors):
+        return False
     if seed.replay or policy.needs == REPLIES or policy.is_frame:
         return False
     return is_weighted_aos(sensors) and METRICS.keys() <= KNOWN_METRICS

@@ -12,7 +12,7 @@ from aos_simpy._model.cell import plan_key
 from aos_simpy._model.sensor_fields import FIELDS, NUMBER_KEYS, Form
 from aos_simpy._readers.scenarios.scenario import load_scenario
 
-USUAL = {"arrival": 0.5}
+USUAL = {"arrival": 0.5, "period": 2}
 OTHER_VALUE = {
     Form.PER_STATE: 0.25,
     Form.NUMBER: 3,
@@ -21,8 +21,8 @@ OTHER_VALUE = {
     Form.CHAIN: aos.Chain(stay=0.5, states=["a", "b"]),
     Form.PENALTY: {"power": 2},
 }
-# No solver or table of a policy reads these.
-NOT_PLANNED_FOR = {"deadline", "external", "group"}
+# No solver or table of a policy reads these. Frames go by the phase, and have their own key.
+NOT_PLANNED_FOR = {"deadline", "external", "group", "phase"}
 
 
 def keywords(function):
