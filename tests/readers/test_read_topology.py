@@ -192,7 +192,7 @@ def test_k7_means(write):
         ("digraph G {\na -> b\n}", {}, "DOT"),
         ("from,to,pdr\na,b,80\n", {}, "line 2.*80%"),
         ("from,to,etx\na,b,0.5\n", {}, "line 2.*ETX"),
-        ("from,to,delay (ms)\na,b,5\n", {}, "slots"),
+        ("from,to,delay (Hz)\na,b,5\n", {}, "slots"),
         ("from,to,pdr\na,b,1\n", {"columns": {"success": "pdrr"}}, "did you mean 'pdr'"),
         ("from,to,pdr\na,b,1\n", {"columns": {"sucess": "pdr"}}, "did you mean 'success'"),
         ("from,to\na,b\n", {"radio_range": 2}, "own links"),

@@ -178,7 +178,7 @@ def test_a_replay_measures_the_whole_log_or_says_so_and_fit_keeps_edits(tmp_path
     ("table", "message"),
     [
         ("name,arrival (per hour)\na,0.2\n", "goes by slots"),
-        ("name,arrival,deadline [ms]\na,0.2,5\n", "goes by slots"),
+        ("name,arrival,deadline [ms]\na,0.2,5\n", "the length of a slot is not known"),
         ("name,arrival,Success (%)\na,0.2,0.8\nb,0.2,1\n", "may be fractions"),
         ("name,arrival\na,0.2\nb,0.3\n,0.5\n", "line 4: the name is missing"),
     ],

@@ -34,7 +34,9 @@ from aos_simpy._readers.scenarios.keys import (
     text_of,
     tidy,
 )
+from aos_simpy._readers.scenarios.real_time import in_slots, slot_of
 from aos_simpy._readers.scenarios.sensors import read_chains, read_groups
+from aos_simpy._readers.text.durations import parse_duration
 from aos_simpy._readers.text.messages import warn
 
 FORMAT = 1
@@ -51,6 +53,7 @@ _DEFAULTS = {
 _KEYS = (
     *_DEFAULTS,
     "name",
+    "slot",
     "capacity",
     "deadline",
     "chains",
@@ -66,6 +69,8 @@ _KEYS = (
 )
 _NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
 _MAX_SLOTS = 100_000_000  # the default limit of a run that goes on until it is precise
+_EVERY_OTHER_SLOT = 2  # up to this period, an arrival of 1 / period may well be meant
+_ABOUT = 0.05
 ScenarioSource = str | os.PathLike | Mapping[str, Any]
 
 
@@ -247,15 +252,26 @@ def _idle_keys(scenario: Scenario, changed: set[str]) -> Iterator[str]:
     if scenario.replay and "slots" in changed:
         yield "slots has no effect, since a replay lasts as long as its log"
     if "deadline" in changed:
-        deadline = numbers_in(scenario.settings["deadline"], "deadline")
+        deadline = in_slots(scenario.settings["deadline"], "deadline", slot_of(scenario.settings))
         if all(sensor.deadline != deadline for sensor in scenario.sensors):
             yield "deadline has no effect, since each sensor has its own"
     groups = scenario.settings.get("sensors")
     if "penalty" in changed and groups and all("penalty" in group for group in groups):
         yield "penalty has no effect, since each sensor has its own"
+    if thinned := [sensor.name for sensor in scenario.sensors if _states_its_rate_twice(sensor)]:
+        yield (
+            f"the arrival of {some(thinned)} is about 1 / period, but with a period it is the "
+            "chance that a due update happens; if all of them do, leave it out"
+        )
     in_use = {sensor.chain.name for sensor in scenario.sensors}
     if unused := [name for name in scenario.settings.get("chains", {}) if name not in in_use]:
         yield f"no sensor follows the chain {some(unused)}, so it has no effect"
+
+
+def _states_its_rate_twice(sensor: SensorSpec) -> bool:
+    if not (sensor.period and sensor.arrival) or sensor.period <= _EVERY_OTHER_SLOT:
+        return False
+    return all(math.isclose(p * sensor.period, 1, rel_tol=_ABOUT) for p in sensor.arrival)
 
 
 def _policies(given: Any, files: Files) -> tuple[Policy, ...]:
@@ -287,15 +303,18 @@ def _with_sensors(scenario: Scenario) -> Scenario:
     settings = scenario.settings
     files = scenario.files
     chains = read_chains(settings.get("chains", {}))
-    deadline = settings.get("deadline")
+    slot = slot_of(settings)
+    deadline = in_slots(settings.get("deadline"), "deadline", slot)
     objective = read_objective(
         settings.get("age", "aos"), penalty_in(settings.get("penalty", "linear"))
     )
-    groups = read_groups(settings.get("sensors", []), chains, deadline, files)
+    groups = read_groups(settings.get("sensors", []), chains, deadline, slot, files)
     if "topology" in settings:
         from aos_simpy._readers.scenarios.topology import read_scenario_topology
 
-        topology = read_scenario_topology(settings["topology"], groups, chains, deadline, files)
+        topology = read_scenario_topology(
+            settings["topology"], groups, chains, deadline, slot, files
+        )
         topology = objective.applied_in(topology)
         return replace(scenario, topology=with_node_policies(topology, [files.folder]))
     for group in groups:
@@ -314,12 +333,16 @@ def _with_replay(scenario: Scenario) -> Scenario:
     sensors = scenario.sensors
     options = table_of(table, ("file", *REPLAY_OPTIONS), "[replay]")
     with located("[replay]"):
+        if slot := slot_of(scenario.settings):
+            own = scenario.settings["slot"]
+            if parse_duration(options.setdefault("slot", own), "slot") != slot:
+                raise InputError(f"its slot differs from the scenario's, {own}; leave it out")
         for key in ("file", "slot"):
             if key not in options:
                 raise InputError(f"{key} is missing")
         del options["file"]
-        wanted = [(sensor.name, sensor.chain.states, sensor.chain.shared) for sensor in sensors]
-        replay = scenario.files.read(table, lambda p: read_replay(p, sensors, **options), wanted)
+        also = [slot, *((s.name, s.chain.states, s.chain.shared) for s in sensors)]
+        replay = scenario.files.read(table, lambda p: read_replay(p, sensors, **options), also)
         if scenario.warmup >= replay.slots:
             raise InputError(f"the log has only {replay.slots:,} slots; lower warmup")
         if scenario.warmup > replay.slots / 100:

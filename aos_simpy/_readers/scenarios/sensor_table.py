@@ -9,7 +9,7 @@ from typing import Any
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
-from aos_simpy._model.sensor_fields import PER_STATE_KEYS, TEXT_KEYS, file_keys
+from aos_simpy._model.sensor_fields import DURATION_KEYS, PER_STATE_KEYS, TEXT_KEYS, file_keys
 from aos_simpy._readers.scenarios.keys import BARE_PENALTY
 from aos_simpy._readers.text.columns import (
     Column,
@@ -38,11 +38,13 @@ from aos_simpy._readers.text.table import (
     scaled,
     usual_width,
 )
+from aos_simpy._readers.text.timed_cells import OFTEN_FOREIGN, spellings, timed_cell
 
 _WORDS: dict[str, tuple[str, ...]] = {
     "name": ("name", "sensor", "sensorname", "sensorid", "id"),
     "count": ("count",),
     **{field: (key(field),) for field in file_keys()},
+    **{field: spellings(field) for field in OFTEN_FOREIGN},
     "at": ("at",),
 }
 _WORDS["arrival"] += ("arrivals", "arrivalprobability")
@@ -166,6 +168,8 @@ def _value(meaning: str, cell: str, decimal: str | None, name: str) -> Any:
         return cell
     if meaning == "count":
         return checks.whole(parse_number(cell, decimal), "count")
+    if meaning in DURATION_KEYS:
+        return timed_cell(cell, meaning, name, decimal)
     parse = parse_numbers if meaning in PER_STATE_KEYS else parse_number
     value = parse(cell, decimal)
     if isinstance(value, list):

@@ -14,15 +14,17 @@ from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import weighted_sensor
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._model.sensor_fields import NUMBER_KEYS, file_keys
+from aos_simpy._model.sensor_fields import DURATION_KEYS, NUMBER_KEYS, file_keys
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import list_of, numbers_in, penalty_in, table_of, text_of
+from aos_simpy._readers.scenarios.real_time import convert_sensor, drop_foreign_timing
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.numbers import refuse_pair
 
 _CHAIN_KEYS = ("states", "transitions", "stay", "shared", "initial")
 _TABLE_KEYS = ("sheet", "columns", "encoding")
 _GROUP_KEYS = ("name", "count", *file_keys(), "at", "nodes", "file", *_TABLE_KEYS)
+PLAIN_NUMBER_KEYS = tuple(key for key in NUMBER_KEYS if key not in DURATION_KEYS)
 
 
 def read_chains(tables: Any) -> dict[str, Chain]:
@@ -75,7 +77,7 @@ class Group:
 
 
 def read_groups(
-    tables: Any, chains: Mapping[str, Chain], deadline: Any, files: Files
+    tables: Any, chains: Mapping[str, Chain], deadline: Any, slot: int | None, files: Files
 ) -> list[Group]:
     groups = []
     if isinstance(tables, dict):
@@ -87,16 +89,19 @@ def read_groups(
         place = f"[[sensors]] {label}"
         table_of(table, _GROUP_KEYS, place)
         default_name = f"group{position + 1}"
-        for number, (where, row) in enumerate(_rows(table, place, files), 1):
+        for number, (where, row) in enumerate(_rows(table, place, slot, files), 1):
             with located(where):
                 numbered = f"{table.get('name', default_name)}-{number}"
                 name = row.get("name", numbered if "file" in table else default_name)
-                groups.append(_group(where, {"deadline": deadline, **row, "name": name}, chains))
+                row = {"deadline": deadline, **row, "name": name}
+                groups.append(_group(where, row, chains, slot))
     checks.whole(sum(g.count or 1 for g in groups), "the number of sensors", high=MAX_SENSORS)
     return groups
 
 
-def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, dict[str, Any]]]:
+def _rows(
+    table: dict[str, Any], place: str, slot: int | None, files: Files
+) -> list[tuple[str, dict[str, Any]]]:
     """The group itself; or, if it names a file, its rows, for which it gives the defaults."""
     options = {key: table[key] for key in _TABLE_KEYS if key in table}
     if "file" not in table:
@@ -106,7 +111,9 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
     from aos_simpy._readers.scenarios.sensor_table import read_sensor_table
 
     rows = files.read(table, lambda path: read_sensor_table(path, **options))
+    rows = [(line, dict(row)) for line, row in rows]  # a sweep's points share what was read
     defaults = {key: value for key, value in table.items() if key != "name"}
+    drop_foreign_timing([row for _, row in rows], defaults, slot, table["file"])
     if any(isinstance(value, dict) for key, value in defaults.items() if key in NUMBER_KEYS):
         raise InputError(f"{place}: linspace and zipf do not apply to a file; give it a column")
     for key in defaults:
@@ -117,10 +124,11 @@ def _rows(table: dict[str, Any], place: str, files: Files) -> list[tuple[str, di
     return [(f"{table['file']}, {line}", defaults | row) for line, row in rows]
 
 
-def _group(place: str, row: dict[str, Any], chains: Mapping[str, Chain]) -> Group:
+def _group(place: str, row: dict[str, Any], chains: Mapping[str, Chain], slot: int | None) -> Group:
     name = text_of(row["name"], "name")
     values = {key: row[key] for key in file_keys() if row.get(key) is not None}
-    values |= {key: numbers_in(values[key], key) for key in NUMBER_KEYS if key in values}
+    values |= {key: numbers_in(values[key], key) for key in PLAIN_NUMBER_KEYS if key in values}
+    convert_sensor(values, slot)
     if "chain" in row and isinstance(row.get("weights"), str):
         refuse_pair(row["weights"])
     values["group"] = text_of(row.get("group", name), "group")

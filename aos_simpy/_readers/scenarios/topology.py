@@ -17,7 +17,7 @@ from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.routing import connected
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._model.sensor_fields import NUMBER_KEYS, file_keys
+from aos_simpy._model.sensor_fields import file_keys
 from aos_simpy._model.topology import Outage, Topology
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import (
@@ -29,7 +29,12 @@ from aos_simpy._readers.scenarios.keys import (
     text_of,
     tidy,
 )
-from aos_simpy._readers.scenarios.sensors import Group, chain_named
+from aos_simpy._readers.scenarios.real_time import (
+    convert_sensor,
+    delay_in_slots,
+    drop_foreign_timing,
+)
+from aos_simpy._readers.scenarios.sensors import PLAIN_NUMBER_KEYS, Group, chain_named
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.topologies.topology import read_topology
 
@@ -50,13 +55,18 @@ _KEYS = (
     "interference",
     "channels",
 )
-_NODE_NUMBERS = ("capacity", *NUMBER_KEYS, "x", "y")
+_NODE_NUMBERS = ("capacity", *PLAIN_NUMBER_KEYS, "x", "y")
 _NODE_KEYS = ("role", "policy", "station", "relay", "capacity", *file_keys(), "x", "y")
 _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 
 
 def read_scenario_topology(
-    table: Any, groups: list[Group], chains: Mapping[str, Chain], deadline: Any, files: Files
+    table: Any,
+    groups: list[Group],
+    chains: Mapping[str, Chain],
+    deadline: Any,
+    slot: int | None,
+    files: Files,
 ) -> Topology:
     if isinstance(table, nx.Graph):
         raise InputError('give a graph as topology = {"graph": graph, "sink": ...}')
@@ -65,6 +75,7 @@ def read_scenario_topology(
         if "graph" in table:
             spell_out(table)
         graph = _graph(table, files)
+        _read_numbers(graph, groups, slot)
         sinks = _nodes(table["sink"], graph, "sink") if "sink" in table else []
         for name, attributes in graph.nodes(data=True):
             if "chain" in attributes:
@@ -150,7 +161,7 @@ def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
     for key in {"success", "delay"} & set(table):
         lacking = [attributes for *_, attributes in graph.edges(data=True) if key not in attributes]
         for attributes in lacking:
-            attributes[key] = numbers_in(table[key], key)
+            attributes[key] = table[key]
         if not lacking:
             warn("[topology]", f"{key} has no effect, since every edge has its own")
     return graph
@@ -161,7 +172,23 @@ def _edge(entry: Any) -> tuple[str, str, dict[str, Any]]:
         entry = {"source": entry[0], "target": entry[1]}
     attributes = table_of(entry, _EDGE_KEYS, "an edge")
     ends = [text_of(attributes.pop(key, None), f"an edge's {key}") for key in ("source", "target")]
-    return ends[0], ends[1], {key: numbers_in(value, key) for key, value in attributes.items()}
+    return ends[0], ends[1], attributes
+
+
+def _read_numbers(graph: nx.Graph, groups: list[Group], slot: int | None) -> None:
+    """Read those of edges that are text, and turn all lengths of time into slots."""
+    from_groups = {key: value for group in groups for key, value in group.values.items()}
+    nodes = dict(graph.nodes(data=True))
+    drop_foreign_timing(list(nodes.values()), from_groups, slot, "[topology]")
+    for name, attributes in nodes.items():
+        with located(f"node {name!r}"):
+            convert_sensor(attributes, slot)
+    for u, v, attributes in graph.edges(data=True):
+        with located(f"edge {u!r} to {v!r}"):
+            if "success" in attributes:
+                attributes["success"] = numbers_in(attributes["success"], "success")
+            if "delay" in attributes:
+                attributes["delay"] = delay_in_slots(attributes["delay"], slot)
 
 
 def _nodes(value: Any, graph: nx.Graph, what: str) -> list[str]:

@@ -34,6 +34,26 @@ def _spellings(words: str) -> Iterator[str]:
 
 UNITS = {word: length for length, words in _UNITS.items() for word in _spellings(words)}
 
+_DURATION = re.compile(r"([0-9.,]+(?:e[+-]?[0-9]+)?)\s*(\D*)")
+
+
+def is_duration(value: Any) -> bool:
+    """Whether it is text with a number and a unit of time."""
+    match = _DURATION.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    return bool(match and match[2] in UNITS)
+
+
+def nanoseconds(text: str) -> float:
+    """Those of a length of time, in seconds unless it has a unit; 0 for other text."""
+    match = _DURATION.fullmatch(text.strip().lower())
+    return parse_number(match[1]) * UNITS.get(match[2] or "s", 0) if match else 0
+
+
+def unit_in_name(name: str) -> str | None:
+    """That of a column such as "period (ms)" or "period_ms"."""
+    *others, last = re.split(r"[\s_(\[]+", name.lower().strip().rstrip(")] "))
+    return last if others and last in UNITS and "per" not in others else None
+
 
 def parse_duration(value: Any, name: str) -> int:
     """Nanoseconds, from text such as "5min", a number of seconds or a timedelta."""
@@ -42,10 +62,8 @@ def parse_duration(value: Any, name: str) -> int:
         length = value.total_seconds() * SECOND
     elif isinstance(value, Real) and not isinstance(value, bool):
         length = float(value) * SECOND
-    elif isinstance(value, str) and (
-        match := re.fullmatch(r"([0-9.,]+(?:e[+-]?[0-9]+)?)\s*(\D*)", value.strip().lower())
-    ):
-        length = parse_number(match[1]) * UNITS.get(match[2] or "s", 0)
+    elif isinstance(value, str):
+        length = nanoseconds(value)
     if not 1 <= length < 2**61:
         raise InputError(
             f"{name} must be a length of time above 0, such as 10ms, 60s, 5min or 1h, "

@@ -13,10 +13,11 @@ import pandas as pd
 
 from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
-from aos_simpy._model.sensor_fields import PROBABILITY_KEYS, SLOT_KEYS
+from aos_simpy._model.sensor_fields import DURATION_KEYS, PROBABILITY_KEYS, SLOT_KEYS
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath, decode, read_bytes
 from aos_simpy._readers.text.delimited import HEAD, SPACES, Row, Rows, aligned, split_rows
+from aos_simpy._readers.text.durations import unit_in_name
 from aos_simpy._readers.text.margins import footer_length, is_units
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import from_percent, loose_number
@@ -159,9 +160,10 @@ def scaled(value: float, cell: str, name: str) -> float:
 
 def refuse_unclear_unit(name: str, cells: Iterable[object], meaning: str) -> None:
     """Refuse a column whose name gives a unit that its numbers may not be read in."""
-    if meaning in (*SLOT_KEYS, "delay") and _TIME_UNIT.search(name):
+    is_duration = meaning in (*DURATION_KEYS, "delay") and unit_in_name(name)
+    if meaning in (*SLOT_KEYS, "delay") and _TIME_UNIT.search(name) and not is_duration:
         raise InputError(
-            f"{name!r}: {meaning} goes by slots, whose length is not known here; convert it, and "
+            f"{name!r}: {meaning} goes by slots, and cannot be read in this unit; convert it, and "
             "drop the unit from its name"
         )
     if "%" in name and meaning in PROBABILITY_KEYS:

@@ -9,7 +9,13 @@ from typing import Any
 
 from aos_simpy._errors import InputError, counted, did_you_mean, look_alike, some
 from aos_simpy._model import checks
-from aos_simpy._model.sensor_fields import PER_STATE_KEYS, PROBABILITY_KEYS, TEXT_KEYS, file_keys
+from aos_simpy._model.sensor_fields import (
+    DURATION_KEYS,
+    PER_STATE_KEYS,
+    PROBABILITY_KEYS,
+    TEXT_KEYS,
+    file_keys,
+)
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.text.messages import quoted, warn
 from aos_simpy._readers.text.numbers import (
@@ -20,11 +26,13 @@ from aos_simpy._readers.text.numbers import (
     refuse_pair,
 )
 from aos_simpy._readers.text.table import refuse_unclear_unit, scaled
+from aos_simpy._readers.text.timed_cells import OFTEN_FOREIGN, spellings, timed_cell
 
 _TEXT = ("station", "policy", "label", *TEXT_KEYS)
 NODE_WORDS = {
     **{name: (key(name),) for name in ("role", *file_keys())},
     **{name: (name,) for name in ("capacity", "relay", "x", "y", "z", "station", "policy")},
+    **{name: spellings(name) for name in OFTEN_FOREIGN},
     "weights": ("weights", "weight"),
     "label": ("label", "name"),
 }
@@ -191,6 +199,10 @@ def _convert(value: Any, meaning: str, name: str, kind: str, decimal: str | None
         return flag
     if meaning == "etx" and str(value).lower() in ("inf", "infinite", "infinity"):
         return 0.0
+    if meaning in (*DURATION_KEYS, "delay"):
+        value = timed_cell(str(value), meaning, name, decimal if isinstance(value, str) else ".")
+        if isinstance(value, str) or meaning in OFTEN_FOREIGN:
+            return value
     per_state = kind == "node" and meaning in PER_STATE_KEYS
     written = str(value)
     if isinstance(value, str):
