@@ -85,7 +85,7 @@ class CellEnv(gymnasium.Env):
         else:
             entropy = int(self.np_random.integers(2**63)) if seed is None else seed
             self._seed = Seed(entropy, 0, self._study.replay)
-        self._run = SteppedCell(self._cell, self._policy, self._seed)
+        self._run = SteppedCell(self._cell, self._study.buffers, self._policy, self._seed)
         self._rules: dict[str, Callable[[CellView], Any]] = {}
         return _observation(self.view, self._fields), {}
 

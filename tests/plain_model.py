@@ -5,10 +5,12 @@ arrivals, states, losses and grants, and says what follows. A new rule goes here
 
 An update is known by its *stamp*, the slot in which it arrived at its origin. A *hop* is one
 origin's updates on one link of their route. A cell is a network with one hop for each sensor.
+FIFO buffers are in `plain_queues.py`.
 """
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 SINK = ("the sink",)  # any sink will do, so they count as one holder
 
@@ -48,6 +50,8 @@ class Sensor:
     success: list
     penalty: object = "linear"
     deadline: float | None = None
+    period: Fraction | None = None
+    phase: Fraction | None = None
 
 
 @dataclass
@@ -60,10 +64,21 @@ class Network:
     interference: str = "none"
     channels: int = 1
     age: str = "aos"
+    buffer: str = "newest"
+    buffer_size: int = 8
+    retries: float = math.inf
 
 
 class RouteTie(Exception):
     """Two routes are equally short. The model leaves open which is taken."""
+
+
+def due_slots(sensor, phase, end):
+    """Those before `end` in which an update may arrive. `phase` is the sensor's, or a draw."""
+    if sensor.period is None:
+        return set(range(end))
+    slots = (math.floor(phase + k * sensor.period) for k in range(end))
+    return {slot for slot in slots if slot < end}
 
 
 # Routes
@@ -198,10 +213,13 @@ class Model:
         self.slot = 0
         self.stamps = {origin: [] for origin in network.sensors}  # of every update so far
         self.held = {}  # by (origin, holder): the stamp of the newest update there
-        self.waiting_since = {}  # by (origin, holder), while it has something to pass on
+        self.waiting_since = {}  # by (origin, holder), while it has news that it has not passed on
+        self.attempts = {}  # the same, while it is still trying to
         self.crossing = []  # of (the slot at whose end it lands, origin, holder, stamp)
-        self.delivered = set()  # the origins of which the last slot brought the sink news
-        self.replaced = []  # an origin for each update that gave way in the last slot
+        self.delivered = []  # an origin for each update that the last slot brought the sink
+        self.replaced = []  # the same, for those that gave way to a newer one
+        self.dropped = []
+        self.dropped_by_rerouting = []  # which counts in the first slot of the new routes
         for hop in self.hops():
             self.held[hop.origin, hop.link.sender] = -1
             self.held[hop.origin, SINK] = -1
@@ -228,6 +246,9 @@ class Model:
         """The AoS of this hop alone; 0 if its sender has nothing to pass on."""
         return self.slot - self.waiting_since.get((hop.origin, hop.link.sender), self.slot)
 
+    def can_send(self, hop):
+        return (hop.origin, hop.link.sender) in self.attempts
+
     def can_be_granted(self, hop):
         return not hop.link.wired and hop.link not in self.down
 
@@ -244,31 +265,41 @@ class Model:
     def step(self, granted, lost, arrived):
         """Run one slot: the hops `granted`, those on which a transmission is `lost`, and the
         origins at which an update has `arrived`."""
-        self.delivered = set()
+        self.delivered = []
         self.replaced = []
-        working = [hop for hop in self.hops() if hop.link not in self.down and hop not in lost]
-        # A radio needs a grant. A sensor's own wire needs none, but takes its slot as well.
-        for hop in working:
-            if hop in granted or (hop.link.wired and hop.is_first):
-                self.send(hop)
-        self.land()
-        # A later wire forwards at once whatever has reached it.
-        for hop in working:
-            if hop.link.wired and not hop.is_first:
-                self.send(hop)
-                self.land()
+        self.dropped, self.dropped_by_rerouting = self.dropped_by_rerouting, []
+        self.move(granted, lost)
         for origin in arrived:
             self.stamps[origin].append(self.slot)
             self.take(origin, origin, self.slot)
         self.slot += 1
         self.follow_outages()
 
-    def send(self, hop):
+    def move(self, granted, lost):
+        working = [hop for hop in self.hops() if hop.link not in self.down]
+        # A radio needs a grant. A sensor's own wire needs none, but takes its slot as well.
+        for hop in working:
+            if hop in granted or (hop.link.wired and hop.is_first):
+                self.attempt(hop, hop in lost)
+        self.land()
+        # A later wire forwards at once whatever has reached it.
+        for hop in working:
+            if hop.link.wired and not hop.is_first:
+                self.attempt(hop, hop in lost)
+                self.land()
+
+    def attempt(self, hop, is_lost):
+        if not self.can_send(hop):
+            return
         here = (hop.origin, hop.link.sender)
-        if here in self.waiting_since:
-            del self.waiting_since[here]
+        self.attempts[here] += 1
+        if not is_lost:
+            del self.attempts[here], self.waiting_since[here]
             due = self.slot + hop.link.delay
             self.crossing.append((due, hop.origin, self.holder_after(hop), self.held[here]))
+        elif self.attempts[here] > self.network.retries:
+            del self.attempts[here]
+            self.dropped.append(hop.origin)
 
     def land(self):
         for due, origin, holder, stamp in self.crossing:
@@ -282,11 +313,12 @@ class Model:
             return
         self.held[origin, holder] = stamp
         if holder == SINK:
-            self.delivered.add(origin)
-        elif (origin, holder) in self.waiting_since:
+            self.delivered.append(origin)
+            return
+        if (origin, holder) in self.attempts:
             self.replaced.append(origin)
-        else:
-            self.waiting_since[origin, holder] = self.slot
+        self.attempts[origin, holder] = 0
+        self.waiting_since.setdefault((origin, holder), self.slot)
 
     def follow_outages(self):
         """Routes go round the links that are down. A node with no detour keeps its link."""
@@ -304,15 +336,21 @@ class Model:
             here = (hop.origin, hop.link.sender)
             held[here] = self.held.get(here, self.held[hop.origin, SINK])
         self.held = held
+        self.carry_over(before, held)
         self.crossing = [update for update in self.crossing if update[1:3] in held]
+
+    def carry_over(self, hops_before, held):
+        """On a new link, a node sends again whatever the next one lacks."""
         self.waiting_since = {k: v for k, v in self.waiting_since.items() if k in held}
-        # On a new link, a node sends again whatever the next one lacks.
+        self.attempts = {k: v for k, v in self.attempts.items() if k in held}
         for hop in self.hops():
-            if hop not in before:
+            if hop not in hops_before:
                 here, following = (hop.origin, hop.link.sender), self.holder_after(hop)
                 self.waiting_since.pop(here, None)
+                self.attempts.pop(here, None)
                 if held[here] > held[hop.origin, following]:
                     self.waiting_since[here] = self.slot - self.aos(hop.origin, following)
+                    self.attempts[here] = 0
 
 
 def penalty(sensor, age):

@@ -13,29 +13,35 @@ from aos_simpy._compiled import network_kernel, path_kernel
 from aos_simpy._compiled.network_arguments import Draws, Hops, new_now
 from aos_simpy._compiled.network_rules import JoinedRules
 from aos_simpy._measures.sums import RunSums
-from aos_simpy._model.cell import Cell
-from aos_simpy._model.topology import Topology, star
+from aos_simpy._model.buffers import IDEAL_BUFFERS
+from aos_simpy._model.topology import Topology
 from aos_simpy._policies.end_to_end import NO_OUTLOOK
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import Seed
-from aos_simpy._traffic.flows import CROSSING_FIELDS
+from aos_simpy._traffic.queued_flows import QueuedFlows
 from aos_simpy._traffic.recorder import measure
 from aos_simpy._traffic.routes import RELAY_DRAWS, Routes
 from aos_simpy._traffic.traffic import SlotRecord
 
 _ENTRIES_A_CALL = 2**17  # hop-slots, so that a call's draws stay in the processor's cache
+_NO_QUEUES = QueuedFlows((), (), IDEAL_BUFFERS).queues
 
 
 class CompiledNetwork:
     """One run, which can be continued."""
 
     def __init__(
-        self, model: Topology | Cell, policy: Policy, capacity: int, seed: Seed, sums: RunSums
+        self,
+        topology: Topology,
+        is_cell: bool,
+        policy: Policy,
+        capacity: int,
+        seed: Seed,
+        sums: RunSums,
     ) -> None:
-        topology = star(model) if isinstance(model, Cell) else model
-        self._is_cell = isinstance(model, Cell)
+        self._is_cell = is_cell
         self._sums = sums
         self._capacity = capacity
         self._slot = 0
@@ -57,10 +63,14 @@ class CompiledNetwork:
                 self._run(rows)
                 advance(rows)
             self._rules.hand_back(stop)
+            if stop == self._sums.warmup:
+                routes.flows.forget_queue_sums()
             if routes.follow(stop, set(), self._capacity):
                 self._pack()
         self._sums.notes = routes.notes
         self._sums.network = None if self._is_cell else routes.sums()
+        self._sums.buffers = routes.topology.buffers
+        self._sums.queues = routes.flows.queue_sums()
         return self._sums
 
     def _run(self, rows: int) -> None:
@@ -71,10 +81,11 @@ class CompiledNetwork:
             aos=np.zeros(shape, dtype=np.int64),
             held=np.zeros(shape, dtype=np.int64),
             granted=np.zeros(shape, dtype=bool),
-            delivered=np.zeros(shape, dtype=bool),
+            delivered=np.zeros(shape, dtype=np.int32),
             replaced=np.zeros(shape, dtype=np.int64),
             offered=np.full(rows, self._routes.offered),
             transmissions=np.zeros(rows, dtype=np.int64),
+            dropped=np.zeros(shape if isinstance(flows, QueuedFlows) else (rows, 1), np.int32),
         )
         first_slot = self._slot
         step = max(_ENTRIES_A_CALL // flows.senders, 1)
@@ -90,13 +101,12 @@ class CompiledNetwork:
         is_traced = is_measured and self._sums.is_traced and not self._is_cell
 
         crossing = flows.crossing.shape[1]
-        most_launched = int(np.minimum(flows.delay + 1, rows).sum())
-        room = np.empty((crossing + most_launched, CROSSING_FIELDS), np.int64)
-        room[:crossing] = flows.crossing.T
+        room = flows.make_room(rows)
         hop_sums = routes.hop_sums.values if is_measured else routes.hop_sums.values.copy()
         on_air = np.zeros((rows if is_traced else 0, flows.senders), np.int64)
         crossing = network_kernel.run_slots(
             self._hops._replace(crossing=room, sums=hop_sums),
+            flows.queues if isinstance(flows, QueuedFlows) else _NO_QUEUES,
             self._rules.arrays,
             routes.air,
             routes.outlook or NO_OUTLOOK,

@@ -27,6 +27,7 @@ class Hops(NamedTuple):
     oldest_missing: np.ndarray
     age: np.ndarray
     passed_on: np.ndarray
+    on_offer: np.ndarray
     crossing: np.ndarray  # with a row for each update, and room for more
     wires: np.ndarray  # the relayed ones, in the order in which they forward
     # From `Receivers` and `Routes`.
@@ -92,6 +93,8 @@ class Now(NamedTuple):
     state: np.ndarray
     lottery: np.ndarray
     granted: np.ndarray
+    sends: np.ndarray  # these two serve queues
+    clear: np.ndarray
     scores: np.ndarray
     hops: np.ndarray
     ranked: np.ndarray
@@ -104,6 +107,8 @@ def new_now(hops: int) -> Now:
         state=np.zeros(room, dtype=np.int64),
         lottery=np.zeros(room),
         granted=np.zeros(hops, dtype=bool),
+        sends=np.zeros(hops, dtype=bool),
+        clear=np.zeros(hops, dtype=bool),
         scores=np.zeros(room),
         hops=np.zeros(room, dtype=np.uint32),
         ranked=np.zeros(room),

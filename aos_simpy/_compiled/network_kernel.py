@@ -7,18 +7,20 @@ import numpy as np
 from aos_simpy._compiled.jit import compiled, kernel
 from aos_simpy._compiled.network_arguments import Draws, Hops, Now, Rules
 from aos_simpy._compiled.network_grants import grant
+from aos_simpy._compiled.queue_kernel import queued_slot
+from aos_simpy._compiled.slot_steps import add_excess, cause_of_denial, is_clear
 from aos_simpy._policies.end_to_end import Outlook
-from aos_simpy._sample_path.streams import CERTAIN
 from aos_simpy._traffic import hop_sums as by
 from aos_simpy._traffic.airtime import NONE, Airtime
 from aos_simpy._traffic.flows import BUFFER, DUE, MISSING, NOTHING, ORIGIN, STAMP
-from aos_simpy._traffic.routes import RELAY_LINK
+from aos_simpy._traffic.queues import Queues
 from aos_simpy._traffic.traffic import SlotRecord
 
 
 @kernel
 def run_slots(
     hops: Hops,
+    queues: Queues,
     rules: Rules,
     air: Airtime,
     outlook: Outlook,
@@ -39,6 +41,9 @@ def run_slots(
         _record_start(hops, draws, now, row, slot, out)
         if hops.hears_replies and slot > 0:
             _hear_replies(hops, draws, now, row, slot)
+        if len(queues.first):
+            crossing = queued_slot(hops, queues, air, draws, now, row, slot, crossing, out, on_air)
+            continue
 
         senders = _begin_hops(hops, air, now)
         for hop in now.hops[:senders]:
@@ -68,19 +73,11 @@ def _record_start(hops: Hops, draws: Draws, now: Now, row: int, slot: int, out: 
 
 
 @compiled(forceinline=True)
-def _is_clear(hops: Hops, draws: Draws, row: int, hop: int) -> bool:
-    if hop >= hops.origins:
-        return draws.relayed[row, RELAY_LINK, hop - hops.origins] < hops.success[hop]
-    success = draws.success[draws.entry[row, hop]] * hops.success[hop]
-    return draws.link[row, hop] < np.rint(success * CERTAIN)
-
-
-@compiled(forceinline=True)
 def _hear_replies(hops: Hops, draws: Draws, now: Now, row: int, slot: int) -> None:
     # Later hops go first, so that a state passes over one hop in a slot.
     for hop in range(len(hops.age) - 1, -1, -1):
         is_working_wire = hops.is_up[hop] and not hops.wireless[hop]
-        if (now.granted[hop] or is_working_wire) and _is_clear(hops, draws, row, hop):
+        if (now.granted[hop] or is_working_wire) and is_clear(hops, draws, row, hop):
             source = hops.state_source[hop]
             hops.replies.slot[hop] = slot
             hops.replies.state[hop] = now.state[hop] if source < 0 else hops.replies.state[source]
@@ -96,7 +93,7 @@ def _begin_hops(hops: Hops, air: Airtime, now: Now) -> int:
         hops.best_missing[hop] = hops.oldest_missing[hop]
         hops.sums[by.WEIGHTED_AGE, hop] += age * hops.weight[hops.origin[hop]]
         hops.sums[by.AGE, hop] += age
-        cause = _cause_of_denial(air, hop) if has_limits else by.RECEIVER
+        cause = cause_of_denial(air, hop) if has_limits else by.RECEIVER
         # No branches here: the processor cannot foresee them, and each miss costs more than a hop.
         is_denied = (age > 0) & hops.wireless[hop] & ~now.granted[hop]
         hops.cause[hop] = cause if is_denied else by.LINK
@@ -106,21 +103,10 @@ def _begin_hops(hops: Hops, air: Airtime, now: Now) -> int:
 
 
 @compiled(forceinline=True)
-def _cause_of_denial(air: Airtime, hop: int) -> int:
-    sender = air.sender[hop]
-    receiver = air.receiver[hop]
-    if air.lacks_channel[sender]:
-        return by.CHANNELS
-    sender_is_full = air.half_duplex & (air.load[sender] >= air.capacity[sender])
-    if_it_is = by.BOTH_ENDS if air.load[receiver] >= air.capacity[receiver] else by.SENDER
-    return if_it_is if sender_is_full else by.RECEIVER
-
-
-@compiled(forceinline=True)
 def _send(hops: Hops, draws: Draws, row: int, slot: int, hop: int, crossing: int) -> int:
     """Put the hop's update on its link if that is clear, and return how many are now crossing."""
     hops.sums[by.SENT, hop] += 1
-    if not _is_clear(hops, draws, row, hop):
+    if not is_clear(hops, draws, row, hop):
         hops.sums[by.LOST, hop] += 1
         return crossing
     hops.age[hop] = 0
@@ -195,7 +181,4 @@ def _end_hops(hops: Hops, arrived: np.ndarray, row: int, slot: int, out: SlotRec
         out.replaced[row, origin] += is_waiting & hops.fed[hop]
         hops.age[hop] += is_waiting | hops.fed[hop]
         hops.fed[hop] = False
-        next_arrival = slot + 1 - arrived[origin]  # at the earliest, counting this slot's
-        best = min(hops.best_missing[hop], next_arrival)
-        excess = max(best - hops.oldest_missing[hops.target[hop]], 0)
-        hops.sums[hops.cause[hop], hop] += hops.weight[origin] * excess
+        add_excess(hops, hop, slot, arrived)

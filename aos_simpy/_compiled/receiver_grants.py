@@ -89,8 +89,8 @@ def _score_by_age(
     waiting_age = 0
     if row and rules.depth[flow]:  # under AoI, the row is what a delivery would gain
         awaited = max(hops.stamp[hops.target[hop]], hops.passed_on[hop])
-        row = max(hops.stamp[hop] - awaited, 1)
-        waiting_age = max(slot - 1 - hops.stamp[hop] - rules.least_wait[flow], 0)
+        row = max(hops.on_offer[hop] - awaited, 1)
+        waiting_age = max(slot - 1 - hops.on_offer[hop] - rules.least_wait[flow], 0)
     return _look_up(rules, flow, row, now.state[hop], price_state, waiting_age)
 
 

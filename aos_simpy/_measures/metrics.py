@@ -20,6 +20,7 @@ class Slots(NamedTuple):
     generated: np.ndarray
     delivered: np.ndarray
     replaced: np.ndarray
+    dropped: np.ndarray  # with one column for all, where nothing can be dropped
 
     def without_first(self, count: int) -> Slots:
         return Slots(*(values[count:] for values in self))
@@ -37,4 +38,5 @@ METRICS = {
     "generated": Metric(lambda slots: slots.generated),
     "delivered": Metric(lambda slots: slots.delivered),
     "replaced": Metric(lambda slots: slots.replaced),
+    "dropped": Metric(lambda slots: slots.dropped),
 }

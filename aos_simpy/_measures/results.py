@@ -14,6 +14,7 @@ from aos_simpy._measures.diagnostics import run_warnings
 from aos_simpy._measures.estimates import best_estimate, plain_mean
 from aos_simpy._measures.metrics import METRICS
 from aos_simpy._measures.network_sums import name_index, network_tables, transmission_table
+from aos_simpy._measures.queue_sums import pooled, queue_table
 from aos_simpy._measures.rounding import with_interval
 from aos_simpy._measures.statistics import AgeCounts, AgeRuns
 from aos_simpy._measures.sums import SUMS, TRACED, RunSums
@@ -54,8 +55,8 @@ class Results:
         The share of the capacity that carried a transmission.
     sensors
         A row for each sensor: group, slots, weighted_aos, mean_aos, p95_aos, p99_aos, peak_aos,
-        over_deadline, mean_aoi, generated, delivered and replaced. Under another objective than
-        weighted AoS, also its part of the `cost`.
+        over_deadline, mean_aoi, generated, delivered, replaced and dropped. Under another
+        objective than weighted AoS, also its part of the `cost`.
     tail
         By `aos`, the `share_above`: the share of all sensors' slots with a higher AoS.
     trace
@@ -64,6 +65,9 @@ class Results:
         With a network's trace, a row for each wireless transmission.
     stations, links
         For a network: a row for each receiver, and a row for each link used.
+    queues
+        Under FIFO, a row for each node's queue: load, mean_length, peak, the packets that came,
+        and those dropped there as overflowed or out_of_retries.
     bottleneck, near_ties
         The station or link whose relief saves the most, or else "channels" or "channels and
         capacity"; and the others that come too near it to tell. None if none was found.
@@ -81,6 +85,7 @@ class Results:
     trace: pd.DataFrame | None = None
     stations: pd.DataFrame | None = None
     links: pd.DataFrame | None = None
+    queues: pd.DataFrame | None = None
     bottleneck: str | None = None
     near_ties: tuple[str, ...] = ()
     transmissions: pd.DataFrame | None = None
@@ -141,6 +146,8 @@ def summarise(
         trace=trace_table(runs[0]) if runs[0].is_traced else None,
         warnings=texts(run_warnings(runs)),
     )
+    if results.slots and (queues := [sums.queues for sums in runs if sums.queues]):
+        results = replace(results, queues=queue_table(pooled(queues)))
     if networks := [sums.network for sums in runs if sums.network]:
         tables = network_tables(networks, results.sensors, results.slots)
         if runs[0].is_traced:
@@ -214,9 +221,9 @@ def _sensor_table(runs: Sequence[RunSums], ages: AgeCounts) -> pd.DataFrame:
 def _tail_table(by_sensor: AgeRuns) -> pd.DataFrame:
     import pandas as pd
 
-    pooled = AgeCounts()
-    pooled.add_runs(by_sensor._replace(sensor=np.zeros_like(by_sensor.sensor)))
-    _, first, length, count = pooled.runs()
+    everyone = AgeCounts()
+    everyone.add_runs(by_sensor._replace(sensor=np.zeros_like(by_sensor.sensor)))
+    _, first, length, count = everyone.runs()
     ends = int((first + length).max(initial=0))
     ages = np.arange(ends) if ends <= _TAIL_POINTS else _spread_ages(ends)
     above = np.array([np.clip(first + length - 1 - age, 0, length) @ count for age in ages])

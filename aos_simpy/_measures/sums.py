@@ -14,9 +14,11 @@ from aos_simpy._measures.controls import Controls
 from aos_simpy._measures.metrics import METRICS, Slots
 from aos_simpy._measures.network_sums import NetworkSums
 from aos_simpy._measures.objective_sums import ObjectiveSums
+from aos_simpy._measures.queue_sums import QueueSums
 from aos_simpy._measures.state_entries import StateEntries
 from aos_simpy._measures.statistics import AgeCounts, BatchMeans
 from aos_simpy._model import checks
+from aos_simpy._model.buffers import IDEAL_BUFFERS, Buffers
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.penalty import objective_name
 from aos_simpy._model.sensor import SensorSpec, is_random
@@ -60,6 +62,8 @@ class RunSums:
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0
     network: NetworkSums | None = None
+    buffers: Buffers = IDEAL_BUFFERS
+    queues: QueueSums | None = None
     trace: tuple[dict[str, np.ndarray], ...] = ()
     trace_rows: int = 0
     notes: list[Notice] = field(default_factory=list)
@@ -154,7 +158,8 @@ class RunSums:
         if self.entries:
             self.entries = self.entries.after(rows, slots.state, slots.next_state)
         if self.to_trace:
-            self.add_trace(first_slot + skipped, rows, {n: getattr(slots, n) for n in TRACED})
+            traced = {name: getattr(slots, name) for name in TRACED}
+            self.add_trace(first_slot + skipped, rows, traced | {"delivered": slots.delivered > 0})
 
     def add_controls(self, series: Iterable[np.ndarray]) -> None:
         for batches, values in zip(self.controlled, series, strict=False):

@@ -17,6 +17,7 @@ from aos_simpy._model.sensor_fields import KEYS
 from aos_simpy._model.topology import Link, Node, Topology
 
 ROLES = ("sensor", "relay", "station", "sink")
+_OF_THE_NETWORK = {"half_duplex", "interference", "channels", "buffer", "buffer_size", "retries"}
 _GIVE_UPDATES = ("arrival", "period")  # a node with one of these attributes has a sensor
 
 
@@ -92,7 +93,7 @@ def warn_of_unused(graph: Any) -> None:
         graph.graph,
         *(d for *_, d in (*graph.nodes(data=True), *graph.edges(data=True))),
     ):
-        for key in {"half_duplex", "interference", "channels"} & holder.keys():
+        for key in _OF_THE_NETWORK & holder.keys():
             message = (
                 f"the attribute {key!r} has no effect; it is set for the whole network, beside sink"
             )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from aos_simpy._errors import InputError, did_you_mean
+from aos_simpy._model.buffers import IDEAL_BUFFERS, Buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.radios import Radios
 from aos_simpy._model.sensor import SensorSpec
@@ -60,6 +61,7 @@ class Topology:
     left_out: tuple[Hashable, ...] = ()
     outages: tuple[Outage, ...] = ()
     radios: Radios = field(default_factory=Radios)
+    buffers: Buffers = IDEAL_BUFFERS
 
     @property
     def sensors(self) -> list[SensorSpec]:
@@ -108,7 +110,7 @@ class Topology:
         )
 
 
-def star(cell: Cell) -> Topology:
+def star(cell: Cell, buffers: Buffers = IDEAL_BUFFERS) -> Topology:
     """`cell` as a network, whose sink is named `STATION`, with a number if a sensor is too."""
     taken = set(map(str, cell.names))
     sink = STATION
@@ -118,4 +120,4 @@ def star(cell: Cell) -> Topology:
         sink = f"{STATION} {number}"
     nodes = {sensor.name: Node("sensor", sensor=sensor, relays=False) for sensor in cell.sensors}
     links = tuple(Link(name, sink) for name in cell.names)
-    return Topology({**nodes, sink: Node("sink")}, links, directed=True)
+    return Topology({**nodes, sink: Node("sink")}, links, directed=True, buffers=buffers)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
+from aos_simpy._model.buffers import IDEAL_BUFFERS, Buffers
 from aos_simpy._model.objective import counts_aoi, is_weighted_aos
 from aos_simpy._model.phases import period_of
 from aos_simpy._model.sensor import SensorSpec, any_sets_other_than, is_periodic
@@ -44,6 +45,7 @@ class Validity:
     """The facts of a study on which the claims depend."""
 
     sensors: Sequence[SensorSpec]
+    buffers: Buffers = IDEAL_BUFFERS
     is_network: bool = False
     is_replay: bool = False
     has_outages: bool = False
@@ -99,6 +101,12 @@ _OBSTACLES = (
         applies=lambda study: any(map(is_periodic, study.sensors)),
         spoils=set(Claim) - {Claim.LONG_RUN, Claim.SHARP_COST},
         reason="the solvers take updates to come at random, and periodic ones can cost less",
+    ),
+    # The bounds stand. A station with ideal buffers could make the same grants, and be no staler.
+    _Obstacle(
+        applies=lambda study: not study.buffers.are_ideal,
+        spoils=(Claim.OPTIMUM, Claim.REGRET, Claim.EXACT_FRAME),
+        reason="it is for newest-only buffers that never drop an update",
     ),
     _Obstacle(
         applies=_has_period_on_cycle,

@@ -11,9 +11,11 @@ from typing import Any
 
 from aos_simpy._errors import InputError, PolicyError
 from aos_simpy._model import routing
+from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.sensor import SensorSpec, has_unseen_state
 from aos_simpy._model.topology import Topology, star
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.bundled.frame import designed_timetable
 from aos_simpy._policies.catalogue import BUNDLED
 from aos_simpy._policies.forms import Rule, form_of
@@ -98,6 +100,17 @@ class Policy:
         if rule is None:
             return isinstance(self.custom, FrameTable | RankingTable)
         return form_of(rule) is not None
+
+    def buffer_notes(self, buffers: Buffers) -> list[Notice]:
+        """A warning, if it plans for other buffers than these."""
+        if buffers.are_ideal or not (self.bundled and self.bundled.needs_arrivals):
+            return []
+        others = "FIFO queues" if buffers.is_fifo else "a limit on retries"
+        text = (
+            f"the policy plans for newest-only buffers that never drop an update, and not for "
+            f"{others}, so a simpler rule may do better"
+        )
+        return [Notice(NoticeKind.PLAN, text)]
 
     def routes(self, topology: Topology) -> routing.Uplinks:
         """Those that its updates take while every link is up."""

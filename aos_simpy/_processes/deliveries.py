@@ -9,12 +9,12 @@ import simpy
 
 
 class Deliveries:
-    """`outbox` holds a slot's packets by sensor, until the scheduler hands them over."""
+    """`outbox` holds a slot's sensors and their packets, until the scheduler hands them over."""
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
         self.out: Any = None
-        self.outbox: dict[Hashable, Any] = {}
+        self.outbox: list[tuple[Hashable, Any]] = []
         self.is_wanted = False  # packets are made only if the host has ever asked for them
         self._awaited: dict[Hashable, simpy.Event] = {}
 
@@ -26,11 +26,12 @@ class Deliveries:
     def hand_over(self) -> None:
         if not self.outbox:
             return
-        packets = self.outbox
-        self.outbox = {}
-        for sensor, value in {None: list(packets.values()), **packets}.items():
+        packets = [packet for _, packet in self.outbox]
+        last_of_sensor = dict(self.outbox)
+        self.outbox = []
+        for sensor, value in {None: list(packets), **last_of_sensor}.items():
             if sensor in self._awaited:
                 self._awaited.pop(sensor).succeed(value)
         if self.out is not None:
-            for packet in packets.values():
+            for packet in packets:
                 self.out.put(packet)

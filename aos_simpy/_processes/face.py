@@ -77,7 +77,7 @@ class Sensor:
         with contextlib.suppress(AttributeError):
             packet.sensor = self.name  # for monitors, since `src` may name the host's generator
         catch_up(self._simulation)
-        self._simulation.updates[self._sensor] = packet
+        self._simulation.put(self._sensor, packet)
 
     def set_state(self, state: str | int) -> None:
         """Set the state of the sensor's external chain; if that is shared, for all on it."""
@@ -90,7 +90,10 @@ class Sensor:
         self._simulation.states[chain if chain.shared else self.name] = position
 
     def delivered(self) -> simpy.Event:
-        """An event that fires at this sensor's next delivery, with the packet as its value."""
+        """An event that fires at this sensor's next delivery, with the packet as its value.
+
+        A wire can bring several of a FIFO queue's at once. The value is then the last.
+        """
         return self._simulation.deliveries.next(self._sensor)
 
     def _check_present(self) -> None:

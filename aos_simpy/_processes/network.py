@@ -10,6 +10,7 @@ import numpy as np
 import simpy
 
 from aos_simpy._model import checks, routing
+from aos_simpy._model.buffers import DEFAULT_SIZE, checked_buffers
 from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.idle_settings import idle_settings
 from aos_simpy._model.objective import read_objective
@@ -67,6 +68,8 @@ class Network(Face):
         where one's sender is a wireless neighbour of the other's receiver; or "all".
     channels
         How many there are, where there is interference.
+    buffer, buffer_size, retries
+        As for `BaseStation`. With "fifo", a node has one queue for all origins; retries are by hop.
     slot, seed, warmup, trace, age, penalty
         As for `BaseStation`.
 
@@ -102,6 +105,9 @@ class Network(Face):
         trace: bool = False,
         age: str = "aos",
         penalty: Any = "linear",
+        buffer: str = "newest",
+        buffer_size: int = DEFAULT_SIZE,
+        retries: int | None = None,
     ) -> None:
         clock = SlotClock(env, slot)
         chosen = resolve_policy(policy)
@@ -109,7 +115,10 @@ class Network(Face):
         topology = read_graph(graph, sink, sensors, attach, wired)
         topology = read_objective(age, penalty).applied_in(topology)
         warn_of_unused(graph)
-        topology = replace(topology, radios=checked_radios(half_duplex, interference, channels))
+        radios = checked_radios(half_duplex, interference, channels)
+        buffers = checked_buffers(buffer, buffer_size, retries)
+        announce(buffers.idle_settings)
+        topology = replace(topology, radios=radios, buffers=buffers)
         topology = with_node_policies(routing.connected(topology, unreachable))
         announce(idle_settings(topology, capacity_is_set=capacity != 1, may_reroute=True))
         capacity = checks.whole(capacity, "capacity", low=1)

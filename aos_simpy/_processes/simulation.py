@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, counted
 from aos_simpy._measures.controls import controls_for
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.sensor import SensorSpec
@@ -22,7 +22,7 @@ from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.deliveries import Deliveries
 from aos_simpy._processes.sensor import Air, SensorProcess
 from aos_simpy._traffic.recorder import Recorder
-from aos_simpy._traffic.traffic import Traffic
+from aos_simpy._traffic.traffic import SlotRecord, Traffic
 
 
 class ClosedSlot(NamedTuple):
@@ -57,6 +57,7 @@ class Simulation:
         self._left: list[Hashable] = []
         self._sensors_changed = False
         self._keeps_to_model = True
+        self._merged = 0  # packets that a FIFO queue never got
 
         self._recorder = Recorder(self.path, sums)
         self._seated: list[SensorProcess] = []  # the present slot's sensors, by column
@@ -104,7 +105,9 @@ class Simulation:
         record = traffic.close_slot(slot, through, arrived)
         self._recorder.records.append(record)
         if self.deliveries.is_wanted:
-            self._post_deliveries(record.delivered)
+            self._post_deliveries(record)
+        if self.slot == self._recorder.sums.warmup:
+            traffic.forget_queue_sums()
 
         if path.row == path.rows or self._sensors_changed:
             self._recorder.flush()
@@ -125,7 +128,11 @@ class Simulation:
             self.path.draw_block()
             self.open_slot()
             if self._keeps_to_model:
-                study = Validity(self.path.arrays.sensors, has_host_link=self.link is not None)
+                study = Validity(
+                    self.path.arrays.sensors,
+                    self.traffic.buffers,
+                    has_host_link=self.link is not None,
+                )
                 self._recorder.sums.controls = controls_for(study, self.traffic.regret)
             self.clock.excuse_setup()
 
@@ -153,6 +160,12 @@ class Simulation:
         self._left.append(name)
         self._sensors_changed = True
 
+    def put(self, sensor: SensorProcess, packet: Any) -> None:
+        """Of a sensor's packets in one slot, the last is its update."""
+        if sensor in self.updates and self.traffic.buffers.is_fifo:
+            self._merged += 1
+        self.updates[sensor] = packet
+
     def leave_model(self) -> None:
         """Note that the host has changed something, so that the model's means no longer hold."""
         self._keeps_to_model = False
@@ -169,7 +182,11 @@ class Simulation:
         if self.failure:
             sums.notes.append(self.failure)
         sums.notes += self.traffic.notes
+        if self._merged:
+            sums.notes.append(_merged_packets(self._merged))
         sums.network = self.traffic.network_sums()
+        sums.buffers = self.traffic.buffers
+        sums.queues = self.traffic.queue_sums()
         return sums
 
     def depend_on(self, process: simpy.Process) -> simpy.Process:
@@ -213,11 +230,10 @@ class Simulation:
         self._left = []
         self._sensors_changed = False
 
-    def _post_deliveries(self, delivered: np.ndarray) -> None:
-        held = self.traffic.freshness.held
-        for column in delivered.nonzero()[0].tolist():
+    def _post_deliveries(self, record: SlotRecord) -> None:
+        for column, stamp in self.traffic.deliveries(record):
             sensor = self._seated[column]
-            self.deliveries.outbox[sensor] = sensor.packet(int(held[column]))
+            self.deliveries.outbox.append((sensor, sensor.packet(stamp)))
 
     def _all_updates(self, drawn: np.ndarray) -> dict[SensorProcess, Any]:
         sensors = (self._seated[column] for column in drawn.nonzero()[0])
@@ -225,7 +241,8 @@ class Simulation:
 
     def _ask_link(self, column: int) -> bool:
         assert self.link
-        answer = self.link(self._seated[column].packet(int(self.traffic.freshness.newest[column])))
+        stamp = int(self.traffic.freshness.on_offer[column])
+        answer = self.link(self._seated[column].packet(stamp))
         if answer not in (True, False):
             raise InputError(f"link must be a plain function that returns a bool, not {answer!r}")
         return bool(answer)
@@ -235,3 +252,11 @@ class Simulation:
         if sensor.column >= 0 and self.slot > 0:  # no update is sent in slot 0
             self.leave_model()
             self._interrupted.append(sensor)
+
+
+def _merged_packets(count: int) -> Notice:
+    return Notice(
+        NoticeKind.HOST,
+        f"a sensor has at most one update in a slot, so {counted(count, 'packet')} gave way to a "
+        "later one of the same slot, and never joined a queue; use shorter slots",
+    )

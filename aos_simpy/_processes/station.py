@@ -11,10 +11,12 @@ import simpy
 from aos_simpy._errors import InputError, did_you_mean
 from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
+from aos_simpy._model.buffers import DEFAULT_SIZE, checked_buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.objective import read_objective
 from aos_simpy._model.sensor import PerState, SensorSpec
+from aos_simpy._notices import announce
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums
 from aos_simpy._processes.simulation import Simulation
@@ -53,6 +55,13 @@ class BaseStation(Face):
         What the cost counts: "aos", or "aoi" for the Age of Information.
     penalty
         As for `SensorSpec`, for the sensors with none of their own.
+    buffer
+        "newest" keeps only a sensor's newest update. With "fifo" its packets queue, and the policy
+        sees the head as the one that waits.
+    buffer_size
+        Packets in such a queue. One that finds it full is dropped.
+    retries
+        A packet is dropped after 1 + `retries` attempts. The default is no limit.
 
     Attributes
     ----------
@@ -85,7 +94,12 @@ class BaseStation(Face):
         link: Callable[[Any], bool] | None = None,
         age: str = "aos",
         penalty: Any = "linear",
+        buffer: str = "newest",
+        buffer_size: int = DEFAULT_SIZE,
+        retries: int | None = None,
     ) -> None:
+        buffers = checked_buffers(buffer, buffer_size, retries)
+        announce(buffers.idle_settings)
         self._objective = read_objective(age, penalty)
         clock = SlotClock(env, slot)
         chosen = resolve_policy(policy)
@@ -93,7 +107,7 @@ class BaseStation(Face):
             raise InputError(f"link must be a function of the packet, not {link!r}")
         path = SamplePath(make_seed(seed))
         capacity = checks.whole(capacity, "capacity")
-        self._traffic = CellTraffic(path, chosen, capacity, has_host_link=link is not None)
+        self._traffic = CellTraffic(path, chosen, capacity, buffers, has_host_link=link is not None)
         super().__init__(Simulation(clock, self._traffic, new_sums(warmup, trace), link), chosen)
 
     @property

@@ -96,12 +96,14 @@ def start_run(
                 SamplePath(seed), policy, scenario.capacity, scenario.topology, sums
             )
         else:
-            traffic = CellTraffic(SamplePath(seed), policy, scenario.capacity)
+            traffic = CellTraffic(SamplePath(seed), policy, scenario.capacity, scenario.buffers)
         return SimpyRun(traffic, scenario.sensors, sums)
-    if cell and takes_fast_path(cell.sensors, policy, seed, engine):
+    if cell and takes_fast_path(cell.sensors, scenario.buffers, policy, seed, engine):
         from aos_simpy._compiled.cell import CompiledCell
 
         return CompiledCell(cell, cast(PlannedRule, policy.start()(cell)), seed, sums)
     from aos_simpy._compiled.network import CompiledNetwork
 
-    return CompiledNetwork(scenario.model, policy, scenario.capacity, seed, sums)
+    return CompiledNetwork(
+        scenario.as_topology, cell is not None, policy, scenario.capacity, seed, sums
+    )

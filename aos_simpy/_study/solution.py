@@ -180,7 +180,7 @@ def solve(
         topology, has_failed_links = scenario.layout()
         if has_failed_links:
             announce(["this bound is for the routes with every link up, and some are now down"])
-        validity = Validity(topology.sensors, is_network=True)
+        validity = Validity(topology.sensors, topology.buffers, is_network=True)
         found, notes = _solve(topology, scenario.capacity, validity, relaxed, optimum)
     elif isinstance(scenario, Cell):
         validity = Validity(scenario.sensors)

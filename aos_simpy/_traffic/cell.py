@@ -6,6 +6,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from aos_simpy._measures.queue_sums import QueueSums
+from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.station_policy import StationPolicy
@@ -21,11 +23,17 @@ from aos_simpy._traffic.traffic import SlotRecord, Traffic
 
 class CellTraffic(Traffic):
     def __init__(
-        self, path: SamplePath, policy: Policy, capacity: int, has_host_link: bool = False
+        self,
+        path: SamplePath,
+        policy: Policy,
+        capacity: int,
+        buffers: Buffers,
+        has_host_link: bool = False,
     ) -> None:
         self.path = path
         self.capacity = capacity
-        self.notes = []
+        self.buffers = buffers
+        self.notes = policy.buffer_notes(buffers)
         self._policy = policy
         self._updates: FastUpdates | GeneralUpdates = FastUpdates()
         self._present_capacity = capacity
@@ -40,7 +48,7 @@ class CellTraffic(Traffic):
 
     @property
     def freshness(self) -> Freshness:
-        return Freshness(self._updates.aos, self._updates.held, self._updates.newest)
+        return Freshness(self._updates.aos, self._updates.held, self._updates.on_offer)
 
     def stamps_alive(self, sensor: int) -> Collection[int]:
         return self._updates.stamps_alive(sensor)
@@ -51,8 +59,8 @@ class CellTraffic(Traffic):
             self._updates.seat(sensors, slot, previous, fed)
         else:
             self._updates.seat(slot, previous, fed)
-            if not takes_fast_path(sensors, self._policy, self.path.seed, "simpy"):
-                self._updates = GeneralUpdates(sensors, slot, start=self._updates)
+            if not takes_fast_path(sensors, self.buffers, self._policy, self.path.seed, "simpy"):
+                self._updates = GeneralUpdates(sensors, self.buffers, slot, start=self._updates)
         self._replies = self._replies.carried_over(sensors, slot, previous)
         if self._has_host_link:
             makes_its_own = np.array([not sensor.external for sensor in sensors], dtype=bool)
@@ -73,6 +81,15 @@ class CellTraffic(Traffic):
 
     def regret(self) -> Regret | None:
         return self.station.cell and self._policy.plans.regret(self.station.cell)
+
+    def queue_sums(self) -> QueueSums | None:
+        if isinstance(self._updates, GeneralUpdates):
+            return self._updates.flows.queue_sums()
+        return None
+
+    def forget_queue_sums(self) -> None:
+        if isinstance(self._updates, GeneralUpdates):
+            self._updates.flows.forget_queue_sums()
 
     def _grant(self, slot: int) -> list[int]:
         age = self._updates.age
@@ -112,12 +129,14 @@ class CellTraffic(Traffic):
             self._has_packet |= arrived
         aos = updates.aos
         held = updates.held
-        delivered, replaced = updates.move(slot, self._sent, through, arrived)
+        delivered, replaced, dropped, _, self._landed = updates.move(
+            slot, self._sent, through, arrived
+        )
         offered = self._present_capacity if len(aos) else 0
         self._present_capacity = self.capacity
         # By position, since keywords would slow each slot.
         return SlotRecord(
-            aos, held, self._granted, delivered, replaced, offered, self._transmissions
+            aos, held, self._granted, delivered, replaced, offered, self._transmissions, dropped
         )
 
     def _hear(self, slot: int, through: np.ndarray) -> None:
@@ -147,9 +166,9 @@ class CellTraffic(Traffic):
             case "aoi":
                 return path.first_slot + path.row - 1 - updates.held
             case "waiting_age":
-                return path.first_slot + path.row - 1 - updates.newest
+                return path.first_slot + path.row - 1 - updates.on_offer
             case "gain":
-                return updates.newest - updates.held
+                return updates.on_offer - updates.held
             case "since_heard" | "heard_state":
                 # Only the host knows if an empty reply gets through. It is not asked before now,
                 # since that would disturb a link that counts its calls or draws random numbers.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from aos_simpy._measures.metrics import METRICS
+from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.sensor import SensorSpec, any_sets_other_than
 from aos_simpy._policies.needs import REPLIES
@@ -24,11 +25,19 @@ KNOWN_FIELDS = {
     "period",
     "phase",
 }
-KNOWN_METRICS = {"mean_aoi", "generated", "delivered", "replaced"}  # to the cell's kernel
+KNOWN_METRICS = {
+    "mean_aoi",
+    "generated",
+    "delivered",
+    "replaced",
+    "dropped",
+}  # to the cell's kernel
 
 
-def takes_fast_path(sensors: Sequence[SensorSpec], policy: Policy, seed: Seed, engine: str) -> bool:
-    if any_sets_other_than(sensors, KNOWN_FIELDS):
+def takes_fast_path(
+    sensors: Sequence[SensorSpec], buffers: Buffers, policy: Policy, seed: Seed, engine: str
+) -> bool:
+    if not buffers.are_ideal or any_sets_other_than(sensors, KNOWN_FIELDS):
         return False
     if engine == "simpy":
         return True

@@ -1,15 +1,17 @@
 """The general slot: how updates wait at nodes, cross links and reach the sink.
 
-A rule of the model belongs here, and in `_compiled/network_kernel.py`.
+A rule of the model belongs here, and in `_compiled/network_kernel.py`. Where packets queue, or
+their retries are limited, `QueuedFlows` takes over.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aos_simpy._measures.queue_sums import QueueSums
 from aos_simpy._model.routing import Hop
 from aos_simpy._model.sensor import SensorSpec
 
@@ -24,7 +26,17 @@ class Freshness(NamedTuple):
 
     aos: np.ndarray  # at the sink
     held: np.ndarray  # the stamp of the sink's update
-    newest: np.ndarray  # the stamp of the origin's own
+    on_offer: np.ndarray  # the stamp of the update that the origin would send, or last sent
+
+
+class Moved(NamedTuple):
+    """What a slot did. The first three count updates by origin."""
+
+    delivered: np.ndarray
+    replaced: np.ndarray
+    dropped: Any = 0
+    sent: Any = None  # by hop, with those that wires sent unasked
+    landed: np.ndarray | None = None  # as in `Queues`, where the sink's newest may not be all
 
 
 class Flows:
@@ -65,7 +77,17 @@ class Flows:
         self.oldest_missing = np.full(len(self.keys), NOTHING)
         self.age = np.zeros(self.senders, dtype=np.int64)
         self.passed_on = np.full(self.senders, -1)  # the stamp of the last update that got through
+        self.on_offer = self.stamp[: self.senders]  # that of the update that a hop would send
         self.crossing = np.zeros((CROSSING_FIELDS, 0), dtype=np.int64)
+
+    @property
+    def held_back(self) -> np.ndarray:
+        """By hop, how many grants it would take to bring its receiver up to date."""
+        return self.age > 0
+
+    def hop_ages(self, slot: int) -> np.ndarray:
+        """The AoS of each hop alone, whether or not it can send."""
+        return self.age
 
     def buffer_of(self, hop: Hop) -> int:
         return self.buffer[hop.origin, hop.link.sender] if hop.depth else hop.origin
@@ -78,7 +100,7 @@ class Flows:
         return Freshness(
             aos=np.maximum(slot - self.oldest_missing[self.senders :], 0),
             held=self.stamp[self.senders :].copy(),
-            newest=self.stamp[: self.origins],
+            on_offer=self.on_offer[: self.origins],
         )
 
     def stamps_alive(self, origin: int) -> set[int]:
@@ -86,14 +108,27 @@ class Flows:
         crossing = self.crossing[STAMP, self.crossing[ORIGIN] == origin]
         return {*self.stamp[self.origin == origin].tolist(), *crossing.tolist()}
 
-    def close_slot(
-        self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Move the updates that were `sent` over `clear` links, then take those that `arrived`.
+    def senders_for(self, granted: np.ndarray, channel: np.ndarray) -> np.ndarray:
+        """Whether each hop sends. One that takes another's grant also gets its `channel`."""
+        return granted & (self.age > 0)
 
-        Wires forward at once, so this marks them in `sent`. Returns, by origin, whether the sink
-        got a newer update, and how many updates were replaced on the way.
-        """
+    def make_room(self, slots: int) -> np.ndarray:
+        """`crossing`, with a row for each update, and room for those of so many more slots."""
+        most_launched = int(np.minimum(self.delay + 1, slots).sum())
+        return self._crossing_rows(self.crossing.shape[1] + most_launched)
+
+    def queue_sums(self) -> QueueSums | None:
+        """None, unless there are FIFO queues."""
+        return None
+
+    def forget_queue_sums(self) -> None:
+        """At the end of the warm-up."""
+
+    def close_slot(
+        self, slot: int, sends: np.ndarray, clear: np.ndarray, arrived: np.ndarray
+    ) -> Moved:
+        """Move what each hop `sends` over `clear` links, then take the updates that `arrived`."""
+        sent = sends.copy()
         fed = np.zeros(len(self.stamp), dtype=bool)  # by buffer: whether it got a newer update
         self._send(slot, np.flatnonzero(sent & clear), fed)
         overtaken = np.zeros(self.senders, dtype=bool)
@@ -110,15 +145,15 @@ class Flows:
         overtaken |= waiting & renewed
         replaced = np.bincount(self.origin[: self.senders][overtaken], minlength=self.origins)
         self.age += waiting | renewed
-        return fed[self.senders :], replaced
+        return Moved(delivered=fed[self.senders :], replaced=replaced, sent=sent)
 
     def take_over(self, old: Flows, slot: int) -> None:
         """Carry the updates over from other routes. Those off these are dropped, and sent again."""
         source = np.array([old.buffer.get(key, -1) for key in self.keys])
         # A node that is new on a route has nothing that the sink lacks.
         like = np.where(source >= 0, source, old.senders + self.origin)
-        self.stamp = old.stamp[like]
-        self.oldest_missing = old.oldest_missing[like]
+        self.stamp[:] = old.stamp[like]
+        self.oldest_missing[:] = old.oldest_missing[like]
         behind = self.ages_from_origin(slot)
         for sender, hop in enumerate(self.hops):
             was = source[sender]
@@ -136,11 +171,11 @@ class Flows:
     def start_from(self, slot: int, start: Freshness) -> None:
         """For a cell, where no update is ever on its way."""
         self.age[:] = start.aos
-        self.stamp[: self.origins] = start.newest
+        self.stamp[: self.origins] = start.on_offer
         self.stamp[self.senders :] = start.held
         self.oldest_missing[self.senders :] = np.where(start.aos > 0, slot - start.aos, NOTHING)
 
-    def keep_origins(self, old: Flows, previous: np.ndarray) -> None:
+    def keep_origins(self, old: Flows, previous: np.ndarray, slot: int) -> None:
         """Carry over a cell's sensors that had the `previous` positions in `old`; -1 if new."""
         stayed = np.flatnonzero(previous >= 0)
         were = previous[stayed]
@@ -149,6 +184,11 @@ class Flows:
         old_buffers = np.append(were, old.senders + were)
         self.stamp[buffers] = old.stamp[old_buffers]
         self.oldest_missing[buffers] = old.oldest_missing[old_buffers]
+
+    def _crossing_rows(self, rows: int) -> np.ndarray:
+        room = np.empty((rows, CROSSING_FIELDS), np.int64)
+        room[: self.crossing.shape[1]] = self.crossing.T
+        return room
 
     def _target_of(self, hop: Hop) -> int:
         """The buffer that `hop` feeds: the next hop's, or else the sink's."""

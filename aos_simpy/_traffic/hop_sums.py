@@ -28,13 +28,14 @@ class HopSums:
         self.values = np.zeros((LOST + 1, flows.senders))
         self.slots = 0
 
-    def begin_slot(self, weights: np.ndarray, air: Airtime, granted: np.ndarray) -> None:
+    def begin_slot(self, slot: int, weights: np.ndarray, air: Airtime, sends: np.ndarray) -> None:
         flows = self._flows
+        ages = flows.hop_ages(slot)
         self._weight = weights
         self._missing_before = flows.oldest_missing[: flows.senders].copy()
-        self.values[WEIGHTED_AGE] += weights * flows.age
-        self.values[AGE] += flows.age
-        is_denied = (flows.age > 0) & ~granted & flows.wireless
+        self.values[WEIGHTED_AGE] += weights * ages
+        self.values[AGE] += ages
+        is_denied = (flows.held_back > sends) & flows.wireless
         self._cause = np.where(is_denied, _causes_of_denial(air), LINK)
 
     def end_slot(self, slot: int, sent: np.ndarray, clear: np.ndarray, arrived: np.ndarray) -> None:
@@ -48,7 +49,7 @@ class HopSums:
         excess = np.maximum(best - flows.oldest_missing[flows.target], 0)
         self.values[self._cause, hops] += self._weight * excess
         self.values[SENT] += sent
-        self.values[LOST] += sent & ~clear
+        self.values[LOST] += sent * ~clear
         self.slots += 1
 
     def post(self, sums: NetworkSums) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable
 import numpy as np
 
 from aos_simpy._measures.network_sums import NetworkSums
+from aos_simpy._measures.queue_sums import QueueSums
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._policies import end_to_end
@@ -34,6 +35,7 @@ class NetworkTraffic(Traffic):
     ) -> None:
         self.path = path
         self.capacity = capacity
+        self.buffers = topology.buffers
         self.failed: set[Link] = set()
         self.routes = Routes(topology, policy, capacity, path.seed, self._seen_at, host)
         self._warmup = sums.warmup
@@ -53,6 +55,12 @@ class NetworkTraffic(Traffic):
 
     def network_sums(self) -> NetworkSums:
         return self.routes.sums()
+
+    def queue_sums(self) -> QueueSums | None:
+        return self.routes.flows.queue_sums()
+
+    def forget_queue_sums(self) -> None:
+        self.routes.flows.forget_queue_sums()
 
     def _grant(self, slot: int) -> list[int]:
         routes = self.routes
@@ -77,7 +85,8 @@ class NetworkTraffic(Traffic):
                 granted[heard[receivers.stations[name].grant(slot, aos, state)]] = True
         if not (receivers.is_central or routes.topology.radios.are_ideal):
             self._reconcile(slot, waiting)
-        transmits = granted & ((flows.age > 0) | receivers.is_polled)
+        self._sends = flows.senders_for(granted, routes.air.channel)
+        transmits = self._sends | (granted & receivers.is_polled)
         return transmits[: flows.origins].nonzero()[0].tolist()
 
     def _reconcile(self, slot: int, waiting: np.ndarray) -> None:
@@ -96,17 +105,18 @@ class NetworkTraffic(Traffic):
         routes = self.routes
         flows = routes.flows
         is_measured = slot >= self._warmup
+        sends = self._sends
         if is_measured:
-            routes.hop_sums.begin_slot(self._by_hop("weight"), routes.air, self._granted)
-        sent = (flows.age > 0) & self._granted
-        on_air = np.flatnonzero(sent & flows.wireless)
+            routes.hop_sums.begin_slot(slot, self._by_hop("weight"), routes.air, sends)
+        on_air = np.flatnonzero(sends & flows.wireless)
         relays_through = self._relay_draws[RELAY_LINK] < flows.success[flows.origins :]
         clear = np.concatenate((through, relays_through))
         if routes.receivers.hears_replies and slot > 0:
-            self._hear(slot, sent, clear)
-        delivered, replaced = flows.close_slot(slot, sent, clear, arrived)
+            self._hear(slot, sends, clear)
+        moved = flows.close_slot(slot, sends, clear, arrived)
+        self._landed = moved.landed
         if is_measured:
-            routes.hop_sums.end_slot(slot, sent, clear, arrived)
+            routes.hop_sums.end_slot(slot, moved.sent, clear, arrived)
         if is_measured and self._is_traced:
             slots = np.full(len(on_air), slot)
             routes.trace(slots, on_air, routes.air.channel[on_air], clear[on_air])
@@ -114,10 +124,11 @@ class NetworkTraffic(Traffic):
             aos=self._freshness.aos,
             held=self._freshness.held,
             granted=self._granted[: flows.origins],
-            delivered=delivered,
-            replaced=replaced,
+            delivered=moved.delivered,
+            replaced=moved.replaced,
             offered=routes.offered,
             transmissions=len(on_air),
+            dropped=moved.dropped,
         )
         routes.follow(slot + 1, self.failed, self.capacity)
         self._begin_slot(slot + 1)
@@ -188,10 +199,10 @@ class NetworkTraffic(Traffic):
             case "aoi":
                 return self._slot - 1 - flows.stamp[flows.target]
             case "waiting_age":
-                return self._slot - 1 - flows.stamp[: flows.senders]
+                return self._slot - 1 - flows.on_offer
             case "gain":
                 awaited = np.maximum(flows.stamp[flows.target], flows.passed_on)
-                return np.maximum(flows.stamp[: flows.senders] - awaited, 0)
+                return np.maximum(flows.on_offer - awaited, 0)
             case "route_hops":
                 return flows.left[origin]
             case "aos_at_sender":

@@ -55,6 +55,7 @@ class Receivers:
             heard = np.array([flows.buffer_of(hop) for hop in receiver.hops])
             self.heard[name] = heard
             policy = self.policy_at(name)
+            notes += policy.buffer_notes(self._topology.buffers)
             if cells_interact and policy.scores_hops:
                 self.stations.pop(name, None)
                 self.is_scored[heard] = True

@@ -61,6 +61,7 @@ def measure(
         generated=path.arrived[done],
         delivered=records.delivered,
         replaced=records.replaced,
+        dropped=records.dropped.reshape(len(numbers), -1),
     )
     sums.add(first_slot, rows, slots)
     measured = numbers >= sums.warmup

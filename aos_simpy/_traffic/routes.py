@@ -21,6 +21,7 @@ from aos_simpy._traffic import airtime
 from aos_simpy._traffic.flows import Flows
 from aos_simpy._traffic.framed import lay_out_frame
 from aos_simpy._traffic.hop_sums import HopSums
+from aos_simpy._traffic.queued_flows import new_flows
 from aos_simpy._traffic.receivers import Receivers, SeenAt
 from aos_simpy._traffic.replies import NO_REPLIES
 
@@ -68,7 +69,7 @@ class Routes:
         self._sums = NetworkSums(
             nodes=list(topology.nodes),
             half_duplex=topology.radios.half_duplex,
-            has_known_reliefs=topology.radios.interference == "none" and not policy.is_frame,
+            has_known_reliefs=_has_known_reliefs(topology, policy),
             routes=first_routes,
             first_hop_aos=np.zeros(len(first_routes)),
         )
@@ -120,7 +121,7 @@ class Routes:
         topology = self.topology
         sensors = topology.sensors
         hops = routing.find_hops(topology, self._uplinks, self._down)
-        self.flows = Flows(sensors, hops)
+        self.flows = new_flows(sensors, hops, topology.buffers)
         if before:
             self.flows.take_over(before, slot)
         self._carry_memory(slot, before)
@@ -174,6 +175,11 @@ class Routes:
         origins = (sensors[hop.origin] for hop in self.flows.hops)
         self.replies = self.replies.carried_over(origins, slot, previous)
         self.last_turn = np.append(self.last_turn, slot - 1)[previous]
+
+
+def _has_known_reliefs(topology: Topology, policy: Policy) -> bool:
+    is_apart = topology.radios.interference == "none"
+    return is_apart and topology.buffers.are_ideal and not policy.is_frame
 
 
 def _refuse_frame_beside_own_policies(topology: Topology, policy: Policy) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from aos_simpy._measures.objective_sums import penalty_paid
+from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.policy import Policy
 from aos_simpy._policies.view import CellView
@@ -14,10 +15,10 @@ from aos_simpy._traffic.cell import CellTraffic
 
 
 class SteppedCell:
-    def __init__(self, cell: Cell, policy: Policy, seed: Seed) -> None:
+    def __init__(self, cell: Cell, buffers: Buffers, policy: Policy, seed: Seed) -> None:
         self.slot = 0
         self._path = SamplePath(seed)
-        self._traffic = CellTraffic(self._path, policy, cell.capacity)
+        self._traffic = CellTraffic(self._path, policy, cell.capacity, buffers)
         self._path.set_sensors(list(cell.sensors))
         count = len(cell.sensors)
         self._traffic.seat(0, previous=np.full(count, -1), fed=np.zeros(count, bool))

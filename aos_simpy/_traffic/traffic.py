@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aos_simpy._measures.network_sums import NetworkSums
+from aos_simpy._measures.queue_sums import QueueSums
+from aos_simpy._model.buffers import Buffers
 from aos_simpy._notices import Notice
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._solvers.regret import Regret
@@ -25,6 +27,7 @@ class SlotRecord(NamedTuple):
     replaced: np.ndarray
     offered: Any
     transmissions: Any
+    dropped: Any = 0
 
 
 class Traffic(ABC):
@@ -32,7 +35,9 @@ class Traffic(ABC):
 
     path: SamplePath
     capacity: int  # a new value holds from the next slot
+    buffers: Buffers
     notes: list[Notice]  # warnings for the results
+    _landed: np.ndarray | None = None  # that of the last slot's `Moved`
 
     @property
     @abstractmethod
@@ -58,6 +63,13 @@ class Traffic(ABC):
         self.path.row += 1
         return record
 
+    def deliveries(self, record: SlotRecord) -> Iterable[tuple[int, int]]:
+        """The sensor and the stamp of each update that the last slot brought, in order."""
+        if self._landed is not None:
+            return self._landed.tolist()
+        sensors = record.delivered.nonzero()[0]
+        return zip(sensors.tolist(), self.freshness.held[sensors].tolist(), strict=True)
+
     def seat(self, slot: int, previous: np.ndarray, fed: np.ndarray) -> None:  # noqa: B027
         """Follow a change of the path's sensors, given their `previous` positions (-1 if new).
 
@@ -70,6 +82,14 @@ class Traffic(ABC):
 
     def network_sums(self) -> NetworkSums | None:
         return None
+
+    @abstractmethod
+    def queue_sums(self) -> QueueSums | None:
+        """As in `Flows`."""
+
+    @abstractmethod
+    def forget_queue_sums(self) -> None:
+        """As in `Flows`."""
 
     @abstractmethod
     def _grant(self, slot: int) -> list[int]: ...

@@ -2,8 +2,10 @@
 
 import math
 from collections import defaultdict
+from fractions import Fraction
 
 import plain_model
+from plain_queues import FifoModel
 
 from stress.case import Fault
 from stress.draw import TRACED_SLOTS
@@ -17,11 +19,14 @@ def check_model(runner):
     """Returns the SimPy engine's results from slot 0, and the model's rows by (slot, sensor)."""
     case = runner.case
     whole = runner.traced("simpy", 0, TRACED_SLOTS)
-    rows = _follow(case, whole)
+    _check_due_slots(case, whole)
+    rows, lengths = _follow(case, whole)
     warmup = min(case.scenario.get("warmup", 0), TRACED_SLOTS // 2)
     _compare("the SimPy engine", case, whole, rows, 0)
     later = runner.traced(runner.engine, warmup, TRACED_SLOTS - warmup)
     _compare(f"the {runner.engine} engine", case, later, rows, warmup)
+    _compare_queues("the SimPy engine", whole, lengths, 0)
+    _compare_queues(f"the {runner.engine} engine", later, lengths, warmup)
     if not case.topology:
         for engine in dict.fromkeys(["simpy", runner.engine]):
             general = runner.traced_off_the_fast_path(engine, warmup, TRACED_SLOTS - warmup)
@@ -29,14 +34,36 @@ def check_model(runner):
     return whole, rows
 
 
+def _check_due_slots(case, results):
+    """Updates come only when due, and then always if `arrival` is 1. Any one phase may be drawn."""
+    sensors = plain_network(case).sensors
+    for given in case.scenario["sensors"]:
+        sensor = sensors[given["name"]]
+        trace = results.trace[results.trace["sensor"] == given["name"]]
+        slots = set(trace["slot"][trace["generated"]])
+        phases = [sensor.phase]
+        if sensor.period and sensor.phase is None:
+            phases = [
+                Fraction(n, sensor.period.denominator) for n in range(sensor.period.numerator)
+            ]
+        patterns = [plain_model.due_slots(sensor, phase, TRACED_SLOTS) for phase in phases]
+        if not any(slots == due if given["arrival"] == 1 else slots <= due for due in patterns):
+            raise Fault("model", f"{given['name']!r} gets updates in the slots {sorted(slots)}")
+
+
 def _follow(case, results):
-    """Step the plain model through the run's arrivals, states and grants, and the seed's losses."""
+    """Step the plain model through the run's arrivals, states and grants, and the seed's losses.
+
+    Returns its rows, and under FIFO each queue's length by slot.
+    """
     network = plain_network(case)
+    network.sensors = {name: network.sensors[name] for name in results.sensors.index}
     is_framed = "frame" in case.policy
-    model = plain_model.Model(network, frame_uplinks(case, network) if is_framed else None)
+    kind = FifoModel if network.buffer == "fifo" else plain_model.Model
+    model = kind(network, frame_uplinks(case, network) if is_framed else None)
     luck = LinkLuck(case.scenario["seed"], results.sensors.index)
     traced = {(row.slot, row.sensor): row for row in results.trace.itertuples()}
-    sent_in, rows = _transmissions(results), {}
+    sent_in, rows, lengths = _transmissions(results), {}, defaultdict(dict)
     for slot in range(TRACED_SLOTS):
         now = {name: traced[slot, name] for name in network.sensors}
         state = {name: 0 if row.state == "always" else int(row.state) for name, row in now.items()}
@@ -46,6 +73,9 @@ def _follow(case, results):
         else:
             granted = _granted(model, sent_in[slot])
         _check_grants(case, model, granted)
+        if network.buffer == "fifo":
+            for node in model.senders():
+                lengths[node][slot] = len(model.queue[node])
         draws = luck.next_slot(hops)
         lost = {hop for hop in hops if draws[hop] >= model.success(hop, state[hop.origin])}
         for hop in (hop for hop in hops if hop.is_first):
@@ -63,8 +93,10 @@ def _follow(case, results):
         model.step(granted, lost, [name for name, row in now.items() if row.generated])
         for name in network.sensors:
             rows[slot, name]["delivered"] = name in model.delivered
+            rows[slot, name]["deliveries"] = model.delivered.count(name)
+            rows[slot, name]["dropped"] = model.dropped.count(name)
             rows[slot, name]["replaced"] = model.replaced.count(name)
-    return rows
+    return rows, lengths
 
 
 def _transmissions(results):
@@ -87,7 +119,7 @@ def _granted(model, sent):
 
 
 def _ready(model):
-    return [hop for hop in model.hops() if model.can_be_granted(hop) and model.wait(hop)]
+    return [hop for hop in model.hops() if model.can_be_granted(hop) and model.can_send(hop)]
 
 
 def _check_grants(case, model, granted):
@@ -113,8 +145,9 @@ def _framed(case, model):
     length = 1 + max(row["slot"] for row in case.frame)
     for row in (row for row in case.frame if row["slot"] == model.slot % length):
         hops = [hop for hop in _ready(model) if hop.link.sender == row["sender"]]
-        hops = [hop for hop in hops if row.get("origin", hop.origin) == hop.origin]
-        order = [name for name in model.network.nodes if name in model.network.sensors]
+        if model.network.buffer != "fifo":  # where a node can only send its head
+            hops = [hop for hop in hops if row.get("origin", hop.origin) == hop.origin]
+        order = list(model.network.sensors)
         hops.sort(key=lambda hop: (-model.wait(hop), not hop.is_first, order.index(hop.origin)))
         return set(hops[:1])
     return set()
@@ -135,6 +168,15 @@ def _compare(engine, case, results, rows, warmup):
                 raise Fault("model", f"{engine} gives {shown} as {column} of {name!r}, not {right}")
 
 
+def _compare_queues(engine, results, lengths, warmup):
+    for node, by_slot in lengths.items():
+        if measured := [length for slot, length in by_slot.items() if slot >= warmup]:
+            shown = results.queues.loc[node, ["peak", "mean_length"]].tolist()
+            right = [max(measured), sum(measured) / len(measured)]
+            if not all(map(math.isclose, shown, right)):
+                raise Fault("model", f"{engine} gives {shown} for the queue at {node!r}: {right}")
+
+
 def _figures(case, rows):
     """One sensor's row of the results, as the manual defines it."""
 
@@ -152,7 +194,10 @@ def _figures(case, rows):
         "peak_aos": ages[-1],
         "generated": sum(row["generated"] for row in rows),
         "delivered": sum(row["delivered"] for row in rows),
+        "dropped": sum(row["dropped"] for row in rows),
     }
+    if "buffer" in case.scenario or "retries" in case.scenario:
+        figures["delivered"] = sum(row["deliveries"] for row in rows)
     if not case.topology.get("outages"):  # after which two updates can land as one
         figures["replaced"] = sum(row["replaced"] for row in rows)
     if "deadline" in case.scenario:

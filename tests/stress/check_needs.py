@@ -13,7 +13,7 @@ import simpy
 import aos_simpy as aos
 from stress.case import FRAME, Fault
 from stress.draw import TRACED_SLOTS
-from stress.reading import plain_network
+from stress.reading import in_slots, plain_network
 
 
 def check_needs(case, folder, study, rows):
@@ -38,13 +38,14 @@ def check_needs(case, folder, study, rows):
 
     other_states = _other_states(case, rng, rows)
     must_not_change("states that nobody told it", seed, updates, other_states, True)
-    if case.frame and "origin" not in case.frame[0]:
+    is_fifo = case.scenario.get("buffer") == "fifo"
+    if (case.frame and "origin" not in case.frame[0]) or ("frame" in case.policy and is_fifo):
         return True  # the sender, not the station, then picks an update by its age
     if study.needs != "requests":
         other_updates = {key: rng.random() < 0.4 for key in updates}
         other_seed = seed + 1 if study.needs == "nothing" else seed
         must_not_change("the updates", other_seed, other_updates, states, False)
-    elif case.scenario.get("age") != "aoi":
+    elif case.scenario.get("age") != "aoi" and not (is_fifo or "retries" in case.scenario):
         renewed = {
             k: row["generated"] or (row["wait"] > 0 and not row["granted"])
             for k, row in rows.items()
@@ -69,7 +70,8 @@ def _other_states(case, rng, rows):
 
 def _host(case, policy, seed, updates, states):
     scenario, env = case.scenario, simpy.Environment()
-    options = {key: scenario[key] for key in ("capacity", "age", "penalty") if key in scenario}
+    keys = ("capacity", "age", "penalty", "buffer", "buffer_size", "retries")
+    options = {key: scenario[key] for key in keys if key in scenario}
     options |= {"policy": policy, "seed": seed, "trace": True}
     parameters = _parameters(scenario, states)
     if case.topology:
@@ -101,6 +103,9 @@ def _parameters(scenario, states):
         name = sensor["name"]
         given = {key: sensor[key] for key in sensor.keys() - {"name", "chain", "at", "nodes"}}
         given |= {"external": True, "deadline": scenario.get("deadline")}
+        given |= {
+            key: float(in_slots(given[key], scenario)) for key in {"period", "phase"} & {*given}
+        }
         if "chain" in sensor:
             table = scenario["chains"][sensor["chain"]] | {"initial": states[0, name]}
             given["chain"] = aos.Chain(**table, external=True, name=sensor["chain"])

@@ -112,7 +112,36 @@ def _draw(rng, seed):
         _add_objective(rng, scenario)
     if rng.random() < (0.1 if policy == "optimal" else 0.6):
         scenario["topology"] = _topology(rng, scenario, names, is_lossless)
+    if rng.random() < 0.3:
+        _add_buffers(rng, scenario)
+    if rng.random() < 0.2:
+        _add_periods(rng, scenario)
     return Case(scenario)
+
+
+def _add_buffers(rng, scenario):
+    if rng.random() < 0.8:
+        scenario["buffer"] = "fifo"
+        if rng.random() < 0.6:
+            scenario["buffer_size"] = rng.choice([1, 2, 3, 30])
+    if "buffer" not in scenario or rng.random() < 0.4:
+        scenario["retries"] = rng.choice([0, 1, 3])
+    if rng.random() < 0.5:  # or nearly every queue would be overloaded
+        for sensor in scenario["sensors"]:
+            sensor["arrival"] = rng.choice([0.03, 0.1, 0.2])
+
+
+def _add_periods(rng, scenario):
+    are_known, are_times = rng.random() < 0.6, rng.random() < 0.3
+    if are_times:
+        scenario["slot"] = "30ms"
+    for sensor in rng.sample(scenario["sensors"], rng.randint(1, len(scenario["sensors"]))):
+        periods = ["60ms", "100ms", "300ms"] if are_times else [1, 2, 2.5, 3, 4, 6, 10, 10, 12]
+        sensor["period"] = rng.choice(periods)
+        if are_known or rng.random() < 0.3:
+            sensor["phase"] = rng.choice(["0ms", "40ms"] if are_times else [0, 0, 1, 1.5, 3, 7])
+        if rng.random() < 0.6:
+            sensor["arrival"] = 1
 
 
 def _chain(rng):

@@ -1,5 +1,8 @@
 """A drawn scenario as the plain model takes it, read by the manual and not by the package."""
 
+import math
+from fractions import Fraction
+
 import plain_model
 from plain_model import Link, Network, Node, Sensor
 
@@ -29,6 +32,9 @@ def plain_network(case):
         interference=topology.get("interference", "none"),
         channels=topology.get("channels", 1),
         age=scenario.get("age", "aos"),
+        buffer=scenario.get("buffer", "newest"),
+        buffer_size=scenario.get("buffer_size", 8),
+        retries=scenario.get("retries", math.inf),
     )
 
 
@@ -82,4 +88,13 @@ def _sensor(sensor, scenario):
         success=by_state("success"),
         penalty=sensor.get("penalty", scenario.get("penalty", "linear")),
         deadline=scenario.get("deadline"),
+        period=in_slots(sensor.get("period"), scenario),
+        phase=in_slots(sensor.get("phase"), scenario),
     )
+
+
+def in_slots(value, scenario):
+    """As a fraction. Lengths of time are drawn in ms."""
+    if isinstance(value, str):
+        return Fraction(value.removesuffix("ms")) / Fraction(scenario["slot"].removesuffix("ms"))
+    return None if value is None else Fraction(str(value))

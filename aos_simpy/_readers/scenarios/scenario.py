@@ -14,6 +14,7 @@ from typing import Any
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._limits import MAX_REPLICATIONS, MAX_SLOTS, MAX_SWEEP_POINTS
 from aos_simpy._model import checks
+from aos_simpy._model.buffers import DEFAULT_SIZE, Buffers, checked_buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.idle_settings import idle_settings, limiting_nodes
 from aos_simpy._model.objective import read_objective
@@ -50,6 +51,7 @@ _DEFAULTS = {
     "policies": ["lp-index", "max-weight", "round-robin"],
     "engine": "auto",
 }
+_BUFFER_KEYS = ("buffer", "buffer_size", "retries")
 _KEYS = (
     *_DEFAULTS,
     "name",
@@ -66,6 +68,7 @@ _KEYS = (
     "bound",
     "age",
     "penalty",
+    *_BUFFER_KEYS,
 )
 _NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
 _MAX_SLOTS = 100_000_000  # the default limit of a run that goes on until it is precise
@@ -86,6 +89,7 @@ class Scenario:
     capacity: int
     policies: tuple[Policy, ...]
     engine: str
+    buffers: Buffers
     cell: Cell | None
     topology: Topology | None
     replay: Replay | None
@@ -106,7 +110,7 @@ class Scenario:
 
     @property
     def as_topology(self) -> Topology:
-        return star(self.model) if isinstance(self.model, Cell) else self.model
+        return star(self.model, self.buffers) if isinstance(self.model, Cell) else self.model
 
     @property
     def sensors(self) -> list[SensorSpec]:
@@ -122,6 +126,7 @@ class Scenario:
     def validity(self) -> Validity:
         return Validity(
             self.model.sensors,
+            self.buffers,
             is_network=self.topology is not None,
             is_replay=self.replay is not None,
             has_outages=bool(self.topology and self.topology.outages),
@@ -184,6 +189,9 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
             "upgrade aos_simpy"
         )
     table_of(settings, _KEYS, "the scenario")
+    for key in ("slot", *_BUFFER_KEYS):
+        if isinstance(settings.get("topology"), dict) and key in settings["topology"]:
+            raise InputError(f"{key} belongs at the top of the scenario, above [topology]")
     if settings["engine"] not in ENGINES:
         hint = did_you_mean(settings["engine"], ENGINES)
         raise InputError(f"unknown engine {settings['engine']!r}; {hint}")
@@ -205,6 +213,11 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
         capacity=whole("capacity", 1, MAX_SLOTS),
         policies=_policies(settings["policies"], files),
         engine=settings["engine"],
+        buffers=checked_buffers(
+            settings.get("buffer", "newest"),
+            numbers_in(settings.get("buffer_size", DEFAULT_SIZE), "buffer_size"),
+            numbers_in(settings.get("retries"), "retries"),
+        ),
         sweep=_sweep(settings.get("sweep", {})),
         cell=None,
         topology=None,
@@ -239,9 +252,9 @@ def _with_effort(scenario: Scenario) -> Scenario:
 
 def _notes(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Notice, ...]:
     changed = {key.strip().lower() for key in overrides}
-    notes = []
+    notes = scenario.buffers.idle_settings
     if scenario.topology:
-        notes = idle_settings(scenario.topology, "capacity" in changed or scenario.capacity != 1)
+        notes += idle_settings(scenario.topology, "capacity" in changed or scenario.capacity != 1)
     return (*notes, *(Notice(NoticeKind.SETTING, text) for text in _idle_keys(scenario, changed)))
 
 
@@ -315,7 +328,7 @@ def _with_sensors(scenario: Scenario) -> Scenario:
         topology = read_scenario_topology(
             settings["topology"], groups, chains, deadline, slot, files
         )
-        topology = objective.applied_in(topology)
+        topology = replace(objective.applied_in(topology), buffers=scenario.buffers)
         return replace(scenario, topology=with_node_policies(topology, [files.folder]))
     for group in groups:
         if group.at is not None or group.nodes is not None:

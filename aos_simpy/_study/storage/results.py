@@ -27,8 +27,17 @@ REPORT = "report.html"
 _KIND = "aos_simpy results"
 _FORMAT = 1
 _NUMBERS = ("weighted_aos", "ci95", "channel_use", "cost", "cost_ci95", "gap")
-_TABLES = ("sensors", "tail", "stations", "links")
-_CSV = ("summary", "differences", "sensors", "stations", "links", "trace", "transmissions")
+_TABLES = ("sensors", "tail", "stations", "links", "queues")
+_CSV = (
+    "summary",
+    "differences",
+    "sensors",
+    "stations",
+    "links",
+    "queues",
+    "trace",
+    "transmissions",
+)
 _TRACES = {
     "trace": ("policy", "sensor", "state", "weight"),
     "transmissions": ("policy", "sender", "receiver", "origin"),
@@ -39,7 +48,7 @@ RESULT_FILES = (RESULTS, *(f"{name}.csv" for name in _CSV), REPORT)
 def save_results(comparison: Comparison, folder: str | os.PathLike) -> None:
     """Write `comparison` to `folder` as CSV and results.json, replacing earlier results only."""
     found = {"summary": comparison.summary, "differences": comparison.differences}
-    for name in ("sensors", "stations", "links", "trace", "transmissions"):
+    for name in ("sensors", "stations", "links", "queues", "trace", "transmissions"):
         if (table := _by_policy(comparison, name)) is not None:
             found[name] = table
     files = {f"{name}.csv": tables.to_csv(table) for name, table in found.items()}
