@@ -28,6 +28,7 @@ class NoticeKind(Enum):
     INFINITE = auto()
     TOO_SHORT = auto()
     LONG_WAITS = auto()
+    OVERLOAD = auto()
     START = auto()  # the long run depends on it, so many replications make this one moot
     BELOW_BOUND = auto()
     HOST = auto()  # what a host did, or what stopped its station

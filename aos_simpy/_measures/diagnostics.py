@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._errors import some
+from aos_simpy._measures.queue_doubts import overloads, queue_memory
+from aos_simpy._measures.rare_drops import rare_drops
 from aos_simpy._measures.rare_events import Cause, rare_events
 from aos_simpy._measures.slow_periods import slow_periods
 from aos_simpy._measures.sums import RunSums
@@ -23,9 +25,11 @@ ENOUGH_STARTS = 10  # replications, whose spread then shows what the start decid
 # Batches this many times longer than the run's memory are close to independent.
 _CHAIN_MARGIN = 8
 _AGE_MARGIN = 5
+_QUEUE_MARGIN = 12  # a long queue is rare, and a run that met none also underrates its memory
 _BATCHES = 40  # of a single run, at most
 _BATCHES_OF_A_REPLICATION = 4
 _AGES_MAY_RISE = 1.5  # times, in a longer run, which meets longer waits
+_QUEUES_MAY_RISE = 3  # the same of their memory, which goes by the square of their length
 _STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
 _UNHEARD_SHARE = 1 / 4  # of the run; a sensor that ends with a higher age has gone long unheard,
 _UNHEARD_SLOTS = 10  # if that is also above this
@@ -46,6 +50,7 @@ def run_warnings(runs: Sequence[RunSums]) -> list[Notice]:
     """Warnings for the replications `runs` of one policy."""
     notes = [note for sums in runs for note in sums.notes]
     if runs[0].costs.count:
+        notes += overloads(runs)
         if short := shortfall(runs):
             notes.append(short.notice)
         notes += _locked_phases(runs[0]) + _given_up(runs) + _heavy_tails(runs[0])
@@ -59,7 +64,7 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
             "not a long-run value; run longer, or raise capacity or weight"
         )
         return Shortfall(Notice(NoticeKind.TOO_SHORT, text), _TIME_TO_SETTLE * runs[0].costs.count)
-    causes = [*rare_events(runs), *slow_periods(runs[0]), *_short_batches(runs)]
+    causes = [*rare_events(runs), *rare_drops(runs), *slow_periods(runs[0]), *_short_batches(runs)]
     if not causes:
         return None
     enough = _rounded_up(max(cause.slots for cause in causes))
@@ -107,7 +112,8 @@ def has_heavy_tails(sums: RunSums) -> bool:
     waits_for_updates = counts_aoi(sums.sensors) and any(map(is_random, sums.sensors))
     highest_rate = max(sums.sensors[row].cost_of_age.values[0] for row in rows)
     is_steep = sums.ages.peak(rows) * highest_rate > _STEEP
-    return bool(sums.has_losses or waits_for_updates or (is_steep and sums.has_chance))
+    piles_up = (is_steep or sums.buffers.is_fifo) and sums.has_chance
+    return bool(sums.has_losses or waits_for_updates or piles_up)
 
 
 def _heavy_tails(sums: RunSums) -> list[Notice]:
@@ -145,7 +151,8 @@ def settling_slots(runs: Sequence[RunSums]) -> float:
     first = runs[0]
     unheard = {sensor.name for sensor in _long_unheard(runs)}
     rows = [n for n, s in enumerate(first.sensors) if s.mean_weight and s.name not in unheard]
-    return max(_AGES_TO_SETTLE * typical_age(runs), _PEAKS_TO_SETTLE * first.ages.peak(rows))
+    memory = max(typical_age(runs), queue_memory(runs))
+    return max(_AGES_TO_SETTLE * memory, _PEAKS_TO_SETTLE * first.ages.peak(rows))
 
 
 def _mean_gap(sensor: SensorSpec) -> float:
@@ -172,6 +179,8 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Cause]:
         yield Cause("chains", _CHAIN_MARGIN * memory * batches)
     if batch < _AGE_MARGIN * age:
         yield Cause("ages", _AGE_MARGIN * age * batches, margin=_AGES_MAY_RISE)
+    if batch < _QUEUE_MARGIN * (slots := queue_memory(runs)):
+        yield Cause("queues", _QUEUE_MARGIN * slots * batches, margin=_QUEUES_MAY_RISE)
 
 
 def _locked_phases(sums: RunSums) -> list[Notice]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from aos_simpy._measures.diagnostics import shortfall, still_growing
+from aos_simpy._measures.rare_drops import error_from_drops
 from aos_simpy._measures.sharpening import sharpened
 from aos_simpy._measures.statistics import BatchMeans, Estimate, are_alike, half_width
 from aos_simpy._measures.sums import RunSums
@@ -22,7 +23,7 @@ def plain_mean(runs: Sequence[RunSums]) -> Estimate:
     """Of weighted AoS."""
     found = _pooled(runs, [_plain_aos(sums) for sums in _with_repeats(runs)])
     if not runs[0].draws:
-        return found
+        return found if runs[0].objective else found.no_sharper_than(error_from_drops(runs))
     # The mean stays that of the tables, and its interval shows how far other phases may lie.
     return aos_over_phases(runs)._replace(
         mean=found.mean, covered=1 + len(runs[0].draws) / len(runs)
@@ -36,6 +37,7 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     found = _with_draws(runs, found, drawn, runs[0].objective_by_sensor)
     if runs[0].is_infinite:
         return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
+    found = found.no_sharper_than(error_from_drops(runs))
     if found.ci95 == 0 and runs[0].has_chance:  # every replication may have had the same luck
         return found.no_sharper_than(_unseen_event(runs[0]) / len(runs))
     return found

@@ -53,6 +53,11 @@ class QueueSums(NamedTuple):
         """The share of the packets that found it full."""
         return self.values[:, OVERFLOWED] / np.maximum(self.values[:, CAME], 1)
 
+    @property
+    def growth(self) -> np.ndarray:
+        """The packets that it held at the end, less those at the start."""
+        return self.values[:, CAME] - self.values[:, LEFT] - self.values[:, OVERFLOWED]
+
     def per_slot(self, sums: np.ndarray) -> np.ndarray:
         return sums / np.maximum(self.values[:, SLOTS], 1)
 

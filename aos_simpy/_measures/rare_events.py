@@ -89,7 +89,7 @@ def _rare_updates(runs: Sequence[RunSums]) -> Iterator[Cause]:
         return
     by_chance = arrival * (1 - arrival).clip(min=0) * slots * len(runs)
     variance = weight**2 * by_chance
-    updates = _as_equal_events(by_chance, weight)
+    updates = as_equal_events(by_chance, weight)
     if updates < _FEWEST_EVENTS and variance[is_rare].sum() > variance.sum() / 2:
         names = some(first.sensors[n].name for n in np.flatnonzero(is_rare))
         yield Cause(f"rare updates, of {names}", slots * _ENOUGH_EVENTS / updates)
@@ -110,13 +110,13 @@ def _rare_losses(runs: Sequence[RunSums]) -> Iterator[Cause]:
     effect = 2 * first.objective_by_sensor / np.maximum(delivered, 1) / (costs.mean * costs.count)
     shown = half_width(costs.means, costs.covered) / costs.mean
     if losses @ effect > _NEGLIGIBLE and 2 * np.sqrt(losses @ effect**2) > shown:
-        events = _as_equal_events(losses, effect) * len(runs)
+        events = as_equal_events(losses, effect) * len(runs)
         if events < _FEWEST_EVENTS:
             name = first.sensors[int(np.argmax(losses * effect**2))].name
             yield Cause(f"rare losses, as of {name!r}", costs.count * _ENOUGH_EVENTS / events)
 
 
-def _as_equal_events(expected: np.ndarray, effect: np.ndarray) -> float:
+def as_equal_events(expected: np.ndarray, effect: np.ndarray) -> float:
     """How many events of one size would give a sum that is as far from normal as theirs."""
     fourth_moment = expected @ effect**4
     return float((expected @ effect**2) ** 2 / fourth_moment) if fourth_moment else np.inf

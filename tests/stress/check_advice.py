@@ -5,11 +5,12 @@ import shlex
 
 import aos_simpy as aos
 from stress.case import Fault
-from stress.check_figures import Reference, check_cost
+from stress.check_figures import FAR, Reference, check_cost
 from stress.engines import Runner, mean_of
 from stress.reading import plain_network
 
 _MOST_SLOTS = 60_000  # advice to run longer than this is not followed
+_DOUBTS = ("in doubt", "first ties", "periodic chains", "one phase for each")
 
 
 def check_bottleneck(runner, results, reference, tally):
@@ -70,6 +71,20 @@ def check_warnings(path, results, reference, tally):
             check_cost(followed, reference, tally)
 
 
+def check_overload(path, results, tally):
+    """A queue is named only if it drops or grows, and newest-only buffers then do no worse."""
+    if not any("is overloaded" in note for note in results.warnings):
+        return
+    tally["overloads"] += 1
+    if not (results.queues["load"] > 1).any():
+        raise Fault("advice", "a queue is called overloaded, but no load is above 1")
+    if results.objective == "weighted AoS":
+        again = aos.run(path, {"buffer": "newest"}, progress=False)
+        newest = again.results[again.best]
+        if newest.cost - FAR * newest.cost_ci95 > 1.05 * results.cost + FAR * results.cost_ci95:
+            raise Fault("advice", f"newest-only costs {newest.cost:.5g}, FIFO {results.cost:.5g}")
+
+
 def check_plan(runner, path, reference, tally):
     """The capacity that `plan` finds meets the target, and one less does not."""
     case = runner.case
@@ -81,7 +96,7 @@ def check_plan(runner, path, reference, tally):
         station = shlex.split(advice[1])[1]
         if aos.plan(path, {"max_slots": 20_000}, station=station, **options).capacity is None:
             raise Fault("advice", f"{advice[1]} does not reach the target, {target:.6g}")
-    if any(word in str(found.warnings) for word in ("in doubt", "first ties", "periodic chains")):
+    if any(word in str(found.warnings) for word in _DOUBTS):
         return
 
     def at(capacity):

@@ -81,6 +81,7 @@ def _examine_study(runner, path, verdict):
         checks.append((check_choice, runner, comparison, reference, tally))
         if not case.topology.get("outages"):
             checks.append((check_advice.check_warnings, path, results, reference, tally))
+        checks.append((check_advice.check_overload, path, results, tally))
         is_sound = not check_figures.is_excused(results.warnings)
         if is_sound and case.scenario["seed"] % _ONE_PLAN_IN == 0:
             checks.append((check_advice.check_plan, runner, path, reference, tally))

@@ -1,0 +1,93 @@
+"""Queues that are overloaded, or that forget their past too slowly for a run."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from aos_simpy._errors import some
+from aos_simpy._measures import queue_sums as tally
+from aos_simpy._measures.queue_sums import QueueSums
+from aos_simpy._measures.rounding import percent
+from aos_simpy._measures.sums import RunSums
+from aos_simpy._notices import Notice, NoticeKind
+
+_OVERLOADED = 1.005  # the least load that reads as above 1
+_DEVIATIONS = 3
+_TINY = 1e-12
+
+
+def queues_of(runs: Sequence[RunSums]) -> QueueSums:
+    """The sums of all replications; with no row, unless they are under FIFO."""
+    return tally.pooled([tally.NO_QUEUE_SUMS, *(sums.queues for sums in runs if sums.queues)])
+
+
+def senders_of(sums: RunSums) -> list[list[Hashable]]:
+    """For each sensor, the nodes that its packets wait at."""
+    if sums.network:
+        return [[link.sender for link in route] for route in sums.network.routes]
+    return [[sensor.name] for sensor in sums.sensors]
+
+
+def overloads(runs: Sequence[RunSums]) -> list[Notice]:
+    """One warning for them all, which describes the one with the most packets too many."""
+    queues = queues_of(runs)
+    overflowed = queues.values[:, tally.OVERFLOWED]
+    is_filling = _is_filling(queues)
+    rows = np.flatnonzero((queues.load > _OVERLOADED) & (is_filling | (overflowed > 0)))
+    if not len(rows):
+        return []
+    worst, *others = rows[np.argsort(-(overflowed + queues.growth)[rows], kind="stable")].tolist()
+    load = queues.load[worst]
+    facts = f"its load is {load:.3g}" if load < np.inf else "no packet ever left it"
+    if is_filling[worst]:
+        facts += ", and it is still filling, so the cost grows with the length of the run"
+    else:
+        facts += f", and {percent(queues.overflow[worst])} of its packets found it full"
+    text = f"the queue at {queues.nodes[worst]!r} is overloaded: {facts}; {_remedy(queues, worst)}"
+    if others:
+        text += f"; also overloaded: {some(queues.nodes[row] for row in others)}"
+    return [Notice(NoticeKind.OVERLOAD, text)]
+
+
+def _remedy(queues: QueueSums, row: int) -> str:
+    sums = queues.values[row]
+    attempts_needed = sums[tally.CAME] * sums[tally.SENT] / max(sums[tally.LEFT], 1)
+    newest = 'or keep only the newest updates, with buffer = "newest"'
+    if attempts_needed < sums[tally.SLOTS]:
+        return f"give it more turns to send or fewer updates to carry, {newest}"
+    return f"even a turn in every slot is too few, so give it fewer updates to carry, {newest}"
+
+
+def queue_memory(runs: Sequence[RunSums]) -> float:
+    """The slots in which the slowest queue of a route forgets its length, averaged by cost."""
+    queues = queues_of(runs)
+    cost = runs[0].objective_by_sensor
+    if not (queues.nodes and cost.any()):
+        return 0
+    memory = dict(zip(queues.nodes, _memories(queues, runs[0].buffers.size), strict=True))
+    slowest = [max(memory.get(node, 0) for node in route) for route in senders_of(runs[0])]
+    return float(slowest @ (cost / cost.sum()))
+
+
+def _memories(queues: QueueSums, size: int) -> np.ndarray:
+    """A length is about a random walk, which covers its own spread by drift or by chance."""
+    mean = queues.per_slot(queues.values[:, tally.LENGTH])
+    variance = (queues.per_slot(queues.values[:, tally.SQUARES]) - mean**2).clip(min=0)
+    coming = queues.per_slot(queues.values[:, tally.CAME])
+    leaving = queues.values[:, tally.LEFT] / np.maximum(queues.values[:, tally.BUSY], 1)
+    drift = np.maximum(abs(coming - leaving), _TINY)
+    step_variance = sum(chance * (1 - chance).clip(min=0) for chance in (coming, leaving))
+    by_drift = 2 * np.sqrt(variance) / drift
+    by_chance = 4 * variance / np.maximum(step_variance, _TINY)
+    memory = np.where(_is_filling(queues), size / drift, np.minimum(by_drift, by_chance))
+    never_changes = (drift <= _TINY) & (step_variance <= _TINY)
+    return np.where(never_changes, 0, memory)
+
+
+def _is_filling(queues: QueueSums) -> np.ndarray:
+    """Whether each has grown by more than chance explains, and has hardly yet been full."""
+    by_chance = _DEVIATIONS * np.sqrt(queues.values[:, tally.CAME])
+    has_grown = queues.growth > np.maximum(by_chance, queues.values[:, tally.OVERFLOWED])
+    return has_grown & (queues.load > 1)

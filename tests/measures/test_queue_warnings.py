@@ -1,0 +1,127 @@
+"""Warnings about queues and drops: each is true, and following it works."""
+
+import re
+
+import pytest
+from lengths import long_case
+
+import aos_simpy as aos
+
+pytestmark = pytest.mark.filterwarnings("ignore::aos_simpy.AosWarning")
+
+
+def results_of(sensors, policy="max-age", **settings):
+    scenario = {"capacity": 1, "slots": 4000, "buffer": "fifo", "sensors": sensors} | settings
+    return aos.run(scenario, policies=[policy]).results[policy]
+
+
+def overload(results):
+    return next((note for note in results.warnings if "is overloaded" in note), "")
+
+
+def advised_slots(results, cause):
+    (note,) = (note for note in results.warnings if f"too short for its {cause}" in note)
+    return int(re.search(r"about ([\d,]+) slots", note)[1].replace(",", ""))
+
+
+def test_an_overload_is_named_with_its_load_and_each_remedy_works():
+    sensors = [{"name": "busy", "arrival": 0.8}, {"name": "calm", "arrival": 0.1}]
+    results = results_of(sensors, "round-robin")
+    pattern = r"at 'busy' is overloaded: its load is ([\d.]+), and ([\d.]+)% .* more turns"
+    load, dropped = re.search(pattern, overload(results)).groups()
+    assert float(load) == pytest.approx(0.8 / 0.5, abs=0.05)
+    assert float(dropped) == pytest.approx(100 * (1 - 0.5 / 0.8), abs=2)
+    assert "calm" not in overload(results)
+    for followed in (
+        results_of(sensors, "round-robin", capacity=2),
+        results_of([sensors[0] | {"arrival": 0.4}, sensors[1]], "round-robin"),
+        results_of(sensors, "round-robin", buffer="newest"),
+    ):
+        assert not overload(followed)
+        assert followed.cost < results.cost / 2
+
+
+def test_more_turns_are_not_advised_where_every_slot_is_too_few():
+    sensors = [{"count": 2, "arrival": 0.6, "success": 0.5}]
+    note = overload(results_of(sensors))
+    assert "even a turn in every slot is too few" in note and "also overloaded" in note
+    assert overload(results_of(sensors, capacity=2))
+
+
+def test_a_relay_is_named_and_not_the_sensors_that_feed_it():
+    edges = [{"source": name, "target": "hub"} for name in "ab"]
+    edges.append({"source": "hub", "target": "sink", "success": 0.3})
+    sensors = [{"name": name, "arrival": 0.2} for name in "ab"]
+    results = results_of(sensors, topology={"sink": "sink", "edges": edges})
+    assert re.match("the queue at 'hub' is overloaded: its load is 1.[34]", overload(results))
+    assert "also" not in overload(results)
+
+
+def test_a_queue_that_has_yet_to_fill_says_that_its_cost_grows():
+    sensors = [{"arrival": 0.6, "success": 0.5}]
+    short, long = (results_of(sensors, buffer_size=10**6, slots=n) for n in (4000, 16_000))
+    assert "still filling, so the cost grows" in overload(short)
+    assert long.cost > 3 * short.cost
+    assert advised_slots(short, "queues") > 10**6 / 0.1
+
+
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        [{"arrival": 1}],
+        [{"arrival": 0}],
+        [{"name": f"s{n}", "period": 3, "phase": 0} for n in range(3)],
+        [{"period": 100, "phase": 0, "success": 0.9}],
+        [{"count": 3, "arrival": 0.1}],
+    ],
+)
+def test_a_queue_that_keeps_up_gets_no_warning(sensors):
+    assert results_of(sensors, warmup=10, slots=20_000).warnings == ()
+
+
+@pytest.mark.parametrize("seeds", [1, long_case(12)])
+def test_a_queue_near_its_limit_takes_a_longer_run(seeds):
+    pytest.importorskip("numba")
+    arrival, success = 0.55, 0.6
+    settings = {"buffer_size": 10**6, "age": "aoi", "bound": False}
+    sensors = [{"arrival": arrival, "success": success}]
+    exact = 1 / arrival + (1 - arrival) / (success - arrival) - arrival / success**2
+    exact += arrival / success - 1
+    misses = 0
+    for seed in range(seeds):
+        slots = advised_slots(results_of(sensors, seed=seed, slots=8000, **settings), "queues")
+        followed = results_of(sensors, seed=seed, slots=slots, **settings)
+        assert not followed.warnings
+        misses += abs(followed.cost - exact) > followed.cost_ci95
+    assert misses <= seeds // 4
+
+
+def cost_with_drops(arrival, lost):
+    """To first order: each update costs 1, and a lost one half the square of a gap."""
+    return arrival * (1 + lost / arrival**2)
+
+
+def test_drops_that_a_run_never_met_are_a_reason_to_run_longer():
+    pytest.importorskip("numba")
+    sensors = [{"arrival": 0.005, "success": 0.99}]
+    short = results_of(sensors, retries=1, slots=200_000)
+    expected = cost_with_drops(0.005, 0.01**2)
+    assert short.sensors["dropped"].sum() == 0 and short.weighted_aos < expected / 4
+    assert advised_slots(short, "rare drops") * 0.005 * 0.01**2 > 200
+    assert abs(short.cost - expected) < 1.05 * short.cost_ci95
+
+
+def test_a_queue_of_one_that_never_overflowed_yet_may():
+    pytest.importorskip("numba")
+    short = results_of([{"arrival": 0.001, "success": 0.9}], buffer_size=1, slots=1_000_000)
+    assert short.sensors["dropped"].sum() == 0
+    # An update finds the last one still there with about this chance.
+    expected = cost_with_drops(0.001, 0.001 * 0.1 / 0.9)
+    assert advised_slots(short, "rare drops")
+    assert abs(short.cost - expected) < 1.3 * short.cost_ci95
+
+
+def test_with_queues_an_exponential_penalty_has_heavy_tails_even_with_no_loss():
+    sensors = [{"count": 3, "arrival": 0.1, "penalty": {"exponential": 0.2}}]
+    assert "exponential penalty" in str(results_of(sensors).warnings)
+    assert "exponential penalty" not in str(results_of(sensors, buffer="newest").warnings)
