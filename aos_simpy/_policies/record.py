@@ -25,6 +25,7 @@ class Setting(NamedTuple):
 
     is_weighted_aos: bool
     has_penalty: bool  # any but the linear one
+    is_as_planned: bool  # whether updates come at random, and buffers are ideal
     cells_interact: bool
     capacity: int  # the least of any receiver
 

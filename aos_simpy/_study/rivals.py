@@ -13,6 +13,7 @@ from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.results import Results
 from aos_simpy._model import routing
 from aos_simpy._model.objective import is_weighted_aos
+from aos_simpy._model.sensor import is_periodic
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
@@ -73,6 +74,7 @@ def _setting_and_hops(scenario: Scenario) -> tuple[Setting, int]:
     setting = Setting(
         is_weighted_aos=is_weighted_aos(scenario.sensors),
         has_penalty=any(sensor.cost_of_age.form != "linear" for sensor in scenario.sensors),
+        is_as_planned=scenario.buffers.are_ideal and not any(map(is_periodic, scenario.sensors)),
         cells_interact=cells_interact,
         capacity=capacity,
     )
@@ -126,7 +128,8 @@ def _is_sound(found: Replications) -> bool:
     """Whether its cost in the trial is one that the user can expect."""
     first = found.runs[0]
     # Under an exponential penalty, a run can show a finite cost where the long run has none.
-    is_finite = found.policy.is_frame or not has_heavy_tails(first)
+    is_known_finite = found.policy.is_frame and first.buffers.are_ideal
+    is_finite = is_known_finite or not has_heavy_tails(first)
     return is_finite and first.covers_phases and not found.doubts()
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from aos_simpy._model import routing
+from aos_simpy._model.sensor import is_periodic
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.needs import REPLIES
 from aos_simpy._readers.scenarios.scenario import Scenario
@@ -13,9 +14,18 @@ from aos_simpy._study.bounds import Bound
 def study_notices(scenario: Scenario, bound: Bound) -> list[Notice]:
     """A command leaves out the kinds that it shows elsewhere, or that do not concern it."""
     notices = [*scenario.notes, *better_policy(scenario), *bound.notices]
+    notices += _not_optimal(scenario)
     if remark := objective_remark(scenario):
         notices.append(Notice(NoticeKind.OBJECTIVE, remark))
     return notices
+
+
+def _not_optimal(scenario: Scenario) -> list[Notice]:
+    names = {policy.name for policy in scenario.policies if policy.bundled}
+    if "optimal" not in names or not any(map(is_periodic, scenario.sensors)):
+        return []
+    text = "optimal plans as if periodic updates came at random, so it is not the exact best here"
+    return [Notice(NoticeKind.PLAN, text)]
 
 
 def better_policy(scenario: Scenario) -> list[Notice]:
@@ -24,7 +34,7 @@ def better_policy(scenario: Scenario) -> list[Notice]:
         return []
     policies = [*scenario.policies, *scenario.node_policies]
     advice = []
-    if not any(policy.scores_hops for policy in policies):
+    if not (scenario.buffers.is_fifo or any(policy.scores_hops for policy in policies)):
         advice.append(
             "this network has relays, where the policy end-to-end usually does best; try it too"
         )

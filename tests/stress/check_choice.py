@@ -53,7 +53,9 @@ def _is_recommended(case):
 
 def _must_win(case):
     """No warning will do here."""
-    if not _cells_are_apart(case):
+    is_periodic = any("period" in sensor for sensor in case.scenario["sensors"])
+    has_other_buffers = "buffer" in case.scenario or "retries" in case.scenario
+    if is_periodic or has_other_buffers or not _cells_are_apart(case):
         return False
     places = [case.scenario, *case.scenario["sensors"]]
     is_weighted_aos = not any("age" in place or "penalty" in place for place in places)

@@ -211,3 +211,9 @@ def test_an_exponential_of_aoi_is_finite_only_if_missed_periods_are_rare_enough(
 def test_an_arrival_that_repeats_the_period_gets_a_warning():
     scenario = {"capacity": 1, "slots": 100, "sensors": [{"period": 10, "arrival": 0.1}]}
     assert "about 1 / period" in str(aos.run(scenario, policies=["max-age"]).warnings)
+
+
+def test_optimal_does_not_claim_to_be_the_best():
+    cell = {"capacity": 1, "slots": 200, "sensors": [{"count": 2, "period": 3, "phase": 0}]}
+    found = aos.run(cell, policies=["optimal"])
+    assert found.optimum is None and "not the exact best" in str(found.warnings)

@@ -52,7 +52,7 @@ def test_polls_are_not_recommended_with_relays():
 
 
 def test_a_rival_knows_no_more():
-    for record, flags in product(BUNDLED.values(), product([False, True], repeat=3)):
+    for record, flags in product(BUNDLED.values(), product([False, True], repeat=4)):
         setting = Setting(*flags, capacity=1)
         assert set(record.likely_winners(setting)) <= set(record.rivals(setting))
         for name in record.rivals(setting):
@@ -104,3 +104,17 @@ def test_no_rival_is_named_that_wins_only_in_the_phases_of_one_seed():
     assert aos.run(scenario, policies=both).best == "round-robin"
     assert aos.run(scenario, {"replications": 30}, policies=both).best == "poll-index"
     assert not named(aos.run(scenario, policies=["poll-index"]))
+
+
+def test_with_queues_lp_index_has_rivals_too():
+    sensors = [{"arrival": 0.8, "success": 0.9}, {"arrival": 0.1, "count": 2}]
+    cell = {"capacity": 1, "slots": 2000, "sensors": sensors, "buffer": "fifo"}
+    [(better, worse)] = named(aos.run(cell, policies=["lp-index"]))
+    found = aos.run(cell, {"slots": 100_000, "seed": 5}, policies=[better, worse])
+    assert found.results[better].cost < 0.95 * found.results["lp-index"].cost
+
+
+def test_with_queues_end_to_end_is_not_said_to_do_best():
+    assert "usually does best" in str(aos.run(RELAYED, policies=["max-age"]).warnings)
+    found = aos.run(RELAYED, {"buffer": "fifo"}, policies=["max-age"])
+    assert "usually does best" not in str(found.warnings)

@@ -21,8 +21,9 @@ RIVALS = (
 
 
 def rivals(setting: Setting) -> tuple[str, ...]:
-    """It is not recommended where cells interact, and for weighted AoS nothing has beaten it."""
-    return () if setting.cells_interact or setting.is_weighted_aos else RIVALS
+    """It is not recommended where cells interact. In the paper's model, nothing has beaten it."""
+    is_unbeaten = setting.is_weighted_aos and setting.is_as_planned
+    return () if setting.cells_interact or is_unbeaten else RIVALS
 
 
 def plan(cell: Cell, plans: Plans) -> Rule:
