@@ -13,7 +13,7 @@ from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, capitalised, spelled
 from aos_simpy._study.comparison import Comparison, best_of_each_kind, lag_behind_best
-from aos_simpy._study.frames import NEWEST_ONLY
+from aos_simpy._study.frames import buffer_remark
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,9 +168,8 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         draw = partial(topology.draw, figures["nodes"], best)
         pictures.append(picture("The network", note, draw))
     if "frame" in figures:
-        pictures.append(
-            picture("The frame", NEWEST_ONLY, partial(timetable.draw, figures["frame"]))
-        )
+        note = buffer_remark(is_fifo=best.queues is not None)
+        pictures.append(picture("The frame", note, partial(timetable.draw, figures["frame"])))
     if len(figures.get("excerpt", ())):
         note = f"The first measured slots under {name}, shaded by each sensor's own state."
         draw = partial(sawtooth.draw, sawtooth.costliest(figures["excerpt"], best), best.policy)

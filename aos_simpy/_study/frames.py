@@ -34,10 +34,11 @@ from aos_simpy._study.replications import Replications
 from aos_simpy._study.runs import prepare
 from aos_simpy._study.study_notices import study_notices
 
-NEWEST_ONLY = (
+_NEWEST_ONLY = (
     "These figures assume that each node keeps only the newest update of each origin. With the "
     "usual first-in, first-out queue, data can be many times older."
 )
+_FIFO = "These figures are for first-in, first-out queues."
 _OUT_OF_STEP = Notice(
     NoticeKind.INFINITE,
     "in some phase of a periodic chain, a sensor's turns all fall where it cannot get through; "
@@ -79,6 +80,7 @@ def frame(
     with progress_bar(None, "slot", progress) as advance:
         found = _cost(study, timetable, plans, advance)
         notes = without(study_notices(study, bound), NoticeKind.BETTER_POLICY)
+        notes += study.policies[0].buffer_notes(study.buffers)
         warnings = [*texts(notes), *found.warnings]
         if free and free.length > timetable.length:
             least = _cost(study, free, plans, advance)
@@ -139,7 +141,12 @@ def _finding(study: Scenario, timetable: Timetable, cost: _Cost, bound: Bound) -
         sentences.append(f"{who}, even one that knows every age, gives less than {least}.")
     elif bound.remark:
         sentences.append(bound.remark)
-    return " ".join([*sentences, NEWEST_ONLY])
+    return " ".join([*sentences, buffer_remark(study.buffers.is_fifo)])
+
+
+def buffer_remark(is_fifo: bool) -> str:
+    """What a frame's figures assume."""
+    return _FIFO if is_fifo else _NEWEST_ONLY
 
 
 def timetable_rows(timetable: Timetable) -> Any:

@@ -15,6 +15,7 @@ EXCUSES = (
     "periodic chains",
     "first ties",
     "never brings",
+    "one phase for each",
 )
 _UNSEEN_COST = 1e-3  # misses that cost less than this can be absent from all of the reference
 FAR = 2.5  # half intervals, or five standard errors, so that thousands of cases raise no alarm
@@ -109,6 +110,9 @@ def check_frame(path, reference, tally):
         if reference.is_outside(found.cost, FAR * found.cost_ci95):
             text = f"{found.finding[:70]}..., against a plain mean of {reference.mean.value:.6g}"
             raise Fault("exact" if is_exact else "cost", text)
-    for column in ("sender", "receiver", "origin"):
+    is_fifo = "first-in, first-out queues." in found.finding
+    if is_fifo and found.table["origin"].notna().any():
+        raise Fault("names", "a frame for FIFO queues names an origin")
+    for column in ("sender", "receiver") if is_fifo else ("sender", "receiver", "origin"):
         if not all(isinstance(name, str) for name in found.table[column]):
             raise Fault("names", f"a {column} in the frame has no name of text")

@@ -20,7 +20,7 @@ def designed_timetable(topology: Topology, capacity: int, plans: Plans) -> Timet
     room = tuple((name, node.capacity or capacity) for name, node in topology.nodes.items())
     first_states = tuple(sensor.chain.initial for sensor in topology.sensors)  # they pin phases
     phases = tuple(sensor.phase for sensor in topology.sensors)
-    layout = (room, topology.links, topology.radios, first_states, phases)
+    layout = (room, topology.links, topology.radios, topology.buffers.is_fifo, first_states, phases)
     sensors = Cell(topology.sensors, 1)
 
     def make() -> Timetable:

@@ -15,7 +15,7 @@ from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.cell_design import design_cells
 from aos_simpy._policies.frames.lags import lag_of
 from aos_simpy._policies.frames.network_design import design_network
-from aos_simpy._policies.frames.table import Row, Timetable, never_heard
+from aos_simpy._policies.frames.table import Row, Timetable, for_fifo, never_heard
 
 _Sending = tuple[int, int, routing.Hop]  # the slot, the channel and the hop of a transmission
 
@@ -44,6 +44,10 @@ def design(topology: Topology, capacity: int, length: int | None = None) -> Time
         for number, (slot, channel, hop) in enumerate(sendings, 1)
     ]
     given_up = {sensors[hop.origin].name for hop in hops} - {row.origin for row in rows}
+    if topology.buffers.is_fifo:
+        rows = for_fifo(rows)
+        senders = {row.sender for row in rows}
+        given_up = {sensors[hop.origin].name for hop in hops if hop.link.sender not in senders}
     return Timetable(rows, length, uplinks, notes=never_heard(topology, given_up))
 
 

@@ -59,7 +59,11 @@ class FrameTable:
             carried = _origins_by_sender(topology, uplinks, rows)
             rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
             rows = _without_conflict(sorted(rows, key=lambda row: row.slot), topology, capacity)
-        notes = _notes(topology, uplinks, _stranded(rows, uplinks, carried))
+        notes: tuple[Notice, ...] = ()
+        if topology.buffers.is_fifo:
+            notes = _unheeded(rows, carried)
+            rows = for_fifo(rows)
+        notes += _notes(topology, uplinks, _stranded(rows, uplinks, carried))
         return Timetable(rows=rows, length=self.length, uplinks=uplinks, notes=notes)
 
     def _by_trimmed_name(self, topology: Topology) -> dict[Hashable, Hashable]:
@@ -100,6 +104,32 @@ class FrameTable:
             )
             for row in self.rows
         ]
+
+
+def for_fifo(rows: Iterable[Row]) -> list[Row]:
+    """A queue sends its head, whatever its origin, and no more than that in a slot."""
+    turns: dict[tuple[int, Hashable], Row] = {}
+    for row in rows:
+        turns.setdefault((row.slot, row.sender), row._replace(origin=None))
+    return list(turns.values())
+
+
+def _unheeded(rows: list[Row], carried: dict[Hashable, set[Hashable]]) -> tuple[Notice, ...]:
+    """A warning for what `for_fifo` takes from these rows, if that matters."""
+    turns = Counter((row.slot, row.sender) for row in rows)
+    senders = dict.fromkeys(
+        row.sender
+        for row in rows
+        if turns[row.slot, row.sender] > 1
+        or (row.origin is not None and len(carried[row.sender]) > 1)
+    )
+    if not senders:
+        return ()
+    text = (
+        "a FIFO queue sends only its head, once in a slot, whatever origins the frame names; "
+        f"this changes the turns of {some(senders)}"
+    )
+    return (Notice(NoticeKind.PLAN, text),)
 
 
 def _links_used(

@@ -19,7 +19,7 @@ _MOST_ROWS = 64
 
 
 def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
-    """Each cell has its origin's colour and, if there is room, its sender's name."""
+    """A cell's colour is by origin, or else by sender. If there is room, it names its sender."""
     length = int(table["length"].max()) if len(table) else 1
     slots = min(length, _MOST_SLOTS)
     table = table[table["slot"] < slots]
@@ -30,9 +30,10 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     channels = int(table["channel"].max()) + 1 if len(table) else 1
     rows = min(channels * sharing.max(initial=1), _MOST_ROWS)
     ax = canvas(1.4 + min(0.42 * rows, 4.5))
-    origins = pd.factorize(pd.Series([hashable(name) for name in table["origin"]], dtype=object))[0]
+    owner = "origin" if table["origin"].notna().all() else "sender"
+    owners = pd.factorize(pd.Series([hashable(name) for name in table[owner]], dtype=object))[0]
     bottom = table["channel"].to_numpy() - 0.45 + 0.9 * rank / sharing
-    colours = colormaps["tab20"](origins % 20)
+    colours = colormaps["tab20"](owners % 20)
     colours[:, :3] = 0.35 + 0.65 * colours[:, :3]
     ax.bar(
         table["slot"], 0.9 / sharing, 0.92, bottom, color=colours, edgecolor="white", linewidth=0.2
@@ -52,5 +53,5 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     frame.whole_ticks(ax.xaxis)
     frame.whole_ticks(ax.yaxis)
     shown = f"the first {slots} of {length:,}" if slots < length else f"of {length:,}"
-    frame.label(ax, f"slot ({shown}); cells of one origin share a colour", "channel", grid=None)
+    frame.label(ax, f"slot ({shown}); cells of one {owner} share a colour", "channel", grid=None)
     return ax
