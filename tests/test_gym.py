@@ -57,14 +57,21 @@ def test_it_passes_the_checker_of_gymnasium(sees):
         ("poll-index", "replies", {}),
         ("lp-index", "ages", {"penalty": "deadline"}),
         ("max-weight", "ages", {"age": "aoi"}),
+        ("lp-index", "ages", {"buffer": "fifo", "buffer_size": 3, "retries": 1}),
+        (
+            "max-weight",
+            "ages",
+            {"buffer": "fifo", "age": "aoi", "sensors.b.period": 2.5, "sensors.b.phase": 1},
+        ),
     ],
 )
 def test_playing_a_policy_gives_the_figure_of_run(policy, sees, overrides):
     env = gymnasium.make(ID, scenario=CELL, overrides=overrides, sees=sees)
     costs = [play(env, lambda _: env.unwrapped.action_of(policy), seed=s) for s in (7, None)]
     found = aos.run(CELL, overrides | {"replications": 2}, policies=[policy], engine="simpy")
-    column = "cost" if overrides else "weighted_aos"
-    assert np.mean(costs) == pytest.approx(found.results[policy].sensors[column].sum(), rel=1e-12)
+    sensors = found.results[policy].sensors
+    paid = sensors["cost" if "cost" in sensors else "weighted_aos"]
+    assert np.mean(costs) == pytest.approx(paid.sum(), rel=1e-12)
 
 
 @pytest.mark.parametrize("sees", ["ages", "replies"])
