@@ -27,6 +27,10 @@ _LOOSE_WHEN_FREE = (
     "The bound is loose here: it ignores queueing, and the price is 0, as the channel has room on "
     "average. So the distance to it is no measure of a policy."
 )
+_LOOSE_WITH_BUFFERS = (
+    "The bound is that of newest-only buffers that never drop an update. It holds for these too, "
+    "but is loose, so the distance to it is no measure of a policy."
+)
 _QUICK_POLLING = 0.1  # of the most that is ever taken on
 _LONGEST_WAIT = 8  # about in seconds, for a bound that no policy needs
 
@@ -118,7 +122,10 @@ def _solved(scenario: Scenario, uplinks: routing.Uplinks, plans: Plans) -> Bound
         relaxations = {name: plans.relaxation(cell) for name, cell in cells.items()}
     except (SolverError, InputError) as error:
         return _missing(f"there is no lower bound: {error}")
-    return bound_from(relaxations, scenario.model, uplinks, scenario.capacity)
+    bound = bound_from(relaxations, scenario.model, uplinks, scenario.capacity)
+    if scenario.cell and not scenario.buffers.are_ideal:
+        return bound._replace(remark=_LOOSE_WITH_BUFFERS)
+    return bound
 
 
 def _missing(text: str) -> Bound:

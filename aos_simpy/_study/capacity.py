@@ -115,8 +115,9 @@ class _Search:
         results[centre] = with_checked_bottleneck(results[centre], self._runs(centre))
         bottleneck = results[centre].bottleneck
         floor = at_most.value
-        # The bound is the floor itself for a cell, but a network or a frame may stay above it.
-        if floor is None or self._study.topology or (capacity is None and least_possible):
+        # The bound is the floor itself for a cell. A network, a queue or a frame may stay above it.
+        is_tight = self._study.cell is not None and self._study.buffers.are_ideal
+        if floor is None or not is_tight or (capacity is None and least_possible):
             floor = self._cost(most)
         deciding = [n for n in (centre - 1, centre) if n >= start]
         return CapacityPlan(

@@ -30,7 +30,7 @@ class CapacityPlan:
         a topology, none on `policy`'s routes. None if there is no such capacity, or no bound.
     floor
         The cost once that capacity leaves room for every sensor: `policy`'s own if it misses the
-        target or runs in a topology, and otherwise the least possible.
+        target, runs in a topology or has buffers that queue or drop; otherwise the least possible.
     station
         The node whose capacity was searched, if one was named.
     unchanged

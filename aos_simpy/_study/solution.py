@@ -42,6 +42,12 @@ if TYPE_CHECKING:
 
 Price = float | list[float]
 
+_FOR_IDEAL_BUFFERS = Notice(
+    NoticeKind.PLAN,
+    "this solution is for newest-only buffers that never drop an update; a lower bound holds for "
+    "the buffers in use too, but may be far below what they allow",
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Solution:
@@ -208,6 +214,8 @@ def _solve(
     found = {name: relaxed(cell) for name, cell in cells_of(model, uplinks, capacity).items()}
     bound = refusal(validity, is_expected=True) or bound_from(found, model, uplinks, capacity)
     notes = list(bound.notices)
+    if not validity.buffers.are_ideal:
+        notes.append(_FOR_IDEAL_BUFFERS)
     for relaxation in found.values():
         notes += [note.with_names(relaxation.cell.names) for note in relaxation.notes]
 
