@@ -136,6 +136,8 @@ LIMITS = {
     "MAX_REPLICATIONS": ("`replications`", "| {} |"),
     "MAX_WEIGHT": ("A weight", "| {} |"),
     "MAX_DELAY": ("A link's delay", " {} slots"),
+    "MAX_PERIOD": ("`period`, `phase`", " {} slots each"),
+    "MAX_BUFFER_SIZE": ("`buffer_size`", " {} packets"),
     "MAX_CHANNELS": ("`channels`", "| {} |"),
     "MAX_SWEEP_POINTS": ("A sweep", " {} points"),
     "MAX_SWEEP_RUNS": ("A sweep", " {} runs"),
