@@ -74,7 +74,22 @@ _NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
 _MAX_SLOTS = 100_000_000  # the default limit of a run that goes on until it is precise
 _EVERY_OTHER_SLOT = 2  # up to this period, an arrival of 1 / period may well be meant
 _ABOUT = 0.05
-ScenarioSource = str | os.PathLike | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class OpenScenario:
+    """A scenario as it was read. It can be loaded again, even if it came through a pipe."""
+
+    settings: dict[str, Any]
+    label: str
+    files: Files
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings, still unchecked and without their defaults."""
+        return _overridden(self.settings, overrides)
+
+
+ScenarioSource = str | os.PathLike | Mapping[str, Any] | OpenScenario
 
 
 @dataclass(frozen=True)
@@ -155,6 +170,12 @@ class Scenario:
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a file, a bundled name or a dict with the file's keys; then set the `overrides`."""
+    opened = source if isinstance(source, OpenScenario) else open_scenario(source)
+    with located(opened.label):
+        return _build(opened.settings, overrides or {}, opened.label, opened.files)
+
+
+def open_scenario(source: str | os.PathLike | Mapping[str, Any]) -> OpenScenario:
     if isinstance(source, Mapping):
         label = name = "scenario"
         folder = Path.cwd()
@@ -169,10 +190,10 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
     else:
         raise InputError(f"a scenario is a file, a bundled name or a dict, not {source!r}")
     with located(label):
-        return _build({"name": name} | tidy(settings), overrides or {}, label, Files(folder))
+        return OpenScenario({"name": name} | tidy(settings), label, Files(folder))
 
 
-def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: Files) -> Scenario:
+def _overridden(given: Mapping, overrides: Mapping[str, Any]) -> dict[str, Any]:
     settings = tidy(given)
     table = settings.get("topology")
     if isinstance(table, dict) and "graph" in table and any(map(_NODE_OR_EDGE.match, overrides)):
@@ -182,7 +203,11 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
     for key, value in overrides.items():
         with located(f"cannot set {key}"):
             set_key(settings, key, value)
-    settings = tidy(_DEFAULTS) | settings
+    return settings
+
+
+def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: Files) -> Scenario:
+    settings = tidy(_DEFAULTS) | _overridden(given, overrides)
     if settings["format"] != FORMAT:
         raise InputError(
             f"format is {settings['format']!r}, and this version reads format {FORMAT}; "
