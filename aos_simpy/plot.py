@@ -104,10 +104,12 @@ def tail(comparison_or_results: Comparison | Results, ax: Axes | None = None) ->
     """
     canvas = _canvas(ax)
     from aos_simpy._report.plots.tail import draw
+    from aos_simpy._report.times import slot_length
 
     found: Any = comparison_or_results
-    is_one = _expect(found, "Comparison", "Results") == "Results"
-    return draw([found] if is_one else list(found.results.values()), canvas)
+    if _expect(found, "Comparison", "Results") == "Results":
+        return draw([found], canvas)
+    return draw(list(found.results.values()), canvas, slot_length(found.scenario))
 
 
 def thresholds(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -182,6 +184,7 @@ def topology(
     """
     canvas = _canvas(ax)
     from aos_simpy._report.plots.topology import draw
+    from aos_simpy._report.times import slot_length
     from aos_simpy._study.compare import node_table
 
     found: Any = comparison_or_network
@@ -189,10 +192,12 @@ def topology(
         best = found.results()
         nodes = node_table(found.layout().topology)
         by_name = {best.policy: best}
+        slot = None
     else:
         best = found.results[found.best]
         nodes = found.figures.get("nodes")
         by_name = found.results
+        slot = slot_length(found.scenario)
     if best.links is None:
         raise _errors.InputError("this scenario is a single cell, so it has no topology to draw")
     if nodes is None:
@@ -200,7 +205,7 @@ def topology(
     if policy is not None and policy not in by_name:
         hint = _errors.did_you_mean(policy, by_name)
         raise _errors.InputError(f"policy: {policy!r} was not run; {hint}")
-    return draw(nodes, best if policy is None else by_name[policy], canvas)
+    return draw(nodes, best if policy is None else by_name[policy], canvas, slot)
 
 
 def _canvas(ax: Axes | None) -> Canvas:

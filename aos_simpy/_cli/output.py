@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -24,6 +25,10 @@ def figure(value: Any) -> str:
     """A number or a name, as a table shows it."""
     is_number = value is None or (isinstance(value, Real) and not isinstance(value, bool))
     return number(value) if is_number else spelled(value)
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 88, break_on_hyphens=False)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

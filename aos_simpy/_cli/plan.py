@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import argparse
+from typing import TYPE_CHECKING
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, table
+from aos_simpy._cli.output import Output, paragraph, table
 from aos_simpy._measures.rounding import rounded
 from aos_simpy._report.text import spelled
+from aos_simpy._report.times import CostUnit, cost_unit, how_costs_count, slot_length
+
+if TYPE_CHECKING:
+    from aos_simpy._study.capacity_plan import CapacityPlan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,12 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._readers.scenarios.scenario import open_scenario
     from aos_simpy._study.capacity import plan
     from aos_simpy._study.storage.tables import plain, records
 
+    overrides = options.overrides(args)
+    scenario = open_scenario(args.scenario)
     found = plan(
-        args.scenario,
-        options.overrides(args),
+        scenario,
+        overrides,
         target=args.target,
         policy=args.policy,
         station=args.station,
@@ -48,10 +56,19 @@ def execute(args: argparse.Namespace) -> Output:
     )
     fields += ("station", "unchanged", "objective")
     document = plain({name: getattr(found, name) for name in fields})
-    rows = [
-        (r.Index, *rounded(r.cost, r.cost_ci95), r.lower_bound) for r in found.curve.itertuples()
-    ]
-    curve = table(("capacity", found.objective, "± 95%", "lower bound"), rows)
-    return Output(
-        document | {"curve": records(found.curve)}, f"{spelled(found.finding)}\n\n{curve}"
-    )
+    slot = slot_length(scenario.with_overrides(overrides))
+    unit = cost_unit(slot, found.objective, found.target)
+    parts = [spelled(found.finding), _curve(found, unit)]
+    if slot:
+        target = f", so the target is {unit.text(found.target)}" if unit else ""
+        parts.append(paragraph(f"A slot lasts {slot}{target}. {how_costs_count(found.objective)}"))
+    return Output(document | {"curve": records(found.curve)}, "\n\n".join(parts))
+
+
+def _curve(found: CapacityPlan, unit: CostUnit | None) -> str:
+    rows = []
+    for row in found.curve.itertuples():
+        timed = [unit.figure(row.cost, row.cost_ci95)] if unit else []
+        rows.append((row.Index, *rounded(row.cost, row.cost_ci95), *timed, row.lower_bound))
+    timed = [f"in {unit.name}"] if unit else []
+    return table(("capacity", found.objective, "± 95%", *timed, "lower bound"), rows)

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import argparse
-import textwrap
 from typing import TYPE_CHECKING
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, table
+from aos_simpy._cli.output import Output, paragraph, table
 from aos_simpy._errors import InputError, counted
 from aos_simpy._measures.rounding import percent, rounded
 from aos_simpy._report.text import bottleneck, spelled
+from aos_simpy._report.times import (
+    SlotLength,
+    age,
+    cost_unit,
+    how_costs_count,
+    of_length,
+    slot_length,
+)
 
 if TYPE_CHECKING:
     from aos_simpy._measures.results import Results
@@ -72,7 +79,16 @@ def execute(args: argparse.Namespace) -> Output:
         "warnings": found.warnings,
     }
     best = found.results[found.best]
-    parts = [_heading(found), _policies(found), _verdict(found), _groups(best), _stations(best)]
+    slot = slot_length(found.scenario)
+    parts = [
+        _heading(found, slot),
+        _policies(found, slot),
+        _verdict(found),
+        _groups(best, slot),
+        _stations(best),
+    ]
+    if slot:
+        parts.append(paragraph(how_costs_count(found.objective)))
     if args.out:
         save_results(found, args.out)
         document["report"] = str(write_report(found, args.out))
@@ -80,28 +96,35 @@ def execute(args: argparse.Namespace) -> Output:
     return Output(plain(document), "\n\n".join(part for part in parts if part))
 
 
-def _heading(found: Comparison) -> str:
+def _heading(found: Comparison, slot: SlotLength | None) -> str:
     settings = found.scenario
     best = found.results[found.best]
     repeats = f" x {settings['replications']} replications" if settings["replications"] > 1 else ""
     cells = f"capacity {settings['capacity']}"
     if best.stations is not None:
         cells = counted(len(best.stations), "station")
+    slots = of_length(counted(best.slots, "slot"), slot)
     return (
         f"{spelled(settings['name'])}: {counted(len(best.sensors), 'sensor')}, {cells}, "
-        f"{counted(best.slots, 'slot')}{repeats}, seed {settings['seed']}, {found.engine} engine"
+        f"{slots}{repeats}, seed {settings['seed']}, {found.engine} engine"
     )
 
 
-def _policies(found: Comparison) -> str:
+def _policies(found: Comparison, slot: SlotLength | None) -> str:
     from aos_simpy._study.comparison import lag_behind_best
 
     behind = lag_behind_best(found)
+    unit = cost_unit(slot, found.objective, found.results[found.best].cost)
+
+    def timed(*cost: float) -> list[str]:
+        return [unit.figure(*cost)] if unit else []
+
     rows: list[tuple] = [
         (
             row.Index,
             row.needs,
             *rounded(row.cost, row.cost_ci95),
+            *timed(row.cost, row.cost_ci95),
             percent(row.gap),
             percent(row.channel_use),
             behind.get(row.Index, ""),
@@ -113,12 +136,17 @@ def _policies(found: Comparison) -> str:
         ("(optimum)", found.optimum),
         ("(lower bound)", found.lower_bound),
     )
-    rows += [(label, "", value, "", "", "", "") for label, value in limits if value is not None]
+    rows += [
+        (label, "", value, "", *timed(value), "", "", "")
+        for label, value in limits
+        if value is not None
+    ]
     header = (
         "policy",
         "needs",
         found.objective,
         "± 95%",
+        *([f"in {unit.name}"] if unit else []),
         "above bound",
         "channel use",
         "behind the best",
@@ -143,10 +171,10 @@ def _verdict(found: Comparison) -> str:
             f"; the policy's own part is: {', '.join(shares)}." if len(found.results) > 1 else "."
         )
     sentences = (text, *best_of_each_kind(found))
-    return "\n".join(textwrap.fill(spelled(s), 88, break_on_hyphens=False) for s in sentences)
+    return "\n".join(paragraph(spelled(s)) for s in sentences)
 
 
-def _groups(best: Results) -> str:
+def _groups(best: Results, slot: SlotLength | None) -> str:
     from aos_simpy._measures.results import cost_by_sensor
 
     groups = (
@@ -168,7 +196,11 @@ def _groups(best: Results) -> str:
     header = (title, "sensors", best.objective, "mean AoS", "worst p99", "peak", "over deadline")
     if "AoI" in best.objective:
         header = (*header[:4], "worst p99 AoS", "peak AoS", "AoS over deadline")
-    return table(header, [(*row[:-1], percent(row[-1])) for row in shown.itertuples()])
+    rows = [
+        (name, sensors, cost, *(age(slots, slot) for slots in ages), percent(late))
+        for name, sensors, cost, *ages, late in shown.itertuples()
+    ]
+    return table(header, rows)
 
 
 def _stations(best: Results) -> str:

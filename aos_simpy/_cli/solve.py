@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, figure, table
+from aos_simpy._cli.output import Output, figure, paragraph, table
 from aos_simpy._measures.rounding import percent
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._progress import busy
 from aos_simpy._report.text import spelled
+from aos_simpy._report.times import SlotLength, how_costs_count, slot_length
 
 if TYPE_CHECKING:
     from aos_simpy._study.solution import Solution
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._readers.scenarios.scenario import open_scenario
     from aos_simpy._study.bounds import LOOSE_IN_NETWORKS
     from aos_simpy._study.solution import solve
     from aos_simpy._study.storage.folder import Folder
@@ -37,9 +39,11 @@ def execute(args: argparse.Namespace) -> Output:
 
     if args.out:
         Folder(args.out).check(f"{name}.csv" for name in _TABLES)
+    overrides = options.overrides(args)
+    scenario = open_scenario(args.scenario)
     found = solve(
-        args.scenario,
-        options.overrides(args),
+        scenario,
+        overrides,
         method=args.method,
         max_age=args.max_age,
         optimum=args.optimum,
@@ -73,13 +77,23 @@ def execute(args: argparse.Namespace) -> Output:
             lines.append(f"Price at {spelled(name)}: {_price(price, found.price_states[name])}")
     else:
         lines.append(f"Price of a transmission: {_price(found.price, found.price_states)}")
-    lines += _thresholds(found)
+    slot = slot_length(scenario.with_overrides(overrides))
+    if slot:
+        lines += ["", paragraph(_times(found, slot))]
+    lines += _thresholds(found, slot)
     if args.out:
         tables = {f"{name}.csv": getattr(found, name) for name in _TABLES}
         files = {name: to_csv(table) for name, table in tables.items() if table is not None}
         Folder(args.out).write(files, outdated=tables)
         lines += ["", f"Tables: {spelled(args.out)}"]
     return Output(document, "\n".join(lines))
+
+
+def _times(found: Solution, slot: SlotLength) -> str:
+    text = f"A slot lasts {slot}"
+    if found.lower_bound and (unit := slot.cost_unit(found.objective, found.lower_bound)):
+        text += f", so the lower bound is {unit.text(found.lower_bound)}"
+    return f"{text}. {how_costs_count(found.objective)}"
 
 
 def _price(price: Any, states: Any) -> str:
@@ -106,14 +120,21 @@ class _Row:
         return self.first if self.first == self.last else f"{self.first} .. {self.last}"
 
 
-def _thresholds(found: Solution) -> list[str]:
+def _threshold(age: float, probability: float, slot: SlotLength | None) -> str:
+    is_never = age == float("inf")
+    remarks = [slot.exactly(age)] if slot and not is_never else []
+    if 0 < probability < 1:
+        remarks.append(percent(probability))
+    text = "never" if is_never else f"{age:.0f}"
+    return f"{text} ({', '.join(remarks)})" if remarks else text
+
+
+def _thresholds(found: Solution, slot: SlotLength | None) -> list[str]:
     """A table for each set of states. Numbered sensors with equal thresholds share a row."""
     by_sensor: dict[str, dict[str, str]] = {}
     for row in found.thresholds.itertuples():
         name = f"{row.sensor} at {row.station}" if hasattr(row, "station") else str(row.sensor)
-        text = "never" if row.threshold == float("inf") else f"{row.threshold:.0f}"
-        chance = f" ({percent(row.probability)})" if 0 < row.probability < 1 else ""
-        by_sensor.setdefault(name, {})[row.state] = text + chance
+        by_sensor.setdefault(name, {})[row.state] = _threshold(row.threshold, row.probability, slot)
     tables: dict[tuple[str, ...], list[_Row]] = {}
     for name, ages in by_sensor.items():
         rows = tables.setdefault(tuple(ages), [])

@@ -5,13 +5,17 @@ from __future__ import annotations
 import argparse
 import math
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aos_simpy._cli import options
-from aos_simpy._cli.output import Output, figure, table
+from aos_simpy._cli.output import Output, figure, paragraph, table
 from aos_simpy._measures.rounding import with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._report.text import spelled
+from aos_simpy._report.times import how_costs_count, slot_length
+
+if TYPE_CHECKING:
+    from aos_simpy._report.grid import Grid
 
 _MOST_ROWS = 60
 
@@ -27,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> Output:
+    from aos_simpy._report.grid import read_grid
     from aos_simpy._report.page import write_report
     from aos_simpy._study.bounds import LOOSE_IN_NETWORKS
     from aos_simpy._study.storage.tables import records
-    from aos_simpy._study.sweeps.store import combine, objective_of, swept_keys
     from aos_simpy._study.sweeps.sweep import sweep
 
     runs = sweep(
@@ -42,16 +46,17 @@ def execute(args: argparse.Namespace) -> Output:
         jobs=args.jobs,
         scheduler=args.scheduler,
     )
-    points = combine(runs)
-    keys = swept_keys(runs)
+    grid = read_grid(runs)
+    points = grid.points
+    keys = grid.keys
     rows = records(points)
     report = write_report(runs, args.out)
     failed = [row for row in rows if row["error"]]
-    objective = objective_of(runs)
+    objective = grid.objective
     lines = []
     if objective != DEFAULT_OBJECTIVE:
         lines += [f"Objective: {objective}", ""]
-    lines += [_costs(points.to_dict("records"), keys), ""]
+    lines += [_costs(points.to_dict("records"), keys), "", *_times(grid)]
     if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():
         lines.append(LOOSE_IN_NETWORKS)
     for row in failed[:_MOST_ROWS]:
@@ -59,6 +64,19 @@ def execute(args: argparse.Namespace) -> Output:
         lines.append(spelled(f"Failed: {row['policy']} at {where}: {row['error']}"))
     lines.append(f"Report: {spelled(report)}")
     return Output({"results": rows, "report": str(report)}, "\n".join(lines), 1 if failed else 0)
+
+
+def _times(grid: Grid) -> list[str]:
+    """The table again, with its ages as times."""
+    if not any(grid.slots):
+        return []
+    lines = [paragraph(how_costs_count(grid.objective)), ""]
+    if timed := grid.in_time():
+        name, points = timed
+        slot = slot_length(grid.fixed)
+        which = f"slots of {slot}" if slot else "each point's slot"
+        lines += [f"In {name}, with {which}:", "", _costs(points.to_dict("records"), grid.keys), ""]
+    return lines
 
 
 def _costs(rows: list[dict[str, Any]], keys: list[str]) -> str:

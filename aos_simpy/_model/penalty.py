@@ -76,6 +76,8 @@ class Penalty:
 
 LINEAR = Penalty()
 DEFAULT_OBJECTIVE = "weighted AoS"
+LINEAR_OBJECTIVES = (DEFAULT_OBJECTIVE, "weighted AoI")
+MIXED_OBJECTIVES = "cost (by each point's objective)"  # in a sweep
 
 
 def read_penalty(given: Any) -> Penalty:

@@ -12,6 +12,14 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, capitalised, spelled
+from aos_simpy._report.times import (
+    SlotLength,
+    age,
+    cost_unit,
+    how_costs_count,
+    of_length,
+    slot_length,
+)
 from aos_simpy._study.comparison import Comparison, best_of_each_kind, lag_behind_best
 from aos_simpy._study.frames import buffer_remark
 
@@ -54,12 +62,13 @@ _LINKS: dict[str, Column] = {
 def describe(comparison: Comparison, with_pictures: bool) -> Page:
     scenario = comparison.scenario
     best = comparison.results[comparison.best]
+    slot = slot_length(scenario)
     facts = [
         counted(len(best.sensors), "sensor"),
         f"capacity {scenario['capacity']}"
         if best.stations is None
         else counted(len(best.stations), "station"),
-        counted(best.slots, "slot"),
+        of_length(counted(best.slots, "slot"), slot),
         counted(scenario["replications"], "replication"),
         f"{comparison.engine} engine",
     ]
@@ -68,9 +77,9 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
         facts=facts,
         finding=comparison.finding,
         warnings=comparison.warnings,
-        above=[_policies(comparison)],
-        pictures=_pictures(comparison, best) if with_pictures else [],
-        below=_worst(best),
+        above=[_policies(comparison, slot)],
+        pictures=_pictures(comparison, best, slot) if with_pictures else [],
+        below=_worst(best, slot),
         rerun='aos.run(aos.load_results("DIR").scenario)',
         command=comparison.provenance["command"],
         seed=scenario["seed"],
@@ -78,7 +87,7 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
     )
 
 
-def _policies(comparison: Comparison) -> Table:
+def _policies(comparison: Comparison, slot: SlotLength | None) -> Table:
     rows = comparison.summary.sort_values("cost", kind="stable").reset_index()
     pairs = comparison.differences
     behind = lag_behind_best(comparison)
@@ -93,6 +102,9 @@ def _policies(comparison: Comparison) -> Table:
         behind=[behind.get(name, "") for name in rows["policy"]],
         verdict=[verdicts.get(name, "") for name in rows["policy"]],
     )
+    unit = cost_unit(slot, comparison.objective, rows["cost"].min())
+    if unit:
+        rows["timed"] = list(map(unit.figure, rows["cost"], rows["cost_ci95"]))
     name = capitalised(comparison.objective)
     paid = "AoS"
     if comparison.objective != DEFAULT_OBJECTIVE:
@@ -100,6 +112,8 @@ def _policies(comparison: Comparison) -> Table:
         paid = "the penalty of its age"
     note = f"{name} is the sum over sensors of weight × {paid}, averaged over slots; lower is "
     note += "better. These are estimates of its long-run value, and ± gives a 95% interval."
+    if slot:
+        note += f" {how_costs_count(comparison.objective)}"
     if behind:
         note += " Differences are paired on the same sample path, so one can be significant where "
         note += "the policies' own intervals overlap."
@@ -109,10 +123,13 @@ def _policies(comparison: Comparison) -> Table:
         ("bound for polling", comparison.polling_bound),
         ("optimum", comparison.optimum),
     ):
-        note += "" if limit is None else f" The {name} is {number(limit)}."
+        if limit is not None:
+            timed = f" ({unit.text(limit)})" if unit else ""
+            note += f" The {name} is {number(limit)}{timed}."
     columns: dict[str, Column] = {
         "policy": ("policy", spelled),
         "value": (comparison.objective, str),
+        "timed": (f"in {unit.name}" if unit else "", str),
         "gap": ("above bound", percent),
         "behind": ("behind the best", str),
         "verdict": ("significant", str),
@@ -122,7 +139,7 @@ def _policies(comparison: Comparison) -> Table:
     return table("Policies", note, rows, columns)
 
 
-def _worst(best: Results) -> list[Table]:
+def _worst(best: Results, slot: SlotLength | None) -> list[Table]:
     def ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:
         return rows.sort_values(by, ascending=False, kind="stable").reset_index()
 
@@ -130,13 +147,19 @@ def _worst(best: Results) -> list[Table]:
     note = f"{under}, by their part of this run's {best.objective}. Ages are in slots."
     worst = ranked(best.sensors.assign(cost=cost_by_sensor(best)), "cost")
     columns = _SENSORS | {"cost": (best.objective, number)}
+    links = _LINKS
+    if slot:
+        note += " Their times are in brackets."
+        timed = partial(age, slot=slot)
+        columns |= {key: (columns[key][0], timed) for key in ("mean_aos", "p99_aos", "peak_aos")}
+        links = links | {"delay": (links["delay"][0], timed)}
     if "AoI" in best.objective:
         note += " The percentile, the peak and the deadline are still those of AoS."
         columns["over_deadline"] = ("AoS over deadline", percent)
     tables = [table("Worst sensors", note, worst, columns, _WORST)]
     for title, rows, columns, cause in (
         ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),
-        ("Links", best.links, _LINKS, "loss (a sensor's own too) and delay add"),
+        ("Links", best.links, links, "loss (a sensor's own too) and delay add"),
     ):
         if rows is not None:
             note = f"{under}, by the weighted AoS that {cause}."
@@ -146,7 +169,7 @@ def _worst(best: Results) -> list[Table]:
     return tables
 
 
-def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
+def _pictures(comparison: Comparison, best: Results, slot: SlotLength | None) -> list[Picture]:
     from aos_simpy._report.plots import policies, sawtooth, tail, thresholds, timetable, topology
 
     figures = comparison.figures
@@ -160,22 +183,25 @@ def _pictures(comparison: Comparison, best: Results) -> list[Picture]:
         picture(
             "The tail of AoS",
             "How often AoS is above each value: all sensors, unweighted.",
-            partial(tail.draw, list(comparison.results.values())),
+            partial(tail.draw, list(comparison.results.values()), slot=slot),
         ),
     ]
     if "nodes" in figures:
         note = f"Under {name}. Bottleneck: {bottleneck(best)}."
-        draw = partial(topology.draw, figures["nodes"], best)
+        draw = partial(topology.draw, figures["nodes"], best, slot=slot)
         pictures.append(picture("The network", note, draw))
     if "frame" in figures:
         note = buffer_remark(is_fifo=best.queues is not None)
-        pictures.append(picture("The frame", note, partial(timetable.draw, figures["frame"])))
+        draw = partial(timetable.draw, figures["frame"], slot_length=slot)
+        pictures.append(picture("The frame", note, draw))
     if len(figures.get("excerpt", ())):
         note = f"The first measured slots under {name}, shaded by each sensor's own state."
-        draw = partial(sawtooth.draw, sawtooth.costliest(figures["excerpt"], best), best.policy)
+        draw = partial(
+            sawtooth.draw, sawtooth.costliest(figures["excerpt"], best), best.policy, slot=slot
+        )
         pictures.append(picture("The costliest sensors, slot by slot", note, draw))
     if len(figures.get("thresholds", ())):
         note = "The least AoS at which near-stationary may ask to send."
-        draw = partial(thresholds.draw, figures["thresholds"])
+        draw = partial(thresholds.draw, figures["thresholds"], slot=slot)
         pictures.append(picture("Thresholds", note, draw))
     return pictures

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from aos_simpy._errors import InputError, some
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE, LINEAR_OBJECTIVES
+from aos_simpy._readers.text.durations import is_duration
+from aos_simpy._report.times import CostUnit, SlotLength, slot_length
 from aos_simpy._study.sweeps.store import FIGURES, combine, objective_of, swept_keys, with_costs
 
 _COLUMNS = ("policy", "replication", *FIGURES, "error")
@@ -21,10 +25,50 @@ class Grid:
 
     keys: list[str]
     points: pd.DataFrame
+    fixed: Mapping[str, Any]  # the scenario's settings that were not swept
 
     @property
     def objective(self) -> str:
         return objective_of(self.points)
+
+    @property
+    def slots(self) -> list[SlotLength | None]:
+        """Each row's, since `slot` may be swept too. A row whose runs all failed has none."""
+        given = [self.fixed.get("slot")] * len(self.points)
+        for key in self.keys:
+            if str(key).lower() == "slot":
+                given = self.points[key].tolist()
+        return [
+            slot_length({"slot": text}) if runs and is_duration(text) else None
+            for text, runs in zip(given, self.points["replications"], strict=True)
+        ]
+
+    @property
+    def cost_units(self) -> list[CostUnit | None]:
+        """Each row's. All have the same name, so that the rows can be compared."""
+        slots = self.slots
+        known = [slot for slot in slots if slot]
+        if not known:
+            return [None] * len(slots)
+        shortest = min(known, key=lambda slot: slot.nanoseconds)
+        unit = shortest.cost_unit(DEFAULT_OBJECTIVE, self.points["cost"].min())
+        assert unit
+        return [
+            CostUnit(unit.name, unit.factor * slot.nanoseconds / shortest.nanoseconds)
+            if slot and objective in LINEAR_OBJECTIVES
+            else None
+            for slot, objective in zip(slots, self.points["objective"], strict=True)
+        ]
+
+    def in_time(self) -> tuple[str, pd.DataFrame] | None:
+        """A unit's name, and `points` with their costs in it, if all that have a cost allow."""
+        units = self.cost_units
+        names = [unit.name for unit in units if unit]
+        if not names or len(names) < self.points["cost"].count():
+            return None
+        factors = [unit.factor if unit else math.nan for unit in units]
+        costs = {name: self.points[name] * factors for name in ("cost", "cost_ci95", "lower_bound")}
+        return names[0], self.points.assign(**costs)
 
     def values(self, key: str) -> list[Any]:
         return self.points[key].drop_duplicates().tolist()
@@ -46,7 +90,7 @@ class Grid:
         if not keys:
             return [({}, self)]
         return [
-            ({key: part[key].iloc[0] for key in keys}, Grid(self.keys, part))
+            ({key: part[key].iloc[0] for key in keys}, replace(self, points=part))
             for _, part in self.points.groupby(keys, sort=False, dropna=False)
         ]
 
@@ -62,7 +106,8 @@ def read_grid(table: pd.DataFrame) -> Grid:
         )
     if table.empty:
         raise InputError("the table has no rows; check the filter that made it")
-    recorded = table.attrs.get("scenario", {}).get("sweep") or ()
+    scenario = table.attrs.get("scenario", {})
+    recorded = scenario.get("sweep") or ()
     found = dict.fromkeys([*swept_keys(table), *(key for key in recorded if key in table)])
     keys = [key for key in found if key not in ("index", "level_0", *_COLUMNS)]  # reset_index's
     runs = with_costs(table)[[*keys, *_COLUMNS, "cost", "cost_ci95", "objective"]].fillna(
@@ -74,4 +119,5 @@ def read_grid(table: pd.DataFrame) -> Grid:
             "the table's runs cannot be told apart; keep the column of every swept key, and give "
             "joined sweeps a column that tells them apart, before `policy`"
         )
-    return Grid(keys, combine(runs))
+    varied = {str(key).lower() for key in (*recorded, *keys)}
+    return Grid(keys, combine(runs), {k: v for k, v in scenario.items() if k not in varied})

@@ -11,6 +11,7 @@ from aos_simpy._errors import InputError
 from aos_simpy._extras import MissingExtraError, require
 from aos_simpy._policies.frames.frame import Frame
 from aos_simpy._report.text import spelled
+from aos_simpy._report.times import SlotLength
 from aos_simpy._study.comparison import Comparison
 from aos_simpy._study.storage.folder import Folder
 from aos_simpy._study.storage.results import REPORT
@@ -65,7 +66,7 @@ def write_report(results: Comparison | pd.DataFrame, folder: str | os.PathLike) 
     return Path(folder, REPORT).absolute()
 
 
-def frame_picture(frame: Frame) -> str | None:
+def frame_picture(frame: Frame, slot: SlotLength | None) -> str | None:
     """The frame as SVG, if matplotlib is there to draw it."""
     try:
         require("matplotlib", "plot", "Drawing the frame")
@@ -74,4 +75,4 @@ def frame_picture(frame: Frame) -> str | None:
     from aos_simpy._report.parts import as_svg
     from aos_simpy._report.plots.timetable import draw
 
-    return as_svg(partial(draw, frame.table)).decode()
+    return as_svg(partial(draw, frame.table, slot_length=slot)).decode()

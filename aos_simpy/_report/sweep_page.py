@@ -13,6 +13,7 @@ from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
 from aos_simpy._report.text import capitalised, setting, settings, spelled
+from aos_simpy._report.times import how_costs_count, slot_length
 from aos_simpy._study.bounds import LOOSE_IN_NETWORKS
 
 _MOST_PICTURES = 8
@@ -29,8 +30,10 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
         **{key: (spelled(key), setting if grid.is_scale(key) else spelled) for key in grid.keys},
         "policy": ("policy", spelled),
     }
+    units = grid.cost_units
     figures: dict[str, Column] = {
         "value": (grid.objective, str),
+        "timed value": (next((f"in {unit.name}" for unit in units if unit), ""), str),
         "lower_bound": ("lower bound", number),
         "gap": ("above bound", percent),
         "channel_use": ("channel use", percent),
@@ -41,21 +44,32 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
         for row in points.itertuples()
     ]
     note = "Lower is better, and ± gives a 95% interval. The sweep's sweep.csv has every row."
-    tables = [table("Results", note, points.assign(value=values), labels | figures)]
+    if any(grid.slots):
+        note += f" {how_costs_count(grid.objective)}"
+    timed = [
+        unit.figure(cost, ci95) if unit else ""
+        for unit, cost, ci95 in zip(units, points["cost"], points["cost_ci95"], strict=True)
+    ]
+    rows = points.assign(**{"value": values, "timed value": timed})
+    tables = [table("Results", note, rows, labels | figures)]
     finding = _finding(grid)
     if len(failed):
         finding += f"; {len(failed):,} of {counted(len(runs), 'run')} failed"
         columns = labels | {"replication": ("replication", number), "error": ("error", spelled)}
         note = "These are left out of the curves and the results."
         tables.append(table("Failed runs", note, failed, columns, _MOST_FAILURES))
+    if len({slot for slot in grid.slots if slot}) > 1:
+        finding += ". Costs here count in slots, whose length varies from point to point"
     is_loose = "topology" in scenario and points["lower_bound"].notna().any()
     command = runs.attrs.get("command")
+    slot = slot_length(grid.fixed)
     return Page(
         name=scenario.get("name", "sweep"),
         facts=[
             f"a sweep of {', '.join(map(spelled, grid.keys))}",
             counted(len(points.drop_duplicates(grid.keys)), "point"),
             counted(len(runs), "run"),
+            *([f"slots of {slot}"] if slot else []),
         ],
         finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
         warnings=_warnings(runs, grid),

@@ -7,8 +7,9 @@ import math
 from matplotlib.axes import Axes
 
 from aos_simpy._measures.rounding import number, with_interval
-from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots import frame, style, time_ticks
 from aos_simpy._report.text import short_names
+from aos_simpy._report.times import cost_unit, slot_length
 from aos_simpy._study.comparison import Comparison
 
 _ROOM_ON_THE_RIGHT = 0.7  # of the axis; past this, a figure goes to the left of its marker
@@ -52,6 +53,8 @@ def draw(comparison: Comparison, canvas: frame.Canvas) -> Axes:
             **frame.literal(),
         )
     frame.name_ticks(ax.yaxis, range(len(ranked)), short_names(name for name, _ in ranked))
-    frame.label(ax, style.cost_label(comparison.objective), "", grid="y")
+    unit = cost_unit(slot_length(comparison.scenario), comparison.objective, values[0])
+    time_ticks.add_costs(ax.xaxis, unit)
+    frame.label(ax, style.cost_label(comparison.objective, unit), "", grid="y")
     frame.legend(ax, entries)
     return ax

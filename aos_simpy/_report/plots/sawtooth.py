@@ -14,8 +14,9 @@ from matplotlib.patches import Patch
 from aos_simpy._errors import InputError, did_you_mean
 from aos_simpy._measures.results import Results, cost_by_sensor
 from aos_simpy._model.chain import ONE_STATE
-from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots import frame, style, time_ticks
 from aos_simpy._report.text import hashable, short, short_names
+from aos_simpy._report.times import SlotLength, age
 
 _SENSORS = 3
 _SLOTS = 150
@@ -81,7 +82,9 @@ def _window(slots: Any, first: int) -> tuple[int, int]:
     raise InputError(f"slots must be (start, stop) or range(start, stop), not {slots!r}")
 
 
-def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
+def draw(
+    lanes: Sequence[Lane], policy: str, canvas: frame.Canvas, slot: SlotLength | None = None
+) -> Axes:
     everything = pd.concat([rows for _, rows in lanes])
     if everything.empty:
         raise InputError("none of these sensors was present in these slots")
@@ -110,10 +113,11 @@ def draw(lanes: Sequence[Lane], policy: str, canvas: frame.Canvas) -> Axes:
 
     ticks = [0, peak // 2, peak] if peak % 2 == 0 else [0, peak]
     places = [floor + tick for floor in floors for tick in ticks]
-    frame.name_ticks(ax.yaxis, places, [f"{tick:,}" for tick in ticks] * len(lanes))
+    frame.name_ticks(ax.yaxis, places, [age(tick, slot) for tick in ticks] * len(lanes))
     ax.set(xlim=(start, stop), ylim=(-0.1 * peak, floors[0] + 1.45 * peak))
     frame.whole_ticks(ax.xaxis)
     ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    time_ticks.add_times(ax.xaxis, slot)
     frame.label(ax, "time (slots)", "AoS (slots)", grid=None)
     entries: list[frame.Entry] = [
         (frame.key_line(color=colour), short(policy)),

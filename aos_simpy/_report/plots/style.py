@@ -5,7 +5,9 @@ from __future__ import annotations
 import hashlib
 from typing import Any
 
+from aos_simpy._model.penalty import LINEAR_OBJECTIVES
 from aos_simpy._policies.catalogue import BUNDLED
+from aos_simpy._report.times import CostUnit
 
 INK = "#222222"
 FAINT = "#999999"
@@ -34,7 +36,9 @@ def look(policy: str) -> dict[str, Any]:
     }
 
 
-def cost_label(objective: str) -> str:
-    if objective in ("weighted AoS", "weighted AoI"):
+def cost_label(objective: str, also_in: CostUnit | None = None) -> str:
+    if also_in:
+        return f"{objective}\nin weight × slots ({also_in.name})"
+    if objective in LINEAR_OBJECTIVES:
         return f"{objective} (weight × slots)"
     return objective

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.axes import Axes
 
 from aos_simpy._errors import InputError, did_you_mean, some
 from aos_simpy._report.grid import Grid
-from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots import frame, style, time_ticks
 from aos_simpy._report.text import setting, settings, short, short_names
+from aos_simpy._report.times import CostUnit
 
 _DASHES = (
     *((), (4, 2), (1, 1.5), (5, 1.5, 1, 1.5), (10, 2), (5, 1.5, 1, 1.5, 1, 1.5)),
@@ -26,6 +28,7 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
         raise InputError(f"x: {x!r} was not swept; {did_you_mean(x, grid.keys)}")
     if grid.points["cost"].isna().all():
         raise InputError(f"every run failed; the first: {grid.points['error'].iloc[0]}")
+    grid, cost_label, unit = _in_comparable_units(grid)
     others = [key for key in grid.keys if key != x and len(grid.values(key)) > 1]
     parts = grid.split(others)
     if grid.is_scale(x) and len(parts) > len(_DASHES):
@@ -42,8 +45,8 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
     if grid.is_scale(x):
         name = x
         extra = _curves(ax, grid, x, parts)
-        if unit := _UNITS.get(x.rpartition(".")[2]):
-            name = f"{x} ({unit})"
+        if x_unit := _UNITS.get(x.rpartition(".")[2]):
+            name = f"{x} ({x_unit})"
     else:
         name = "; ".join([x, *others])
         extra = _columns(ax, grid, [x, *others])
@@ -52,7 +55,8 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
 
     fixed = {key: grid.values(key)[0] for key in grid.keys if key not in (x, *others)}
     name = short(name, 64) + (f"\nat {short(settings(fixed), 64)}" if fixed else "")
-    frame.label(ax, name, style.cost_label(grid.objective), grid="y")
+    time_ticks.add_costs(ax.yaxis, unit)
+    frame.label(ax, name, cost_label, grid="y")
     joined = {"linestyle": "-" if grid.is_scale(x) and not others else ""}
     entries: list[frame.Entry] = [
         (frame.key_line(**style.look(policy), **joined), text)
@@ -60,6 +64,17 @@ def draw(grid: Grid, canvas: frame.Canvas, x: str | None = None) -> Axes:
     ]
     frame.legend(ax, [*entries, *extra, *_notes(grid)])
     return ax
+
+
+def _in_comparable_units(grid: Grid) -> tuple[Grid, str, CostUnit | None]:
+    """What to draw, its axis's label, and a second unit for that axis."""
+    units = {unit for unit in grid.cost_units if unit}
+    timed = grid.in_time()
+    if timed and len(units) > 1:  # costs in slots of different lengths cannot be compared
+        name, points = timed
+        return replace(grid, points=points), f"{grid.objective} ({name})", None
+    unit = units.pop() if timed else None
+    return grid, style.cost_label(grid.objective, unit), unit
 
 
 def _curves(

@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from aos_simpy._measures.results import Results
-from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots import frame, style, time_ticks
 from aos_simpy._report.text import short_names
+from aos_simpy._report.times import SlotLength
 
 _LONG_TAIL = 300
 _MARKERS = 12
 
 
-def draw(everyone: Sequence[Results], canvas: frame.Canvas) -> Axes:
+def draw(everyone: Sequence[Results], canvas: frame.Canvas, slot: SlotLength | None = None) -> Axes:
     ax = canvas(3.7 + 0.09 * len(everyone))
     entries = []
     oldest = 0
@@ -40,6 +41,7 @@ def draw(everyone: Sequence[Results], canvas: frame.Canvas) -> Axes:
         ax.set_xlim(-0.2, 1.3 * oldest)
     else:
         frame.whole_ticks(ax.xaxis)
+    time_ticks.add_times(ax.xaxis, slot)
     frame.label(ax, "AoS, x (slots)", "share of slots with AoS > x")
     frame.legend(ax, entries)
     return ax

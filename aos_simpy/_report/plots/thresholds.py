@@ -14,8 +14,9 @@ from matplotlib.patches import Patch
 
 from aos_simpy._errors import InputError, counted
 from aos_simpy._measures.rounding import number
-from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots import frame, style, time_ticks
 from aos_simpy._report.text import hashable, short, short_names, spelled, width
+from aos_simpy._report.times import SlotLength
 
 _NEVER: dict[str, Any] = {"facecolor": "#CCCCCC", "hatch": "////", "edgecolor": "white"}
 _CORNERS = ((-0.48, 0), (0.48, 0), (0.48, 1), (-0.48, 1))
@@ -36,7 +37,7 @@ class Block(NamedTuple):
     age: float
 
 
-def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
+def draw(table: pd.DataFrame, canvas: frame.Canvas, slot: SlotLength | None = None) -> Axes:
     if table.empty:
         raise InputError("there are no thresholds to draw, as no sensor sends over the air")
     stations = table["station"] if "station" in table else [None] * len(table)
@@ -53,7 +54,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     ax = canvas(1.7 + slant + 0.13 * np.clip(len(rows), 8, _MOST_NAMES))
     by = table["station" if "station" in table else "group"]
     groups = [spelled(group) for group in dict(zip(keys, by, strict=True)).values()]
-    _paint(ax, ages, groups)
+    _paint(ax, ages, groups, slot)
     ax.set(xlim=(-0.5, len(states) - 0.5), ylim=(len(rows) - 0.5, -0.5))
     frame.name_ticks(ax.xaxis, shown, names, room=55)
     _name_rows(ax, list(rows), groups, "station" in table)
@@ -67,7 +68,7 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     return ax
 
 
-def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
+def _paint(ax: Axes, ages: np.ndarray, groups: list[str], slot: SlotLength | None) -> None:
     blocks = _blocks(ages, groups)
     finite = [block for block in blocks if np.isfinite(block.age)]
     values = [block.age for block in finite]
@@ -83,6 +84,7 @@ def _paint(ax: Axes, ages: np.ndarray, groups: list[str]) -> None:
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     else:
         frame.whole_ticks(bar.ax.yaxis)
+    time_ticks.add_times(bar.ax.yaxis, slot)
     if ages.shape[1] > _MOST_STATES_IN_FIGURES:
         return
     for column, first, count, age in blocks:

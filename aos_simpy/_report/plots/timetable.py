@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from aos_simpy._report.plots import frame
+from aos_simpy._report.plots import frame, time_ticks
 from aos_simpy._report.text import hashable, short
+from aos_simpy._report.times import SlotLength
 
 _MOST_SLOTS = 240
 _MOST_LABELLED_SLOTS = 40
@@ -18,7 +19,7 @@ _MOST_LEVEL_LABELS = 10  # with more slots, names stand upright
 _MOST_ROWS = 64
 
 
-def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
+def draw(table: pd.DataFrame, canvas: frame.Canvas, slot_length: SlotLength | None = None) -> Axes:
     """A cell's colour is by origin, or else by sender. If there is room, it names its sender."""
     length = int(table["length"].max()) if len(table) else 1
     slots = min(length, _MOST_SLOTS)
@@ -53,5 +54,8 @@ def draw(table: pd.DataFrame, canvas: frame.Canvas) -> Axes:
     frame.whole_ticks(ax.xaxis)
     frame.whole_ticks(ax.yaxis)
     shown = f"the first {slots} of {length:,}" if slots < length else f"of {length:,}"
+    if slot_length:
+        shown += f", which take {slot_length.exactly(length)}"
+    time_ticks.add_times(ax.xaxis, slot_length)
     frame.label(ax, f"slot ({shown}); cells of one {owner} share a colour", "channel", grid=None)
     return ax

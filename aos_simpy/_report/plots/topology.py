@@ -13,9 +13,10 @@ from matplotlib.colors import Normalize
 
 from aos_simpy._measures.bottleneck import suspect_name
 from aos_simpy._measures.results import Results
-from aos_simpy._report.plots import frame, style
+from aos_simpy._report.plots import frame, style, time_ticks
 from aos_simpy._report.plots.layout import tree_layout
 from aos_simpy._report.text import hashable, short, short_names
+from aos_simpy._report.times import SlotLength
 
 _MARKERS = {"sensor": "o", "relay": "D", "station": "^", "sink": "s"}
 _MOST_NAMES = 30
@@ -26,7 +27,9 @@ _MANY_ROUTES = 200
 _NAME_WIDTH, _NAME_HEIGHT = 0.1, 0.08  # as shares of the picture
 
 
-def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
+def draw(
+    nodes: pd.DataFrame, results: Results, canvas: frame.Canvas, slot: SlotLength | None = None
+) -> Axes:
     names = [hashable(name) for name in nodes["node"]]
     number = {name: n for n, name in enumerate(names)}
     parents = [number.get(hashable(parent)) for parent in nodes["parent"]]
@@ -36,7 +39,7 @@ def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
         places = tree_layout(parents)
 
     ax = canvas(5.0)
-    entries = _nodes(ax, places, names, nodes["role"].to_numpy(), results)
+    entries = _nodes(ax, places, names, nodes["role"].to_numpy(), results, slot)
     entries += _links(ax, places, parents, number, results)
     worst = [number[name] for name in _bottleneck(results)]
     if worst:
@@ -66,7 +69,12 @@ def draw(nodes: pd.DataFrame, results: Results, canvas: frame.Canvas) -> Axes:
 
 
 def _nodes(
-    ax: Axes, places: np.ndarray, names: list[Hashable], roles: np.ndarray, results: Results
+    ax: Axes,
+    places: np.ndarray,
+    names: list[Hashable],
+    roles: np.ndarray,
+    results: Results,
+    slot: SlotLength | None,
 ) -> list[frame.Entry]:
     mean = dict(zip(map(hashable, results.sensors.index), results.sensors["mean_aos"], strict=True))
     ages = np.array([mean.get(name, np.nan) for name in names], dtype=float)
@@ -97,6 +105,7 @@ def _nodes(
         key = frame.key_line(marker=marker, color=style.INK, fillstyle="none", linestyle="")
         entries.append((key, role))
     bar = ax.figure.colorbar(dots, ax=ax, aspect=30, shrink=0.9)
+    time_ticks.add_times(bar.ax.yaxis, slot)
     bar.set_label(f"mean AoS at the sink (slots)\nunder {short(results.policy)}", **frame.literal())
     return entries
 

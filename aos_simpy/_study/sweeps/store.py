@@ -13,7 +13,7 @@ import numpy as np
 from aos_simpy._errors import InputError
 from aos_simpy._measures.results import above_bound, aos_above_bound
 from aos_simpy._measures.statistics import are_alike, half_width
-from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._model.penalty import DEFAULT_OBJECTIVE, MIXED_OBJECTIVES
 from aos_simpy._notices import announce
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically
@@ -169,5 +169,5 @@ def objective_of(runs: pd.DataFrame) -> str:
     """The name of the cost in a sweep's table."""
     names = set(runs["objective"].dropna()) - {""}
     if len(names) > 1:
-        return "cost (by each point's objective)"
+        return MIXED_OBJECTIVES
     return names.pop() if names else DEFAULT_OBJECTIVE
