@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, paragraph, table
 from aos_simpy._measures.rounding import rounded
+from aos_simpy._report.buffers import buffer_facts
 from aos_simpy._report.text import spelled
 from aos_simpy._report.times import CostUnit, cost_unit, how_costs_count, slot_length
 
@@ -56,9 +57,12 @@ def execute(args: argparse.Namespace) -> Output:
     )
     fields += ("station", "unchanged", "objective")
     document = plain({name: getattr(found, name) for name in fields})
-    slot = slot_length(scenario.with_overrides(overrides))
+    settings = scenario.with_overrides(overrides)
+    slot = slot_length(settings)
     unit = cost_unit(slot, found.objective, found.target)
     parts = [spelled(found.finding), _curve(found, unit)]
+    if facts := buffer_facts(settings):
+        parts.append(f"Buffers: {', '.join(facts)}")
     if slot:
         target = f", so the target is {unit.text(found.target)}" if unit else ""
         parts.append(paragraph(f"A slot lasts {slot}{target}. {how_costs_count(found.objective)}"))

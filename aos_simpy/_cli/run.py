@@ -9,6 +9,7 @@ from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, paragraph, table
 from aos_simpy._errors import InputError, counted
 from aos_simpy._measures.rounding import percent, rounded
+from aos_simpy._report import buffers
 from aos_simpy._report.text import bottleneck, spelled
 from aos_simpy._report.times import (
     SlotLength,
@@ -85,6 +86,7 @@ def execute(args: argparse.Namespace) -> Output:
         _policies(found, slot),
         _verdict(found),
         _groups(best, slot),
+        _queues(best),
         _stations(best),
     ]
     if slot:
@@ -103,6 +105,7 @@ def _heading(found: Comparison, slot: SlotLength | None) -> str:
     cells = f"capacity {settings['capacity']}"
     if best.stations is not None:
         cells = counted(len(best.stations), "station")
+    cells = ", ".join([cells, *buffers.buffer_facts(settings)])
     slots = of_length(counted(best.slots, "slot"), slot)
     return (
         f"{spelled(settings['name'])}: {counted(len(best.sensors), 'sensor')}, {cells}, "
@@ -119,6 +122,7 @@ def _policies(found: Comparison, slot: SlotLength | None) -> str:
     def timed(*cost: float) -> list[str]:
         return [unit.figure(*cost)] if unit else []
 
+    can_drop = bool(buffers.buffer_facts(found.scenario))
     rows: list[tuple] = [
         (
             row.Index,
@@ -127,6 +131,7 @@ def _policies(found: Comparison, slot: SlotLength | None) -> str:
             *timed(row.cost, row.cost_ci95),
             percent(row.gap),
             percent(row.channel_use),
+            *([buffers.dropped_share(found.results[row.Index])] if can_drop else []),
             behind.get(row.Index, ""),
         )
         for row in found.summary.sort_values("cost", kind="stable").itertuples()
@@ -136,11 +141,6 @@ def _policies(found: Comparison, slot: SlotLength | None) -> str:
         ("(optimum)", found.optimum),
         ("(lower bound)", found.lower_bound),
     )
-    rows += [
-        (label, "", value, "", *timed(value), "", "", "")
-        for label, value in limits
-        if value is not None
-    ]
     header = (
         "policy",
         "needs",
@@ -149,8 +149,13 @@ def _policies(found: Comparison, slot: SlotLength | None) -> str:
         *([f"in {unit.name}"] if unit else []),
         "above bound",
         "channel use",
+        *(["dropped"] if can_drop else []),
         "behind the best",
     )
+    for label, value in limits:
+        if value is not None:
+            cells = (label, "", value, "", *timed(value))
+            rows.append(cells + ("",) * (len(header) - len(cells)))
     return table(header, rows)
 
 
@@ -201,6 +206,21 @@ def _groups(best: Results, slot: SlotLength | None) -> str:
         for name, sensors, cost, *ages, late in shown.itertuples()
     ]
     return table(header, rows)
+
+
+def _queues(best: Results) -> str:
+    if best.queues is None:
+        return ""
+    shown = buffers.busiest_queues(best.queues).head(_MOST_ROWS)
+    title = f"queue under {best.policy}"
+    if len(shown) < len(best.queues):
+        title += f" (busiest {len(shown)} of {len(best.queues):,})"
+    rows = [
+        (r.Index, buffers.load(r.load), r.peak, r.packets, r.overflowed, r.out_of_retries)
+        for r in shown.itertuples()
+    ]
+    header = (title, "load", "peak length", "packets", "overflowed", "out of retries")
+    return f"{table(header, rows)}\n\n{paragraph(buffers.WHAT_LOAD_IS)}"
 
 
 def _stations(best: Results) -> str:

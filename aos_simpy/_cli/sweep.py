@@ -11,6 +11,7 @@ from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, figure, paragraph, table
 from aos_simpy._measures.rounding import with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._report.buffers import buffer_facts
 from aos_simpy._report.text import spelled
 from aos_simpy._report.times import how_costs_count, slot_length
 
@@ -56,6 +57,8 @@ def execute(args: argparse.Namespace) -> Output:
     lines = []
     if objective != DEFAULT_OBJECTIVE:
         lines += [f"Objective: {objective}", ""]
+    if facts := buffer_facts(grid.fixed, keys):
+        lines += [f"Buffers: {', '.join(facts)}", ""]
     lines += [_costs(points.to_dict("records"), keys), "", *_times(grid)]
     if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():
         lines.append(LOOSE_IN_NETWORKS)

@@ -10,6 +10,7 @@ from aos_simpy._errors import counted
 from aos_simpy._measures.results import Results, cost_by_sensor
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._report import buffers
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, capitalised, spelled
 from aos_simpy._report.times import (
@@ -38,6 +39,15 @@ _SENSORS: dict[str, Column] = {
     "station": ("sends to", spelled),
     "hops": ("hops", number),
 }
+_QUEUES: dict[str, Column] = {
+    "node": ("node", spelled),
+    "load": ("load", buffers.load),
+    "mean_length": ("mean length", number),
+    "peak": ("peak length", number),
+    "packets": ("packets", number),
+    "overflowed": ("overflowed", number),
+    "out_of_retries": ("out of retries", number),
+}
 _STATIONS: dict[str, Column] = {
     "station": ("station", spelled),
     "added_aos": ("added AoS", number),
@@ -63,11 +73,14 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
     scenario = comparison.scenario
     best = comparison.results[comparison.best]
     slot = slot_length(scenario)
+    buffer_facts = buffers.buffer_facts(scenario)
+    can_drop = bool(buffer_facts)
     facts = [
         counted(len(best.sensors), "sensor"),
         f"capacity {scenario['capacity']}"
         if best.stations is None
         else counted(len(best.stations), "station"),
+        *buffer_facts,
         of_length(counted(best.slots, "slot"), slot),
         counted(scenario["replications"], "replication"),
         f"{comparison.engine} engine",
@@ -77,9 +90,9 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
         facts=facts,
         finding=comparison.finding,
         warnings=comparison.warnings,
-        above=[_policies(comparison, slot)],
+        above=[_policies(comparison, slot, can_drop)],
         pictures=_pictures(comparison, best, slot) if with_pictures else [],
-        below=_worst(best, slot),
+        below=_worst(best, slot, can_drop),
         rerun='aos.run(aos.load_results("DIR").scenario)',
         command=comparison.provenance["command"],
         seed=scenario["seed"],
@@ -87,7 +100,7 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
     )
 
 
-def _policies(comparison: Comparison, slot: SlotLength | None) -> Table:
+def _policies(comparison: Comparison, slot: SlotLength | None, can_drop: bool) -> Table:
     rows = comparison.summary.sort_values("cost", kind="stable").reset_index()
     pairs = comparison.differences
     behind = lag_behind_best(comparison)
@@ -105,6 +118,8 @@ def _policies(comparison: Comparison, slot: SlotLength | None) -> Table:
     unit = cost_unit(slot, comparison.objective, rows["cost"].min())
     if unit:
         rows["timed"] = list(map(unit.figure, rows["cost"], rows["cost_ci95"]))
+    if can_drop:
+        rows["dropped"] = [buffers.dropped_share(comparison.results[p]) for p in rows["policy"]]
     name = capitalised(comparison.objective)
     paid = "AoS"
     if comparison.objective != DEFAULT_OBJECTIVE:
@@ -134,12 +149,13 @@ def _policies(comparison: Comparison, slot: SlotLength | None) -> Table:
         "behind": ("behind the best", str),
         "verdict": ("significant", str),
         "channel_use": ("channel use", percent),
+        "dropped": ("updates dropped", str),
         "needs": ("needs", spelled),
     }
     return table("Policies", note, rows, columns)
 
 
-def _worst(best: Results, slot: SlotLength | None) -> list[Table]:
+def _worst(best: Results, slot: SlotLength | None, can_drop: bool) -> list[Table]:
     def ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:
         return rows.sort_values(by, ascending=False, kind="stable").reset_index()
 
@@ -156,7 +172,13 @@ def _worst(best: Results, slot: SlotLength | None) -> list[Table]:
     if "AoI" in best.objective:
         note += " The percentile, the peak and the deadline are still those of AoS."
         columns["over_deadline"] = ("AoS over deadline", percent)
+    if can_drop:
+        columns |= {"generated": ("updates", number), "dropped": ("dropped", number)}
     tables = [table("Worst sensors", note, worst, columns, _WORST)]
+    if best.queues is not None:
+        note = f"{under}, by load. {buffers.WHAT_LOAD_IS}"
+        busiest = buffers.busiest_queues(best.queues).reset_index()
+        tables.append(table("Queues", note, busiest, _QUEUES, _WORST))
     for title, rows, columns, cause in (
         ("Stations", best.stations, _STATIONS, "waiting for a grant adds"),
         ("Links", best.links, links, "loss (a sensor's own too) and delay add"),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from aos_simpy._errors import counted
 from aos_simpy._measures.rounding import number, percent, with_interval
+from aos_simpy._report.buffers import buffer_facts
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
 from aos_simpy._report.text import capitalised, setting, settings, spelled
@@ -70,6 +71,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
             counted(len(points.drop_duplicates(grid.keys)), "point"),
             counted(len(runs), "run"),
             *([f"slots of {slot}"] if slot else []),
+            *buffer_facts(grid.fixed, [*grid.keys, *scenario.get("sweep", ())]),
         ],
         finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
         warnings=_warnings(runs, grid),

@@ -238,11 +238,7 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
         capacity=whole("capacity", 1, MAX_SLOTS),
         policies=_policies(settings["policies"], files),
         engine=settings["engine"],
-        buffers=checked_buffers(
-            settings.get("buffer", "newest"),
-            numbers_in(settings.get("buffer_size", DEFAULT_SIZE), "buffer_size"),
-            numbers_in(settings.get("retries"), "retries"),
-        ),
+        buffers=buffers_of(settings),
         sweep=_sweep(settings.get("sweep", {})),
         cell=None,
         topology=None,
@@ -255,6 +251,14 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
     scenario = _with_replay(scenario) if "replay" in settings else scenario
     scenario = _with_effort(scenario)
     return replace(scenario, notes=_notes(scenario, overrides))
+
+
+def buffers_of(settings: Mapping[str, Any]) -> Buffers:
+    return checked_buffers(
+        settings.get("buffer", "newest"),
+        numbers_in(settings.get("buffer_size", DEFAULT_SIZE), "buffer_size"),
+        numbers_in(settings.get("retries"), "retries"),
+    )
 
 
 def _with_effort(scenario: Scenario) -> Scenario:
