@@ -5,11 +5,13 @@ import doctest
 import io
 import math
 import os
+import random
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from collections import deque
 from pathlib import Path
 
 import pytest
@@ -215,6 +217,72 @@ def test_own_policy(shell):
     assert all(
         name in printed for name in ("weighted_age", "LeastServed", "squared", "lp-index is best")
     )
+
+
+def plain_threshold_aloha(sensors, threshold, chance, slots):
+    """The mean AoI, from a loop that shares no code with the package."""
+    draw = random.Random(1).random
+    ages = [1] * sensors
+    total = 0
+    for _ in range(slots):
+        total += sum(ages)
+        senders = [n for n, age in enumerate(ages) if age >= threshold and draw() < chance]
+        ages = [age + 1 for age in ages]
+        if len(senders) == 1:
+            ages[senders[0]] = 1
+    return total / slots / sensors
+
+
+def test_aloha(shell):
+    lines = shell("make scenario NAME=aloha").splitlines()
+    names = [line.partition(":")[0] for line in lines[:3]]
+    assert names == ["slotted_aloha", "threshold_aloha", "round-robin"]
+    slotted, threshold, scheduled, theory, bound = map(numbers, lines)
+    assert theory == [pytest.approx(10 / 0.9**9, abs=0.05)]
+    assert slotted[0] == pytest.approx(theory[0], abs=slotted[1]) and slotted[1] < 1
+    assert threshold[0] == pytest.approx(plain_threshold_aloha(10, 18, 0.25, 100_000), rel=0.04)
+    assert scheduled == [5.5, 0] and bound == [5.5]  # in turn, ages go from 1 to 10
+    assert plain_threshold_aloha(10, 22, 0.469, 10_000) > 5 * theory[0]  # the script's jam
+
+
+def plain_fifo(rate, slots):
+    """Kadota and Modiano's weighted AoI with endless queues, under the newest-only Max-Weight."""
+    weights, success, shares = (4, 4, 1, 1), (0.25, 0.5, 0.75, 1), (1, 0.75, 0.5, 0.25)
+    draw = random.Random(1).random
+    queues = [deque() for _ in weights]
+    held = [0] * 4
+    total = 0
+    for slot in range(slots):
+        for n in range(4):
+            total += weights[n] * (slot - held[n])
+            if draw() < rate * shares[n]:
+                queues[n].append(slot)
+        gains = {n: queue[0] - held[n] for n, queue in enumerate(queues) if queue}
+        if gains:
+            n = max(gains, key=lambda n: math.sqrt(weights[n] * success[n]) * gains[n])
+            if draw() < success[n]:
+                held[n] = queues[n].popleft()
+    return total / slots
+
+
+def test_buffers(shell):
+    _, *table, room, full, figure = shell("make scenario NAME=buffers").splitlines()
+    rows = {rate: rest for rate, *rest in map(numbers, table)}
+    for rate, reference in ((0.01, 1552), (0.1, 174), (0.35, 74.4)):  # each good to 1%
+        _, cost, error, *_ = rows[rate]
+        assert cost == pytest.approx(reference, abs=error + 0.01 * reference)
+        assert error < 0.05 * cost
+    slots_an_update = 4 + 3 / 2 + 2 / 3 + 1 / 4  # for each unit of the rate
+    assert numbers(full) == [1, round(1 / slots_an_update, 3)]
+    for rate, (load, newest, _, *fifo) in rows.items():
+        assert load == pytest.approx(rate * slots_an_update, abs=0.0051)
+        assert bool(fifo) == (load < 1)
+        assert not fifo or fifo[0] >= newest
+    assert rows[0.12][3] == pytest.approx(plain_fifo(0.12, 300_000), rel=0.03)
+    assert rows[0.14][3] > 1.5 * rows[0.14][1]
+    size, peak = numbers(room)
+    assert 1 < peak < size == 1000
+    assert Path(figure.removeprefix("Figure: ")).read_bytes().startswith(b"\x89PNG")
 
 
 def test_machine_shop(shell):
