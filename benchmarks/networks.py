@@ -33,7 +33,8 @@ def stepper(
     chosen, plans = scenario.policies[0], Plans()
     prepare(scenario, chosen, plans)
     run, ends = start_run(scenario, chosen, 0, plans, engine), iter(range(slots, 10**9, slots))
-    hops = sum(map(len, run.run_until(next(ends), lambda _: None).network.routes))
+    network = run.run_until(next(ends), lambda _: None).network
+    hops = sum(map(len, network.routes)) if network else len(scenario.sensors)
     return lambda: run.run_until(next(ends), lambda _: None), hops
 
 
