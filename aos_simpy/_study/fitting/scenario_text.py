@@ -7,11 +7,9 @@ import math
 import textwrap
 import zlib
 from collections.abc import Iterable
-from numbers import Integral
-from typing import Any
 
 from aos_simpy._readers.logs.log import LogOptions
-from aos_simpy._readers.text.durations import SECOND
+from aos_simpy._readers.text.toml_values import escaped, toml_value
 from aos_simpy._study.fitting.doubts import pattern
 from aos_simpy._study.fitting.estimates import ChainEstimate, SensorEstimate
 
@@ -30,11 +28,11 @@ def scenario_text(
     warnings: list[str],
 ) -> str:
     """The scenario. `file` is the log's path as seen from the scenario's folder, if it has one."""
-    source = "a DataFrame" if file is None else f"the log {_value(file)}"
+    source = "a DataFrame" if file is None else f"the log {toml_value(file)}"
     load = sum(sensor.arrival for sensor in sensors)
     slots = _slots(sensors)
     lines = [
-        f"# Fitted by aos-simpy from {source}, with slots of {_value(options.slot)}.",
+        f"# Fitted by aos-simpy from {source}, with slots of {toml_value(options.slot)}.",
         *_comment(notes),
         *_comment(f"Warning: {warning}." for warning in warnings),
         "",
@@ -44,7 +42,7 @@ def scenario_text(
         "seed = 1",
         f"# A starting point: half of the {load:.3g} updates in an average slot, rounded up.",
         f"capacity = {max(1, math.ceil(load / 2))}",
-        f"policies = {_value(_POLICIES)}",
+        f"policies = {toml_value(_POLICIES)}",
     ]
     for number, sensor in enumerate(sensors, 1):
         chain = "state" if shared else f"state_{number}"
@@ -77,13 +75,13 @@ def _slots(sensors: list[SensorEstimate]) -> int:
 
 def _chain(name: str, chain: ChainEstimate, shared: bool) -> list[str]:
     rows = [
-        f"    {_value(row.tolist())},  # steps seen: {', '.join(map(str, counts))}"
+        f"    {toml_value(row.tolist())},  # steps seen: {', '.join(map(str, counts))}"
         for row, counts in zip(chain.transitions, chain.counts, strict=True)
     ]
     lines = [
         "",
         f"[chains.{name}]",
-        f"states = {_value(chain.states)}",
+        f"states = {toml_value(chain.states)}",
         "transitions = [",
         *rows,
         "]",
@@ -98,19 +96,19 @@ def _sensor(sensor: SensorEstimate, chain: str) -> list[str]:
     lines = [
         "",
         "[[sensors]]",
-        f"name = {_value(sensor.name)}",
+        f"name = {toml_value(sensor.name)}",
         f"# Events: {sensor.events}. Slots with one: {sensor.updates} of {sensor.slots}.{looks}",
     ]
     weights = "weights = 1  # not in the log: the cost of a slot of age"
     if sensor.chain is None:
-        return [*lines, f"arrival = {_value(sensor.arrival)}", weights]
+        return [*lines, f"arrival = {toml_value(sensor.arrival)}", weights]
     counts = zip(sensor.chain.states, sensor.state_updates, sensor.state_slots, strict=True)
     by_state = ", ".join(f"{updates} of {slots} in {state!r}" for state, updates, slots in counts)
     return [
         *lines,
         *_comment([f"By state: {by_state}."]),
-        f"arrival = {_value(sensor.state_arrivals.tolist())}",
-        f"chain = {_value(chain)}",
+        f"arrival = {toml_value(sensor.state_arrivals.tolist())}",
+        f"chain = {toml_value(chain)}",
         f"{weights}, or a list with one for each state",
     ]
 
@@ -121,11 +119,11 @@ def _replay(file: str, options: LogOptions) -> list[str]:
         "## To replay the log's updates and states in place of random ones, uncomment the table",
         "## below. A replay runs for the log's own length, whatever `slots` says.",
         "# [replay]",
-        f"# file = {_value(file)}",
+        f"# file = {toml_value(file)}",
     ]
     for name, value in dataclasses.asdict(options).items():
         if value is not None:
-            lines.append(f"# {name} = {_value(value)}")
+            lines.append(f"# {name} = {toml_value(value)}")
     return lines
 
 
@@ -139,29 +137,5 @@ def _comment(sentences: Iterable[str]) -> list[str]:
     )
     lines = []
     for sentence in sentences:
-        lines += wrapper.wrap("".join(map(_escaped, sentence)))
+        lines += wrapper.wrap("".join(map(escaped, sentence)))
     return lines
-
-
-def _escaped(letter: str) -> str:
-    if letter.isprintable():
-        return letter
-    code = ord(letter)
-    if 0xD800 <= code < 0xE000:  # TOML has no surrogates
-        code = 0xFFFD
-    return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, Integral):
-        return str(value)
-    if isinstance(value, float):
-        return repr(float(f"{value:.9g}"))
-    if hasattr(value, "total_seconds"):
-        return _value(f"{round(value.total_seconds() * SECOND)}ns")
-    text = str(value).replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + "".join(map(_escaped, text)) + '"'
