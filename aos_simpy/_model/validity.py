@@ -99,7 +99,7 @@ _OBSTACLES = (
     ),
     _Obstacle(
         applies=lambda study: any(map(is_periodic, study.sensors)),
-        spoils=set(Claim) - {Claim.LONG_RUN, Claim.SHARP_COST},
+        spoils=set(Claim) - {Claim.LONG_RUN, Claim.SHARP_COST, Claim.EXACT_FRAME},
         reason="the solvers take updates to come at random, and periodic ones can cost less",
     ),
     # The bounds stand. A station with ideal buffers could make the same grants, and be no staler.

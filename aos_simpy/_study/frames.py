@@ -14,11 +14,11 @@ from aos_simpy._measures.network_sums import name_index
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model import checks
 from aos_simpy._model.objective import name_of
-from aos_simpy._model.phases import drawn_periods
+from aos_simpy._model.phases import drawn_beats, drawn_periods
 from aos_simpy._model.validity import Claim
 from aos_simpy._notices import Notice, NoticeKind, announce, texts, without
 from aos_simpy._policies.frames.design import design
-from aos_simpy._policies.frames.exact import exact_cost
+from aos_simpy._policies.frames.exact import exact_cost, has_exact_cost
 from aos_simpy._policies.frames.frame import COLUMNS, Frame
 from aos_simpy._policies.frames.table import FrameTable, Timetable
 from aos_simpy._policies.plans import Plans
@@ -109,7 +109,11 @@ class _Cost(NamedTuple):
 
 
 def _cost(study: Scenario, timetable: Timetable, plans: Plans, advance: Advance) -> _Cost:
-    if study.cell and study.validity.holds(Claim.EXACT_FRAME):
+    if (
+        study.cell
+        and study.validity.holds(Claim.EXACT_FRAME)
+        and has_exact_cost(study.cell, timetable.length)
+    ):
         position = {name: place for place, name in enumerate(study.cell.names)}
         granted = np.zeros((timetable.length, len(position)), dtype=bool)
         for row in timetable.rows:
@@ -135,6 +139,8 @@ def _finding(study: Scenario, timetable: Timetable, cost: _Cost, bound: Bound) -
     sentences = [f"A frame of {timetable.length:,} slots gives {name_of(study.sensors)} {shown}."]
     if cost.is_exact and drawn_periods(study.sensors):
         sentences.append("That is the mean over the phases in which the periodic chains may start.")
+    if cost.is_exact and drawn_beats(study.sensors):
+        sentences.append("That is the mean over the phases that are not given.")
     if bound.value is not None:
         who = "No policy on these routes" if study.topology else "No policy"
         least = number(bound.value)

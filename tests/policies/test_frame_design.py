@@ -66,7 +66,7 @@ def grants_of(frame, names):
     return granted
 
 
-def stepped_cost(sensor, turns, age, penalty):
+def stepped_cost(sensor, turns, age, penalty, is_due=lambda slot: True):
     """The chances of each (state, AoS, AoI, age of the newest update), followed slot by slot.
 
     The last of ten rounds is measured. Each round is a whole number of the chains' periods.
@@ -83,7 +83,7 @@ def stepped_cost(sensor, turns, age, penalty):
             paid = PENALTIES[penalty][1](aoi_now if age == "aoi" else aos_now)
             cost += chance * sensor.weights[state] * paid
             success = sensor.success[state] * turns[slot % len(turns)]
-            arrival = sensor.arrival[state]
+            arrival = sensor.arrival[state] * is_due(slot)
             for heard, arrives in itertools.product([True, False], repeat=2):
                 both = (success if heard else 1 - success) * (arrival if arrives else 1 - arrival)
                 if age == "aoi":

@@ -13,7 +13,7 @@ import numpy as np
 _LEAK = 1e-14  # in each frame, so that what never fades is huge, and not a singular matrix
 _SETTLED = 1e-13  # the relative change over a frame
 _SMALL = 8  # parts * states, up to which it is quickest to solve at once
-_CALL = 4000  # a step takes as long to start as to handle this many numbers
+CALL = 4000  # a step takes as long to start as to handle this many numbers
 _STATES_A_NUMBER = 16  # a product over this many states takes as long as the rest of a step
 
 
@@ -29,14 +29,14 @@ class Survival:
     """In a slot, the share `kept` of part 0 goes on, and the share `arrival` of part 1 joins it."""
 
     kept: np.ndarray  # [slot, state, sensor]
-    arrival: np.ndarray  # [state, sensor]
+    arrival: np.ndarray  # [slot, state, sensor]
     moves: np.ndarray  # [state, next state], and by sensor if they differ
     meter: Meter
 
     def moved(self, chances: np.ndarray) -> np.ndarray:
         """After the chain's step."""
         states = len(self.moves)
-        self.meter.work += _CALL + chances.size * (1 + states / _STATES_A_NUMBER)
+        self.meter.work += CALL + chances.size * (1 + states / _STATES_A_NUMBER)
         if states == 1:
             return chances
         if self.moves.ndim == 2:
@@ -45,7 +45,7 @@ class Survival:
 
     def one_slot_on(self, chances: np.ndarray) -> np.ndarray:
         """What each slot has left of the `chances` of the slot before."""
-        return np.roll(self._step(chances, self.kept), 1, axis=0)
+        return np.roll(self._step(chances, slice(None)), 1, axis=0)
 
     def piled_up(self, source: np.ndarray, growth: np.ndarray | None = None) -> np.ndarray:
         """In the long run, if each slot adds its `source` to what is left, times `growth`.
@@ -54,19 +54,21 @@ class Survival:
         """
         piled = np.empty_like(source)
         now = self._steady_start(source, growth)
-        for slot, kept in enumerate(self.kept):
+        for slot in range(len(source)):
             piled[slot] = now + source[slot]
-            now = self._step(piled[slot], kept, growth)
+            now = self._step(piled[slot], slot, growth)
         return piled
 
     def _step(
-        self, chances: np.ndarray, kept: np.ndarray, growth: np.ndarray | None = None
+        self, chances: np.ndarray, slots: int | slice, growth: np.ndarray | None = None
     ) -> np.ndarray:
+        kept = self.kept[slots]
         if chances.shape[-3] == 1:
             left = chances * kept[..., None, :, :]
         else:
-            left = chances * (1 - self.arrival)
-            left[..., 0, :, :] = chances[..., 0, :, :] * kept + chances[..., 1, :, :] * self.arrival
+            arrival = self.arrival[slots]
+            left = chances * (1 - arrival[..., None, :, :])
+            left[..., 0, :, :] = chances[..., 0, :, :] * kept + chances[..., 1, :, :] * arrival
         if growth is not None:
             left *= growth
         return self.moved(left)
@@ -79,9 +81,9 @@ class Survival:
         def one_frame(rows: np.ndarray) -> np.ndarray:
             """The source feeds the last row alone."""
             rows = rows.copy()
-            for kept, added in zip(self.kept, source, strict=True):
+            for slot, added in enumerate(source):
                 rows[-1] += added
-                rows = self._step(rows, kept, growth)
+                rows = self._step(rows, slot, growth)
             return rows
 
         if size > _SMALL:
