@@ -29,6 +29,7 @@ from aos_simpy._study.bounds import (
     Bound,
     lower_bound,
 )
+from aos_simpy._study.frame_phases import is_tied_to_phases, phase_remarks
 from aos_simpy._study.precision import sharpen
 from aos_simpy._study.replications import Replications
 from aos_simpy._study.runs import prepare
@@ -82,11 +83,12 @@ def frame(
         notes = without(study_notices(study, bound), NoticeKind.BETTER_POLICY)
         notes += study.policies[0].buffer_notes(study.buffers)
         warnings = [*texts(notes), *found.warnings]
-        if free and free.length > timetable.length:
+        if free and (free.length > timetable.length or is_tied_to_phases(study, free.length)):
             least = _cost(study, free, plans, advance)
             if found.mean - found.ci95 > _CRAMPED * (least.mean + least.ci95):
+                fault = "is short" if free.length > timetable.length else "suits the phases badly"
                 warnings.append(
-                    f"a length of {length} is short: with {free.length} slots the cost is "
+                    f"a length of {length} {fault}: with {free.length} slots the cost is "
                     f"{percent(1 - least.mean / found.mean)} lower"
                 )
     announce(warnings)
@@ -141,6 +143,7 @@ def _finding(study: Scenario, timetable: Timetable, cost: _Cost, bound: Bound) -
         sentences.append("That is the mean over the phases in which the periodic chains may start.")
     if cost.is_exact and drawn_beats(study.sensors):
         sentences.append("That is the mean over the phases that are not given.")
+    sentences += phase_remarks(study, timetable.length)
     if bound.value is not None:
         who = "No policy on these routes" if study.topology else "No policy"
         least = number(bound.value)

@@ -102,8 +102,9 @@ def test_the_printed_figure_is_exact_and_says_that_it_is_a_mean_over_phases():
     assert "(exact). That is the mean over the phases that are not given." in found.finding
 
 
+@pytest.mark.long
 def test_a_figure_that_cannot_be_exact_is_simulated():
-    sensors = [{"name": name, "period": math.pi, "phase": 0} for name in "ab"]
+    sensors = [{"name": name, "period": 3.141593, "phase": 0} for name in "ab"]
     found = aos.frame(
         {"capacity": 1, "slots": 500, "engine": "simpy", "sensors": sensors}, length=12
     )

@@ -22,8 +22,10 @@ from aos_simpy._policies.frames.charges import pinned_period
 from aos_simpy._policies.frames.draft import Draft, GapCosts
 from aos_simpy._policies.frames.estimates import averaged_by_weight, typical
 from aos_simpy._policies.frames.exact import ExactCosts
+from aos_simpy._policies.frames.idle_grants import drop_idle_grants
 from aos_simpy._policies.frames.lags import Lag
 from aos_simpy._policies.frames.lengths import LONGEST, lengths_to_try, slots_for
+from aos_simpy._policies.frames.phased import PhasedSearch
 from aos_simpy._policies.frames.polish import polish_once
 
 _EFFORT = 4000  # slots visited for each length that is tried, within the limits on sweeps
@@ -61,9 +63,12 @@ def design_cells(
 
     A `rival` is such a frame from elsewhere, which competes with the drafts.
     """
-    best = _Search(Cells(cells), lags, length).best(rival)
+    together = Cells(cells)
+    best = _Search(together, lags, length).best(rival)
     slots = length or best.length
-    return np.hstack([np.tile(part, (slots // len(part), 1)) for part in best.parts])
+    granted = np.hstack([np.tile(part, (slots // len(part), 1)) for part in best.parts])
+    drop_idle_grants(granted, together.sensors, lags)
+    return granted
 
 
 class _Search:
@@ -82,6 +87,7 @@ class _Search:
         longest = max(*self._lengths, math.ceil(periods.max()))
         self._estimate = GapCosts(self._sensors, self._delay, longest)
         self._exact = ExactCosts(cells.sensors, lags)
+        self._phased = PhasedSearch(cells, self._sensors, lags, self._exact)
         slots = self._lengths[-1] + max(map(self._length_of_turns, range(len(periods))))
         self._highest_age = _HIGHEST_AGE * periods.max()
         is_too_much = self._exact.work_for(slots, self._highest_age) > _MOST_WORK
@@ -89,15 +95,19 @@ class _Search:
 
     def best(self, rival: np.ndarray | None) -> _Option:
         turns = self._in_turns()
-        options = [*self._drafted(), turns]
+        phased = list(self._meeting_phases())
+        drafted = [] if self._phased.is_ideal else self._drafted()
+        options = [*drafted, turns, *phased]
         if rival is not None and self._is_exact:
             options += self._in_each_phase(rival)
         options = self._polished(sorted(options, key=_COST))
         options += [self._mixed(option, turns) for option in options]
         options = [option for option in options if self._fits(option.length)]
         no_worse = [option for option in options if option.cost <= _EQUAL * turns.cost] or options
-        handy = max(LONGEST, self._lengths[-1])
-        return self._simplest([o for o in no_worse if o.length <= handy] or no_worse)
+        # Known phases can leave slots free, even for the sensors with no weight.
+        matters = (self._sensors.weight > 0) | bool(phased)
+        handy = max(LONGEST, self._lengths[-1], *(option.length for option in phased))
+        return self._simplest([o for o in no_worse if o.length <= handy] or no_worse, matters)
 
     def _refuse_if_too_short(self, length: int) -> None:
         needs_turn = self._sensors.needs_turn
@@ -148,6 +158,12 @@ class _Search:
                 if math.isfinite(option.cost) and self._exact.meter.work > limit:
                     return options
         return [*options, *self._by_other_rates(min(options, key=_COST).length)]
+
+    def _meeting_phases(self) -> Iterator[_Option]:
+        if self._is_exact:
+            for granted, costs in self._phased.frames(self._lengths, is_given=bool(self._given)):
+                parts = [granted[:, members] for members in self._cells.members]
+                yield _Option(parts, self._cells.sums(costs))
 
     def _by_other_rates(self, length: int) -> Iterator[_Option]:
         """No one set of rates stands in well for every chain."""
@@ -209,13 +225,12 @@ class _Search:
                 length = longer
         return _Option(parts, costs)
 
-    def _simplest(self, options: list[_Option]) -> _Option:
+    def _simplest(self, options: list[_Option], matters: np.ndarray) -> _Option:
         """The shortest that is about as good as the best; but nobody is given up for nothing."""
-        has_weight = self._sensors.weight > 0
 
         def given_up(option: _Option) -> int:
             is_heard = np.concatenate([part.any(axis=0) for part in option.parts])
-            return int(np.count_nonzero(has_weight & ~is_heard))
+            return int(np.count_nonzero(matters & ~is_heard))
 
         good = _AS_GOOD * min(option.cost for option in options)
         shortest = min((o for o in options if o.cost <= good), key=lambda o: (o.length, o.cost))

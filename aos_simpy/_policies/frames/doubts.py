@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 
+import numpy as np
+
 from aos_simpy._errors import some
 from aos_simpy._model.decay import Turns
 from aos_simpy._model.objective import is_weighted_aos
 from aos_simpy._model.routing import Hop, find_hops
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.tails import tail_margins
 from aos_simpy._model.topology import Topology
 from aos_simpy._notices import ALWAYS_LATE, Notice, NoticeKind
+from aos_simpy._policies.frames.dues import dues_of
+from aos_simpy._policies.frames.lags import Lag
 from aos_simpy._policies.frames.table import Timetable
 
 _SELDOM = 4  # times the age at which a bounded penalty stops rising
@@ -65,11 +70,12 @@ def _out_of_reach(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) 
         is_first_on_air = hop.left == hop.whole and not hop.link.wired
         if not (is_first_on_air and penalty.is_bounded and sensor.mean_weight):
             continue
-        turns = len(slots_of(hop.link.sender, sensor.name))
+        turns = Turns(slots_of(hop.link.sender, sensor.name), timetable.length)
         slots_to_bend = penalty.last_bend - hop.lag
+        are_few = 0 < len(turns.slots) * _SELDOM * slots_to_bend < turns.length
         if penalty.form == "deadline" and slots_to_bend <= 1:
             too_far.append(sensor.name)
-        elif 0 < turns * _SELDOM * slots_to_bend < timetable.length:
+        elif are_few and not _meets_phase(sensor, hop, turns, slots_to_bend):
             seldom.append(sensor.name)
     if too_far:
         yield Notice(NoticeKind.PLAN, ALWAYS_LATE.format(some(too_far)))
@@ -79,6 +85,17 @@ def _out_of_reach(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) 
             "their turn"
         )
         yield Notice(NoticeKind.PLAN, text)
+
+
+def _meets_phase(sensor: SensorSpec, hop: Hop, turns: Turns, within: int) -> bool:
+    """Whether its turns, however few, often come `within` so many slots of a due update."""
+    dues = dues_of(sensor, Lag())
+    if dues is None or dues.first_tick is None:
+        return False
+    ready = (dues.slots(turns.length) + hop.lag_before + 1) % turns.length
+    ahead = np.array([*turns.slots, turns.slots[0] + turns.length])
+    waits = 1 + ahead[ahead.searchsorted(ready)] - ready
+    return bool(_SELDOM * np.mean(waits < within) >= 1)
 
 
 def _margins(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) -> dict[Hashable, float]:

@@ -22,7 +22,7 @@ from aos_simpy._policies.frames.dues import Dues
 from aos_simpy._policies.frames.lags import Lag
 from aos_simpy._policies.frames.survival import CALL, Meter
 
-_MOST_PLACES = 4_000_000  # of all sensors' updates,
+_MOST_PLACES = 1_000_000  # of all sensors' updates,
 _PLACES_A_SLOT = 10  # though each may have this many
 _MOST_SLOTS = 10_000  # that are followed one by one, for all groups,
 _MOST_NUMBERS = 4_000_000  # and those times their phases and states, for all sensors
