@@ -68,6 +68,7 @@ class CompiledNetwork:
             if routes.follow(stop, set(), self._capacity):
                 self._pack()
         self._sums.notes = routes.notes
+        self._sums.frame_length = routes.frame_length
         self._sums.network = None if self._is_cell else routes.sums()
         self._sums.buffers = routes.topology.buffers
         self._sums.queues = routes.flows.queue_sums()

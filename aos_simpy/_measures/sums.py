@@ -61,6 +61,7 @@ class RunSums:
     is_infinite: bool = False  # whether the long-run cost is known to be, whatever the sums
     offered: int = 0  # capacity, summed over slots
     transmissions: int = 0
+    frame_length: int = 0  # of the frame that the run follows, if any
     network: NetworkSums | None = None
     buffers: Buffers = IDEAL_BUFFERS
     queues: QueueSums | None = None

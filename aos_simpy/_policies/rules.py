@@ -122,7 +122,7 @@ class Framed(PlannedRule):
     def __init__(self, timetable: Timetable, cell: Cell) -> None:
         position = {name: place for place, name in enumerate(cell.names)}
         self._notices = timetable.notes
-        self._length = timetable.length
+        self.length = timetable.length
         self._by_slot = {
             slot: np.array([position[row.sender] for row in rows])
             for slot, rows in itertools.groupby(timetable.rows, lambda row: row.slot)
@@ -132,4 +132,4 @@ class Framed(PlannedRule):
         return list(self._notices)
 
     def __call__(self, view: CellView) -> np.ndarray:
-        return self._by_slot.get(view.slot % self._length, np.zeros(0, dtype=np.int64))
+        return self._by_slot.get(view.slot % self.length, np.zeros(0, dtype=np.int64))

@@ -184,6 +184,7 @@ class Simulation:
         sums.notes += self.traffic.notes
         if self._merged:
             sums.notes.append(_merged_packets(self._merged))
+        sums.frame_length = self.traffic.frame_length()
         sums.network = self.traffic.network_sums()
         sums.buffers = self.traffic.buffers
         sums.queues = self.traffic.queue_sums()

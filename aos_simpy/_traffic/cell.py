@@ -10,6 +10,7 @@ from aos_simpy._measures.queue_sums import QueueSums
 from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.rules import Framed
 from aos_simpy._policies.station_policy import StationPolicy
 from aos_simpy._policies.view import CellView
 from aos_simpy._sample_path.blocks import SamplePath
@@ -81,6 +82,10 @@ class CellTraffic(Traffic):
 
     def regret(self) -> Regret | None:
         return self.station.cell and self._policy.plans.regret(self.station.cell)
+
+    def frame_length(self) -> int:
+        rule = self.station.cell and self.station.rule
+        return rule.length if isinstance(rule, Framed) else 0
 
     def queue_sums(self) -> QueueSums | None:
         if isinstance(self._updates, GeneralUpdates):

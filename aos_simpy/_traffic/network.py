@@ -56,6 +56,9 @@ class NetworkTraffic(Traffic):
     def network_sums(self) -> NetworkSums:
         return self.routes.sums()
 
+    def frame_length(self) -> int:
+        return self.routes.frame_length
+
     def queue_sums(self) -> QueueSums | None:
         return self.routes.flows.queue_sums()
 

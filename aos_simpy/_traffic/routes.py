@@ -75,6 +75,11 @@ class Routes:
         )
         self._lay(0, before=None)
 
+    @property
+    def frame_length(self) -> int:
+        """0 if it follows no frame."""
+        return self._timetable.length if self._timetable else 0
+
     def follow(self, slot: int, failed: set[Link], capacity: int) -> bool:
         """Lay the routes anew if they change in `slot`, and say whether they did."""
         if slot in self.outage_changes:

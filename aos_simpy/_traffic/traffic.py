@@ -80,6 +80,10 @@ class Traffic(ABC):
         """That of the present sensors, if it is at hand."""
         return None
 
+    @abstractmethod
+    def frame_length(self) -> int:
+        """That of the frame that is followed; 0 if there is none."""
+
     def network_sums(self) -> NetworkSums | None:
         return None
 

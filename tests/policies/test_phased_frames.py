@@ -123,3 +123,31 @@ def test_a_hosts_station_is_in_step_whenever_it_starts(start, joins):
         station.add_sensor(name, **sensor)
     env.run(until=start + 520)
     assert station.results().weighted_aos == pytest.approx(0.3)
+
+
+# A period that drifts against the frame
+
+
+@pytest.fixture
+def one_row(tmp_path):
+    (tmp_path / "frame.csv").write_text("slot,sender,length\n1,s0,10\n")
+    return tmp_path / "frame.csv"
+
+
+@each_engine
+@pytest.mark.parametrize(
+    ("period", "is_slow"), [(10.001, True), (19.999, True), (12.501, True), (10, False), (7, False)]
+)
+def test_a_slow_drift_gets_a_warning(engine, period, is_slow, one_row):
+    results = results_of(scenario_of(meters(period, [0]), engine=engine), one_row)
+    assert ("'s0' drifts past the frame" in str(results.warnings)) == is_slow
+
+
+def test_the_run_that_it_asks_for_shows_the_long_run(one_row):
+    """There, updates meet each of the ten places, and a wait of n costs n (n + 1) / 2."""
+    pytest.importorskip("numba")
+    scenario = scenario_of(meters(10.01, [0]))
+    (note,) = results_of(scenario, one_row).warnings
+    results = results_of(scenario | {"slots": int(note.split()[-2].replace(",", ""))}, one_row)
+    assert not results.warnings
+    assert results.cost == pytest.approx(22 / 10.01, abs=results.cost_ci95)
