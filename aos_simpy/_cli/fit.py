@@ -1,11 +1,13 @@
-"""Fit a scenario to an event log: arrival probabilities, and chains from a state column."""
+"""Fit a scenario to an event log: arrivals, periods, and chains from a state column."""
 
 from __future__ import annotations
 
 import argparse
+import math
 
 from aos_simpy._cli.output import Output, table
 from aos_simpy._measures.rounding import rounded
+from aos_simpy._readers.text.durations import parse_duration, roundest_duration
 from aos_simpy._report.text import spelled
 
 _OPTIONS = {
@@ -54,16 +56,19 @@ def execute(args: argparse.Namespace) -> Output:
     if args.sensor_column and len(args.sensor_column) == 1:
         options["sensor_column"] = args.sensor_column[0]
     fitted = fit(args.log, slot=args.slot, out=args.out, **options)
-    sensors = fitted.sensors.to_dict("records")
+    sensors = [_with_nulls(sensor) for sensor in fitted.sensors.to_dict("records")]
     document = {
         "sensors": sensors,
         "warnings": fitted.warnings,
         "notes": fitted.notes,
         "out": args.out,
     }
+    columns = [*_SHOWN, "period"] if any(sensor["period"] for sensor in sensors) else _SHOWN
+    slot = parse_duration(args.slot, "slot")
+    rows = (_shown(sensor, slot) for sensor in sensors)
     parts = [
         "\n".join(map(spelled, fitted.notes)),
-        table(_SHOWN, ([shown[name] for name in _SHOWN] for shown in map(_rounded, sensors))),
+        table(columns, ([row[name] for name in columns] for row in rows)),
     ]
     by_state = [
         [sensor["name"], state, counts["updates"], counts["slots"], counts["arrival"]]
@@ -76,6 +81,12 @@ def execute(args: argparse.Namespace) -> Output:
     return Output(document, "\n\n".join(parts))
 
 
-def _rounded(sensor: dict) -> dict:
+def _with_nulls(sensor: dict) -> dict:
+    """JSON has no NaN."""
+    return sensor | {key: None for key in ("period", "phase") if math.isnan(sensor[key])}
+
+
+def _shown(sensor: dict, slot: int) -> dict:
     arrival, error = rounded(sensor["arrival"], sensor["standard_error"])
-    return sensor | {"arrival": arrival, "standard_error": error}
+    period = roundest_duration(sensor["period"] * slot)[1] if sensor["period"] else ""
+    return sensor | {"arrival": arrival, "standard_error": error, "period": period}

@@ -56,7 +56,7 @@ def test_periodic_and_bursty_sources_are_named(write):
     fitted = fit(write(log), slot=60)
     assert fitted.sensors.pattern.tolist() == ["bursty", "periodic"]
     assert fitted.sensors.slots.tolist() == [fitted.sensors.slots.max()] * 2
-    assert [text.split(":")[0] for text in fitted.warnings] == ["'tick'", "'burst'"]
+    assert [text.split(":")[0] for text in fitted.warnings] == ["'burst'"]  # a period is modelled
 
 
 def test_gaps_are_missing_and_not_quiet(write):

@@ -33,6 +33,7 @@ def _spellings(words: str) -> Iterator[str]:
 
 
 UNITS = {word: length for length, words in _UNITS.items() for word in _spellings(words)}
+_WRITTEN_UNITS = ("d", "h", "min", "s", "ms", "us", "ns")
 
 _DURATION = re.compile(r"([0-9.,]+(?:e[+-]?[0-9]+)?)\s*(\D*)")
 
@@ -77,3 +78,16 @@ def spell_duration(length: float) -> str:
     unit = max((size for size in _UNITS if 2 * size <= length), default=1)
     word = "min" if unit == 60 * SECOND else _UNITS[unit].split()[0]
     return f"{float(f'{length / unit:.3g}'):g}{word}"
+
+
+def roundest_duration(length: float, error: float = 0) -> tuple[int, str]:
+    """The nanoseconds and text of the fewest digits within three standard errors of `length`."""
+    allowed = max(3 * error, 0.5)
+    for digits in range(1, 13):
+        for unit in _WRITTEN_UNITS:
+            number = float(f"{length / UNITS[unit]:.{digits}g}")
+            # Nobody writes 1.7min for 100s.
+            is_usual = number.is_integer() or UNITS[unit] <= SECOND
+            if number >= 1 and is_usual and abs(number * UNITS[unit] - length) <= allowed:
+                return round(number * UNITS[unit]), f"{number:.12g}{unit}"
+    return round(length), f"{round(length)}ns"

@@ -20,6 +20,9 @@ def escaped(letter: str) -> str:
 def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, dict):
+        pairs = (f"{key} = {toml_value(item)}" for key, item in value.items())
+        return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Integral):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from aos_simpy._errors import some
+from aos_simpy._limits import MAX_PERIOD
 from aos_simpy._readers.logs.slots import SlottedLog, distinct, own_gaps
 from aos_simpy._readers.text.messages import option
 from aos_simpy._study.fitting.estimates import SensorEstimate
@@ -19,11 +20,20 @@ _PERIODIC, _BURSTY = 0.6, 1.5  # what was seen over what the model gives, at mos
 _TOGETHER = 1.25  # the variance of a slot's updates over the model's, past which it is reported
 _NEARLY_ALWAYS = 0.98
 _OWN_SLOT_SHARE = 0.8  # updates over events; the sentence calls the rest "a fifth"
+_MOST_FOR_EACH_DUE = 1.05  # updates; the sentence calls the rest "a twentieth"
 _DISAGREEING_SHARE = 0.1  # of the rows in one slot, past which states may not be shared
 
 
 def pattern(sensor: SensorEstimate) -> str:
     """How updates are spread in time: "periodic", "bursty", or "" if chance could explain it."""
+    spread = _spread(sensor)
+    if sensor.period and not (sensor.period.has_lulls and spread == "bursty"):
+        return "periodic"
+    return spread
+
+
+def _spread(sensor: SensorEstimate) -> str:
+    """The same, as the times between updates compare with random ones."""
     if sensor.evidence < _LEAST_EVIDENCE:
         return ""
     # Were the model right, the logarithm of the dispersion would have about this deviation.
@@ -45,22 +55,58 @@ def doubts(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> 
             f"{gaps}; that time counts as missing for them. If they were only quiet, "
             f"raise {option('gap')} or set it to none"
         )
+    yield from _unwritten_periods(sensors)
     yield from _sensor_doubts(slotted, sensors)
-    if (excess := _togetherness(slotted, sensors, shared)) > _TOGETHER:
+    # The model has sensors with a phase report together just as the log does.
+    unphased = [sensor for sensor in sensors if sensor.phase is None]
+    if (excess := _togetherness(slotted, unphased, shared)) > _TOGETHER:
+        which = "sensors" if len(unphased) == len(sensors) else "sensors with no phase"
         yield (
-            f"sensors report together: the number of updates in a slot varies {excess:.1f} times "
-            "as much as the model's, whose sensors are independent, so it understates the capacity "
-            "needed; check the answer with a replay ([replay] in the scenario)"
+            f"{which} report together: the number of their updates in a slot varies {excess:.1f} "
+            "times as much as in the model, where they are independent, so it understates the "
+            "capacity needed; check the answer with a replay ([replay] in the scenario)"
         )
     yield from _state_doubts(slotted, [sensor for sensor in sensors if sensor.chain], shared)
+
+
+def _unwritten_periods(sensors: list[SensorEstimate]) -> Iterator[str]:
+    unwritten = [(s.name, s.period) for s in sensors if s.period and not s.period.can_be_written]
+    cases = (
+        ([pair for pair in unwritten if pair[1].slots <= 1], "no longer than a slot", "shorter"),
+        ([pair for pair in unwritten if pair[1].slots > 1], f"over {MAX_PERIOD:,} slots", "longer"),
+    )
+    for pairs, reason, remedy in cases:
+        if pairs:
+            periods = sorted((period for _, period in pairs), key=lambda period: period.slots)
+            every = " to ".join(dict.fromkeys([periods[0].text, periods[-1].text]))
+            yield (
+                f"{some((name for name, _ in pairs), _MOST_NAMES)}: periodic, every {every}; that "
+                f"is {reason}, so the model has only the chance of an update in a slot. To model "
+                f"the period, use a {remedy} slot"
+            )
 
 
 def _sensor_doubts(slotted: SlottedLog, sensors: list[SensorEstimate]) -> Iterator[str]:
     checks: list[tuple[Callable[[SensorEstimate], object], str]] = [
         (
-            lambda s: pattern(s) == "periodic",
-            "periodic: updates are more evenly spaced than the model's random ones; "
-            "check the answer with a replay",
+            lambda s: pattern(s) == "periodic" and not s.period,
+            "updates are more evenly spaced than the model's random ones, but the log shows no "
+            "one period; check the answer with a replay",
+        ),
+        (
+            lambda s: s.written_period and s.period and s.period.may_be_rounding,
+            "updates fall on a grid, and on under half of its points; the model takes it for the "
+            "period of sampling. If the log's times are only rounded, use a slot at least as long",
+        ),
+        (
+            _has_strays,
+            "there are over a twentieth more updates than the period makes due, and the model "
+            "leaves those out; check the answer with a replay",
+        ),
+        (
+            lambda s: s.written_period and pattern(s) == "periodic" and _spread(s) == "bursty",
+            "due updates are skipped in runs, and in the model one by one; check the answer with "
+            f"a replay, or lower {option('gap')} if those runs are outages",
         ),
         (
             lambda s: pattern(s) == "bursty",
@@ -68,9 +114,8 @@ def _sensor_doubts(slotted: SlottedLog, sensors: list[SensorEstimate]) -> Iterat
             f"or explain the bursts with {option('state_column')}",
         ),
         (
-            lambda s: s.arrival >= _NEARLY_ALWAYS and s.updates >= _FEW,
-            "an update in nearly every slot, as from a periodic source; "
-            "the log cannot show a higher rate at this slot length",
+            lambda s: s.arrival >= _NEARLY_ALWAYS and s.updates >= _FEW and not s.period,
+            "an update in nearly every slot; the log cannot show a higher rate at this slot length",
         ),
         (
             lambda s: s.updates < _OWN_SLOT_SHARE * s.events,
@@ -101,8 +146,16 @@ def _sensor_doubts(slotted: SlottedLog, sensors: list[SensorEstimate]) -> Iterat
             yield f"{some(names, _MOST_NAMES)}: {sentence}"
 
 
+def _has_strays(sensor: SensorEstimate) -> bool:
+    if not sensor.written_period:
+        return False
+    return sensor.updates > _MOST_FOR_EACH_DUE * (sensor.slots / sensor.written_period + 1)
+
+
 def _togetherness(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bool) -> float:
     """The variance of a slot's number of updates over the model's; 0 if it may be chance."""
+    if len(sensors) < 2:
+        return 0
     slots = slotted.spans.size
     updates = np.concatenate([slotted.updates(sensor.name) for sensor in sensors])
     _, in_a_slot = np.unique(updates, return_counts=True)

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 
 from aos_simpy._readers.logs.slots import SlottedLog, Spans
+from aos_simpy._study.fitting.periods import Period, find_period
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class SensorEstimate:
     evidence: float
     pairs_seen: int
     pairs_expected: float
+    period: Period | None
 
     @property
     def slots(self) -> int:
@@ -70,6 +72,24 @@ class SensorEstimate:
     def state_arrivals(self) -> np.ndarray:
         """The same by state. A state in which the sensor was never logged takes `arrival`."""
         return _rates(self.state_updates, self.state_slots)
+
+    @property
+    def written_period(self) -> float | None:
+        """The scenario's `period`, in slots."""
+        return self.period.slots if self.period and self.period.can_be_written else None
+
+    @property
+    def phase(self) -> float | None:
+        return self.period.phase if self.period else None
+
+    @property
+    def written_arrivals(self) -> np.ndarray:
+        """The scenario's `arrival` by state: with a period, the share of the due updates."""
+        if not (self.period and self.period.can_be_written):
+            return self.state_arrivals
+        if self.period.is_complete:
+            return np.ones(len(self.state_slots))
+        return np.minimum(self.state_arrivals * self.period.slots, 1)
 
 
 class _Path(NamedTuple):
@@ -178,6 +198,7 @@ def _sensor(
         evidence=evidence,
         pairs_seen=int((np.diff(updates) == 1).sum()),
         pairs_expected=float(rates[state_after_update].sum()),
+        period=find_period(slotted, name),
     )
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+import tomllib
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,9 @@ from aos_simpy._model import checks
 from aos_simpy._readers.logs.log import LogOptions
 from aos_simpy._readers.logs.slots import read_slotted
 from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.durations import is_duration, roundest_duration
 from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.text.toml_values import toml_value
 from aos_simpy._study.fitting.doubts import doubts, pattern
 from aos_simpy._study.fitting.estimates import SensorEstimate, estimate
 from aos_simpy._study.fitting.scenario_text import is_as_written, scenario_text
@@ -34,7 +37,8 @@ class Fit:
         A row for each sensor: its `name`; its `events` in the log; `arrival`, the probability of
         an update in a slot, and its `standard_error` were slots independent; the `slots` in which
         it was logged and the `updates`, the slots with an event; the `pattern` of its updates
-        ("periodic", "bursty" or ""); and `by_state`, the arrival, updates and slots in each state.
+        ("periodic", "bursty" or ""); `by_state`, the arrival, updates and slots in each state; and
+        its `period` and `phase` in slots, or NaN.
     warnings
         Where the model fits badly or rests on little data, and what was doubtful in the file.
     toml
@@ -67,7 +71,7 @@ def fit(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Fit:
-    """Estimate arrival probabilities and chains from an event log, and write them as a scenario.
+    """Estimate arrivals, periods and chains from an event log, and write them as a scenario.
 
     Parameters
     ----------
@@ -151,8 +155,8 @@ def fit(
     rows = counted(len(slotted.slots), "row")
     slots = counted(slotted.spans.size, "slot")
     notes = [*slotted.log.notes, f"The log has {rows} over {slots}."]
-    file = _relative(log, out) if frame is None else None
-    text = scenario_text(sensors, shared, file, options, notes, said)
+    replay = _replay_keys(_relative(log, out) if frame is None else None, options, slotted.slot)
+    text = scenario_text(sensors, shared, replay, notes, said)
     if out is not None:
         _write(Path(out), text)
     return Fit(
@@ -161,6 +165,15 @@ def fit(
         toml=text,
         notes=tuple(notes),
     )
+
+
+def _replay_keys(file: str | None, options: LogOptions, slot: int) -> dict[str, Any]:
+    """The table [replay], as it reads once it is written."""
+    keys = {"file": file} | asdict(options)
+    if not is_duration(options.slot):  # a scenario's slot needs its unit
+        keys["slot"] = roundest_duration(slot)[1]
+    given = {key: value for key, value in keys.items() if value is not None}
+    return tomllib.loads(f"replay = {toml_value(given)}")["replay"]
 
 
 def _row(sensor: SensorEstimate) -> dict[str, Any]:
@@ -173,6 +186,8 @@ def _row(sensor: SensorEstimate) -> dict[str, Any]:
         "slots": sensor.slots,
         "pattern": pattern(sensor),
         "by_state": _by_state(sensor),
+        "period": sensor.period.slots if sensor.period else math.nan,
+        "phase": math.nan if sensor.phase is None else sensor.phase,
     }
 
 

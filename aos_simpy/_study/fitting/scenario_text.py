@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import textwrap
 import zlib
 from collections.abc import Iterable
+from typing import Any
 
-from aos_simpy._readers.logs.log import LogOptions
 from aos_simpy._readers.text.toml_values import escaped, toml_value
 from aos_simpy._study.fitting.doubts import pattern
 from aos_simpy._study.fitting.estimates import ChainEstimate, SensorEstimate
@@ -16,28 +15,29 @@ from aos_simpy._study.fitting.estimates import ChainEstimate, SensorEstimate
 _POLICIES = ["lp-index", "max-weight", "round-robin"]
 _WANTED_UPDATES = 2000
 _FEWEST_SLOTS, _MOST_SLOTS = 20_000, 200_000
+_WANTED_PERIODS = 20  # of the longest
 _COMMENT_WIDTH = 98
+_NO_PHASE = "# No phase: jitter, drift or a restart puts too many updates in other slots."
 
 
 def scenario_text(
     sensors: list[SensorEstimate],
     shared: bool,
-    file: str | None,
-    options: LogOptions,
+    log: dict[str, Any],
     notes: list[str],
     warnings: list[str],
 ) -> str:
-    """The scenario. `file` is the log's path as seen from the scenario's folder, if it has one."""
-    source = "a DataFrame" if file is None else f"the log {toml_value(file)}"
+    """The scenario. `log` holds the keys of [replay], though a DataFrame has no `file`."""
+    source = f"the log {toml_value(log['file'])}" if "file" in log else "a DataFrame"
     load = sum(sensor.arrival for sensor in sensors)
-    slots = _slots(sensors)
     lines = [
-        f"# Fitted by aos-simpy from {source}, with slots of {toml_value(options.slot)}.",
+        f"# Fitted by aos-simpy from {source}, with slots of {toml_value(log['slot'])}.",
         *_comment(notes),
         *_comment(f"Warning: {warning}." for warning in warnings),
         "",
         "format = 1",
-        f"slots = {slots}",
+        f"slot = {toml_value(log['slot'])}",
+        f"slots = {_slots(sensors)}",
         "warmup = 0",
         "seed = 1",
         f"# A starting point: half of the {load:.3g} updates in an average slot, rounded up.",
@@ -49,8 +49,8 @@ def scenario_text(
         if sensor.chain and (number == 1 or not shared):
             lines += _chain(chain, sensor.chain, shared)
         lines += _sensor(sensor, chain)
-    if file is not None:
-        lines += _replay(file, options)
+    if "file" in log:
+        lines += _replay(log)
     text = "\n".join(lines) + "\n"
     return text + _seal(text)
 
@@ -67,10 +67,12 @@ def _seal(body: str) -> str:
 
 
 def _slots(sensors: list[SensorEstimate]) -> int:
-    """Enough slots for some thousands of updates, within what runs quickly."""
+    """Enough for some thousands of updates, within what runs quickly; and for every period."""
     load = max(sum(sensor.arrival for sensor in sensors), 1e-9)
     to_one_digit = int(float(f"{_WANTED_UPDATES / load:.1g}"))
-    return min(max(_FEWEST_SLOTS, to_one_digit), _MOST_SLOTS)
+    for_updates = min(max(_FEWEST_SLOTS, to_one_digit), _MOST_SLOTS)
+    longest = max(sensor.written_period or 0 for sensor in sensors)
+    return max(for_updates, _WANTED_PERIODS * math.ceil(longest))
 
 
 def _chain(name: str, chain: ChainEstimate, shared: bool) -> list[str]:
@@ -101,30 +103,41 @@ def _sensor(sensor: SensorEstimate, chain: str) -> list[str]:
     ]
     weights = "weights = 1  # not in the log: the cost of a slot of age"
     if sensor.chain is None:
-        return [*lines, f"arrival = {toml_value(sensor.arrival)}", weights]
+        return [*lines, *_updates(sensor), weights]
     counts = zip(sensor.chain.states, sensor.state_updates, sensor.state_slots, strict=True)
     by_state = ", ".join(f"{updates} of {slots} in {state!r}" for state, updates, slots in counts)
     return [
         *lines,
         *_comment([f"By state: {by_state}."]),
-        f"arrival = {toml_value(sensor.state_arrivals.tolist())}",
+        *_updates(sensor),
         f"chain = {toml_value(chain)}",
         f"{weights}, or a list with one for each state",
     ]
 
 
-def _replay(file: str, options: LogOptions) -> list[str]:
-    lines = [
+def _updates(sensor: SensorEstimate) -> list[str]:
+    arrivals = sensor.written_arrivals.tolist()
+    arrival = f"arrival = {toml_value(arrivals if sensor.chain else arrivals[0])}"
+    if not (sensor.period and sensor.period.can_be_written):
+        return [arrival]
+    lines = [f"period = {toml_value(sensor.period.text)}"]
+    if sensor.phase is None:
+        lines.append(_NO_PHASE)
+    else:
+        lines.append(f"phase = {sensor.phase:.15g}  # in slots from the log's start")
+    if min(arrivals) < 1:
+        lines.append(f"{arrival}  # the share of due updates that happened")
+    return lines
+
+
+def _replay(log: dict[str, Any]) -> list[str]:
+    return [
         "",
         "## To replay the log's updates and states in place of random ones, uncomment the table",
         "## below. A replay runs for the log's own length, whatever `slots` says.",
         "# [replay]",
-        f"# file = {toml_value(file)}",
+        *(f"# {key} = {toml_value(value)}" for key, value in log.items()),
     ]
-    for name, value in dataclasses.asdict(options).items():
-        if value is not None:
-            lines.append(f"# {name} = {toml_value(value)}")
-    return lines
 
 
 def _comment(sentences: Iterable[str]) -> list[str]:
