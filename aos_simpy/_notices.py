@@ -20,6 +20,7 @@ class NoticeKind(Enum):
     # Known before a run.
     SETTING = auto()  # one that has no effect, or leaves something out
     IDLE_CAPACITY = auto()  # the same, of the network's capacity
+    MISFIT = auto()  # a replay of its log contradicts a fitted model
     BETTER_POLICY = auto()
     NO_BOUND = auto()
     OBJECTIVE = auto()  # a policy does not plan for it

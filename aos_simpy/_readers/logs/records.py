@@ -71,9 +71,13 @@ def _record_lines(text: str, form: _Format, path: object) -> pd.Series:
     return lines[is_record]
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def index_counts(frame: pd.DataFrame) -> bool:
     """An index that is named, or holds times, counts as a column."""
-    if any(frame.index.names) or frame.index.dtype.kind in "mM":
+    return any(frame.index.names) or frame.index.dtype.kind in "mM"
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    if index_counts(frame):
         frame = frame.rename_axis(frame.index.names if any(frame.index.names) else "time")
         frame = frame.reset_index(allow_duplicates=True)
     if frame.empty:

@@ -35,6 +35,7 @@ from aos_simpy._readers.scenarios.keys import (
     text_of,
     tidy,
 )
+from aos_simpy._readers.scenarios.misfit import misfit_notices
 from aos_simpy._readers.scenarios.real_time import in_slots, slot_of
 from aos_simpy._readers.scenarios.sensors import read_chains, read_groups
 from aos_simpy._readers.text.durations import parse_duration
@@ -62,6 +63,7 @@ _KEYS = (
     "sensors",
     "topology",
     "replay",
+    "misfit",
     "sweep",
     "precision",
     "max_slots",
@@ -115,7 +117,7 @@ class Scenario:
     precision: float | None = None
     max_slots: int = _MAX_SLOTS
     bound: bool | None = None  # whether it is wanted; None if only when it is quick
-    notes: tuple[Notice, ...] = ()  # warnings about settings that have no effect
+    notes: tuple[Notice, ...] = ()  # warnings about the settings themselves
 
     @property
     def model(self) -> Cell | Topology:
@@ -284,6 +286,7 @@ def _notes(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Notice, ..
     notes = scenario.buffers.idle_settings
     if scenario.topology:
         notes += idle_settings(scenario.topology, "capacity" in changed or scenario.capacity != 1)
+    notes += misfit_notices(scenario.settings)
     return (*notes, *(Notice(NoticeKind.SETTING, text) for text in _idle_keys(scenario, changed)))
 
 

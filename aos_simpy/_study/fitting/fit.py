@@ -17,7 +17,9 @@ from aos_simpy._errors import AosWarning, InputError, counted, located
 from aos_simpy._limits import MAX_SCENARIO_BYTES
 from aos_simpy._model import checks
 from aos_simpy._readers.logs.log import LogOptions
-from aos_simpy._readers.logs.slots import read_slotted
+from aos_simpy._readers.logs.records import index_counts
+from aos_simpy._readers.logs.slots import SlottedLog, own_gaps, read_slotted
+from aos_simpy._readers.scenarios.misfit import misfit_warning, three_digits
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.durations import is_duration, roundest_duration
 from aos_simpy._readers.text.messages import option, warn
@@ -25,6 +27,7 @@ from aos_simpy._readers.text.toml_values import toml_value
 from aos_simpy._study.fitting.doubts import doubts, pattern
 from aos_simpy._study.fitting.estimates import SensorEstimate, estimate
 from aos_simpy._study.fitting.scenario_text import is_as_written, scenario_text
+from aos_simpy._study.fitting.self_check import SelfCheck, self_check
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class Fit:
     toml
         The commented scenario.
     notes
-        How the log was read.
+        How the log was read, and how the model compares with a replay of it.
     """
 
     sensors: pd.DataFrame
@@ -156,7 +159,16 @@ def fit(
     slots = counted(slotted.spans.size, "slot")
     notes = [*slotted.log.notes, f"The log has {rows} over {slots}."]
     replay = _replay_keys(_relative(log, out) if frame is None else None, options, slotted.slot)
-    text = scenario_text(sensors, shared, replay, notes, said)
+    check = self_check(slotted, sensors, shared)
+    misfit = None
+    if check:
+        notes.append(check.note)
+        if check.is_misfit:
+            misfit = _misfit(check, slotted, replay, frame)
+    text = scenario_text(sensors, shared, replay, notes, said, misfit)
+    if misfit:
+        said.append(misfit_warning(misfit))
+        warnings.warn(f"{log}: {said[-1]}", AosWarning, stacklevel=2)
     if out is not None:
         _write(Path(out), text)
     return Fit(
@@ -174,6 +186,23 @@ def _replay_keys(file: str | None, options: LogOptions, slot: int) -> dict[str, 
         keys["slot"] = roundest_duration(slot)[1]
     given = {key: value for key, value in keys.items() if value is not None}
     return tomllib.loads(f"replay = {toml_value(given)}")["replay"]
+
+
+def _misfit(
+    check: SelfCheck, slotted: SlottedLog, replay: dict[str, Any], frame: pd.DataFrame | None
+) -> dict[str, Any]:
+    """The table [misfit]."""
+    table = {
+        "capacity": check.capacity,
+        "model": three_digits(check.model),
+        "replay": three_digits(check.replay),
+        "log": {key: value for key, value in replay.items() if key != "slot"},
+    }
+    if own_gaps(slotted, slotted.sensor_spans):
+        table["gaps"] = True
+    if frame is not None:
+        table["index"] = index_counts(frame)
+    return table
 
 
 def _row(sensor: SensorEstimate) -> dict[str, Any]:

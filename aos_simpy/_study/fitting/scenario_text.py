@@ -26,6 +26,7 @@ def scenario_text(
     log: dict[str, Any],
     notes: list[str],
     warnings: list[str],
+    misfit: dict[str, Any] | None,
 ) -> str:
     """The scenario. `log` holds the keys of [replay], though a DataFrame has no `file`."""
     source = f"the log {toml_value(log['file'])}" if "file" in log else "a DataFrame"
@@ -49,6 +50,8 @@ def scenario_text(
         if sensor.chain and (number == 1 or not shared):
             lines += _chain(chain, sensor.chain, shared)
         lines += _sensor(sensor, chain)
+    if misfit:
+        lines += _misfit(misfit)
     if "file" in log:
         lines += _replay(log)
     text = "\n".join(lines) + "\n"
@@ -128,6 +131,16 @@ def _updates(sensor: SensorEstimate) -> list[str]:
     if min(arrivals) < 1:
         lines.append(f"{arrival}  # the share of due updates that happened")
     return lines
+
+
+def _misfit(table: dict[str, Any]) -> list[str]:
+    return [
+        "",
+        "# The weighted AoS under max-age, in the model and in a replay of the log. They differ by",
+        "# over a quarter, so commands warn while this table is here, except in a replay.",
+        "[misfit]",
+        *(f"{key} = {toml_value(value)}" for key, value in table.items()),
+    ]
 
 
 def _replay(log: dict[str, Any]) -> list[str]:
