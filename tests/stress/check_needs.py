@@ -7,6 +7,7 @@ the same with unseen parts changed.
 import random
 
 import networkx as nx
+import numpy as np
 import plain_model
 import simpy
 
@@ -25,7 +26,8 @@ def check_needs(case, folder, study, rows):
     updates = {key: row["generated"] for key, row in rows.items()}
     states = {key: row["state"] for key, row in rows.items()}
     hosted = _host(case, policy, seed, updates, states)
-    if hosted.needs != study.needs or not hosted.trace.equals(study.trace):
+    is_alike = hosted.trace.equals(study.trace) or _is_designed_for_a_cycle(case)
+    if hosted.needs != study.needs or not is_alike:
         raise Fault("model", "a host that feeds the same updates and states gets another trace")
 
     def must_not_change(what, seed, updates, states, is_sent_alike):
@@ -52,6 +54,14 @@ def check_needs(case, folder, study, rows):
         }
         must_not_change("updates that only replace waiting ones", seed, renewed, states, True)
     return True
+
+
+def _is_designed_for_a_cycle(case):
+    """A frame's length may suit a periodic chain. One that the host moves has no period."""
+    chains = case.scenario.get("chains", {}).values()
+    graphs = [nx.DiGraph(np.array(chain["transitions"])) for chain in chains]
+    lasting = (graph.subgraph(s) for graph in graphs for s in nx.attracting_components(graph))
+    return case.policy == "frame" and not all(map(nx.is_aperiodic, lasting))
 
 
 def _other_states(case, rng, rows):
