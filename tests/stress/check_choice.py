@@ -55,11 +55,12 @@ def _must_win(case):
     """No warning will do here."""
     is_periodic = any("period" in sensor for sensor in case.scenario["sensors"])
     has_other_buffers = "buffer" in case.scenario or "retries" in case.scenario
-    if is_periodic or has_other_buffers or not _cells_are_apart(case):
+    if has_other_buffers or not _cells_are_apart(case):
         return False
     places = [case.scenario, *case.scenario["sensors"]]
     is_weighted_aos = not any("age" in place or "penalty" in place for place in places)
-    return case.policy == "frame" or (is_weighted_aos and case.policy in ("lp-index", "end-to-end"))
+    is_as_planned = is_weighted_aos and not is_periodic
+    return case.policy == "frame" or (is_as_planned and case.policy in ("lp-index", "end-to-end"))
 
 
 def _has_relays(case):
