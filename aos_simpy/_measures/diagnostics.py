@@ -111,7 +111,7 @@ def has_heavy_tails(sums: RunSums) -> bool:
         return False
     waits_for_updates = counts_aoi(sums.sensors) and any(map(is_random, sums.sensors))
     highest_rate = max(sums.sensors[row].cost_of_age.values[0] for row in rows)
-    is_steep = sums.ages.peak(rows) * highest_rate > _STEEP
+    is_steep = sums.peak_ages[rows].max() * highest_rate > _STEEP
     piles_up = (is_steep or sums.buffers.is_fifo) and sums.has_chance
     return bool(sums.has_losses or waits_for_updates or piles_up)
 
@@ -152,7 +152,7 @@ def settling_slots(runs: Sequence[RunSums]) -> float:
     unheard = {sensor.name for sensor in _long_unheard(runs)}
     rows = [n for n, s in enumerate(first.sensors) if s.mean_weight and s.name not in unheard]
     memory = max(typical_age(runs), queue_memory(runs))
-    return max(_AGES_TO_SETTLE * memory, _PEAKS_TO_SETTLE * first.ages.peak(rows))
+    return max(_AGES_TO_SETTLE * memory, _PEAKS_TO_SETTLE * first.peak_ages[rows].max(initial=0))
 
 
 def _mean_gap(sensor: SensorSpec) -> float:

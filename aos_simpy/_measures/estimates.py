@@ -70,7 +70,7 @@ def _unseen_meeting(sums: RunSums, samples: int, by_sensor: np.ndarray) -> float
     rows = [row for row, sensor in enumerate(sums.sensors) if is_periodic(sensor)]
     rates = np.array([mean_update_rate(sums.sensors[row]) for row in rows])
     weights = np.array([sums.sensors[row].mean_weight for row in rows])
-    meetings = (len(rows) - 1) * rates.sum() * sums.ages.peak(rows)
+    meetings = (len(rows) - 1) * rates.sum() * sums.peak_ages[rows].max()
     costs = np.maximum(by_sensor[rows] / sums.costs.count, weights * rates)
     return float(min(meetings, _UNSEEN_EVENTS / samples) * 2 * costs.max())
 

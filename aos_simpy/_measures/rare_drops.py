@@ -132,10 +132,10 @@ def _overflow_chances(runs: Sequence[RunSums]) -> dict[Hashable, float]:
 def _with_room_for_sure(sums: RunSums) -> set[Hashable]:
     """The nodes whose sensors' periods would not fill them in twice the longest wait so far."""
     packets: dict[Hashable, float] = defaultdict(float)
-    for row, (sensor, route) in enumerate(zip(sums.sensors, senders_of(sums), strict=True)):
+    for sensor, route, peak in zip(sums.sensors, senders_of(sums), sums.peak_ages, strict=True):
         most = np.inf
         if is_periodic(sensor) and not sensor.external:
-            most = 1 + 2 * sums.ages.peak([row]) // _spacing(sensor)
+            most = 1 + 2 * peak // _spacing(sensor)
         for node in route:
             packets[node] += most
     return {node for node, most in packets.items() if most <= sums.buffers.size}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -131,10 +130,12 @@ class AgeCounts:
         mean_age = runs.first + (runs.length - 1) / 2
         return np.bincount(runs.sensor, mean_age * runs.length * runs.times, minlength=sensors)
 
-    def peak(self, sensors: Sequence[int]) -> int:
-        """The highest age of any of these sensors."""
+    def peaks(self, sensors: int) -> np.ndarray:
+        """Each sensor's highest age."""
         runs = self.runs()
-        return int((runs.first + runs.length - 1)[np.isin(runs.sensor, sensors)].max(initial=0))
+        peaks = np.zeros(sensors, dtype=np.int64)
+        np.maximum.at(peaks, runs.sensor, runs.first + runs.length - 1)
+        return peaks
 
     def runs(self) -> AgeRuns:
         """The counts, sorted by sensor and age."""

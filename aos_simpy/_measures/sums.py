@@ -86,6 +86,10 @@ class RunSums:
         return self.has_losses or any(map(is_random, self.sensors))
 
     @property
+    def peak_ages(self) -> np.ndarray:
+        return self.ages.peaks(len(self.sensors))
+
+    @property
     def objective_costs(self) -> BatchMeans:
         return self.objective.costs if self.objective else self.costs
 

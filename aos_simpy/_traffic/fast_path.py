@@ -25,13 +25,8 @@ KNOWN_FIELDS = {
     "period",
     "phase",
 }
-KNOWN_METRICS = {
-    "mean_aoi",
-    "generated",
-    "delivered",
-    "replaced",
-    "dropped",
-}  # to the cell's kernel
+# Those that the cell's kernel sums.
+KNOWN_METRICS = {"mean_aoi", "generated", "delivered", "replaced", "dropped"}
 
 
 def takes_fast_path(
