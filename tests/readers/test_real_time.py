@@ -49,6 +49,25 @@ def test_a_table_of_sensors_may_have_the_unit_in_its_cells_or_its_header(write, 
     assert timing(scenario) == [(100, 2, 25)]
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("periodMs", "PERIODMS", "period-ms", "period.ms", "period/ms", "period (ms.)"),
+        *("period\uff08ms\uff09", "period (mS)", "period [milli seconds]"),
+    ],
+)
+def test_a_unit_in_a_header_never_passes_for_slots(write, name):
+    table = write(f"name,{name}\na,1000\n", "sensors.csv")
+    assert timing(TEN_MS | {"sensors": [{"file": str(table)}]}) == [(100, None, None)]
+
+
+@pytest.mark.parametrize("name", ["deadline (10 ms)", "deadline (x10ms)", "period (1/s)"])
+def test_a_unit_that_only_contains_one_of_time_is_refused(write, name):
+    table = write(f"name,arrival,{name}\na,1,5\n", "sensors.csv")
+    with pytest.raises(aos.InputError, match="cannot be read in this unit"):
+        load_scenario(TEN_MS | {"sensors": [{"file": str(table)}]})
+
+
 def test_a_topology_and_its_file_may_have_them(write):
     topology = {
         "sink": "gw",

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 from aos_simpy._errors import InputError
 from aos_simpy._readers.text.messages import quoted
@@ -36,6 +37,9 @@ UNITS = {word: length for length, words in _UNITS.items() for word in _spellings
 _WRITTEN_UNITS = ("d", "h", "min", "s", "ms", "us", "ns")
 
 _DURATION = re.compile(r"([0-9.,]+(?:e[+-]?[0-9]+)?)\s*(\D*)")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")  # two letters, so that "mS" stays whole
+_WORD = re.compile(r"[^\W_]+")
+_PREFIXES = ("milli", "micro", "nano")
 
 
 def is_duration(value: Any) -> bool:
@@ -50,10 +54,18 @@ def nanoseconds(text: str) -> float:
     return parse_number(match[1]) * UNITS.get(match[2] or "s", 0) if match else 0
 
 
-def unit_in_name(name: str) -> str | None:
-    """That of a column such as "period (ms)" or "period_ms"."""
-    *others, last = re.split(r"[\s_(\[]+", name.lower().strip().rstrip(")] "))
-    return last if others and last in UNITS and "per" not in others else None
+def unit_in_name(name: str, meaning: str) -> str | None:
+    """That of a column such as "period (ms)", "period_ms", "periodMs" or "PERIODMS"."""
+    spaced = _CAMEL_HUMP.sub(" ", normalize("NFKC", name)).lower()
+    *others, last = _WORD.findall(spaced) or [""]
+    if not others:
+        unit = last.removeprefix(meaning)
+        is_plural = unit == "s"
+        return unit if unit in UNITS and unit != last and not is_plural else None
+    if others[-1] in _PREFIXES and UNITS.get(last) == SECOND:
+        return f"{others[-1]}second"
+    is_other_unit = "per" in others or others[-1].lstrip("x").isdigit()  # "1/s", or "10 ms"
+    return last if last in UNITS and not is_other_unit else None
 
 
 def parse_duration(value: Any, name: str) -> int:

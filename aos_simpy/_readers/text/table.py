@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,8 @@ _BLOCK = 1 << 18  # cells
 _HEADER_CELLS = 200  # of a row, that are searched for known names
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
 _TIME_UNIT = re.compile(
-    r"[(\[]\s*(?:per |1?/|in )?\s*(?:[mµun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|hz)\s*[)\]]",
+    r"[(\[]\s*(?:per |1?/|in |x?[0-9.]+)?\s*"
+    r"(?:[mμun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|hz)\s*[)\]]",
     re.IGNORECASE,
 )
 
@@ -160,8 +162,9 @@ def scaled(value: float, cell: str, name: str) -> float:
 
 def refuse_unclear_unit(name: str, cells: Iterable[object], meaning: str) -> None:
     """Refuse a column whose name gives a unit that its numbers may not be read in."""
-    is_duration = meaning in (*DURATION_KEYS, "delay") and unit_in_name(name)
-    if meaning in (*SLOT_KEYS, "delay") and _TIME_UNIT.search(name) and not is_duration:
+    is_duration = meaning in (*DURATION_KEYS, "delay") and unit_in_name(name, meaning)
+    has_time_unit = _TIME_UNIT.search(normalize("NFKC", name))
+    if meaning in (*SLOT_KEYS, "delay") and has_time_unit and not is_duration:
         raise InputError(
             f"{name!r}: {meaning} goes by slots, and cannot be read in this unit; convert it, and "
             "drop the unit from its name"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from unicodedata import normalize
 
 from aos_simpy._errors import InputError
 from aos_simpy._readers.text.durations import is_duration, unit_in_name
@@ -27,9 +28,9 @@ def timed_cell(cell: str, meaning: str, name: str, decimal: str | None) -> float
         if meaning in OFTEN_FOREIGN:
             return cell  # the scenario decides, once it has the whole column
         raise
-    if unit := unit_in_name(name):
+    if unit := unit_in_name(name, meaning):
         return f"{number:.15g}{unit}"
-    other_unit = re.search(r"[(\[](?!.*slot)(.+)[)\]]", name, re.IGNORECASE)
+    other_unit = re.search(r"[(\[](?!.*slot)(.+)[)\]]", normalize("NFKC", name), re.IGNORECASE)
     if other_unit and meaning in OFTEN_FOREIGN:
         return f"{cell} {other_unit[1]}"  # degrees, say, which must not pass for slots
     return number
