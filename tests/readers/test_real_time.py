@@ -61,6 +61,17 @@ def test_a_unit_in_a_header_never_passes_for_slots(write, name):
     assert timing(TEN_MS | {"sensors": [{"file": str(table)}]}) == [(100, None, None)]
 
 
+@pytest.mark.filterwarnings("ignore:.*skipped 1 line")
+def test_units_in_a_row_of_their_own_count(write):
+    sensors = write("name,cycle,deadline\n-,[s],(ms)\na,1,250\nb,2,50\n", "sensors.csv")
+    group = {"file": str(sensors), "columns": {"period": "cycle"}}
+    assert timing(TEN_MS | {"sensors": [group]}) == [(100, None, 25), (200, None, 5)]
+
+    links = write("source,target,delay\n,,[ms]\na,gw,30\n", "links.csv")
+    network = {"topology": {"sink": "gw", "file": str(links)}, "sensors": [{"arrival": 1}]}
+    assert {link.delay for link in load_scenario(TEN_MS | network).topology.links} == {3}
+
+
 @pytest.mark.parametrize("name", ["deadline (10 ms)", "deadline (x10ms)", "period (1/s)"])
 def test_a_unit_that_only_contains_one_of_time_is_refused(write, name):
     table = write(f"name,arrival,{name}\na,1,5\n", "sensors.csv")

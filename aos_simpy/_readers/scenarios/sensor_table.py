@@ -38,7 +38,12 @@ from aos_simpy._readers.text.table import (
     scaled,
     usual_width,
 )
-from aos_simpy._readers.text.timed_cells import OFTEN_FOREIGN, spellings, timed_cell
+from aos_simpy._readers.text.timed_cells import (
+    OFTEN_FOREIGN,
+    spellings,
+    timed_cell,
+    with_units_in_names,
+)
 
 _WORDS: dict[str, tuple[str, ...]] = {
     "name": ("name", "sensor", "sensorname", "sensorid", "id"),
@@ -82,6 +87,7 @@ def read_sensor_table(
         chosen = checked_meanings(columns, _WORDS)
         source = file_rows(path, encoding, sheet, _KNOWN)
         table = read_table(source, path, lambda rows, remark: _locate(rows, remark, chosen))
+        table = with_units_in_names(table, chosen)
         checks.whole(len(table.cells), "the number of sensors", high=MAX_SENSORS)
         found = assign(table.names, _WORDS, chosen)
         _warn_unused(table, found, chosen, path)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from unicodedata import normalize
 
@@ -47,6 +47,7 @@ class Table:
     lines: np.ndarray
     unit: str
     notes: list[str]
+    units: Sequence[str] = ()  # the row of them below the header, if there is one
 
     def place(self, row: int, column: int | None = None) -> str:
         """Where a row or a cell is in the file."""
@@ -122,8 +123,9 @@ def read_table(
     both = sorted([*head, *itertools.islice(remarks.items(), HEAD)])
     at, first = locate([row for _, row in both], [line in remarks for line, _ in both])
     body = [row for row in both[first:] if row[0] not in remarks]
+    units: list[str] = []
     if body and at is not None and is_units(body[0][1]):
-        body = body[1:]
+        units = body.pop(0)[1]
     if not body:
         raise InputError("there are no rows below the header; check that the file was saved whole")
     names = [""] * usual_width([row for _, row in body])
@@ -151,7 +153,7 @@ def read_table(
         _report(repeats, "for repeating the header", source, path, notes, doubtful=False)
         if repeats:
             cells, lines = cells[~again], lines[~again]
-    table = Table(names=names, cells=cells, lines=lines, unit=source.unit, notes=notes)
+    table = Table(names=names, cells=cells, lines=lines, unit=source.unit, notes=notes, units=units)
     return _settle_ragged(table, odd, source, path)
 
 

@@ -19,6 +19,7 @@ from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import is_number
 from aos_simpy._readers.text.table import Table, best_header, read_table, usual_width
+from aos_simpy._readers.text.timed_cells import with_units_in_names
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
 from aos_simpy._readers.topologies.link_ends import likely_ends, paired, refuse_measurements
 from aos_simpy._readers.topologies.radio import DEGREES
@@ -50,6 +51,7 @@ def read_graph_table(
 ) -> GraphSource:
     """A table as "edges" or "positions"; with no `kind`, as whichever it shows itself to be."""
     table = read_table(split_rows(text), path, lambda rows, remark: locate(rows, remark, chosen))
+    table = with_units_in_names(table, chosen)
     kind = kind or _kind(table, chosen, has_range)
     if not len(table.cells):
         raise InputError("there are no rows below the header")
