@@ -63,6 +63,15 @@ def test_late_reports_are_not_lost_ones():
     assert sensor.keys() == {"name", "period", "weights"}
 
 
+@pytest.mark.parametrize(("shift", "has_phase"), [(1, False), (-1, True)])
+def test_no_phase_is_written_that_would_mislead_a_frame(shift, has_phase):
+    # Under a frame, an early report costs 3 where it cost 1, and a late one 100 * 101 / 2.
+    times = 100 * np.arange(1, 601) + shift * (np.arange(600) % 50 == 49)
+    (sensor,) = written(fit(log_of(times), slot="1s"))
+    assert sensor["period"] == "100s"
+    assert ("phase" in sensor) == has_phase
+
+
 def test_a_report_of_several_rows_is_one():
     times = 20.1 + 20 * np.arange(100)
     fitted = fit(log_of(np.concatenate([times, times + 0.003, times + 0.007])), slot="1s")
