@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -35,6 +36,11 @@ def has_drawn_phase(sensor: SensorSpec) -> bool:
 def drawn_beats(sensors: Iterable[SensorSpec]) -> list[int]:
     """For each sensor whose phase is unknown, the number from which it is drawn."""
     return [beat_of(sensor.period).period for sensor in sensors if has_drawn_phase(sensor)]
+
+
+def known_cycle(sensors: Iterable[SensorSpec]) -> int:
+    """The slots after which the updates of all sensors with a phase fall due as before."""
+    return math.lcm(*{beat_of(s.period).period for s in sensors if s.phase is not None})
 
 
 def has_known_cycle(sensor: SensorSpec) -> bool:

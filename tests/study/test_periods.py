@@ -217,3 +217,34 @@ def test_optimal_does_not_claim_to_be_the_best():
     cell = {"capacity": 1, "slots": 200, "sensors": [{"count": 2, "period": 3, "phase": 0}]}
     found = aos.run(cell, policies=["optimal"])
     assert found.optimum is None and "not the exact best" in str(found.warnings)
+
+
+def replayed_frame(write, outage, last, **options):
+    """Three sensors of period 20, whose log has a gap that is no whole number of periods."""
+    phases = {"a": 0, "b": 7, "c": 13}
+    rows = [
+        f"{time},{name}\n"
+        for time in range(last)
+        for name, phase in phases.items()
+        if time % 20 == phase and time not in outage
+    ]
+    scenario = {
+        "slot": "1s",
+        "capacity": 1,
+        "sensors": [{"name": name, "period": 20, "phase": at} for name, at in phases.items()],
+        "replay": {"file": str(write("time_s,sensor\n" + "".join(rows), "log.csv")), **options},
+    }
+    return aos.run(scenario, policies=["frame"], engine="simpy").results["frame"]
+
+
+def test_a_replay_keeps_the_phases_across_a_gap(write):
+    results = replayed_frame(write, outage=range(1010, 3003), last=5000)
+    assert results.sensors["peak_aos"].max() == 1
+    assert results.cost == pytest.approx(3 / 20, rel=0.01)
+
+
+def test_or_says_how_to_where_that_would_leave_too_much_quiet(write):
+    with pytest.warns(aos.AosWarning, match="no longer keep their phases.*gap = .none"):
+        replayed_frame(write, outage=range(210, 3003), last=3200)
+    followed = replayed_frame(write, outage=range(210, 3003), last=3200, gap="none")
+    assert followed.sensors["peak_aos"].max() == 1

@@ -11,15 +11,17 @@ import numpy as np
 
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._model.chain import Chain
+from aos_simpy._model.phases import known_cycle
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._readers.logs.log import LogOptions, state_name
-from aos_simpy._readers.logs.slots import SlottedLog, own_gaps, read_slotted
+from aos_simpy._readers.logs.slots import SlottedLog, Spans, own_gaps, read_slotted
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import warn
 
 REPLAY_OPTIONS: tuple[str, ...] = tuple(field.name for field in dataclasses.fields(LogOptions))
 
+_MOST_KEPT = 0.01  # of the log's slots; these are quiet, and so lower its cost
 _Path = tuple[np.ndarray, np.ndarray]
 
 
@@ -57,8 +59,24 @@ def read_replay(path: FilePath, sensors: Sequence[SensorSpec], **options: Any) -
             warn(
                 path, f"{gaps}; a replay has no updates for them there, so it understates the load"
             )
+        slotted = _in_step(slotted, known_cycle(sensors), path)
         updates = {s.name: slotted.spans.rank(slotted.updates(str(s.name))) for s in sensors}
         return Replay(slotted.spans.size, updates, _states(slotted, sensors, unused, path))
+
+
+def _in_step(slotted: SlottedLog, cycle: int, path: FilePath) -> SlottedLog:
+    """With only whole cycles cut out of each gap, so that the updates keep their phases."""
+    starts = slotted.spans.starts
+    stops = slotted.spans.stops
+    kept = [int(gap) % cycle for gap in starts[1:] - stops[:-1]]
+    if sum(kept) > _MOST_KEPT * slotted.spans.size:
+        warn(
+            path,
+            "after a gap is cut out, the updates no longer keep their phases, so a frame that "
+            'meets those does worse than it would; to keep the gaps as quiet, set gap = "none"',
+        )
+        return slotted
+    return dataclasses.replace(slotted, spans=Spans(starts, stops + np.array([*kept, 0])))
 
 
 def _states(

@@ -18,6 +18,7 @@ from aos_simpy._model.buffers import DEFAULT_SIZE, Buffers, checked_buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.idle_settings import idle_settings, limiting_nodes
 from aos_simpy._model.objective import read_objective
+from aos_simpy._model.phases import known_cycle
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.topology import Topology, star
@@ -386,7 +387,8 @@ def _with_replay(scenario: Scenario) -> Scenario:
             if key not in options:
                 raise InputError(f"{key} is missing")
         del options["file"]
-        also = [slot, *((s.name, s.chain.states, s.chain.shared) for s in sensors)]
+        wanted = [(sensor.name, sensor.chain.states, sensor.chain.shared) for sensor in sensors]
+        also = [slot, known_cycle(sensors), *wanted]
         replay = scenario.files.read(table, lambda p: read_replay(p, sensors, **options), also)
         if scenario.warmup >= replay.slots:
             raise InputError(f"the log has only {replay.slots:,} slots; lower warmup")
