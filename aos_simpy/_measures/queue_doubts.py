@@ -55,7 +55,7 @@ def _remedy(queues: QueueSums, row: int) -> str:
     sums = queues.values[row]
     attempts_needed = sums[tally.CAME] * sums[tally.SENT] / max(sums[tally.LEFT], 1)
     newest = 'or keep only the newest updates, with buffer = "newest"'
-    if attempts_needed < sums[tally.SLOTS]:
+    if attempts_needed <= sums[tally.SLOTS] + _DEVIATIONS * np.sqrt(attempts_needed):
         return f"give it more turns to send or fewer updates to carry, {newest}"
     return f"even a turn in every slot is too few, so give it fewer updates to carry, {newest}"
 

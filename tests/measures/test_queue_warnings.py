@@ -48,6 +48,12 @@ def test_more_turns_are_not_advised_where_every_slot_is_too_few():
     assert overload(results_of(sensors, capacity=2))
 
 
+def test_but_they_are_where_every_slot_is_just_enough():
+    sensors = [{"count": 2, "arrival": 1}]
+    assert "give it more turns" in overload(results_of(sensors, "round-robin"))
+    assert not overload(results_of(sensors, "round-robin", capacity=2))
+
+
 def test_a_relay_is_named_and_not_the_sensors_that_feed_it():
     edges = [{"source": name, "target": "hub"} for name in "ab"]
     edges.append({"source": "hub", "target": "sink", "success": 0.3})
