@@ -25,6 +25,7 @@ from aos_simpy._model.sensor import SensorSpec, is_periodic, mean_update_rate
 _FEWEST_DROPS = 200
 _ENOUGH_DROPS = 400
 _SPREAD = 5  # half the 95% interval of one drop's cost, as a multiple of its mean
+_DOUBT = 1.5  # three deviations of the root of a count
 _WORTH_A_WARNING = 0.02  # of the cost; a smaller part only widens the interval
 
 
@@ -85,7 +86,19 @@ def _drops(runs: Sequence[RunSums]) -> _Drops | None:
         before, after = sensor.cost_of_age(np.ceil([age, age + gap]).astype(np.int64))
         effect[row] = sensor.mean_weight * gap * (after - before) / 2
     all_slots = first.costs.count * len(runs)
-    return _Drops(expected=chance * rates * slots * len(runs), effect=effect / all_slots)
+    seen = np.sum([sums.by_sensor["dropped"] for sums in runs], axis=0)
+    expected = _within_reason(chance * rates * slots * len(runs), seen)
+    return _Drops(expected=expected, effect=effect / all_slots)
+
+
+def _within_reason(expected: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """No more than the count `seen` allows, since a policy may wait out a link's bad states."""
+
+    def most(count: np.ndarray) -> np.ndarray:
+        return (np.sqrt(count + 1) + _DOUBT) ** 2
+
+    expected = np.minimum(expected, most(seen))
+    return expected * min(1, most(seen.sum()) / (expected.sum() or 1))
 
 
 def _counts_aoi(sensor: SensorSpec) -> bool:

@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::aos_simpy.AosWarning")
 
 def results_of(sensors, policy="max-age", **settings):
     scenario = {"capacity": 1, "slots": 4000, "buffer": "fifo", "sensors": sensors} | settings
-    return aos.run(scenario, policies=[policy]).results[policy]
+    (results,) = aos.run(scenario, policies=[policy]).results.values()
+    return results
 
 
 def overload(results):
@@ -115,6 +116,21 @@ def test_drops_that_a_run_never_met_are_a_reason_to_run_longer():
     assert short.sensors["dropped"].sum() == 0 and short.weighted_aos < expected / 4
     assert advised_slots(short, "rare drops") * 0.005 * 0.01**2 > 200
     assert abs(short.cost - expected) < 1.05 * short.cost_ci95
+
+
+def test_drops_that_a_policy_avoids_do_not_swamp_its_cost():
+    def when_clear(view):
+        return view.success > 0
+
+    fading = {"link": {"transitions": [[0.95, 0.05], [0.2, 0.8]]}}
+    sensors = [{"chain": "link", "arrival": 0.05, "success": [1, 0]}]
+    settings = {"buffer": "newest", "chains": fading, "slots": 10_000}
+    limited, unlimited = (
+        results_of(sensors, when_clear, **settings | retries) for retries in ({"retries": 0}, {})
+    )
+    assert limited.sensors["dropped"].sum() == 0
+    assert limited.cost == pytest.approx(unlimited.cost, abs=limited.cost_ci95)
+    assert limited.cost_ci95 < limited.cost
 
 
 def test_a_queue_of_one_that_never_overflowed_yet_may():
