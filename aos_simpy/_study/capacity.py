@@ -133,6 +133,7 @@ class _Search:
             bottleneck=bottleneck,
             objective=results[centre].objective,
             _is_network=self._study.topology is not None,
+            _has_loose_bound=not is_tight,
             _station_to_try=self._station_to_try(bottleneck) if capacity is None else None,
             _why_no_bound=at_most.remark if at_most.value is None else "",
         )

@@ -55,6 +55,7 @@ class CapacityPlan:
     bottleneck: str | None = None
     objective: str = DEFAULT_OBJECTIVE
     _is_network: bool = False
+    _has_loose_bound: bool = False
     _station_to_try: Hashable = None  # one at which a rerun met the target
     _why_no_bound: str = ""
 
@@ -75,10 +76,13 @@ class CapacityPlan:
             return f"{met}{self._limit()}.{fixed}"
         has_bound = self.curve["lower_bound"].notna().all()
         if has_bound and self.least_possible is None and not self._is_network:
-            floor = f"with room for every sensor, the floor is {self.floor:.5g}"
-            return f"No capacity meets {goal}: {floor}."
-        best = f"at best it gave {number(self.floor)}"
-        if self.floor == math.inf:
+            floor = f"the floor is {self.floor:.5g}"
+            if self._has_loose_bound:
+                floor = f"{self.policy} gives {number(self.floor)}"
+            return f"No capacity meets {goal}: with room for every sensor, {floor}."
+        least = min(self.floor, self.curve["cost"].min())  # more capacity can cost retries
+        best = f"at best it gave {number(least)}"
+        if least == math.inf:
             best = "its cost stays infinite"
         return f"{self.policy} did not reach {goal}: {best}.{fixed}{self._advice()}"
 

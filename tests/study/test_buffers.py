@@ -203,3 +203,23 @@ def test_a_bad_setting_is_refused_by_name(settings, message):
 
 def test_a_size_with_no_queue_gets_a_warning():
     assert "buffer_size has no effect" in str(aos.run(CELL, {"buffer_size": 3}).warnings)
+
+
+def test_a_plan_quotes_its_best_run_and_calls_no_policys_cost_a_floor():
+    # Two turns in a row use up both attempts within one fade, more often than turns apart.
+    scenario = {
+        "slots": 6000,
+        "max_slots": 6000,
+        "retries": 1,
+        "chains": {"link": {"transitions": [[0.8, 0.2], [0.4, 0.6]]}},
+        "sensors": [{"count": 2, "chain": "link", "arrival": 0.05, "success": [1, 0]}],
+        "capacity": 1,
+    }
+    missed = aos.plan(scenario, target=1, policy="round-robin")
+    costs = missed.curve["cost"]
+    assert costs[1] < costs[2]
+    assert float(missed.finding.split("at best it gave ")[1].rstrip(".")) == pytest.approx(
+        costs[1], rel=1e-3
+    )
+    impossible = aos.plan(scenario, target=0.01, policy="round-robin")
+    assert "round-robin gives" in impossible.finding and "floor" not in impossible.finding
