@@ -152,3 +152,16 @@ def test_a_phase_in_degrees_does_not_pass_for_slots(write):
     table = write("name,period,phase (deg)\na,200,90\n", "sensors.csv")
     with pytest.raises(aos.InputError, match="90 deg"):
         load_scenario({"capacity": 1, "sensors": [{"file": str(table)}]})
+
+
+def test_a_sweep_of_the_slot_names_the_sensors_whose_pace_it_changes():
+    sensors = [
+        {"name": "timed", "period": "100ms", "phase": 0},
+        {"name": "counted", "period": 10, "phase": 0},
+        {"name": "random", "arrival": 0.1},
+    ]
+    scenario = TEN_MS | {"slots": 100, "sensors": sensors, "policies": ["max-age"]}
+    with pytest.warns(aos.AosWarning) as caught:
+        aos.sweep(scenario, grid={"slot": ["10ms", "20ms"]}, engine="simpy", jobs=1)
+    (note,) = (str(each.message) for each in caught if "varies slot" in str(each.message))
+    assert "of 'counted', 'random' go by slots" in note
