@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from aos_simpy._measures.backlogs import error_from_backlogs, stretch_for_backlogs
 from aos_simpy._measures.diagnostics import shortfall, still_growing
 from aos_simpy._measures.rare_drops import error_from_drops
 from aos_simpy._measures.sharpening import sharpened
@@ -37,7 +38,7 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     found = _with_draws(runs, found, drawn, runs[0].objective_by_sensor)
     if runs[0].is_infinite:
         return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
-    found = found.no_sharper_than(error_from_drops(runs))
+    found = found.no_sharper_than(max(error_from_drops(runs), error_from_backlogs(runs)))
     if found.ci95 == 0 and runs[0].has_chance:  # every replication may have had the same luck
         return found.no_sharper_than(_unseen_event(runs[0]) / len(runs))
     return found
@@ -92,8 +93,9 @@ def _with_repeats(runs: Sequence[RunSums]) -> list[RunSums]:
 
 
 def _pooled(runs: Sequence[RunSums], found: list[Estimate]) -> Estimate:
+    stretch = stretch_for_backlogs(runs)
     if len(found) == 1:
-        return found[0]
+        return found[0]._replace(stretch=stretch)
     means = np.array([estimate.mean for estimate in found])
     least = max(estimate.least_ci95 for estimate in found) / len(runs)
     if runs[0].controls:  # otherwise there is no long run, and the start is part of the question
@@ -103,6 +105,7 @@ def _pooled(runs: Sequence[RunSums], found: list[Estimate]) -> Estimate:
         samples=means,
         covered=len(found) / len(runs),
         least_ci95=least,
+        stretch=stretch,
     )
 
 

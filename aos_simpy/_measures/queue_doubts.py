@@ -64,6 +64,8 @@ def queue_memory(runs: Sequence[RunSums]) -> float:
     """The slots in which the slowest queue of a route forgets its length, averaged by cost."""
     queues = queues_of(runs)
     cost = runs[0].objective_by_sensor
+    if not cost.any():  # no deadline has yet been missed
+        cost = runs[0].by_sensor["weighted_aos"]
     if not (queues.nodes and cost.any()):
         return 0
     memory = dict(zip(queues.nodes, _memories(queues, runs[0].buffers.size), strict=True))

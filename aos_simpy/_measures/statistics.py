@@ -154,10 +154,12 @@ class Estimate(NamedTuple):
     samples: np.ndarray
     covered: float
     least_ci95: float = 0
+    stretch: float = 1  # a factor on the interval, where the samples' spread tends to understate it
 
     @property
     def ci95(self) -> float:
-        return float(np.maximum(half_width(self.samples, self.covered), self.least_ci95))
+        from_spread = self.stretch * half_width(self.samples, self.covered)
+        return float(np.maximum(from_spread, self.least_ci95))
 
     def no_sharper_than(self, ci95: float) -> Estimate:
         return self._replace(least_ci95=max(self.least_ci95, ci95))
@@ -169,7 +171,8 @@ class Estimate(NamedTuple):
             return Estimate(self.mean - other.mean, np.zeros(2), 1, unpaired)
         samples = self.samples - other.samples
         least = max(self.least_ci95, other.least_ci95) if samples.any() else 0.0
-        return Estimate(self.mean - other.mean, samples, self.covered, least)
+        stretch = max(self.stretch, other.stretch)
+        return Estimate(self.mean - other.mean, samples, self.covered, least, stretch)
 
 
 def are_alike(values: np.ndarray) -> bool:

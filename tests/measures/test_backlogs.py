@@ -1,0 +1,49 @@
+"""Intervals cover the exact cost of a FIFO queue, though its long backlogs are rare."""
+
+import numpy as np
+import pytest
+from lengths import long_case
+
+import aos_simpy as aos
+
+pytestmark = pytest.mark.filterwarnings("ignore::aos_simpy.AosWarning")
+AGES = np.arange(400)
+
+
+def shares_of_ages(arrival, success):
+    """For one sensor with an endless queue. A delivery takes off the gap to the next update."""
+    steps = np.zeros((len(AGES), len(AGES)))
+    steps[0, :2] = 1 - arrival, arrival
+    for age in AGES[1:]:
+        steps[age, min(age + 1, AGES[-1])] += 1 - success
+        gaps = np.arange(1, age + 1)
+        steps[age, age + 1 - gaps] += success * arrival * (1 - arrival) ** (gaps - 1)
+        steps[age, 0] += success * (1 - arrival) ** age
+    balance = steps.T - np.eye(len(AGES))
+    balance[-1] = 1
+    return np.linalg.solve(balance, np.eye(len(AGES))[-1])
+
+
+@pytest.mark.parametrize("seeds", [12, long_case(100)])
+@pytest.mark.parametrize(
+    ("arrival", "objective", "cost_of_age"),
+    [
+        (0.35, {"penalty": "deadline", "deadline": 25}, AGES > 25),
+        (0.35, {"penalty": "deadline", "deadline": 35}, AGES > 35),
+        (0.37, {"penalty": {"power": 2}}, AGES**2),
+    ],
+)
+def test_an_interval_with_no_warning_covers_the_exact_cost(seeds, arrival, objective, cost_of_age):
+    pytest.importorskip("numba")
+    exact = shares_of_ages(arrival, success=0.5) @ cost_of_age
+    scenario = {"capacity": 1, "slots": 30_000, "warmup": 1000, "bound": False} | objective
+    scenario |= {"buffer": "fifo", "buffer_size": 200}
+    scenario["sensors"] = [{"arrival": arrival, "success": 0.5}]
+    runs = [
+        aos.run(scenario, {"seed": seed}, policies=["round-robin"]).results["round-robin"]
+        for seed in range(seeds)
+    ]
+    unwarned = [results for results in runs if not results.warnings]
+    misses = sum(abs(results.cost - exact) > results.cost_ci95 for results in unwarned)
+    assert len(unwarned) > seeds / 2
+    assert misses <= 1 + len(unwarned) // 12
