@@ -24,7 +24,8 @@ class CellView:
     capacity : int
         The most sensors that may be granted.
     aos, state : numpy.ndarray
-        Each sensor's AoS, and the position of its chain's state.
+        Each sensor's AoS, and the position of its chain's state. After a drop, `aos` is 0 while
+        there is nothing to send; `aos_at_sink` is not.
     cell : Cell
         The sensors' parameters.
     rng : numpy.random.Generator
