@@ -14,6 +14,7 @@ from aos_simpy._measures.sums import RunSums
 from aos_simpy._notices import Notice, NoticeKind
 
 _OVERLOADED = 1.005  # the least load that reads as above 1
+_HUGE_LOAD = 100  # which needs no decimals
 _DEVIATIONS = 3
 _TINY = 1e-12
 
@@ -40,21 +41,35 @@ def overloads(runs: Sequence[RunSums]) -> list[Notice]:
         return []
     worst, *others = rows[np.argsort(-(overflowed + queues.growth)[rows], kind="stable")].tolist()
     load = queues.load[worst]
-    facts = f"its load is {load:.3g}" if load < np.inf else "no packet ever left it"
+    facts = (
+        f"its load is {load:,.{2 if load < _HUGE_LOAD else 0}f}"
+        if load < np.inf
+        else "no packet ever left it"
+    )
     if is_filling[worst]:
         facts += ", and it is still filling, so the cost grows with the length of the run"
     else:
         facts += f", and {percent(queues.overflow[worst])} of its packets found it full"
-    text = f"the queue at {queues.nodes[worst]!r} is overloaded: {facts}; {_remedy(queues, worst)}"
+    remedy = _remedy(queues, worst, _is_on_wire(runs[0], queues.nodes[worst]))
+    text = f"the queue at {queues.nodes[worst]!r} is overloaded: {facts}; {remedy}"
     if others:
         text += f"; also overloaded: {some(queues.nodes[row] for row in others)}"
     return [Notice(NoticeKind.OVERLOAD, text)]
 
 
-def _remedy(queues: QueueSums, row: int) -> str:
+def _is_on_wire(sums: RunSums, node: Hashable) -> bool:
+    routes = sums.network.routes if sums.network else []
+    return any(link.wired and link.sender == node for route in routes for link in route)
+
+
+def _remedy(queues: QueueSums, row: int, is_on_wire: bool) -> str:
     sums = queues.values[row]
     attempts_needed = sums[tally.CAME] * sums[tally.SENT] / max(sums[tally.LEFT], 1)
     newest = 'or keep only the newest updates, with buffer = "newest"'
+    if is_on_wire:
+        return (
+            f"its wire sends all that waits, so raise buffer_size or the wire's success, {newest}"
+        )
     if attempts_needed <= sums[tally.SLOTS] + _DEVIATIONS * np.sqrt(attempts_needed):
         return f"give it more turns to send or fewer updates to carry, {newest}"
     return f"even a turn in every slot is too few, so give it fewer updates to carry, {newest}"

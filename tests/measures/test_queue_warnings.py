@@ -55,6 +55,18 @@ def test_but_they_are_where_every_slot_is_just_enough():
     assert not overload(results_of(sensors, "round-robin", capacity=2))
 
 
+def test_a_wire_needs_no_turns_but_room_or_fewer_losses():
+    def hall(success=0.2, **settings):
+        topology = {"sink": "server", "nodes": {"hall": {"role": "station", "capacity": 4}}}
+        topology["edges"] = [{"source": "hall", "target": "server", "success": success}]
+        sensors = [{"count": 4, "arrival": 0.5, "at": "hall"}]
+        return results_of(sensors, topology=topology, **settings)
+
+    assert "raise buffer_size or the wire's success" in overload(hall())
+    assert not overload(hall(buffer_size=200))
+    assert not overload(hall(success=0.9))
+
+
 def test_a_relay_is_named_and_not_the_sensors_that_feed_it():
     edges = [{"source": name, "target": "hub"} for name in "ab"]
     edges.append({"source": "hub", "target": "sink", "success": 0.3})
