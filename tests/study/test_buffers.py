@@ -223,3 +223,13 @@ def test_a_plan_quotes_its_best_run_and_calls_no_policys_cost_a_floor():
     )
     impossible = aos.plan(scenario, target=0.01, policy="round-robin")
     assert "round-robin gives" in impossible.finding and "floor" not in impossible.finding
+
+
+def test_a_replay_says_when_a_bursts_packets_never_reach_the_queue(write):
+    bursts = [f"{second + 0.1 * n:.1f},a\n" for second in range(0, 100, 10) for n in range(5)]
+    log = write("time_s,sensor\n" + "".join(bursts), "log.csv")
+    scenario = {"slot": "1s", "capacity": 1, "buffer": "fifo", "replay": {"file": str(log)}}
+    scenario["sensors"] = [{"name": "a", "arrival": 0.1}]
+    with pytest.warns(aos.AosWarning, match="40 of the 50 events never join a queue"):
+        results_of(scenario)
+    assert results_of(scenario, slot="100ms").queues.loc["a", "packets"] == 50

@@ -25,7 +25,9 @@ _MOST_KEPT = 0.01  # of the log's slots; these are quiet, and so lower its cost
 _Path = tuple[np.ndarray, np.ndarray]
 
 
-def read_replay(path: FilePath, sensors: Sequence[SensorSpec], **options: Any) -> Replay:
+def read_replay(
+    path: FilePath, sensors: Sequence[SensorSpec], is_fifo: bool = False, **options: Any
+) -> Replay:
     """What a log says happened to `sensors`, slot by slot.
 
     Gaps in the whole log are cut out. One sensor's gap cannot be, since the others go on, so that
@@ -37,6 +39,8 @@ def read_replay(path: FilePath, sensors: Sequence[SensorSpec], **options: Any) -
         The log.
     sensors
         The sensors, each of which the log must have under ``str(name)``.
+    is_fifo
+        Whether each event stands for a packet that would join a queue.
     **options
         `slot`, and any other of `REPLAY_OPTIONS`, as for `fit`.
     """
@@ -61,7 +65,21 @@ def read_replay(path: FilePath, sensors: Sequence[SensorSpec], **options: Any) -
             )
         slotted = _in_step(slotted, known_cycle(sensors), path)
         updates = {s.name: slotted.spans.rank(slotted.updates(str(s.name))) for s in sensors}
+        if is_fifo:
+            _warn_of_merged(slotted, updates, path)
         return Replay(slotted.spans.size, updates, _states(slotted, sensors, unused, path))
+
+
+def _warn_of_merged(
+    slotted: SlottedLog, updates: dict[Hashable, np.ndarray], path: FilePath
+) -> None:
+    events = sum(len(slotted.slots[slotted.log.events[str(name)]]) for name in updates)
+    if merged := events - sum(map(len, updates.values())):
+        warn(
+            path,
+            f"a sensor has at most one update in a slot, so {merged:,} of the {events:,} events "
+            "never join a queue, and the backlogs are understated; use shorter slots",
+        )
 
 
 def _in_step(slotted: SlottedLog, cycle: int, path: FilePath) -> SlottedLog:

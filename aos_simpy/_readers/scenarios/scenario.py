@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -388,8 +389,9 @@ def _with_replay(scenario: Scenario) -> Scenario:
                 raise InputError(f"{key} is missing")
         del options["file"]
         wanted = [(sensor.name, sensor.chain.states, sensor.chain.shared) for sensor in sensors]
-        also = [slot, known_cycle(sensors), *wanted]
-        replay = scenario.files.read(table, lambda p: read_replay(p, sensors, **options), also)
+        is_fifo = scenario.buffers.is_fifo
+        read = partial(read_replay, sensors=sensors, is_fifo=is_fifo, **options)
+        replay = scenario.files.read(table, read, [slot, is_fifo, known_cycle(sensors), *wanted])
         if scenario.warmup >= replay.slots:
             raise InputError(f"the log has only {replay.slots:,} slots; lower warmup")
         if scenario.warmup > replay.slots / 100:
