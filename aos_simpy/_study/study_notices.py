@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from aos_simpy._errors import some
 from aos_simpy._model import routing
 from aos_simpy._model.sensor import is_periodic
 from aos_simpy._notices import Notice, NoticeKind
@@ -14,7 +15,7 @@ from aos_simpy._study.bounds import Bound
 def study_notices(scenario: Scenario, bound: Bound) -> list[Notice]:
     """A command leaves out the kinds that it shows elsewhere, or that do not concern it."""
     notices = [*scenario.notes, *better_policy(scenario), *bound.notices]
-    notices += _not_optimal(scenario)
+    notices += _not_optimal(scenario) + _held_up_by_weightless(scenario)
     if remark := objective_remark(scenario):
         notices.append(Notice(NoticeKind.OBJECTIVE, remark))
     return notices
@@ -25,6 +26,28 @@ def _not_optimal(scenario: Scenario) -> list[Notice]:
     if "optimal" not in names or not any(map(is_periodic, scenario.sensors)):
         return []
     text = "optimal plans as if periodic updates came at random, so it is not the exact best here"
+    return [Notice(NoticeKind.PLAN, text)]
+
+
+def _held_up_by_weightless(scenario: Scenario) -> list[Notice]:
+    """A policy sees only the head of a queue, and not the weight that waits behind it."""
+    topology = scenario.topology
+    policies = [*scenario.policies, *scenario.node_policies]
+    goes_by_weight = any(p.buffer_notes(scenario.buffers) and not p.is_frame for p in policies)
+    if not (topology and scenario.buffers.is_fifo and goes_by_weight):
+        return []
+    sensors = topology.sensors
+    hops = routing.find_hops(topology, routing.find_uplinks(topology))
+    radios = [(sensors[hop.origin], hop.link.sender) for hop in hops if not hop.link.wired]
+    weighty = {node for sensor, node in radios if sensor.mean_weight}
+    blocked = [(s.name, node) for s, node in radios if not s.mean_weight and node in weighty]
+    if not blocked:
+        return []
+    names, nodes = (some(dict.fromkeys(part)) for part in zip(*blocked, strict=True))
+    text = (
+        f"a policy that goes by weights may never send a packet of {names}, with weight 0, which "
+        f"then holds up the whole queue at {nodes}; round-robin-pending and max-age do send it"
+    )
     return [Notice(NoticeKind.PLAN, text)]
 
 
