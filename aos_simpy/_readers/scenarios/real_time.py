@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -34,6 +35,10 @@ def in_slots(value: Any, key: str, slot: int | None) -> Any:
     if isinstance(value, list):
         return [in_slots(item, key, slot) for item in value]
     if not is_duration(value):
+        if isinstance(value, str) and re.search("[a-df-z]", value, re.IGNORECASE):
+            raise InputError(
+                f'{key}: {value!r} is no number of slots, and no length of time such as "90s"'
+            )
         return numbers_in(value, key)
     if slot is None:
         raise InputError(
