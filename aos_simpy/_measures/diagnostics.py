@@ -12,6 +12,7 @@ from aos_simpy._measures.queue_doubts import overloads, queue_memory
 from aos_simpy._measures.rare_drops import rare_drops
 from aos_simpy._measures.rare_events import Cause, rare_events
 from aos_simpy._measures.slow_periods import slow_periods
+from aos_simpy._measures.statistics import slots_to_level_off
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
@@ -36,6 +37,8 @@ _UNHEARD_SLOTS = 10  # if that is also above this
 _TIME_TO_SETTLE = 4.0  # times the slots, for an age that is still growing
 _AGES_TO_SETTLE = 10  # typical ages
 _PEAKS_TO_SETTLE = 2
+_LEVELLING_MARGIN = 1.5
+_SLOW_START = 1 / 8  # of the run
 _ROUNDING_ROOM = 1.06  # so that rounding to two digits never rounds down
 
 
@@ -147,12 +150,18 @@ def typical_age(runs: Sequence[RunSums]) -> float:
 
 
 def settling_slots(runs: Sequence[RunSums]) -> float:
-    """After about so many, a run has forgotten that it started synchronized."""
+    """After about so many, a run has forgotten how it started."""
     first = runs[0]
     unheard = {sensor.name for sensor in _long_unheard(runs)}
     rows = [n for n, s in enumerate(first.sensors) if s.mean_weight and s.name not in unheard]
     memory = max(typical_age(runs), queue_memory(runs))
-    return max(_AGES_TO_SETTLE * memory, _PEAKS_TO_SETTLE * first.peak_ages[rows].max(initial=0))
+    started = {s.chain for s in first.sensors if s.chain.initial is not None}
+    return max(
+        _AGES_TO_SETTLE * memory,
+        _PEAKS_TO_SETTLE * first.peak_ages[rows].max(initial=0),
+        _CHAIN_MARGIN * max((markov.relaxation_time(c.transitions) for c in started), default=0),
+        _LEVELLING_MARGIN * max(slots_to_level_off(sums.objective_costs) for sums in runs),
+    )
 
 
 def _mean_gap(sensor: SensorSpec) -> float:
@@ -181,6 +190,11 @@ def _short_batches(runs: Sequence[RunSums]) -> Iterator[Cause]:
         yield Cause("ages", _AGE_MARGIN * age * batches, margin=_AGES_MAY_RISE)
     if batch < _QUEUE_MARGIN * (slots := queue_memory(runs)):
         yield Cause("queues", _QUEUE_MARGIN * slots * batches, margin=_QUEUES_MAY_RISE)
+    # Periodic updates can fill a queue slowly and steadily, with none of a random walk's spread.
+    if first.buffers.is_fifo and first.controls:
+        filling = slots_to_level_off(first.objective_costs)
+        if filling > _SLOW_START * first.costs.count:
+            yield Cause("queues", 2 * filling / _SLOW_START, margin=_QUEUES_MAY_RISE)
 
 
 def _locked_phases(sums: RunSums) -> list[Notice]:

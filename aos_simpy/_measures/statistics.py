@@ -12,6 +12,9 @@ _AGE_BITS = 41  # a key holds an age in this many low bits, and a sensor above t
 _SPARE_KEYS = 10_000  # unmerged keys may outnumber the merged ones by this many
 _MOST_PIECES = 500  # arrays of keys that may wait to be merged
 _ROUNDING = 1e-12
+_FEWEST_TO_LEVEL = 20  # batches
+_OFF_LEVEL = 3  # deviations
+_LEVEL_ENOUGH = 0.01  # of the highest batch
 
 
 class BatchMeans:
@@ -173,6 +176,17 @@ class Estimate(NamedTuple):
         least = max(self.least_ci95, other.least_ci95) if samples.any() else 0.0
         stretch = max(self.stretch, other.stretch)
         return Estimate(self.mean - other.mean, samples, self.covered, least, stretch)
+
+
+def slots_to_level_off(series: BatchMeans) -> int:
+    """Those of the first batches, for as long as they lie clearly off the later half."""
+    means = series.means
+    if len(means) < _FEWEST_TO_LEVEL:
+        return 0
+    scaled = means / (np.abs(means).max() or 1)  # squares of extreme weights would overflow
+    later = scaled[len(scaled) // 2 :]
+    is_level = abs(scaled - later.mean()) <= _OFF_LEVEL * later.std() + _LEVEL_ENOUGH
+    return int(is_level.argmax()) * series.length
 
 
 def are_alike(values: np.ndarray) -> bool:

@@ -26,6 +26,11 @@ class Draw(NamedTuple):
     slots: int
 
 
+def affordable_draws(runs: Sequence[RunSums]) -> int:
+    """Each must settle before it counts, so after a slow start there is time for fewer."""
+    return min(int(_SLOTS_IN_ALL * runs[0].costs.count / max(settling_slots(runs), 1)), MOST_DRAWS)
+
+
 def plan_draws(
     scenario: Scenario, runs: Sequence[RunSums], first_replication: int, count: int
 ) -> Iterator[Draw]:

@@ -100,6 +100,18 @@ def test_a_queue_that_has_yet_to_fill_says_that_its_cost_grows():
     assert advised_slots(short, "queues") > 10**6 / 0.1
 
 
+@pytest.mark.parametrize("clock", [{"phase": 0}, {}])
+def test_periodic_updates_that_fill_a_queue_slowly_take_a_longer_run(clock):
+    pytest.importorskip("numba")
+    sensors = [{"count": 2, "period": 1.999} | clock]
+    short = results_of(sensors, "round-robin", slots=20_000)
+    slots = advised_slots(short, "queues")
+    followed = results_of(sensors, "round-robin", slots=slots)
+    # A full queue sends a packet 8 turns after it came, so its ages are about 15.
+    assert followed.cost == pytest.approx(2 * 15, abs=1 + followed.cost_ci95)
+    assert followed.cost_ci95 < 3 and "too short for its queues" not in str(followed.warnings)
+
+
 @pytest.mark.parametrize(
     "sensors",
     [

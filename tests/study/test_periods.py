@@ -248,3 +248,13 @@ def test_or_says_how_to_where_that_would_leave_too_much_quiet(write):
         replayed_frame(write, outage=range(210, 3003), last=3200)
     followed = replayed_frame(write, outage=range(210, 3003), last=3200, gap="none")
     assert followed.sensors["peak_aos"].max() == 1
+
+
+def test_draws_of_the_phases_outlast_a_chains_first_state():
+    pytest.importorskip("numba")
+    chain = {"states": ["calm", "alarm"], "stay": 0.9995}
+    sensors = [{"count": 2, "period": 100, "chain": "mode", "weights": [1, 20]}]
+    results = results_of(sensors, slots=30_000, chains={"mode": chain | {"initial": "calm"}})
+    # Each update costs 1, and 2 more in the one phase of 100 in which the two meet.
+    expected = 10.5 * (2 + 2 / 100) / 100
+    assert results.cost == pytest.approx(expected, rel=0.07)
