@@ -13,7 +13,7 @@ from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._notices import Notice, NoticeKind
 
-_OVERLOADED = 1.005  # the least load that reads as above 1
+_CLEARLY_OVER = 1.005  # the least load that reads as above 1
 _HUGE_LOAD = 100  # which needs no decimals
 _DEVIATIONS = 3
 _TINY = 1e-12
@@ -36,16 +36,13 @@ def overloads(runs: Sequence[RunSums]) -> list[Notice]:
     queues = queues_of(runs)
     overflowed = queues.values[:, tally.OVERFLOWED]
     is_filling = _is_filling(queues)
-    rows = np.flatnonzero((queues.load > _OVERLOADED) & (is_filling | (overflowed > 0)))
+    is_mostly_full = queues.per_slot(queues.values[:, tally.LENGTH]) > runs[0].buffers.size / 2
+    is_over = (queues.load > _CLEARLY_OVER) | ((queues.load > 1) & is_mostly_full)
+    rows = np.flatnonzero(is_over & (is_filling | (overflowed > 0)))
     if not len(rows):
         return []
     worst, *others = rows[np.argsort(-(overflowed + queues.growth)[rows], kind="stable")].tolist()
-    load = queues.load[worst]
-    facts = (
-        f"its load is {load:,.{2 if load < _HUGE_LOAD else 0}f}"
-        if load < np.inf
-        else "no packet ever left it"
-    )
+    facts = _stated(queues.load[worst])
     if is_filling[worst]:
         facts += ", and it is still filling, so the cost grows with the length of the run"
     else:
@@ -55,6 +52,14 @@ def overloads(runs: Sequence[RunSums]) -> list[Notice]:
     if others:
         text += f"; also overloaded: {some(queues.nodes[row] for row in others)}"
     return [Notice(NoticeKind.OVERLOAD, text)]
+
+
+def _stated(load: float) -> str:
+    if load == np.inf:
+        return "no packet ever left it"
+    if load <= _CLEARLY_OVER:
+        return "its load is just above 1"
+    return f"its load is {load:,.{2 if load < _HUGE_LOAD else 0}f}"
 
 
 def _is_on_wire(sums: RunSums, node: Hashable) -> bool:

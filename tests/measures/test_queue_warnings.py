@@ -49,7 +49,13 @@ def test_more_turns_are_not_advised_where_every_slot_is_too_few():
     assert overload(results_of(sensors, capacity=2))
 
 
-def test_but_they_are_where_every_slot_is_just_enough():
+def test_one_turn_a_period_is_too_few_with_the_slightest_loss():
+    sensors = [{"count": 2, "period": 2, "phase": 0, "success": 0.998}]
+    note = overload(results_of(sensors, "round-robin", warmup=10_000))
+    assert "its load is just above 1" in note
+
+
+def test_more_turns_are_advised_where_every_slot_is_just_enough():
     sensors = [{"count": 2, "arrival": 1}]
     assert "give it more turns" in overload(results_of(sensors, "round-robin"))
     assert not overload(results_of(sensors, "round-robin", capacity=2))
