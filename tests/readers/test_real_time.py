@@ -119,6 +119,7 @@ def test_a_replay_takes_the_scenarios_slot(write):
         ({"slot": "0ms"}, "above 0"),
         ({"slot": "10ms", "sensors": [{"period": "5ms"}]}, "its period is 0.5 slots"),
         ({"slot": "10ms", "sensors": [{"period": "3 fortnights"}]}, "period: '3 fortnights'"),
+        ({"slot": "10ms", "sensors": [{"period": "1d"}]}, "'1d', .* use a longer slot"),
         ({"slot": "10ms", "sensors": [{"period": "1m30s"}]}, 'time such as "90s"'),
     ],
 )

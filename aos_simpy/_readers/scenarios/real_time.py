@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from aos_simpy._errors import InputError
+from aos_simpy._limits import MAX_PERIOD
 from aos_simpy._model.sensor_fields import DURATION_KEYS
 from aos_simpy._readers.scenarios.keys import numbers_in
 from aos_simpy._readers.text.durations import is_duration, nanoseconds, parse_duration
@@ -45,7 +46,12 @@ def in_slots(value: Any, key: str, slot: int | None) -> Any:
             f"{key} is {value!r}, but the length of a slot is not known; set it at the top of the "
             'scenario, as in slot = "10ms"'
         )
-    return round(nanoseconds(value), 3) / slot
+    slots = round(nanoseconds(value), 3) / slot
+    if key in ("period", "phase") and slots > MAX_PERIOD:
+        raise InputError(
+            f"{key} is {value!r}, past the limit of {MAX_PERIOD:,} slots; use a longer slot"
+        )
+    return slots
 
 
 def convert_sensor(values: dict[str, Any], slot: int | None) -> None:

@@ -127,7 +127,9 @@ def _updates(sensor: SensorEstimate) -> list[str]:
     if sensor.phase is None:
         lines.append(_NO_PHASE)
     else:
-        lines.append(f"phase = {sensor.phase:.15g}  # in slots; the log's earliest row is in slot 0")
+        lines.append(
+            f"phase = {sensor.phase:.15g}  # in slots; the log's earliest row is in slot 0"
+        )
     if min(arrivals) < 1:
         lines.append(f"{arrival}  # the share of due updates that happened")
     return lines
