@@ -18,6 +18,7 @@ from aos_simpy._sample_path.streams import Seed
 FIRST_DRAWS = 60  # the replications count among them
 MOST_DRAWS = 2000
 _SLOTS_IN_ALL = 2  # times those of one replication
+_LEAST_GROWTH = 1.5  # times the draws, where a run goes on
 
 
 class Draw(NamedTuple):
@@ -26,9 +27,10 @@ class Draw(NamedTuple):
     slots: int
 
 
-def affordable_draws(runs: Sequence[RunSums]) -> int:
-    """Each must settle before it counts, so after a slow start there is time for fewer."""
-    return min(int(_SLOTS_IN_ALL * runs[0].costs.count / max(settling_slots(runs), 1)), MOST_DRAWS)
+def more_draws(made: int, wanted: int, runs: Sequence[RunSums]) -> int:
+    """Their count for longer `runs`. After a slow start, which each must outlast, it lags."""
+    affordable = _SLOTS_IN_ALL * runs[0].costs.count / max(settling_slots(runs), 1)
+    return min(wanted, int(max(affordable, _LEAST_GROWTH * made)), MOST_DRAWS)
 
 
 def plan_draws(

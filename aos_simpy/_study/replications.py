@@ -17,7 +17,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.infinite import infinite_sensors
-from aos_simpy._study.phase_draws import FIRST_DRAWS, affordable_draws, plan_draws
+from aos_simpy._study.phase_draws import FIRST_DRAWS, more_draws, plan_draws
 from aos_simpy._study.runs import Run, can_be_rerun, prepare, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
 
@@ -74,7 +74,7 @@ class Replications:
         self.runs = [self._run(started, slots, self._advance) for started in self._kept]
         if self.draws:
             wanted = self._first_draws * slots // self.scenario.slots
-            self.draws = max(min(wanted, affordable_draws(self.runs)), self.draws)
+            self.draws = more_draws(self.draws, wanted, self.runs)
             self._draw_phases()
 
     def of_other(self, scenario: Scenario, is_one_run: bool = False) -> Replications:

@@ -135,7 +135,7 @@ def test_precision_draws_more_phases():
 
 
 def test_precision_stops_where_only_known_phases_would_help(monkeypatch):
-    for module in ("precision", "replications"):
+    for module in ("precision", "phase_draws"):
         monkeypatch.setattr(f"aos_simpy._study.{module}.MOST_DRAWS", 70)
     results = aos.run(
         {"capacity": 1, "slots": 1000, "sensors": [{"count": 3, "period": 10}]},
