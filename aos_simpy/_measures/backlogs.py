@@ -1,50 +1,57 @@
-"""How much wider an interval must be where queues build up.
+"""How much wider an interval must be where queues build up or drop packets.
 
-Long backlogs are rare and costly. A run that met too few of them has both a low mean and a low
-spread, so its plain interval misses far more often than one time in twenty.
+Long spells of high ages are rare and costly. A run that met too few of them has both a low mean and
+a low spread, so its plain interval misses far more often than one time in twenty.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from aos_simpy._measures.queue_doubts import queue_memory
+from aos_simpy._measures.queue_doubts import route_memories
 from aos_simpy._measures.sums import RunSums
 
-_SKEWED_BELOW = 400  # a run of so many memories of its queues gets twice the interval
-_MOST_STRETCH = 2  # a shorter run gets a warning
-_FEWEST_BACKLOGS = 50  # past a deadline; the spread of more can be trusted
-_UNSEEN_BACKLOGS = 3
-
-
-def stretch_for_backlogs(runs: Sequence[RunSums]) -> float:
-    """The factor on the interval; 1 with no queues."""
-    return min(1 + _SKEWED_BELOW * _share_of_a_backlog(runs), _MOST_STRETCH)
+_UNSEEN_SPELLS = 3  # that pass the run's peak; with 95% confidence, fewer are expected
+_HEAVIER = 2  # times the tail that the run has shown
+_STEPS = np.arange(1, 9)  # past the peak, of which each is reached 1 / e as often as the last
+_CHANCES = np.exp(-_STEPS) / np.exp(-_STEPS).sum()
 
 
 def error_from_backlogs(runs: Sequence[RunSums]) -> float:
-    """The least error where low ages are free, so that all the cost may lie in a few backlogs."""
-    share = _share_of_a_backlog(runs)
-    if not (share and runs[0].objective):
-        return 0
-    dearest_slot = 0.0
-    for sensor in runs[0].sensors:
-        penalty = sensor.cost_of_age
-        fresh, late = penalty(np.array([1, penalty.last_bend + 1]))
-        if not fresh:
-            dearest_slot = max(dearest_slot, max(sensor.weights) * late)
-    cost_of_one = dearest_slot * share
-    cost = float(np.mean([sums.objective_costs.mean for sums in runs]))
-    if cost >= _FEWEST_BACKLOGS * cost_of_one:
-        return 0
-    return cost_of_one * (_UNSEEN_BACKLOGS + 2 * math.sqrt(cost / cost_of_one))
+    """What a few spells would add to the objective, each worse than any that its sensor has had."""
+    return _error(runs, of_objective=True)
 
 
-def _share_of_a_backlog(runs: Sequence[RunSums]) -> float:
-    """Of all measured slots, those that one lasts."""
-    if not (runs[0].buffers.is_fifo and runs[0].has_chance and runs[0].costs.count):
+def aos_error_from_backlogs(runs: Sequence[RunSums]) -> float:
+    """The same for weighted AoS."""
+    return _error(runs, of_objective=False)
+
+
+def _error(runs: Sequence[RunSums], of_objective: bool) -> float:
+    first = runs[0]
+    if first.buffers.are_ideal or not (first.has_chance and first.costs.count):
         return 0
-    return queue_memory(runs) / (runs[0].costs.count * len(runs))
+    all_slots = first.costs.count * len(runs)
+    slots = np.maximum(first.by_sensor["slots"], 1)
+    mean = first.ages.totals(len(slots)) / slots
+    peak = np.max([sums.peak_ages for sums in runs], axis=0)
+    memory = route_memories(runs)
+    # Ages thin out about exponentially, from the mean to a peak that one spell of all reaches.
+    step = _HEAVIER * (peak - mean) / np.log(np.e + all_slots / np.maximum(memory, 1))
+    worse = peak[:, None] + step[:, None] * _STEPS
+    rise = worse @ _CHANCES - mean
+    if of_objective and first.objective:
+        aoi = first.by_sensor["mean_aoi"] / slots
+        for row, sensor in enumerate(first.sensors):
+            penalty = sensor.cost_of_age
+            ages = np.append(mean[row], worse[row])
+            if penalty.age == "aoi":
+                ages += aoi[row] - mean[row]
+            costs = penalty(np.rint(ages).astype(np.int64))
+            # No interval covers the tail of an exponential, and a warning says so.
+            rise[row] = 0 if penalty.form == "exponential" else _CHANCES @ costs[1:] - costs[0]
+    weights = np.array([sensor.mean_weight for sensor in first.sensors])
+    cost_of_a_spell = weights * rise * np.maximum(memory, step) / all_slots
+    return _UNSEEN_SPELLS * float(np.hypot.reduce(cost_of_a_spell, initial=0))

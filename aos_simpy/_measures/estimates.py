@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aos_simpy._measures.backlogs import error_from_backlogs, stretch_for_backlogs
+from aos_simpy._measures.backlogs import aos_error_from_backlogs, error_from_backlogs
 from aos_simpy._measures.diagnostics import shortfall, still_growing
 from aos_simpy._measures.rare_drops import error_from_drops
 from aos_simpy._measures.sharpening import sharpened
@@ -24,6 +24,7 @@ def plain_mean(runs: Sequence[RunSums]) -> Estimate:
     """Of weighted AoS."""
     found = _pooled(runs, [_plain_aos(sums) for sums in _with_repeats(runs)])
     if not runs[0].draws:
+        found = found._replace(unseen=aos_error_from_backlogs(runs))
         return found if runs[0].objective else found.no_sharper_than(error_from_drops(runs))
     # The mean stays that of the tables, and its interval shows how far other phases may lie.
     return aos_over_phases(runs)._replace(
@@ -38,7 +39,7 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     found = _with_draws(runs, found, drawn, runs[0].objective_by_sensor)
     if runs[0].is_infinite:
         return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
-    found = found.no_sharper_than(max(error_from_drops(runs), error_from_backlogs(runs)))
+    found = found._replace(unseen=error_from_backlogs(runs)).no_sharper_than(error_from_drops(runs))
     if found.ci95 == 0 and runs[0].has_chance:  # every replication may have had the same luck
         return found.no_sharper_than(_unseen_event(runs[0]) / len(runs))
     return found
@@ -48,7 +49,8 @@ def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:
     """As `plain_mean`, but over every phase that may be drawn."""
     found = _pooled(runs, [_over_phases(sums, _plain_aos) for sums in _with_repeats(runs)])
     drawn = [draw.weighted_aos for draw in runs[0].draws]
-    return _with_draws(runs, found, drawn, runs[0].by_sensor["weighted_aos"])
+    found = _with_draws(runs, found, drawn, runs[0].by_sensor["weighted_aos"])
+    return found._replace(unseen=aos_error_from_backlogs(runs))
 
 
 def _with_draws(
@@ -93,9 +95,8 @@ def _with_repeats(runs: Sequence[RunSums]) -> list[RunSums]:
 
 
 def _pooled(runs: Sequence[RunSums], found: list[Estimate]) -> Estimate:
-    stretch = stretch_for_backlogs(runs)
     if len(found) == 1:
-        return found[0]._replace(stretch=stretch)
+        return found[0]
     means = np.array([estimate.mean for estimate in found])
     least = max(estimate.least_ci95 for estimate in found) / len(runs)
     if runs[0].controls:  # otherwise there is no long run, and the start is part of the question
@@ -105,7 +106,6 @@ def _pooled(runs: Sequence[RunSums], found: list[Estimate]) -> Estimate:
         samples=means,
         covered=len(found) / len(runs),
         least_ci95=least,
-        stretch=stretch,
     )
 
 

@@ -47,7 +47,7 @@ def overloads(runs: Sequence[RunSums]) -> list[Notice]:
         facts += ", and it is still filling, so the cost grows with the length of the run"
     else:
         facts += f", and {percent(queues.overflow[worst])} of its packets found it full"
-    remedy = _remedy(queues, worst, _is_on_wire(runs[0], queues.nodes[worst]))
+    remedy = _remedy(queues, worst, queues.nodes[worst] in _on_wires(runs[0]))
     text = f"the queue at {queues.nodes[worst]!r} is overloaded: {facts}; {remedy}"
     if others:
         text += f"; also overloaded: {some(queues.nodes[row] for row in others)}"
@@ -62,9 +62,9 @@ def _stated(load: float) -> str:
     return f"its load is {load:,.{2 if load < _HUGE_LOAD else 0}f}"
 
 
-def _is_on_wire(sums: RunSums, node: Hashable) -> bool:
+def _on_wires(sums: RunSums) -> set[Hashable]:
     routes = sums.network.routes if sums.network else []
-    return any(link.wired and link.sender == node for route in routes for link in route)
+    return {link.sender for route in routes for link in route if link.wired}
 
 
 def _remedy(queues: QueueSums, row: int, is_on_wire: bool) -> str:
@@ -75,22 +75,32 @@ def _remedy(queues: QueueSums, row: int, is_on_wire: bool) -> str:
         return (
             f"its wire sends all that waits, so raise buffer_size or the wire's success, {newest}"
         )
-    if attempts_needed <= sums[tally.SLOTS] + _DEVIATIONS * np.sqrt(attempts_needed):
+    may_be_enough = attempts_needed <= sums[tally.SLOTS] + _DEVIATIONS * np.sqrt(attempts_needed)
+    if may_be_enough and sums[tally.SENT] < sums[tally.BUSY]:
         return f"give it more turns to send or fewer updates to carry, {newest}"
     return f"even a turn in every slot is too few, so give it fewer updates to carry, {newest}"
 
 
 def queue_memory(runs: Sequence[RunSums]) -> float:
-    """The slots in which the slowest queue of a route forgets its length, averaged by cost."""
-    queues = queues_of(runs)
+    """The `route_memories`, averaged by cost."""
     cost = runs[0].objective_by_sensor
     if not cost.any():  # no deadline has yet been missed
         cost = runs[0].by_sensor["weighted_aos"]
-    if not (queues.nodes and cost.any()):
+    if not (runs[0].queues and cost.any()):
         return 0
-    memory = dict(zip(queues.nodes, _memories(queues, runs[0].buffers.size), strict=True))
-    slowest = [max(memory.get(node, 0) for node in route) for route in senders_of(runs[0])]
-    return float(slowest @ (cost / cost.sum()))
+    return float(route_memories(runs) @ (cost / cost.sum()))
+
+
+def route_memories(runs: Sequence[RunSums]) -> np.ndarray:
+    """By sensor, the slots in which the slowest queue of its route forgets its length."""
+    queues = queues_of(runs)
+    wired = _on_wires(runs[0])
+    # A wire empties its queue whenever it gets through.
+    attempts = queues.values[:, tally.SENT] / np.maximum(queues.values[:, tally.LEFT], 1)
+    is_wired = np.array([node in wired for node in queues.nodes], dtype=bool)
+    slots = np.where(is_wired, attempts, _memories(queues, runs[0].buffers.size))
+    memory = dict(zip(queues.nodes, slots, strict=True))
+    return np.array([max(memory.get(node, 0) for node in route) for route in senders_of(runs[0])])
 
 
 def _memories(queues: QueueSums, size: int) -> np.ndarray:

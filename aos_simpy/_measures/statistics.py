@@ -157,12 +157,12 @@ class Estimate(NamedTuple):
     samples: np.ndarray
     covered: float
     least_ci95: float = 0
-    stretch: float = 1  # a factor on the interval, where the samples' spread tends to understate it
+    unseen: float = 0  # an error on top of that which the samples show
 
     @property
     def ci95(self) -> float:
-        from_spread = self.stretch * half_width(self.samples, self.covered)
-        return float(np.maximum(from_spread, self.least_ci95))
+        from_samples = half_width(self.samples, self.covered) + self.unseen
+        return float(np.maximum(from_samples, self.least_ci95))
 
     def no_sharper_than(self, ci95: float) -> Estimate:
         return self._replace(least_ci95=max(self.least_ci95, ci95))
@@ -174,8 +174,8 @@ class Estimate(NamedTuple):
             return Estimate(self.mean - other.mean, np.zeros(2), 1, unpaired)
         samples = self.samples - other.samples
         least = max(self.least_ci95, other.least_ci95) if samples.any() else 0.0
-        stretch = max(self.stretch, other.stretch)
-        return Estimate(self.mean - other.mean, samples, self.covered, least, stretch)
+        unseen = max(self.unseen, other.unseen) if samples.any() else 0.0
+        return Estimate(self.mean - other.mean, samples, self.covered, least, unseen)
 
 
 def slots_to_level_off(series: BatchMeans) -> int:

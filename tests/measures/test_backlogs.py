@@ -31,6 +31,12 @@ def shares_of_ages(arrival, success):
         (0.35, {"penalty": "deadline", "deadline": 25}, AGES > 25),
         (0.35, {"penalty": "deadline", "deadline": 35}, AGES > 35),
         (0.37, {"penalty": {"power": 2}}, AGES**2),
+        (0.35, {"penalty": [0] * 21 + [1]}, np.maximum(AGES - 20, 0)),
+        (
+            0.35,
+            {"penalty": [0] + [0.001] * 25 + [9, 9]},
+            np.where(AGES > 25, 9, 0.001 * (AGES > 0)),
+        ),
     ],
 )
 def test_an_interval_with_no_warning_covers_the_exact_cost(seeds, arrival, objective, cost_of_age):
@@ -47,3 +53,31 @@ def test_an_interval_with_no_warning_covers_the_exact_cost(seeds, arrival, objec
     misses = sum(abs(results.cost - exact) > results.cost_ci95 for results in unwarned)
     assert len(unwarned) > seeds / 2
     assert misses <= 1 + len(unwarned) // 12
+
+
+SLOW = {"name": "slow", "arrival": 0.35, "success": 0.5}
+
+
+def beside(other, slow=SLOW, **settings):
+    """With a turn for each of the two in every slot."""
+    scenario = {"capacity": 2, "slots": 20_000, "buffer": "fifo", "buffer_size": 200}
+    scenario |= {"penalty": "deadline", "deadline": 30, "bound": False, "sensors": [slow, other]}
+    return aos.run(scenario | settings, policies=["round-robin"]).results["round-robin"]
+
+
+def test_a_queue_that_was_never_late_counts_beside_one_that_was():
+    pytest.importorskip("numba")
+    quick = {"name": "quick", "arrival": 0.05, "success": 0.9, "deadline": 1}
+    exact = 100 * shares_of_ages(0.35, 0.5)[31:].sum() + shares_of_ages(0.05, 0.9)[2:].sum()
+    runs = [beside(quick, SLOW | {"weights": 100}, seed=seed) for seed in range(6)]
+    assert any(results.sensors.loc["slow", "over_deadline"] == 0 for results in runs)
+    assert all(abs(results.cost - exact) < results.cost_ci95 for results in runs)
+
+
+def test_a_sensor_that_cannot_be_late_adds_nothing_for_backlogs():
+    pytest.importorskip("numba")
+    light, heavy = (
+        beside({"name": "alarm", "arrival": 0.01, "weights": weight}, deadline=15)
+        for weight in (1, 10)
+    )
+    assert heavy.cost_ci95 == pytest.approx(light.cost_ci95, rel=0.2)

@@ -49,6 +49,11 @@ def test_more_turns_are_not_advised_where_every_slot_is_too_few():
     assert overload(results_of(sensors, capacity=2))
 
 
+def test_more_turns_are_not_advised_for_a_sensor_that_has_them_all():
+    note = overload(results_of([{"arrival": 1, "success": 0.985}]))
+    assert "even a turn in every slot is too few" in note
+
+
 def test_one_turn_a_period_is_too_few_with_the_slightest_loss():
     sensors = [{"count": 2, "period": 2, "phase": 0, "success": 0.998}]
     note = overload(results_of(sensors, "round-robin", warmup=10_000))
@@ -69,7 +74,7 @@ def test_a_wire_needs_no_turns_but_room_or_fewer_losses():
         return results_of(sensors, topology=topology, **settings)
 
     assert "raise buffer_size or the wire's success" in overload(hall())
-    assert not overload(hall(buffer_size=200))
+    assert hall(buffer_size=200, slots=10_000).warnings == ()
     assert not overload(hall(success=0.9))
 
 
