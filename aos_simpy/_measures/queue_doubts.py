@@ -13,6 +13,7 @@ from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._notices import Notice, NoticeKind
 
+NEWEST_INSTEAD = 'or keep only the newest updates, with buffer = "newest"'
 _CLEARLY_OVER = 1.005  # the least load that reads as above 1
 _HUGE_LOAD = 100  # which needs no decimals
 _DEVIATIONS = 3
@@ -29,6 +30,11 @@ def senders_of(sums: RunSums) -> list[list[Hashable]]:
     if sums.network:
         return [[link.sender for link in route] for route in sums.network.routes]
     return [[sensor.name] for sensor in sums.sensors]
+
+
+def overflowed_nodes(runs: Sequence[RunSums]) -> set[Hashable]:
+    queues = queues_of(runs)
+    return {node for node, share in zip(queues.nodes, queues.overflow, strict=True) if share}
 
 
 def overloads(runs: Sequence[RunSums]) -> list[Notice]:
@@ -70,15 +76,14 @@ def _on_wires(sums: RunSums) -> set[Hashable]:
 def _remedy(queues: QueueSums, row: int, is_on_wire: bool) -> str:
     sums = queues.values[row]
     attempts_needed = sums[tally.CAME] * sums[tally.SENT] / max(sums[tally.LEFT], 1)
-    newest = 'or keep only the newest updates, with buffer = "newest"'
-    if is_on_wire:
-        return (
-            f"its wire sends all that waits, so raise buffer_size or the wire's success, {newest}"
-        )
     may_be_enough = attempts_needed <= sums[tally.SLOTS] + _DEVIATIONS * np.sqrt(attempts_needed)
-    if may_be_enough and sums[tally.SENT] < sums[tally.BUSY]:
-        return f"give it more turns to send or fewer updates to carry, {newest}"
-    return f"even a turn in every slot is too few, so give it fewer updates to carry, {newest}"
+    if is_on_wire:
+        remedy = "its wire sends all that waits, so raise buffer_size or the wire's success"
+    elif may_be_enough and sums[tally.SENT] < sums[tally.BUSY]:
+        remedy = "give it more turns to send or fewer updates to carry"
+    else:
+        remedy = "even a turn in every slot is too few, so give it fewer updates to carry"
+    return f"{remedy}, {NEWEST_INSTEAD}"
 
 
 def queue_memory(runs: Sequence[RunSums]) -> float:

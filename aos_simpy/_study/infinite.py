@@ -23,11 +23,11 @@ def infinite_sensors(scenario: Scenario, policy: Policy) -> tuple[Hashable, ...]
     if policy.is_frame:
         return policy.timetable(topology, scenario.capacity, scenario.cell is not None).infinite
     uplinks = routing.find_uplinks(topology)
-    turns = _fixed_turns(topology, uplinks, scenario.capacity, policy)
+    turns = fixed_turns(topology, uplinks, scenario.capacity, policy)
     return with_no_mean(tail_margins(topology, uplinks, lambda hop: turns.get(hop, EVERY_SLOT)))
 
 
-def _fixed_turns(
+def fixed_turns(
     topology: Topology, uplinks: routing.Uplinks, capacity: int, policy: Policy
 ) -> dict[Hop, Turns]:
     """Those of the hops whose receiver goes round its flows, whatever happens."""

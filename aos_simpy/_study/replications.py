@@ -17,6 +17,7 @@ from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.infinite import infinite_sensors
+from aos_simpy._study.overloads import hidden_overloads
 from aos_simpy._study.phase_draws import FIRST_DRAWS, more_draws, plan_draws
 from aos_simpy._study.runs import Run, can_be_rerun, prepare, start_run
 from aos_simpy._study.starts import locked_ties, phases_to_run, ties_may_lock
@@ -97,7 +98,11 @@ class Replications:
         return replace(found, warnings=(*found.warnings, *texts(self.doubts())))
 
     def doubts(self) -> list[Notice]:
-        """Warnings that only short runs from other starts can give."""
+        """Warnings that the runs' own sums cannot give."""
+        return hidden_overloads(self.scenario, self.policy, self.runs) + self._locked_ties()
+
+    def _locked_ties(self) -> list[Notice]:
+        """Only short runs from other starts can show them."""
         if self._covers_starts or self._phases is None or shortfall(self.runs):
             return []
         if not ties_may_lock(self.scenario, self.policy):

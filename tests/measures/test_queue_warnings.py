@@ -124,6 +124,26 @@ def test_periodic_updates_that_fill_a_queue_slowly_take_a_longer_run(clock):
 
 
 @pytest.mark.parametrize(
+    ("policy", "sensors", "load"),
+    [
+        ("max-age", [{"count": 4, "period": 3.9999, "phase": 0}], 4 / 3.9999),
+        ("frame", [{"count": 4, "period": 4, "phase": 0, "success": 0.9999}], 1 / 0.9999),
+        ("round-robin", [{"period": 1.9999, "phase": 0}, {"arrival": 0.01}], 2 / 1.9999),
+    ],
+)
+def test_rates_that_must_fill_a_queue_are_named_before_it_fills(policy, sensors, load):
+    (note,) = (n for n in results_of(sensors, policy).warnings if "fills in the long run" in n)
+    assert float(re.search(r"need ([\d.]+) times", note)[1]) == pytest.approx(load)
+    for followed in ({"capacity": 2}, {"buffer": "newest"}):
+        assert "fills" not in str(results_of(sensors, policy, **followed).warnings)
+
+
+def test_packets_that_are_given_up_need_no_more_turns():
+    sensors = [{"count": 4, "period": 4, "phase": 0, "success": 0.9999}]
+    assert "fills" not in str(results_of(sensors, "round-robin", retries=0).warnings)
+
+
+@pytest.mark.parametrize(
     "sensors",
     [
         [{"arrival": 1}],
