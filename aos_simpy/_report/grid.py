@@ -120,4 +120,5 @@ def read_grid(table: pd.DataFrame) -> Grid:
             "joined sweeps a column that tells them apart, before `policy`"
         )
     varied = {str(key).lower() for key in (*recorded, *keys)}
-    return Grid(keys, combine(runs), {k: v for k, v in scenario.items() if k not in varied})
+    fixed = {k: v for k, v in scenario.items() if k not in varied}
+    return Grid(keys, combine(runs, scenario), fixed)

@@ -1,6 +1,7 @@
 """Intervals cover the exact cost of a FIFO queue, though its long backlogs are rare."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from lengths import long_case
 
@@ -81,3 +82,14 @@ def test_a_sensor_that_cannot_be_late_adds_nothing_for_backlogs():
         for weight in (1, 10)
     )
     assert heavy.cost_ci95 == pytest.approx(light.cost_ci95, rel=0.2)
+
+
+def test_a_sweep_keeps_that_allowance_when_it_pools_replications(tmp_path):
+    pytest.importorskip("numba")
+    scenario = {"capacity": 1, "slots": 20_000, "buffer": "fifo", "buffer_size": 200}
+    scenario |= {"penalty": "deadline", "deadline": 25, "bound": False, "sensors": [SLOW]}
+    scenario |= {"policies": ["round-robin"], "replications": 3}
+    aos.sweep(scenario, grid={"seed": list(range(12))}, out=tmp_path, jobs=1)
+    pooled = pd.read_csv(tmp_path / "sweep.csv")
+    exact = shares_of_ages(0.35, 0.5)[26:].sum()
+    assert (abs(pooled["cost"] - exact) < pooled["cost_ci95"]).all()

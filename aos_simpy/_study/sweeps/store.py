@@ -6,6 +6,7 @@ import json
 import math
 import os
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -122,16 +123,22 @@ def swept_keys(runs: pd.DataFrame) -> list[str]:
     return list(runs.columns[: runs.columns.get_loc("policy")])
 
 
-def combine(runs: pd.DataFrame) -> pd.DataFrame:
-    """A sweep's table with a row for each point and policy, pooled as `run` would."""
+def combine(runs: pd.DataFrame, scenario: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """A sweep's table with a row for each point and policy, pooled as `run` would.
+
+    The default `scenario` is the one that the table carries.
+    """
     import pandas as pd
 
+    scenario = scenario or runs.attrs.get("scenario", {})
     labels = [*swept_keys(runs), "policy"]
     groups = runs.groupby(labels, sort=False, dropna=False)
-    return pd.DataFrame([_pooled_row(group, labels) for _, group in groups])
+    return pd.DataFrame([_pooled_row(group, labels, scenario) for _, group in groups])
 
 
-def _pooled_row(replications: pd.DataFrame, labels: list[str]) -> dict[str, Any]:
+def _pooled_row(
+    replications: pd.DataFrame, labels: list[str], scenario: Mapping[str, Any]
+) -> dict[str, Any]:
     good = replications[replications["error"] == ""]
     values = good["weighted_aos"].to_numpy()
     costs = good["cost"].to_numpy()
@@ -142,27 +149,38 @@ def _pooled_row(replications: pd.DataFrame, labels: list[str]) -> dict[str, Any]
     else:
         first = replications.iloc[0]
         mean = cost = math.nan
+    point = {label: first[label] for label in labels}
+    is_skewed = _may_queue_or_drop({**scenario, **{str(k).lower(): v for k, v in point.items()}})
     return {
-        **{label: first[label] for label in labels},
+        **point,
         "replications": len(good),
         "weighted_aos": mean,
-        "ci95": _pooled_ci95(values, first["ci95"]),
+        "ci95": _pooled_ci95(values, good["ci95"].to_numpy(), is_skewed),
         "lower_bound": first["lower_bound"],
         "above_bound": aos_above_bound(mean, first["lower_bound"], first["objective"]),
         "channel_use": good["channel_use"].mean(),
         "engine": first["engine"],
         "error": max(replications["error"]),
         "cost": cost,
-        "cost_ci95": _pooled_ci95(costs, first["cost_ci95"]),
+        "cost_ci95": _pooled_ci95(costs, good["cost_ci95"].to_numpy(), is_skewed),
         "gap": above_bound(cost, first["lower_bound"]),
         "objective": first["objective"],
     }
 
 
-def _pooled_ci95(values: np.ndarray, of_first: float) -> float:
+def _may_queue_or_drop(settings: Mapping[str, Any]) -> bool:
+    return str(settings.get("buffer")).strip().lower() == "fifo" or "retries" in settings
+
+
+def _pooled_ci95(values: np.ndarray, own_ci95: np.ndarray, is_skewed: bool) -> float:
     """Replications that all agree, as they do without chance, share the first one's error."""
-    differ = len(values) > 1 and np.isfinite(values).all() and not are_alike(values)
-    return half_width(values) if differ else of_first
+    if not len(values):
+        return math.nan
+    if not (len(values) > 1 and np.isfinite(values).all() and not are_alike(values)):
+        return float(own_ci95[0])
+    # Their own intervals allow for backlogs and drops that none of them met; their spread does not.
+    least = math.hypot(*own_ci95) / len(values) if is_skewed else 0
+    return max(half_width(values), least)
 
 
 def objective_of(runs: pd.DataFrame) -> str:
