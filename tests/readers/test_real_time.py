@@ -1,5 +1,6 @@
 """With `slot`, a scenario and its files may give lengths of time."""
 
+import re
 import warnings
 
 import networkx as nx
@@ -156,14 +157,19 @@ def test_a_phase_in_degrees_does_not_pass_for_slots(write):
         load_scenario({"capacity": 1, "sensors": [{"file": str(table)}]})
 
 
-def test_a_sweep_of_the_slot_names_the_sensors_whose_pace_it_changes():
-    sensors = [
-        {"name": "timed", "period": "100ms", "phase": 0},
-        {"name": "counted", "period": 10, "phase": 0},
-        {"name": "random", "arrival": 0.1},
-    ]
-    scenario = TEN_MS | {"slots": 100, "sensors": sensors, "policies": ["max-age"]}
-    with pytest.warns(aos.AosWarning) as caught:
+@pytest.mark.parametrize(
+    ("sensor", "named"),
+    [
+        ({"period": "100ms", "phase": "20ms", "deadline": "40ms"}, []),
+        ({"period": 10, "phase": 0}, ["'period'"]),
+        ({"period": "100ms", "phase": 2, "deadline": 3}, ["'phase', 'deadline'"]),
+        ({"arrival": 0.1}, ["'arrival'"]),
+    ],
+)
+def test_a_sweep_of_the_slot_names_what_else_it_changes(sensor, named):
+    scenario = TEN_MS | {"slots": 100, "sensors": [sensor], "policies": ["max-age"]}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         aos.sweep(scenario, grid={"slot": ["10ms", "20ms"]}, engine="simpy", jobs=1)
-    (note,) = (str(each.message) for each in caught if "varies slot" in str(each.message))
-    assert "of 'counted', 'random' go by slots" in note
+    said = " ".join(str(each.message) for each in caught)
+    assert re.findall("what goes by slots: (.*?);", said) == named

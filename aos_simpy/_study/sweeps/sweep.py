@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import json
 import math
@@ -12,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._errors import InputError, located, some
+from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_SWEEP_RUNS
 from aos_simpy._measures.results import above_bound, aos_above_bound
 from aos_simpy._model import checks
@@ -27,6 +26,7 @@ from aos_simpy._study.storage.tables import plain
 from aos_simpy._study.study_notices import better_policy
 from aos_simpy._study.sweeps import tasks
 from aos_simpy._study.sweeps.fingerprint import Description, digest, point_digest, policy_digest
+from aos_simpy._study.sweeps.slot_lengths import tied_to_the_slot
 from aos_simpy._study.sweeps.start_warnings import holding_for
 from aos_simpy._study.sweeps.store import COSTS, SweepStore, sweep_warnings
 from aos_simpy._study.sweeps.tasks import Failure
@@ -93,7 +93,7 @@ def sweep(
     with located(base.label):
         total = _checked_size(base)
     announce([f"{key} is set, but [sweep] varies it" for key in overrides if key in base.sweep])
-    announce([*better_policy(base), *_tied_to_the_slot(base)])
+    announce([*better_policy(base), *tied_to_the_slot(base)])
     with open_workers(jobs, scheduler) as workers, progress_bar(total, "run", progress) as advance:
         store = SweepStore(out)
         job = _Sweep(base, store, advance)
@@ -134,27 +134,6 @@ def _checked_size(base: Scenario) -> int:
         raise InputError(f"no point of [sweep] is valid: {errors[0]}")
     total = math.prod(map(len, base.sweep.values())) * len(base.policies) * base.replications
     return checks.whole(total, "the number of runs in the sweep", high=MAX_SWEEP_RUNS)
-
-
-def _tied_to_the_slot(base: Scenario) -> list[str]:
-    """A warning, if a sweep of `slot` also changes how often things happen in real time."""
-    lengths = next((values for key, values in base.sweep.items() if key.lower() == "slot"), [])
-    points = []
-    for length in lengths:
-        with contextlib.suppress(InputError):  # which that point's runs report
-            points.append(base.changed({"slot": length}).sensors)
-    names = [
-        first.name
-        for first, *others in zip(*points, strict=True)
-        if others and (len(first.chain.states) > 1 or first.period == others[0].period)
-    ]
-    if not names:
-        return []
-    return [
-        f"[sweep] varies slot, but the updates or states of {some(names)} go by slots, so a "
-        "shorter slot also brings more of them in a second; only a period that is written as a "
-        "length of time stays the same"
-    ]
 
 
 def _points(base: Scenario) -> Iterator[dict[str, Any]]:
