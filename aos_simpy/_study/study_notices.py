@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+
 from aos_simpy._errors import some
 from aos_simpy._model import routing
 from aos_simpy._model.sensor import is_periodic
@@ -10,6 +13,8 @@ from aos_simpy._policies.needs import REPLIES
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.aims import objective_remark
 from aos_simpy._study.bounds import Bound
+
+_NEXT_TO_NOTHING = 0.01  # of the highest weight in a queue
 
 
 def study_notices(scenario: Scenario, bound: Bound) -> list[Notice]:
@@ -39,14 +44,22 @@ def _held_up_by_weightless(scenario: Scenario) -> list[Notice]:
     sensors = topology.sensors
     hops = routing.find_hops(topology, routing.find_uplinks(topology))
     radios = [(sensors[hop.origin], hop.link.sender) for hop in hops if not hop.link.wired]
-    weighty = {node for sensor, node in radios if sensor.mean_weight}
-    blocked = [(s.name, node) for s, node in radios if not s.mean_weight and node in weighty]
+    heaviest: dict[Hashable, float] = defaultdict(float)
+    for sensor, node in radios:
+        heaviest[node] = max(heaviest[node], sensor.mean_weight)
+    sharing = Counter(node for _, node in radios)
+    blocked = [
+        (sensor.name, node)
+        for sensor, node in radios
+        if sharing[node] > 1 and min(sensor.weights) < _NEXT_TO_NOTHING * heaviest[node]
+    ]
     if not blocked:
         return []
     names, nodes = (some(dict.fromkeys(part)) for part in zip(*blocked, strict=True))
     text = (
-        f"a policy that goes by weights may never send a packet of {names}, with weight 0, which "
-        f"then holds up the whole queue at {nodes}; round-robin-pending and max-age do send it"
+        f"a policy that goes by weights may be very slow to send a packet of {names}, with little "
+        f"or no weight, which then holds up the whole queue at {nodes}; round-robin-pending and "
+        "max-age are not"
     )
     return [Notice(NoticeKind.PLAN, text)]
 

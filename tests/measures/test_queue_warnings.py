@@ -87,19 +87,22 @@ def test_a_relay_is_named_and_not_the_sensors_that_feed_it():
     assert "also" not in overload(results)
 
 
-def test_a_packet_with_no_weight_is_named_where_it_can_hold_up_a_relay():
+@pytest.mark.parametrize("weight", [0, 1e-4])
+def test_a_packet_with_no_weight_is_named_where_it_can_hold_up_a_relay(weight):
     sensors = [
-        {"name": "idle", "arrival": 0.05, "weights": 0},
+        {"name": "idle", "arrival": 0.05, "weights": weight},
         {"name": "hub", "arrival": 0.1, "weights": 10},
         {"name": "busy", "arrival": 1, "weights": 0.1},
     ]
     topology = {"sink": "gw", "edges": [["idle", "hub"], ["hub", "gw"], ["busy", "gw"]]}
     scenario = {"slots": 2000, "buffer": "fifo", "sensors": sensors, "topology": topology}
     held_up = aos.run(scenario, policies=["lp-index"])
-    assert re.search("packet of 'idle', with weight 0, .* queue at 'hub'", str(held_up.warnings))
+    assert re.search(
+        "packet of 'idle', with little or no weight, .* queue at 'hub'", str(held_up.warnings)
+    )
     assert held_up.results["lp-index"].cost > 1000
     followed = aos.run(scenario, policies=["round-robin-pending", "max-age"])
-    assert "weight 0" not in str(followed.warnings)
+    assert "no weight" not in str(followed.warnings)
     assert followed.summary["cost"].max() < 100
 
 
