@@ -73,6 +73,13 @@ def test_units_in_a_row_of_their_own_count(write):
     assert {link.delay for link in load_scenario(TEN_MS | network).topology.links} == {3}
 
 
+@pytest.mark.filterwarnings("ignore:.*skipped 1 line")
+def test_a_rate_in_such_a_row_does_not_pass_for_a_chance_in_a_slot(write):
+    table = write("name,arrival\n-,[Hz]\na,0.5\n", "sensors.csv")
+    with pytest.raises(aos.InputError, match="arrival goes by slots"):
+        load_scenario(TEN_MS | {"sensors": [{"file": str(table)}]})
+
+
 @pytest.mark.parametrize("name", ["deadline (10 ms)", "deadline (x10ms)", "period (1/s)"])
 def test_a_unit_that_only_contains_one_of_time_is_refused(write, name):
     table = write(f"name,arrival,{name}\na,1,5\n", "sensors.csv")

@@ -8,7 +8,7 @@ from dataclasses import replace
 from unicodedata import normalize
 
 from aos_simpy._errors import InputError
-from aos_simpy._model.sensor_fields import DURATION_KEYS
+from aos_simpy._model.sensor_fields import SLOT_KEYS
 from aos_simpy._readers.text.columns import Column, key
 from aos_simpy._readers.text.durations import is_duration, unit_in_name
 from aos_simpy._readers.text.numbers import parse_number
@@ -25,7 +25,7 @@ def spellings(meaning: str) -> tuple[str, ...]:
 
 def with_units_in_names(table: Table, chosen: Mapping[str, Column]) -> Table:
     """Where a row of units has "[ms]" below "period", call that column "period [ms]"."""
-    meanings = (*DURATION_KEYS, "delay")
+    meanings = (*SLOT_KEYS, "delay")
     timed = {*meanings, *(key(chosen[meaning]) for meaning in meanings if meaning in chosen)}
     names = list(table.names)
     for at, (name, unit) in enumerate(zip(table.names, table.units, strict=False)):
