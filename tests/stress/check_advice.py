@@ -66,6 +66,8 @@ def check_warnings(path, results, reference, tally):
             again = aos.run(path, overrides, progress=False)
             followed = again.results[again.best]
             tally["warnings followed"] += 1
+            if "if a queue then overflows" in note and followed.queues["overflowed"].any():
+                continue
             if any(gone in other for other in followed.warnings):
                 raise Fault("advice", f"with {overrides} it still warns: {followed.warnings}")
             check_cost(followed, reference, tally)

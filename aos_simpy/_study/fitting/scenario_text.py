@@ -17,7 +17,9 @@ _WANTED_UPDATES = 2000
 _FEWEST_SLOTS, _MOST_SLOTS = 20_000, 200_000
 _WANTED_PERIODS = 20  # of the longest
 _COMMENT_WIDTH = 98
-_NO_PHASE = "# No phase: jitter, drift or a restart puts updates in other slots, where a frame misses them."
+_NO_PHASE = (
+    "# No phase: jitter, drift or a restart puts updates in other slots, where a frame misses them."
+)
 
 
 def scenario_text(
