@@ -37,19 +37,29 @@ def overflowed_nodes(runs: Sequence[RunSums]) -> set[Hashable]:
     return {node for node, share in zip(queues.nodes, queues.overflow, strict=True) if share}
 
 
+def filled_nodes(runs: Sequence[RunSums]) -> set[Hashable]:
+    """Those whose queue has overflowed, or is plainly on its way to."""
+    queues = queues_of(runs)
+    rows = _overloaded_rows(queues, runs[0].buffers.size)
+    return overflowed_nodes(runs) | {queues.nodes[row] for row in rows}
+
+
+def _overloaded_rows(queues: QueueSums, size: int) -> np.ndarray:
+    is_mostly_full = queues.per_slot(queues.values[:, tally.LENGTH]) > size / 2
+    is_over = (queues.load > _CLEARLY_OVER) | ((queues.load > 1) & is_mostly_full)
+    return np.flatnonzero(is_over & (_is_filling(queues) | (queues.overflow > 0)))
+
+
 def overloads(runs: Sequence[RunSums]) -> list[Notice]:
     """One warning for them all, which describes the one with the most packets too many."""
     queues = queues_of(runs)
     overflowed = queues.values[:, tally.OVERFLOWED]
-    is_filling = _is_filling(queues)
-    is_mostly_full = queues.per_slot(queues.values[:, tally.LENGTH]) > runs[0].buffers.size / 2
-    is_over = (queues.load > _CLEARLY_OVER) | ((queues.load > 1) & is_mostly_full)
-    rows = np.flatnonzero(is_over & (is_filling | (overflowed > 0)))
+    rows = _overloaded_rows(queues, runs[0].buffers.size)
     if not len(rows):
         return []
     worst, *others = rows[np.argsort(-(overflowed + queues.growth)[rows], kind="stable")].tolist()
     facts = _stated(queues.load[worst])
-    if is_filling[worst]:
+    if _is_filling(queues)[worst]:
         facts += ", and it is still filling, so the cost grows with the length of the run"
     else:
         facts += f", and {percent(queues.overflow[worst])} of its packets found it full"

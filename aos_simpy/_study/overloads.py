@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 
 from aos_simpy._errors import some
-from aos_simpy._measures.queue_doubts import NEWEST_INSTEAD, overflowed_nodes, overloads
+from aos_simpy._measures.queue_doubts import NEWEST_INSTEAD, filled_nodes
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import routing
 from aos_simpy._model.routing import Hop
@@ -24,7 +24,7 @@ _Share = tuple[list[Hashable], float]  # some nodes, and the turns in a slot tha
 def hidden_overloads(scenario: Scenario, policy: Policy, runs: Sequence[RunSums]) -> list[Notice]:
     """A warning for those that the `runs` have yet to show."""
     has_known_rates = scenario.is_steady and scenario.validity.holds(Claim.SHARP_COST)
-    if not (scenario.buffers.is_fifo and has_known_rates) or overloads(runs):
+    if not (scenario.buffers.is_fifo and has_known_rates):
         return []
     topology = scenario.as_topology
     if policy.is_frame:
@@ -36,18 +36,24 @@ def hidden_overloads(scenario: Scenario, policy: Policy, runs: Sequence[RunSums]
         uplinks = routing.find_uplinks(topology)
         hops = routing.find_hops(topology, uplinks)
         shares = list(_shares(scenario, policy, uplinks, hops))
-    needed = _least_attempts(scenario, hops)
-    has_overflowed = overflowed_nodes(runs)
+    shown = filled_nodes(runs)
+    needed = _least_attempts(scenario, hops, shown)
+    loads: dict[Hashable, float] = {}
     for nodes, turns in shares:
-        attempts = sum(needed[node] for node in nodes)
-        if attempts > turns * (1 + _ROUNDING) and has_overflowed.isdisjoint(nodes):
-            text = (
-                f"the packets at {some(nodes)} need {attempts / turns:.7g} times the turns that "
-                "there are, so a queue fills in the long run, though none has in this run, and "
-                f"the cost then rises; give them more turns or fewer updates, {NEWEST_INSTEAD}"
-            )
-            return [Notice(NoticeKind.OVERLOAD, text)]
-    return []
+        load = sum(needed[node] for node in nodes) / turns
+        if load > 1 + _ROUNDING and shown.isdisjoint(nodes):
+            loads |= {node: max(load, loads.get(node, 0)) for node in nodes if needed[node]}
+    if not loads:
+        return []
+    remedy = "give them more turns or fewer updates"
+    if any(needed[node] > 1 + _ROUNDING for node in loads):
+        remedy = "even a turn in every slot is too few, so give them fewer updates"
+    text = (
+        f"the packets at {some(loads)} need {max(loads.values()):.7g} times the turns that there "
+        "are, so a queue fills in the long run, though none of these has in this run, and ages "
+        f"then rise; {remedy}, {NEWEST_INSTEAD}"
+    )
+    return [Notice(NoticeKind.OVERLOAD, text)]
 
 
 def _shares(
@@ -55,8 +61,9 @@ def _shares(
 ) -> Iterator[_Share]:
     """Each receiver's capacity, each radio's one turn, and a sender's part of a fixed round."""
     topology = scenario.as_topology
-    for cell, heard in routing.find_receivers(topology, hops, scenario.capacity).values():
-        yield list(dict.fromkeys(hop.link.sender for hop in heard)), cell.capacity
+    for name, (cell, heard) in routing.find_receivers(topology, hops, scenario.capacity).items():
+        senders = list(dict.fromkeys(hop.link.sender for hop in heard))
+        yield [*senders, name] if topology.radios.half_duplex else senders, cell.capacity
     for node in dict.fromkeys(hop.link.sender for hop in hops):
         yield [node], 1
     own: dict[Hashable, float] = defaultdict(float)
@@ -66,8 +73,10 @@ def _shares(
         yield [node], share
 
 
-def _least_attempts(scenario: Scenario, hops: list[Hop]) -> dict[Hashable, float]:
-    """By node, in a slot, if no queue overflows and each link is always at its best."""
+def _least_attempts(
+    scenario: Scenario, hops: list[Hop], filled: set[Hashable]
+) -> dict[Hashable, float]:
+    """By node, in a slot, if each link is always at its best and the `filled` pass nothing on."""
     sensors = scenario.as_topology.sensors
     retries = scenario.buffers.retries
     packets = [mean_update_rate(sensor) for sensor in sensors]
@@ -77,5 +86,5 @@ def _least_attempts(scenario: Scenario, hops: list[Hop]) -> dict[Hashable, float
         passing = [1 if retries is None else 1 - (1 - p) ** (1 + retries) for p in success]
         if not hop.link.wired:
             needed[hop.link.sender] += packets[hop.origin] * max(passing) / max(success)
-        packets[hop.origin] *= min(passing)
+        packets[hop.origin] *= 0 if hop.link.sender in filled else min(passing)
     return needed

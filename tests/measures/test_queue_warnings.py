@@ -141,6 +141,35 @@ def test_rates_that_must_fill_a_queue_are_named_before_it_fills(policy, sensors,
         assert "fills" not in str(results_of(sensors, policy, **followed).warnings)
 
 
+def slow_filling(results):
+    return next((note for note in results.warnings if "fills in the long run" in note), "")
+
+
+def test_a_half_duplex_relay_needs_turns_both_to_hear_and_to_send():
+    sensors = [{"name": "a", "period": 1.9999, "phase": 0}]
+    line = {"sink": "gw", "edges": [["a", "relay"], ["relay", "gw"]]}
+    assert "'relay'" in slow_filling(results_of(sensors, topology=line | {"half_duplex": True}))
+    assert not slow_filling(results_of(sensors, topology=line))
+
+
+def test_a_relay_never_gets_what_overflows_before_it():
+    sensors = [{"name": "a", "arrival": 0.51}, {"name": "b", "arrival": 0.5}]
+    fork = {"sink": "gw", "edges": [["a", "relay"], ["b", "relay"], ["relay", "gw"]]}
+    results = results_of(sensors, "round-robin-pending", topology=fork)
+    assert results.queues.loc["relay", "peak"] == 1 and not slow_filling(results)
+
+
+def test_a_plain_overload_does_not_hide_a_slow_one():
+    sensors = [{"name": "slow", "period": 1.9999, "phase": 0}, {"name": "busy", "arrival": 0.9}]
+    results = results_of(sensors, "round-robin")
+    assert "'busy'" in overload(results) and "at 'slow' need" in slow_filling(results)
+
+
+def test_a_slow_overload_of_a_sensor_with_every_turn_asks_for_no_more():
+    note = slow_filling(results_of([{"arrival": 1, "success": 0.9999}]))
+    assert "even a turn in every slot is too few" in note
+
+
 def test_packets_that_are_given_up_need_no_more_turns():
     sensors = [{"count": 4, "period": 4, "phase": 0, "success": 0.9999}]
     assert "fills" not in str(results_of(sensors, "round-robin", retries=0).warnings)
