@@ -27,6 +27,7 @@ from aos_simpy._study.bounds import (
 from aos_simpy._study.capacity_plan import CapacityPlan
 from aos_simpy._study.compare import with_choices
 from aos_simpy._study.comparison import merged_warnings
+from aos_simpy._study.overloads import hidden_overloads
 from aos_simpy._study.precision import sharpen
 from aos_simpy._study.replications import Replications
 from aos_simpy._study.runs import prepare
@@ -112,7 +113,8 @@ class _Search:
         centre = capacity or most
         shown = range(max(centre - _AROUND, lowest), min(centre + _AROUND, most) + 1)
         results = {n: self._runs(n).results(self._bound(n).value) for n in shown}
-        results[centre] = with_checked_bottleneck(results[centre], self._runs(centre))
+        found = self._runs(centre)
+        results[centre] = with_checked_bottleneck(results[centre], found)
         bottleneck = results[centre].bottleneck
         floor = at_most.value
         # The bound is the floor itself for a cell. A network, a queue or a frame may stay above it.
@@ -134,6 +136,7 @@ class _Search:
             objective=results[centre].objective,
             _is_network=self._study.topology is not None,
             _has_loose_bound=not is_tight,
+            _fills_later=bool(hidden_overloads(found.scenario, self._policy, found.runs)),
             _station_to_try=self._station_to_try(bottleneck) if capacity is None else None,
             _why_no_bound=at_most.remark if at_most.value is None else "",
         )

@@ -56,6 +56,7 @@ class CapacityPlan:
     objective: str = DEFAULT_OBJECTIVE
     _is_network: bool = False
     _has_loose_bound: bool = False
+    _fills_later: bool = False  # at `capacity`, and too slowly for its run to show
     _station_to_try: Hashable = None  # one at which a rerun met the target
     _why_no_bound: str = ""
 
@@ -73,7 +74,10 @@ class CapacityPlan:
         if self.capacity is not None:
             where = "" if self.station is None else f" at {self.station!r}"
             met = f"{self.policy} meets {goal} at capacity {self.capacity}{where}"
-            return f"{met}{self._limit()}.{fixed}"
+            doubt = ""
+            if self._fills_later:
+                doubt = " But a queue then fills in the long run, so it may well take more."
+            return f"{met}{self._limit()}.{doubt}{fixed}"
         has_bound = self.curve["lower_bound"].notna().all()
         if has_bound and self.least_possible is None and not self._is_network:
             floor = f"the floor is {self.floor:.5g}"

@@ -233,3 +233,12 @@ def test_a_replay_says_when_a_bursts_packets_never_reach_the_queue(write):
     with pytest.warns(aos.AosWarning, match="40 of the 50 events never join a queue"):
         results_of(scenario)
     assert results_of(scenario, slot="100ms").queues.loc["a", "packets"] == 50
+
+
+@pytest.mark.parametrize(("period", "is_in_doubt"), [(1.9999, True), (2, False)])
+def test_a_plan_doubts_a_capacity_at_which_a_queue_has_yet_to_fill(period, is_in_doubt):
+    scenario = {"capacity": 1, "slots": 2000, "buffer": "fifo", "warmup": 10}
+    scenario["sensors"] = [{"count": 2, "period": period, "phase": 0}]
+    found = aos.plan(scenario, target=20, policy="round-robin")
+    assert found.capacity == 1
+    assert ("it may well take more" in found.finding) == is_in_doubt
