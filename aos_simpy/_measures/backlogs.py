@@ -14,6 +14,7 @@ from aos_simpy._measures.queue_doubts import route_memories
 from aos_simpy._measures.sums import RunSums
 
 _UNSEEN_SPELLS = 3  # that pass the run's peak; with 95% confidence, fewer are expected
+_FEW_VISITS = 4  # to a peak that is only the highest so far
 _HEAVIER = 2  # times the tail that the run has shown
 _STEPS = np.arange(1, 9)  # past the peak, of which each is reached 1 / e as often as the last
 _CHANCES = np.exp(-_STEPS) / np.exp(-_STEPS).sum()
@@ -54,4 +55,7 @@ def _error(runs: Sequence[RunSums], of_objective: bool) -> float:
             rise[row] = 0 if penalty.form == "exponential" else _CHANCES @ costs[1:] - costs[0]
     weights = np.array([sensor.mean_weight for sensor in first.sensors])
     cost_of_a_spell = weights * rise * np.maximum(memory, step) / all_slots
-    return _UNSEEN_SPELLS * float(np.hypot.reduce(cost_of_a_spell, initial=0))
+    # A peak that is reached again and again is a limit, such as the length of a round.
+    visits = np.sum([sums.ages.slots_at(peak) for sums in runs], axis=0)
+    spells = _UNSEEN_SPELLS * (_FEW_VISITS / np.maximum(visits, _FEW_VISITS)) ** 2
+    return float(np.hypot.reduce(spells * cost_of_a_spell, initial=0))

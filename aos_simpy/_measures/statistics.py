@@ -140,6 +140,13 @@ class AgeCounts:
         np.maximum.at(peaks, runs.sensor, runs.first + runs.length - 1)
         return peaks
 
+    def slots_at(self, ages: np.ndarray) -> np.ndarray:
+        """How many each sensor spent at its one of these `ages`."""
+        runs = self.runs()
+        place = ages[runs.sensor] - runs.first
+        is_within = (place >= 0) & (place < runs.length)
+        return np.bincount(runs.sensor, runs.times * is_within, minlength=len(ages))
+
     def runs(self) -> AgeRuns:
         """The counts, sorted by sensor and age."""
         self._merge()

@@ -93,3 +93,13 @@ def test_a_sweep_keeps_that_allowance_when_it_pools_replications(tmp_path):
     pooled = pd.read_csv(tmp_path / "sweep.csv")
     exact = shares_of_ages(0.35, 0.5)[26:].sum()
     assert (abs(pooled["cost"] - exact) < pooled["cost_ci95"]).all()
+
+
+def test_a_wait_that_a_round_limits_is_not_taken_to_have_a_tail():
+    pytest.importorskip("numba")
+    # Each is heard within 21 slots, and so is never late.
+    meters = {"count": 20, "period": 100, "phase": 0, "deadline": 25, "weights": 100}
+    door = {"name": "door", "arrival": 0.01, "deadline": 3}
+    settings = {"capacity": 1, "slots": 100_000}
+    results = beside(meters, door, **settings)
+    assert results.cost_ci95 < results.cost / 5
