@@ -74,9 +74,10 @@ def test_units_in_a_row_of_their_own_count(write):
 
 
 @pytest.mark.filterwarnings("ignore:.*skipped 1 line")
-def test_a_rate_in_such_a_row_does_not_pass_for_a_chance_in_a_slot(write):
-    table = write("name,arrival\n-,[Hz]\na,0.5\n", "sensors.csv")
-    with pytest.raises(aos.InputError, match="arrival goes by slots"):
+@pytest.mark.parametrize("unit", ["Hz", "kHz", "/s", "pkt/s", "%"])
+def test_a_rate_in_such_a_row_does_not_pass_for_a_chance_in_a_slot(write, unit):
+    table = write(f"name,arrival\n-,[{unit}]\na,0.5\n", "sensors.csv")
+    with pytest.raises(aos.InputError, match=f"arrival .{unit}"):
         load_scenario(TEN_MS | {"sensors": [{"file": str(table)}]})
 
 

@@ -32,8 +32,8 @@ _BLOCK = 1 << 18  # cells
 _HEADER_CELLS = 200  # of a row, that are searched for known names
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
 _TIME_UNIT = re.compile(
-    r"[(\[]\s*(?:per |1?/|in |x?[0-9.]+)?\s*"
-    r"(?:[mμun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|hz)\s*[)\]]",
+    r"[(\[]\s*(?:per |\w*/|in |x?[0-9.]+)?\s*"
+    r"(?:[mμun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|[km]?hz)\s*[)\]]",
     re.IGNORECASE,
 )
 

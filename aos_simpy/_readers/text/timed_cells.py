@@ -29,7 +29,7 @@ def with_units_in_names(table: Table, chosen: Mapping[str, Column]) -> Table:
     timed = {*meanings, *(key(chosen[meaning]) for meaning in meanings if meaning in chosen)}
     names = list(table.names)
     for at, (name, unit) in enumerate(zip(table.names, table.units, strict=False)):
-        is_new_unit = re.match(r"[(\[]\s*\w", unit) and unit not in name
+        is_new_unit = re.match(r"[(\[]\s*[\w/%]", unit) and unit not in name
         if is_new_unit and timed & {key(name), str(at + 1)}:
             names[at] = f"{name} {unit}"
     return replace(table, names=names)
