@@ -58,8 +58,7 @@ def _held_up_by_weightless(scenario: Scenario) -> list[Notice]:
     names, nodes = (some(dict.fromkeys(part)) for part in zip(*blocked, strict=True))
     text = (
         f"a policy that goes by weights may be very slow to send a packet of {names}, with little "
-        f"or no weight, which then holds up the whole queue at {nodes}; round-robin-pending and "
-        "max-age are not"
+        f"or no weight, which then holds up the whole queue at {nodes}; try round-robin-pending"
     )
     return [Notice(NoticeKind.PLAN, text)]
 

@@ -40,3 +40,5 @@ def _same_in_slots(one: Scenario, other: Scenario) -> Iterator[str]:
     for link, same in zip(one.as_topology.links, other.as_topology.links, strict=True):
         if link.delay and link.delay == same.delay:
             yield "delay"
+    if one.as_topology.outages:
+        yield "outages"

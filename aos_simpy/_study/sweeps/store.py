@@ -124,7 +124,7 @@ def swept_keys(runs: pd.DataFrame) -> list[str]:
 
 
 def combine(runs: pd.DataFrame, scenario: Mapping[str, Any] | None = None) -> pd.DataFrame:
-    """A sweep's table with a row for each point and policy, pooled as `run` would.
+    """A sweep's table with a row for each point and policy, whose replications are pooled.
 
     The default `scenario` is the one that the table carries.
     """
