@@ -24,8 +24,7 @@ def plain_mean(runs: Sequence[RunSums]) -> Estimate:
     """Of weighted AoS."""
     found = _pooled(runs, [_plain_aos(sums) for sums in _with_repeats(runs)])
     if not runs[0].draws:
-        found = found._replace(unseen=aos_error_from_backlogs(runs))
-        return found if runs[0].objective else found.no_sharper_than(error_from_drops(runs))
+        return _allowing_for_buffers(found, runs)
     # The mean stays that of the tables, and its interval shows how far other phases may lie.
     return aos_over_phases(runs)._replace(
         mean=found.mean, covered=1 + len(runs[0].draws) / len(runs)
@@ -50,7 +49,12 @@ def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:
     found = _pooled(runs, [_over_phases(sums, _plain_aos) for sums in _with_repeats(runs)])
     drawn = [draw.weighted_aos for draw in runs[0].draws]
     found = _with_draws(runs, found, drawn, runs[0].by_sensor["weighted_aos"])
-    return found._replace(unseen=aos_error_from_backlogs(runs))
+    return _allowing_for_buffers(found, runs)
+
+
+def _allowing_for_buffers(aos: Estimate, runs: Sequence[RunSums]) -> Estimate:
+    aos = aos._replace(unseen=aos_error_from_backlogs(runs))
+    return aos if runs[0].objective else aos.no_sharper_than(error_from_drops(runs))
 
 
 def _with_draws(

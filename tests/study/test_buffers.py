@@ -242,3 +242,13 @@ def test_a_plan_doubts_a_capacity_at_which_a_queue_has_yet_to_fill(period, is_in
     found = aos.plan(scenario, target=20, policy="round-robin")
     assert found.capacity == 1
     assert ("it may well take more" in found.finding) == is_in_doubt
+
+
+def test_no_station_is_blamed_while_unseen_drops_may_cost_far_more():
+    # One update of `rare` in 120 is dropped, and then costs about 500 squared.
+    sensors = [{"name": name, "arrival": 0.6} for name in "ab"]
+    sensors.append({"name": "rare", "arrival": 0.002, "success": 0.7, "weights": 5})
+    star = {"sink": "gw", "edges": [[sensor["name"], "gw"] for sensor in sensors]}
+    scenario = {"slots": 2000, "sensors": sensors, "topology": star}
+    assert results_of(scenario).bottleneck == "station gw"
+    assert results_of(scenario, retries=3).bottleneck is None
