@@ -68,10 +68,12 @@ def _other_states(case, rng, rows):
     """Private chains' states, changed in the slots in which their sensor has nothing to tell."""
     sensors = {sensor["name"]: sensor for sensor in case.scenario["sensors"]}
     asks_by_state = case.policy == "near-stationary"
+    # A relay's own packet can go on a grant for another flow, and its state then decides its luck.
+    borrows_grants = case.scenario.get("buffer") == "fifo" and bool(case.topology)
     states = {}
     for (slot, name), row in rows.items():
         chain = case.scenario.get("chains", {}).get(sensors[name].get("chain"))
-        is_silent = not row["granted"] and not (asks_by_state and row["wait"])
+        is_silent = not row["granted"] and not ((asks_by_state or borrows_grants) and row["wait"])
         states[slot, name] = row["state"]
         if chain and not chain.get("shared") and is_silent:
             states[slot, name] = rng.randrange(len(chain["transitions"]))
