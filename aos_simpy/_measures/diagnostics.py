@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._errors import some
-from aos_simpy._measures.queue_doubts import overflowed_nodes, overloads, queue_memory
+from aos_simpy._measures.queue_doubts import overloads, queue_memory, queues_of
 from aos_simpy._measures.rare_drops import rare_drops
 from aos_simpy._measures.rare_events import Cause, rare_events
 from aos_simpy._measures.slow_periods import slow_periods
@@ -78,8 +78,8 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
         f"the run is too short for its {named.what}, so its interval may be too narrow; "
         f"it takes about {advised:,.0f} slots"
     )
-    if runs[0].buffers.is_fifo and not overflowed_nodes(runs):
-        text += ", or more if a queue then overflows"
+    if not queues_of(runs).overflow.all():
+        text += ", or more if a queue then comes nearer to overflowing"
     return Shortfall(Notice(NoticeKind.TOO_SHORT, text), enough)
 
 

@@ -50,7 +50,8 @@ def rare_drops(runs: Sequence[RunSums]) -> Iterator[Cause]:
         return
     first = runs[0]
     if drops.cost > _WORTH_A_WARNING * first.objective_costs.mean:
-        name = first.sensors[int(np.argmax(drops.expected * drops.effect))].name
+        # Those with the largest effects decide how many it takes, as in `as_equal_events`.
+        name = first.sensors[int(np.argmax(drops.expected**0.25 * drops.effect))].name
         slots = first.costs.count * _ENOUGH_DROPS / drops.events
         yield Cause(f"rare drops, as of {name!r}", slots)
 

@@ -66,11 +66,18 @@ def check_warnings(path, results, reference, tally):
             again = aos.run(path, overrides, progress=False)
             followed = again.results[again.best]
             tally["warnings followed"] += 1
-            if "if a queue then overflows" in note and followed.queues["overflowed"].any():
+            if "nearer to overflowing" in note and _shows_new_drops(results, followed):
                 continue
             if any(gone in other for other in followed.warnings):
                 raise Fault("advice", f"with {overrides} it still warns: {followed.warnings}")
             check_cost(followed, reference, tally)
+
+
+def _shows_new_drops(before, after):
+    """Whether the longer run warns of drops at a queue that never overflowed in the shorter."""
+    old, new = before.queues, after.queues
+    is_nearer = (new["peak"] > old["peak"]) | (new["overflowed"] > 0)
+    return "rare drops" in str(after.warnings) and (is_nearer & (old["overflowed"] == 0)).any()
 
 
 def check_overload(path, results, tally):
