@@ -32,16 +32,11 @@ def senders_of(sums: RunSums) -> list[list[Hashable]]:
     return [[sensor.name] for sensor in sums.sensors]
 
 
-def overflowed_nodes(runs: Sequence[RunSums]) -> set[Hashable]:
-    queues = queues_of(runs)
-    return {node for node, share in zip(queues.nodes, queues.overflow, strict=True) if share}
-
-
 def filled_nodes(runs: Sequence[RunSums]) -> set[Hashable]:
     """Those whose queue has overflowed, or is plainly on its way to."""
     queues = queues_of(runs)
-    rows = _overloaded_rows(queues, runs[0].buffers.size)
-    return overflowed_nodes(runs) | {queues.nodes[row] for row in rows}
+    rows = [*np.flatnonzero(queues.overflow), *_overloaded_rows(queues, runs[0].buffers.size)]
+    return {queues.nodes[row] for row in rows}
 
 
 def _overloaded_rows(queues: QueueSums, size: int) -> np.ndarray:
