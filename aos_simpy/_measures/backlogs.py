@@ -36,7 +36,7 @@ def _error(runs: Sequence[RunSums], of_objective: bool) -> float:
         return 0
     all_slots = first.costs.count * len(runs)
     slots = np.maximum(first.by_sensor["slots"], 1)
-    mean = first.ages.totals(len(slots)) / slots
+    mean = first.mean_ages
     peak = np.max([sums.peak_ages for sums in runs], axis=0)
     memory = route_memories(runs)
     # Ages thin out about exponentially, from the mean to a peak that one spell of all reaches.

@@ -137,7 +137,7 @@ def typical_age(runs: Sequence[RunSums]) -> float:
     first = runs[0]
     cost = first.objective_by_sensor
     slots = np.maximum(first.by_sensor["slots"], 1)
-    mean_age = first.ages.totals(len(cost)) / slots
+    mean_age = first.mean_ages
     if first.objective:
         if counts_aoi(first.sensors):
             mean_age = first.by_sensor["mean_aoi"] / slots

@@ -74,7 +74,7 @@ def _drops(runs: Sequence[RunSums]) -> _Drops | None:
     chance = np.minimum(chance + _expiry_chances(first), 1)
     slots = np.maximum(first.by_sensor["slots"], 1)
     rates = first.by_sensor["generated"] / slots
-    ages = first.ages.totals(len(slots)) / slots
+    ages = first.mean_ages
     effect = np.zeros(len(slots))
     mean_square_gap = cache(_mean_square_gap)
     for row, sensor in enumerate(first.sensors):

@@ -86,6 +86,11 @@ class RunSums:
         return self.has_losses or any(map(is_random, self.sensors))
 
     @property
+    def mean_ages(self) -> np.ndarray:
+        """Each sensor's mean AoS, over the slots in which it was present."""
+        return self.ages.totals(len(self.sensors)) / np.maximum(self.by_sensor["slots"], 1)
+
+    @property
     def peak_ages(self) -> np.ndarray:
         return self.ages.peaks(len(self.sensors))
 
