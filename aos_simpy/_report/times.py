@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 from aos_simpy._measures.rounding import number, with_interval
 from aos_simpy._model.penalty import LINEAR_OBJECTIVES, MIXED_OBJECTIVES
 from aos_simpy._readers.scenarios.real_time import slot_of
-from aos_simpy._readers.text.durations import SECOND, UNITS
-
-_WORDS = ("ns", "us", "ms", "s", "min", "h", "d")
+from aos_simpy._readers.text.durations import SECOND, UNITS, WRITTEN_UNITS
 
 
 class CostUnit(NamedTuple):
@@ -56,8 +54,10 @@ class SlotLength:
         """The largest that fits, and how many of it make a slot."""
         length = max(1, slots) * self.nanoseconds
         # Minutes and more only for slots that are made of them, so that round figures stay round.
-        usable = [w for w in _WORDS if UNITS[w] <= SECOND or self.nanoseconds % UNITS[w] == 0]
-        word = [w for w in usable if UNITS[w] <= length][-1]
+        usable = (
+            w for w in WRITTEN_UNITS if UNITS[w] <= SECOND or self.nanoseconds % UNITS[w] == 0
+        )
+        word = next(w for w in usable if UNITS[w] <= length)
         return word, self.nanoseconds / UNITS[word]
 
 

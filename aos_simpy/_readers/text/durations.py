@@ -34,7 +34,7 @@ def _spellings(words: str) -> Iterator[str]:
 
 
 UNITS = {word: length for length, words in _UNITS.items() for word in _spellings(words)}
-_WRITTEN_UNITS = ("d", "h", "min", "s", "ms", "us", "ns")
+WRITTEN_UNITS = ("d", "h", "min", "s", "ms", "us", "ns")
 
 _DURATION = re.compile(r"([0-9.,]+(?:e[+-]?[0-9]+)?)\s*(\D*)")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")  # two letters, so that "mS" stays whole
@@ -96,7 +96,7 @@ def roundest_duration(length: float, error: float = 0) -> tuple[int, str]:
     """The nanoseconds and text of the fewest digits within three standard errors of `length`."""
     allowed = max(3 * error, 0.5)
     for digits in range(1, 13):
-        for unit in _WRITTEN_UNITS:
+        for unit in WRITTEN_UNITS:
             number = float(f"{length / UNITS[unit]:.{digits}g}")
             # Nobody writes 1.7min for 100s.
             is_usual = number.is_integer() or UNITS[unit] <= SECOND
