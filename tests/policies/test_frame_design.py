@@ -119,15 +119,21 @@ def test_the_exact_cost_is_that_of_following_every_chance(name, age, penalty):
     assert exact_cost(cell, UNEVEN[:, None]) == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize(("age", "penalty"), [("aos", "linear"), ("aoi", "square")])
-def test_sensors_cost_together_what_they_cost_alone(age, penalty):
-    sensors = list(SENSORS.values())
-    granted = np.stack([np.roll(UNEVEN, shift) for shift in range(len(sensors))], axis=1)
+def costs_together_and_alone(sensors, turns, age, penalty):
+    """Each sensor gets these `turns`, a slot later than the one before."""
+    granted = np.stack([np.roll(turns, shift) for shift in range(len(sensors))], axis=1)
     alone = [
         exact_cost(cell_of(scenario_of([sensor], age, penalty)), granted[:, [n]])
         for n, sensor in enumerate(sensors)
     ]
     together = exact_cost(cell_of(scenario_of(sensors, age, penalty)), granted)
+    return together, alone
+
+
+@pytest.mark.parametrize(("age", "penalty"), [("aos", "linear"), ("aoi", "square")])
+def test_sensors_cost_together_what_they_cost_alone(age, penalty):
+    sensors = list(SENSORS.values())
+    together, alone = costs_together_and_alone(sensors, UNEVEN, age, penalty)
     assert together == pytest.approx(sum(alone))
 
 

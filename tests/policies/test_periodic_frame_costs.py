@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from lengths import long_except
-from test_frame_design import SENSORS, cell_of, scenario_of, stepped_cost
+from test_frame_design import SENSORS, cell_of, costs_together_and_alone, scenario_of, stepped_cost
 
 import aos_simpy as aos
 from aos_simpy._policies.frames.exact import ExactCosts, exact_cost, has_exact_cost
@@ -51,12 +51,7 @@ def test_the_cost_is_that_of_following_every_chance(name, period, phase, age, pe
 def test_sensors_cost_together_what_they_cost_alone(age, penalty):
     clocks = [{}, {"period": 4}, {"period": 4, "phase": 0}, {"period": 4, "phase": 1}]
     sensors = [SENSORS[name] | clock for name in ("certain", "lossy") for clock in clocks]
-    granted = np.stack([np.roll(TURNS, shift) for shift in range(len(sensors))], axis=1)
-    alone = [
-        exact_cost(cell_of(scenario_of([sensor], age, penalty)), granted[:, [n]])
-        for n, sensor in enumerate(sensors)
-    ]
-    together = exact_cost(cell_of(scenario_of(sensors, age, penalty)), granted)
+    together, alone = costs_together_and_alone(sensors, TURNS, age, penalty)
     assert together == pytest.approx(sum(alone))
 
 
