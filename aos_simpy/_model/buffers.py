@@ -20,11 +20,12 @@ class Buffers:
     is_fifo: bool = False
     size: int = DEFAULT_SIZE
     retries: int | None = None
+    acknowledged: bool = False  # whether a sender keeps a packet until an ACK gets back
 
     @property
     def are_ideal(self) -> bool:
         """Whether each origin's newest update waits until it gets through, as plans assume."""
-        return not self.is_fifo and self.retries is None
+        return not self.is_fifo and self.retries is None and not self.acknowledged
 
     @property
     def idle_settings(self) -> list[Notice]:

@@ -18,6 +18,10 @@ class Radios:
     half_duplex: bool = False
     interference: str = "none"
     channels: int = 1
+    interference_range: float | None = None
+    # These two concern frames alone.
+    shared_slots: int = 0
+    max_cells: int | None = None
 
     @property
     def are_ideal(self) -> bool:

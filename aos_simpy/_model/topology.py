@@ -9,8 +9,10 @@ from typing import Any
 from aos_simpy._errors import InputError, did_you_mean
 from aos_simpy._model.buffers import IDEAL_BUFFERS, Buffers
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.energy import Battery, SlotCharges
 from aos_simpy._model.radios import Radios
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.stacks import Stack
 
 STATION = "station"
 
@@ -25,6 +27,7 @@ class Link:
     success: float = 1.0
     delay: int = 0
     wired: bool = False
+    ack_success: float = 1.0  # that of the way back, where packets are acknowledged
 
     @property
     def cost(self) -> float:
@@ -41,6 +44,7 @@ class Node:
     station: Hashable = None  # the one that a sensor names
     relays: bool = True
     position: tuple[Any, Any] = (None, None)  # for drawing
+    battery: Battery | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,9 @@ class Topology:
     outages: tuple[Outage, ...] = ()
     radios: Radios = field(default_factory=Radios)
     buffers: Buffers = IDEAL_BUFFERS
+    stack: Stack | None = None
+    charges: SlotCharges = field(default_factory=SlotCharges)
+    slot_seconds: float | None = None
 
     @property
     def sensors(self) -> list[SensorSpec]:
