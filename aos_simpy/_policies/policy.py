@@ -20,7 +20,8 @@ from aos_simpy._policies.bundled.frame import designed_timetable
 from aos_simpy._policies.catalogue import BUNDLED
 from aos_simpy._policies.forms import Rule, form_of
 from aos_simpy._policies.frames.doubts import with_penalty_notes
-from aos_simpy._policies.frames.table import FrameTable, Timetable
+from aos_simpy._policies.frames.table import FrameTable
+from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._policies.needs import EVERY_AGE, NOTHING, REPLIES
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.ranking_table import RankingTable

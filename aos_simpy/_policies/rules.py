@@ -12,7 +12,7 @@ from aos_simpy._model.cell import Cell
 from aos_simpy._notices import Notice, PlanNote
 from aos_simpy._policies import forms
 from aos_simpy._policies.forms import PlannedRule
-from aos_simpy._policies.frames.table import Timetable
+from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._policies.view import CellView, highest
 from aos_simpy._solvers.optimal import Optimum
 from aos_simpy._solvers.table import AgeTable

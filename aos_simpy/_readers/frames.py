@@ -5,7 +5,8 @@ from __future__ import annotations
 from aos_simpy._errors import InputError, located
 from aos_simpy._limits import MAX_FRAME_LENGTH
 from aos_simpy._model import checks
-from aos_simpy._policies.frames.table import FrameTable, Row
+from aos_simpy._policies.frames.table import FrameTable
+from aos_simpy._policies.frames.timetable import Row
 from aos_simpy._readers.text.columns import assign, key
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import quoted, warn

@@ -20,7 +20,8 @@ from aos_simpy._notices import Notice, NoticeKind, announce, texts, without
 from aos_simpy._policies.frames.design import design
 from aos_simpy._policies.frames.exact import exact_cost, has_exact_cost
 from aos_simpy._policies.frames.frame import COLUMNS, Frame
-from aos_simpy._policies.frames.table import FrameTable, Timetable
+from aos_simpy._policies.frames.table import FrameTable
+from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
 from aos_simpy._progress import Advance, busy, progress_bar

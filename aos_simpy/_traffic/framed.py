@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_simpy._model.routing import Hop
-from aos_simpy._policies.frames.table import Timetable
+from aos_simpy._policies.frames.timetable import Timetable
 
 
 class FrameRows(NamedTuple):

@@ -13,7 +13,7 @@ from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies import end_to_end
-from aos_simpy._policies.frames.table import Timetable
+from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._policies.needs import most_demanding
 from aos_simpy._policies.policy import Policy
 from aos_simpy._sample_path.streams import Seed

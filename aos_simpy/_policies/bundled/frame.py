@@ -7,7 +7,7 @@ from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.frames.design import design
 from aos_simpy._policies.frames.doubts import with_penalty_notes
-from aos_simpy._policies.frames.table import Timetable
+from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._policies.needs import NOTHING
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.record import Bundled, Reuse, always

@@ -15,7 +15,8 @@ from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.cell_design import design_cells
 from aos_simpy._policies.frames.lags import lag_of
 from aos_simpy._policies.frames.network_design import design_network
-from aos_simpy._policies.frames.table import Row, Timetable, for_fifo, never_heard
+from aos_simpy._policies.frames.table import for_fifo, never_heard
+from aos_simpy._policies.frames.timetable import Row, Timetable
 
 _Sending = tuple[int, int, routing.Hop]  # the slot, the channel and the hop of a transmission
 

@@ -17,7 +17,7 @@ from aos_simpy._model.topology import Topology
 from aos_simpy._notices import ALWAYS_LATE, Notice, NoticeKind
 from aos_simpy._policies.frames.dues import dues_of
 from aos_simpy._policies.frames.lags import Lag
-from aos_simpy._policies.frames.table import Timetable
+from aos_simpy._policies.frames.timetable import Timetable
 
 _SELDOM = 4  # times the age at which a bounded penalty stops rising
 _FINITE_MEAN = 1  # a tail's margin must pass this for the cost to have a mean,

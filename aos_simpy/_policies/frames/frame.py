@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from aos_simpy._policies.frames.table import FrameTable, Row
+from aos_simpy._policies.frames.table import FrameTable
+from aos_simpy._policies.frames.timetable import Row
 
 if TYPE_CHECKING:
     import pandas as pd
