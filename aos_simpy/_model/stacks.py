@@ -19,20 +19,22 @@ class Stack:
     shared_slots: int
     max_cells: int | None
     longest_frame: int  # the most slots that its integers can count
-    beacon_seconds: float  # from one of a node's beacons to the next
+    beacon_seconds: float  # from one of a node's beacons to the next, on average
 
 
+# Contiki-NG 4.8: os/net/mac/tsch/tsch-conf.h
 CONTIKI_NG = Stack(
     name="contiki-ng",
     slot="10ms",
     hopping_length=4,
-    buffer_size=8,
+    buffer_size=7,  # a ring of 8, in which one place stays empty
     retries=7,
     shared_slots=1,
     max_cells=32,
     longest_frame=65_535,
-    beacon_seconds=16,
+    beacon_seconds=14,  # drawn from 12 to 16
 )
+# edi-riga/tsch-sim: source/config.mjs
 TSCH_SIM = Stack(
     name="tsch-sim",
     slot="10ms",
@@ -42,7 +44,7 @@ TSCH_SIM = Stack(
     shared_slots=1,
     max_cells=None,
     longest_frame=65_535,
-    beacon_seconds=16,
+    beacon_seconds=14,  # drawn from 12 to 16
 )
 STACKS = {stack.name: stack for stack in (CONTIKI_NG, TSCH_SIM)}
 
