@@ -1,0 +1,76 @@
+"""What of a scenario no TSCH stack does, so that its figures may not hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+
+from aos_simpy._errors import some
+from aos_simpy._study.exports.installation import Installation
+
+# Both stacks send a keep-alive after this long without an ACK, and leave after as long again.
+_KEEP_ALIVE_SECONDS = 60
+_RARE = 1e-3  # the chance of leaving, for each keep-alive, that needs no warning
+
+
+def departures(site: Installation) -> Iterator[str]:
+    yield from _of_buffers(site)
+    yield from _of_links(site)
+    yield from _of_hopping(site)
+    if shaky := [k.sender for k in site.uplinks if _chance_of_leaving(site, k.sender) > _RARE]:
+        yield (
+            f"{some(shaky)} may keep leaving the network, as a node does after "
+            f"{2 * _KEEP_ALIVE_SECONDS} s without an ACK; use a shorter frame, or better links"
+        )
+
+
+def _of_buffers(site: Installation) -> Iterator[str]:
+    stack = site.stack.name
+    if not site.topology.buffers.is_fifo:
+        yield (
+            f"{stack} cannot keep only the newest update, nor a cell for one origin; its files "
+            f"use a FIFO queue of {site.queue_size}, so the frame's figures do not hold for them"
+        )
+    if not site.topology.buffers.acknowledged:
+        yield f"{stack} sends a packet again when its ACK is lost, which the figures leave out"
+
+
+def _of_links(site: Installation) -> Iterator[str]:
+    files = f"the files for {site.stack.name}"
+    if delayed := [link.sender for link in site.uplinks if link.delay]:
+        yield f"{files} leave out the delay of the links from {some(delayed)}"
+    if wired := [name for name, link in site.timetable.uplinks.items() if link.wired]:
+        yield f"{files} leave out the wires from {some(wired)}; updates end where a wire begins"
+    if site.topology.outages:
+        yield f"{files} leave out the outages; a node keeps its parent, and finds no other route"
+    unused = [
+        name
+        for name, link in site.timetable.uplinks.items()
+        if name not in site.motes and not link.wired
+    ]
+    if unused:
+        yield f"{files} leave out {some(unused)}, which the frame gives no cell"
+
+
+def _of_hopping(site: Installation) -> Iterator[str]:
+    channels = site.topology.radios.channels
+    hopping = site.hopping_length
+    if hopping != channels:
+        yield (
+            f"{site.stack.name} has no hopping sequence of {channels} channels, so its files "
+            f"hop over {hopping}"
+        )
+    if math.gcd(site.timetable.length, hopping) > 1:
+        yield (
+            f"a length of {site.timetable.length:,} has a factor in common with the {hopping} "
+            "channels, so no cell visits them all; choose an odd length"
+        )
+
+
+def _chance_of_leaving(site: Installation, name: Hashable) -> float:
+    """That a keep-alive gets no ACK in any of the node's cells, before it is too late."""
+    mote = site.motes[name]
+    assert mote.uplink
+    frames = _KEEP_ALIVE_SECONDS * 1e6 / (site.timetable.length * site.slot_microseconds)
+    loss = 1 - mote.uplink.success * mote.uplink.ack_success
+    return loss ** math.floor(frames * mote.sending_cells)
