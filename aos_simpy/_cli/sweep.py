@@ -57,7 +57,7 @@ def execute(args: argparse.Namespace) -> Output:
     lines = []
     if objective != DEFAULT_OBJECTIVE:
         lines += [f"Objective: {objective}", ""]
-    if facts := buffer_facts(grid.fixed, keys):
+    if facts := buffer_facts(grid.fixed, grid.varied):
         lines += [f"Buffers: {', '.join(facts)}", ""]
     lines += [_costs(points.to_dict("records"), keys), "", *_times(grid)]
     if "topology" in runs.attrs["scenario"] and runs["lower_bound"].notna().any():

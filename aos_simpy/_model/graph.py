@@ -14,10 +14,11 @@ from aos_simpy._model import checks
 from aos_simpy._model.cell import check_sensors
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.sensor_fields import KEYS
+from aos_simpy._model.stack_settings import defaults_under
 from aos_simpy._model.topology import Link, Node, Topology
 
 ROLES = ("sensor", "relay", "station", "sink")
-_OF_THE_NETWORK = {"half_duplex", "interference", "channels", "buffer", "buffer_size", "retries"}
+_OF_THE_NETWORK = defaults_under(None).keys()
 _GIVE_UPDATES = ("arrival", "period")  # a node with one of these attributes has a sensor
 
 

@@ -64,10 +64,17 @@ def idle_settings(
 
 def _idle_radios(topology: Topology, has_wireless: bool, may_reroute: bool) -> Iterator[str]:
     radios = topology.radios
+    stack = topology.stack
+    # What a stack sets is no choice of the author's.
+    has_own_channels = radios.channels not in (1, stack.hopping_length if stack else 1)
+    if has_own_channels and radios.interference == "none":
+        yield 'channels has no effect without interference, such as "neighbours"'
+    if stack:
+        return
+    if topology.buffers.acknowledged and not has_wireless:
+        yield "acknowledged has no effect, since every link is wired"
     if not (has_wireless or radios.are_ideal):
         yield "half_duplex and interference have no effect, since every link is wired"
-    if radios.channels > 1 and radios.interference == "none":
-        yield 'channels has no effect without interference, such as "neighbours"'
     if radios.half_duplex and not (may_reroute or topology.outages):
         hops = routing.find_hops(topology, routing.find_uplinks(topology))
         if not any(hop.depth and not hop.link.wired for hop in hops):

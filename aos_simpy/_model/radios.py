@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from aos_simpy._errors import InputError, did_you_mean
-from aos_simpy._limits import MAX_CHANNELS
+from aos_simpy._errors import InputError, counted, did_you_mean
+from aos_simpy._limits import MAX_CHANNELS, MAX_FRAME_LENGTH
 from aos_simpy._model import checks
 
 INTERFERENCE = ("none", "neighbours", "all")
@@ -28,10 +28,34 @@ class Radios:
         return not self.half_duplex and self.interference == "none"
 
 
-def checked_radios(half_duplex: object, interference: object, channels: object) -> Radios:
+def checked_radios(
+    *,
+    half_duplex: object,
+    interference: object,
+    channels: object,
+    interference_range: object,
+    shared_slots: object,
+    max_cells: object,
+) -> Radios:
     word = str(interference).lower().replace("neighbors", "neighbours")
     if word not in INTERFERENCE:
         hint = did_you_mean(interference, INTERFERENCE)
         raise InputError(f"interference cannot be {interference!r}; {hint}")
-    number = checks.whole(channels, "channels", low=1, high=MAX_CHANNELS)
-    return Radios(checks.flag(half_duplex, "half_duplex"), word, number)
+    reach = None
+    if interference_range is not None:
+        reach = checks.number(interference_range, "interference_range")
+    shared = checks.whole(shared_slots, "shared_slots", high=MAX_FRAME_LENGTH - 1)
+    cells = None if max_cells is None else checks.whole(max_cells, "max_cells", low=1)
+    if cells is not None and cells <= shared:
+        raise InputError(
+            f"max_cells is {cells:,} and counts the {counted(shared, 'shared slot')}, which leaves "
+            "a node no cell to send in; raise it, or lower shared_slots"
+        )
+    return Radios(
+        half_duplex=checks.flag(half_duplex, "half_duplex"),
+        interference=word,
+        channels=checks.whole(channels, "channels", low=1, high=MAX_CHANNELS),
+        interference_range=reach,
+        shared_slots=shared,
+        max_cells=cells,
+    )

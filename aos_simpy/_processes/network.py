@@ -10,18 +10,21 @@ import numpy as np
 import simpy
 
 from aos_simpy._model import checks, routing
-from aos_simpy._model.buffers import DEFAULT_SIZE, checked_buffers
+from aos_simpy._model.buffers import checked_buffers
 from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.idle_settings import idle_settings
 from aos_simpy._model.objective import read_objective
 from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.stack_settings import checked_stack, unlike_the_stack
 from aos_simpy._model.topology import Topology
 from aos_simpy._notices import Notice, NoticeKind, announce
 from aos_simpy._processes.clock import SlotClock
 from aos_simpy._processes.face import Face, Sensor, catch_up, new_sums
 from aos_simpy._processes.simulation import Simulation
+from aos_simpy._processes.unstated import UNSTATED, settled
 from aos_simpy._readers.policies import resolve_policy, with_node_policies
+from aos_simpy._readers.text.durations import SECOND, parse_duration
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import make_seed
 from aos_simpy._traffic.network import NetworkTraffic
@@ -68,6 +71,16 @@ class Network(Face):
         where one's sender is a wireless neighbour of the other's receiver; or "all".
     channels
         How many there are, where there is interference.
+    interference_range
+        Under "neighbours", nodes this close are neighbours too. They need `x` and `y`, and perhaps
+        `z`; or `latitude` and `longitude`, for metres. The default is that of a Cooja file's graph.
+    acknowledged
+        Whether a sender retries until an ACK gets back, with the success of the link back.
+    shared_slots, max_cells
+        For frames: the first slots, which stay free; and the most cells at a node, those included.
+    stack
+        "contiki-ng" or "tsch-sim". It gives its own values to the arguments of radios and buffers
+        that you leave out. `slot` stays as it is, in the host's time.
     buffer, buffer_size, retries
         As for `BaseStation`. With "fifo", a node has one queue for all origins; retries are by hop.
     slot, seed, warmup, trace, age, penalty
@@ -96,32 +109,49 @@ class Network(Face):
         attach: Mapping[Hashable, Iterable[SensorSpec]] | None = None,
         wired: bool | None = None,
         unreachable: str = "error",
-        half_duplex: bool = False,
-        interference: str = "none",
-        channels: int = 1,
+        half_duplex: bool = UNSTATED["half_duplex"],
+        interference: str = UNSTATED["interference"],
+        channels: int = UNSTATED["channels"],
         slot: float = 1,
         seed: int | np.random.Generator | None = None,
         warmup: int = 0,
         trace: bool = False,
         age: str = "aos",
         penalty: Any = "linear",
-        buffer: str = "newest",
-        buffer_size: int = DEFAULT_SIZE,
-        retries: int | None = None,
+        buffer: str = UNSTATED["buffer"],
+        buffer_size: int = UNSTATED["buffer_size"],
+        retries: int | None = UNSTATED["retries"],
+        acknowledged: bool = UNSTATED["acknowledged"],
+        interference_range: float | None = None,
+        shared_slots: int = UNSTATED["shared_slots"],
+        max_cells: int | None = UNSTATED["max_cells"],
+        stack: str | None = None,
     ) -> None:
         clock = SlotClock(env, slot)
         chosen = resolve_policy(policy)
         sums = new_sums(warmup, trace)
+        real = checked_stack(stack)
+        radios = checked_radios(
+            interference_range=interference_range,
+            **settled(real, half_duplex=half_duplex, interference=interference, channels=channels),
+            **settled(real, shared_slots=shared_slots, max_cells=max_cells),
+        )
+        buffers = checked_buffers(
+            **settled(real, buffer=buffer, buffer_size=buffer_size, retries=retries),
+            **settled(real, acknowledged=acknowledged),
+        )
         topology = read_graph(graph, sink, sensors, attach, wired)
         topology = read_objective(age, penalty).applied_in(topology)
         warn_of_unused(graph)
-        radios = checked_radios(half_duplex, interference, channels)
-        buffers = checked_buffers(buffer, buffer_size, retries)
-        announce(buffers.idle_settings)
-        topology = replace(topology, radios=radios, buffers=buffers)
+        announce(buffers.idle_settings(real))
+        seconds = parse_duration(real.slot, "slot") / SECOND if real else None
+        topology = replace(
+            topology, radios=radios, buffers=buffers, stack=real, slot_seconds=seconds
+        )
         topology = with_node_policies(routing.connected(topology, unreachable))
         announce(idle_settings(topology, capacity_is_set=capacity != 1, may_reroute=True))
         capacity = checks.whole(capacity, "capacity", low=1)
+        announce(unlike_the_stack(topology, capacity))
         path = SamplePath(make_seed(seed))
         self._traffic = NetworkTraffic(path, chosen, capacity, topology, sums, host=env)
         simulation = Simulation(clock, self._traffic, sums)

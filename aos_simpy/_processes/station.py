@@ -99,7 +99,7 @@ class BaseStation(Face):
         retries: int | None = None,
     ) -> None:
         buffers = checked_buffers(buffer, buffer_size, retries)
-        announce(buffers.idle_settings)
+        announce(buffers.idle_settings())
         self._objective = read_objective(age, penalty)
         clock = SlotClock(env, slot)
         chosen = resolve_policy(policy)

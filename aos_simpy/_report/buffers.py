@@ -38,6 +38,8 @@ def buffer_facts(settings: Mapping[str, Any], swept: Collection[str] = ()) -> li
     elif buffers.retries:
         noun = "retry" if buffers.retries == 1 else "retries"
         facts.append(f"at most {buffers.retries:,} {noun}")
+    if buffers.acknowledged:
+        facts.append("ACKs")
     return facts
 
 

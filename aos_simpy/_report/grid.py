@@ -14,6 +14,7 @@ from aos_simpy._errors import InputError, some
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE, LINEAR_OBJECTIVES
 from aos_simpy._readers.text.durations import is_duration
 from aos_simpy._report.times import CostUnit, SlotLength, slot_length
+from aos_simpy._study.sweeps.point_settings import fixed_and_varied
 from aos_simpy._study.sweeps.store import FIGURES, combine, objective_of, swept_keys, with_costs
 
 _COLUMNS = ("policy", "replication", *FIGURES, "error")
@@ -25,7 +26,8 @@ class Grid:
 
     keys: list[str]
     points: pd.DataFrame
-    fixed: Mapping[str, Any]  # the scenario's settings that were not swept
+    fixed: Mapping[str, Any]  # the settings of the slot and the buffers that all points share
+    varied: set[str]  # the keys that differ between points
 
     @property
     def objective(self) -> str:
@@ -119,6 +121,5 @@ def read_grid(table: pd.DataFrame) -> Grid:
             "the table's runs cannot be told apart; keep the column of every swept key, and give "
             "joined sweeps a column that tells them apart, before `policy`"
         )
-    varied = {str(key).lower() for key in (*recorded, *keys)}
-    fixed = {k: v for k, v in scenario.items() if k not in varied}
-    return Grid(keys, combine(runs, scenario), fixed)
+    fixed, varied = fixed_and_varied(scenario, [*recorded, *keys])
+    return Grid(keys, combine(runs, scenario), fixed, varied)

@@ -71,7 +71,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
             counted(len(points.drop_duplicates(grid.keys)), "point"),
             counted(len(runs), "run"),
             *([f"slots of {slot}"] if slot else []),
-            *buffer_facts(grid.fixed, [*grid.keys, *scenario.get("sweep", ())]),
+            *buffer_facts(grid.fixed, grid.varied),
         ],
         finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
         warnings=_warnings(runs, grid),

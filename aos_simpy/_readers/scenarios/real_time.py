@@ -12,13 +12,15 @@ from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_PERIOD
 from aos_simpy._model.sensor_fields import DURATION_KEYS
 from aos_simpy._readers.scenarios.keys import numbers_in
-from aos_simpy._readers.text.durations import is_duration, nanoseconds, parse_duration
+from aos_simpy._readers.scenarios.stack import in_force
+from aos_simpy._readers.text.durations import SECOND, is_duration, nanoseconds, parse_duration
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.timed_cells import OFTEN_FOREIGN
 
 
 def slot_of(settings: Mapping[str, Any]) -> int | None:
-    """Its length in nanoseconds, if the scenario has one."""
+    """Its length in nanoseconds, if the scenario or its stack has one."""
+    settings = in_force(settings)
     if "slot" not in settings:
         return None
     if not is_duration(settings["slot"]):  # a bare number may well be meant for `slots`
@@ -27,6 +29,11 @@ def slot_of(settings: Mapping[str, Any]) -> int | None:
             "the number of slots to run is slots"
         )
     return parse_duration(settings["slot"], "slot")
+
+
+def slot_seconds_of(settings: Mapping[str, Any]) -> float | None:
+    slot = slot_of(settings)
+    return slot / SECOND if slot else None
 
 
 def in_slots(value: Any, key: str, slot: int | None) -> Any:

@@ -15,13 +15,14 @@ from typing import Any
 from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._limits import MAX_REPLICATIONS, MAX_SLOTS, MAX_SWEEP_POINTS
 from aos_simpy._model import checks
-from aos_simpy._model.buffers import DEFAULT_SIZE, Buffers, checked_buffers
+from aos_simpy._model.buffers import Buffers, checked_buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.idle_settings import idle_settings, limiting_nodes
 from aos_simpy._model.objective import read_objective
 from aos_simpy._model.phases import known_cycle
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._model.stack_settings import unlike_the_stack
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._notices import Notice, NoticeKind
@@ -38,8 +39,10 @@ from aos_simpy._readers.scenarios.keys import (
     tidy,
 )
 from aos_simpy._readers.scenarios.misfit import misfit_notices
-from aos_simpy._readers.scenarios.real_time import in_slots, slot_of
+from aos_simpy._readers.scenarios.misplaced import refuse_misplaced
+from aos_simpy._readers.scenarios.real_time import in_slots, slot_of, slot_seconds_of
 from aos_simpy._readers.scenarios.sensors import read_chains, read_groups
+from aos_simpy._readers.scenarios.stack import BUFFER_KEYS, in_force, stack_of
 from aos_simpy._readers.text.durations import parse_duration
 from aos_simpy._readers.text.messages import warn
 
@@ -54,7 +57,6 @@ _DEFAULTS = {
     "policies": ["lp-index", "max-weight", "round-robin"],
     "engine": "auto",
 }
-_BUFFER_KEYS = ("buffer", "buffer_size", "retries")
 _KEYS = (
     *_DEFAULTS,
     "name",
@@ -72,7 +74,7 @@ _KEYS = (
     "bound",
     "age",
     "penalty",
-    *_BUFFER_KEYS,
+    *BUFFER_KEYS,
 )
 _NODE_OR_EDGE = re.compile(r"topology\.(nodes|edges)\.", re.IGNORECASE)
 _MAX_SLOTS = 100_000_000  # the default limit of a run that goes on until it is precise
@@ -116,6 +118,7 @@ class Scenario:
     label: str  # for messages: the file or name that the user gave
     settings: dict[str, Any] = field(repr=False)  # with defaults and overrides
     files: Files = field(repr=False)
+    slot_seconds: float | None = None
     precision: float | None = None
     max_slots: int = _MAX_SLOTS
     bound: bool | None = None  # whether it is wanted; None if only when it is quick
@@ -129,7 +132,9 @@ class Scenario:
 
     @property
     def as_topology(self) -> Topology:
-        return star(self.model, self.buffers) if isinstance(self.model, Cell) else self.model
+        if isinstance(self.model, Cell):
+            return replace(star(self.model, self.buffers), slot_seconds=self.slot_seconds)
+        return self.model
 
     @property
     def sensors(self) -> list[SensorSpec]:
@@ -217,10 +222,8 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
             f"format is {settings['format']!r}, and this version reads format {FORMAT}; "
             "upgrade aos_simpy"
         )
+    refuse_misplaced(settings)
     table_of(settings, _KEYS, "the scenario")
-    for key in ("slot", *_BUFFER_KEYS):
-        if isinstance(settings.get("topology"), dict) and key in settings["topology"]:
-            raise InputError(f"{key} belongs at the top of the scenario, above [topology]")
     if settings["engine"] not in ENGINES:
         hint = did_you_mean(settings["engine"], ENGINES)
         raise InputError(f"unknown engine {settings['engine']!r}; {hint}")
@@ -250,6 +253,7 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
         label=label,
         settings=settings,
         files=files,
+        slot_seconds=slot_seconds_of(settings),
     )
     scenario = _with_sensors(scenario)
     scenario = _with_replay(scenario) if "replay" in settings else scenario
@@ -258,10 +262,12 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
 
 
 def buffers_of(settings: Mapping[str, Any]) -> Buffers:
+    given = in_force(settings)
     return checked_buffers(
-        settings.get("buffer", "newest"),
-        numbers_in(settings.get("buffer_size", DEFAULT_SIZE), "buffer_size"),
-        numbers_in(settings.get("retries"), "retries"),
+        buffer=given["buffer"],
+        buffer_size=numbers_in(given["buffer_size"], "buffer_size"),
+        retries=numbers_in(given["retries"], "retries"),
+        acknowledged=given["acknowledged"],
     )
 
 
@@ -285,9 +291,10 @@ def _with_effort(scenario: Scenario) -> Scenario:
 
 def _notes(scenario: Scenario, overrides: Mapping[str, Any]) -> tuple[Notice, ...]:
     changed = {key.strip().lower() for key in overrides}
-    notes = scenario.buffers.idle_settings
+    notes = scenario.buffers.idle_settings(stack_of(scenario.settings))
     if scenario.topology:
         notes += idle_settings(scenario.topology, "capacity" in changed or scenario.capacity != 1)
+        notes += unlike_the_stack(scenario.topology, scenario.capacity)
     notes += misfit_notices(scenario.settings)
     return (*notes, *(Notice(NoticeKind.SETTING, text) for text in _idle_keys(scenario, changed)))
 
@@ -359,9 +366,7 @@ def _with_sensors(scenario: Scenario) -> Scenario:
     if "topology" in settings:
         from aos_simpy._readers.scenarios.topology import read_scenario_topology
 
-        topology = read_scenario_topology(
-            settings["topology"], groups, chains, deadline, slot, files
-        )
+        topology = read_scenario_topology(settings, groups, chains, deadline, files)
         topology = replace(objective.applied_in(topology), buffers=scenario.buffers)
         return replace(scenario, topology=with_node_policies(topology, [files.folder]))
     for group in groups:
@@ -381,7 +386,7 @@ def _with_replay(scenario: Scenario) -> Scenario:
     options = table_of(table, ("file", *REPLAY_OPTIONS), "[replay]")
     with located("[replay]"):
         if slot := slot_of(scenario.settings):
-            own = scenario.settings["slot"]
+            own = in_force(scenario.settings)["slot"]
             if parse_duration(options.setdefault("slot", own), "slot") != slot:
                 raise InputError(f"its slot differs from the scenario's, {own}; leave it out")
         for key in ("file", "slot"):

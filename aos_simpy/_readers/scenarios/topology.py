@@ -14,11 +14,16 @@ from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
 from aos_simpy._model import checks
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import read_graph, warn_of_unused
-from aos_simpy._model.radios import checked_radios
 from aos_simpy._model.routing import connected
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.sensor_fields import file_keys
 from aos_simpy._model.topology import Outage, Topology
+from aos_simpy._readers.scenarios.batteries import (
+    BATTERY_KEYS,
+    battery_attributes,
+    read_charges,
+    with_batteries,
+)
 from aos_simpy._readers.scenarios.files import Files
 from aos_simpy._readers.scenarios.keys import (
     BARE_PENALTY,
@@ -29,12 +34,17 @@ from aos_simpy._readers.scenarios.keys import (
     text_of,
     tidy,
 )
+from aos_simpy._readers.scenarios.misplaced import RADIO_KEYS
+from aos_simpy._readers.scenarios.radios import radios_of
 from aos_simpy._readers.scenarios.real_time import (
     convert_sensor,
     delay_in_slots,
     drop_foreign_timing,
+    slot_of,
+    slot_seconds_of,
 )
 from aos_simpy._readers.scenarios.sensors import PLAIN_NUMBER_KEYS, Group, chain_named
+from aos_simpy._readers.scenarios.stack import stack_of
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.topologies.topology import read_topology
 
@@ -51,9 +61,7 @@ _KEYS = (
     "wired",
     "unreachable",
     "outages",
-    "half_duplex",
-    "interference",
-    "channels",
+    *RADIO_KEYS,
 )
 _NODE_NUMBERS = ("capacity", *PLAIN_NUMBER_KEYS, "x", "y")
 _NODE_KEYS = ("role", "policy", "station", "relay", "capacity", *file_keys(), "x", "y")
@@ -61,13 +69,14 @@ _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 
 
 def read_scenario_topology(
-    table: Any,
+    settings: Mapping[str, Any],
     groups: list[Group],
     chains: Mapping[str, Chain],
     deadline: Any,
-    slot: int | None,
     files: Files,
 ) -> Topology:
+    table = settings["topology"]
+    slot = slot_of(settings)
     if isinstance(table, nx.Graph):
         raise InputError('give a graph as topology = {"graph": graph, "sink": ...}')
     table_of(table, _KEYS, "[topology]")
@@ -97,11 +106,15 @@ def read_scenario_topology(
         outages = [
             _outage(entry, topology) for entry in list_of(table.get("outages", []), "outages")
         ]
-        channels = numbers_in(table.get("channels", 1), "channels")
-        radios = checked_radios(
-            table.get("half_duplex", False), table.get("interference", "none"), channels
+        topology = replace(
+            topology,
+            outages=tuple(outages),
+            radios=radios_of(settings),
+            stack=stack_of(settings),
+            charges=read_charges(table.get("charges", {})),
+            slot_seconds=slot_seconds_of(settings),
         )
-    return replace(topology, outages=tuple(outages), radios=radios)
+        return with_batteries(topology, table, graph)
 
 
 def spell_out(table: dict[str, Any]) -> None:
@@ -127,6 +140,7 @@ def spell_out(table: dict[str, Any]) -> None:
         str(name): known(
             {"weights": data["weight"]} | data if "weight" in data else data, _NODE_KEYS
         )
+        | battery_attributes(data)
         for name, data in graph.nodes(data=True)
     }
     table["edges"] = [
@@ -152,7 +166,7 @@ def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
     for name, entry in table_of(table.get("nodes", {}), None, "nodes").items():
         if "file" in table and name not in graph and name not in linked:
             raise InputError(f"the file has no node {name!r}; {did_you_mean(name, graph)}")
-        attributes = table_of(entry, _NODE_KEYS, f"node {name!r}")
+        attributes = table_of(entry, (*_NODE_KEYS, *BATTERY_KEYS), f"node {name!r}")
         attributes |= {k: numbers_in(attributes[k], k) for k in _NODE_NUMBERS if k in attributes}
         if "station" in attributes:
             attributes["station"] = text_of(attributes["station"], "station")

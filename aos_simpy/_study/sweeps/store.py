@@ -19,6 +19,7 @@ from aos_simpy._notices import announce
 from aos_simpy._study.storage import tables
 from aos_simpy._study.storage.folder import Folder, write_atomically
 from aos_simpy._study.storage.results import REPORT
+from aos_simpy._study.sweeps.point_settings import in_force_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -150,7 +151,7 @@ def _pooled_row(
         first = replications.iloc[0]
         mean = cost = math.nan
     point = {label: first[label] for label in labels}
-    is_skewed = _may_queue_or_drop({**scenario, **{str(k).lower(): v for k, v in point.items()}})
+    is_skewed = len(good) > 0 and _may_queue_or_drop(in_force_at(scenario, point))
     return {
         **point,
         "replications": len(good),
@@ -169,7 +170,8 @@ def _pooled_row(
 
 
 def _may_queue_or_drop(settings: Mapping[str, Any]) -> bool:
-    return str(settings.get("buffer")).strip().lower() == "fifo" or "retries" in settings
+    is_fifo = str(settings["buffer"]).strip().lower() == "fifo"
+    return is_fifo or settings["retries"] is not None or bool(settings["acknowledged"])
 
 
 def _pooled_ci95(values: np.ndarray, own_ci95: np.ndarray, is_skewed: bool) -> float:
