@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from aos_simpy._errors import InputError
-from aos_simpy._limits import MAX_NESTING
+from aos_simpy._readers.text.documents import parse_json
 from aos_simpy._readers.text.messages import quoted
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
 
@@ -16,7 +16,7 @@ _WRAPPERS = ("properties", "attributes", "data")
 
 def read_node_link(text: str) -> GraphSource:
     """The nodes and links of a JSON document."""
-    parsed = _parse(text)
+    parsed = parse_json(text)
     if isinstance(parsed, dict) and parsed.get("type") == "FeatureCollection":
         return _points(parsed)
     document = _graph(parsed)
@@ -75,31 +75,6 @@ def _points(collection: dict[str, Any]) -> GraphSource:
         source.add_node(name, data | {"longitude": place[0], "latitude": place[1]})
     source.meanings |= {axis: axis for axis in ("longitude", "latitude")}
     return source
-
-
-def _parse(text: str) -> Any:
-    try:
-        document = json.loads(text, object_pairs_hook=_unique)
-    except RecursionError:
-        check_size(depth=MAX_NESTING + 1)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"not valid JSON ({error}); mend it or export it again") from None
-    level = [document]
-    depth = 0
-    while level := [item for item in level if isinstance(item, dict | list)]:
-        check_size(depth=(depth := depth + 1))
-        level = [x for item in level for x in (item.values() if isinstance(item, dict) else item)]
-    return document
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entry: dict[str, Any] = {}
-    for name, value in pairs:
-        if entry.setdefault(name.strip(), value) is not value and entry[name.strip()] != value:
-            raise InputError(f"an object gives {quoted(name)} two values; keep one")
-    return entry
 
 
 def _graph(document: Any) -> dict[str, Any]:
