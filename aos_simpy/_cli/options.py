@@ -25,7 +25,8 @@ def add_policies(parser: argparse.ArgumentParser) -> None:
         "--policy",
         action="append",
         metavar="P",
-        help="a bundled policy, module:attribute or FRAME.csv, for the scenario's; may be repeated",
+        help="a bundled policy, module:attribute, or a frame as FILE.csv or FILE.json "
+        "(FILE.csv@101 gives its length in slots), for the scenario's; may be repeated",
     )
 
 

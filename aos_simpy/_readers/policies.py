@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,12 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from aos_simpy._errors import InputError, did_you_mean, located
+from aos_simpy._limits import MAX_FRAME_LENGTH
+from aos_simpy._model import checks
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.catalogue import POLICIES
 from aos_simpy._policies.frames.frame import Frame, frame_table
 from aos_simpy._policies.frames.table import FrameTable
 from aos_simpy._policies.needs import REPLIES
 from aos_simpy._policies.policy import Policy
+
+_FRAME_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".txt", ".gz")
 
 
 def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
@@ -26,14 +31,14 @@ def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
         return policy
     if isinstance(policy, str | os.PathLike):
         policy = os.fspath(policy)
-        if policy.lower().endswith((".csv", ".tsv", ".xlsx")):
+        if any(part.lower().endswith(_FRAME_SUFFIXES) for part in policy.split("@")):
             return Policy(policy, _read_frame(policy, folders))
         if ":" in policy:
             return replace(resolve_policy(_import(policy, folders)), name=policy)
         if policy not in POLICIES:
             raise InputError(
                 f"unknown policy {policy!r}; {did_you_mean(policy, POLICIES)} "
-                "(your own goes by module:attribute, and a frame by FILE.csv)"
+                "(your own goes by module:attribute, and a frame by FILE.csv or FILE.json)"
             )
         return Policy(policy)
     if isinstance(policy, Frame):
@@ -57,10 +62,20 @@ def with_node_policies(topology: Topology, folders: Sequence[Path] = ()) -> Topo
 
 
 def _read_frame(name: str, folders: Sequence[Path]) -> FrameTable:
-    from aos_simpy._readers.frames import read_frame  # which is slow to import
+    """`name` is FILE or FILE@LENGTH."""
+    from aos_simpy._readers.frames.frame import read_frame  # which is slow to import
 
-    path = next((folder / name for folder in folders if (folder / name).exists()), Path(name))
-    return replace(read_frame(path), name=name)
+    def found(file: str) -> Path:
+        return next((folder / file for folder in folders if (folder / file).exists()), Path(file))
+
+    if name.lower().endswith(_FRAME_SUFFIXES) or found(name).exists():  # whatever @ it holds
+        return read_frame(found(name), name)
+    file, _, length = name.rpartition("@")
+    with located(name):
+        if not re.fullmatch(r"[0-9]{1,18}", length.strip()):
+            raise InputError(f"after the @ comes the frame's length in slots, as in {file}@101")
+        slots = checks.whole(int(length), "the length", low=1, high=MAX_FRAME_LENGTH)
+    return read_frame(found(file), name, slots)
 
 
 def _import(reference: str, folders: Sequence[Path]) -> Any:

@@ -167,8 +167,8 @@ def test_a_users_frame_may_take_its_own_routes(tmp_path):
         ("0,0,b,a\n0,0,c,gw", "line 3: in slot 0, 'c' interferes on channel 0 with 'b' of line 2"),
         ("0,2,b,a", "line 2: there is no channel 2"),
         ("0,0,b,a\n1,0,b,c", "line 3: 'b' sends to 'c' here"),
-        ("0,0,b,a\n1,0,a,b", "line 2.*circle|line 3.*circle"),
-        ("0,0,gw,a", "line 2: 'gw' is the sink"),
+        ("0,0,c,a\n1,0,a,c", "line 2.*circle|line 3.*circle"),
+        ("0,0,gw,a", "no cell carries updates toward the sink.*line 2"),
         ("0.5,0,b,a", "line 2, column 'slot'.*whole number"),
     ],
 )

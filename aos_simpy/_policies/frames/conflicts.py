@@ -20,10 +20,11 @@ def without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> 
     for row in rows:
         earlier = by_slot[row.slot]
         with located(row.place):
-            is_single = row.origin is not None or not topology.nodes[row.sender].relays
-            if is_single and (row.slot, row.sender, row.origin) in flows:
-                raise InputError(f"this repeats a transmission of slot {row.slot}")
-            flows.add((row.slot, row.sender, row.origin))
+            is_reserved = row.origin is not None and not row.open
+            if is_reserved or not topology.nodes[row.sender].relays:  # so it carries one origin
+                if (row.slot, row.sender, row.origin) in flows:
+                    raise InputError(f"this repeats a transmission of slot {row.slot}")
+                flows.add((row.slot, row.sender, row.origin))
             ends = [row.receiver, row.sender] if topology.radios.half_duplex else [row.receiver]
             for node in ends:
                 load[row.slot, node] += 1

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from aos_simpy._errors import InputError, did_you_mean, located, some
+from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.frames.conflicts import without_conflict
+from aos_simpy._policies.frames.listing import OtherCells, toward_sink
+from aos_simpy._policies.frames.node_names import NodeNames
 from aos_simpy._policies.frames.timetable import Row, Timetable
 
 
@@ -22,20 +24,17 @@ class FrameTable:
     length: int
     name: str = "frame"
     is_trimmed: bool = False  # whether names have lost their outer spaces, as a file's cells do
+    others: OtherCells = field(default_factory=OtherCells)
+    notes: tuple[str, ...] = ()  # on how its file was read
 
     def routes(self, topology: Topology, is_cell: bool = False) -> dict[Hashable, Link]:
         """Each node's link: the one that the rows give it, or else that of its shortest route."""
         with located(self.name):
-            rows = self._with_nodes(topology, is_cell)
-            usual = routing.find_uplinks(topology)
-            uplinks = usual | _links_used(rows, topology, usual)
-            _refuse_circles(uplinks, rows)
-        return uplinks
+            return self._routed(topology, is_cell)[1]
 
     def fitted_to(self, topology: Topology, capacity: int, is_cell: bool) -> Timetable:
         with located(self.name):
-            rows = self._with_nodes(topology, is_cell)
-            uplinks = self.routes(topology, is_cell)
+            rows, uplinks, left_out = self._routed(topology, is_cell)
             carried = _origins_by_sender(topology, uplinks, rows)
             rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
             rows = without_conflict(sorted(rows, key=lambda row: row.slot), topology, capacity)
@@ -44,46 +43,25 @@ class FrameTable:
             notes = _unheeded(rows, carried)
             rows = for_fifo(rows)
         notes += _notes(topology, uplinks, _stranded(rows, uplinks, carried))
+        notes += tuple(Notice(NoticeKind.PLAN, text) for text in (*self.notes, *left_out))
         return Timetable(rows=rows, length=self.length, uplinks=uplinks, notes=notes)
 
-    def _by_trimmed_name(self, topology: Topology) -> dict[Hashable, Hashable]:
-        found: dict[Hashable, Hashable] = {}
-        used = {name for row in self.rows for name in (row.sender, row.receiver, row.origin)}
-        for name in topology.nodes:
-            trimmed = str(name).strip()
-            other = found.setdefault(trimmed, name)
-            if str(other) != str(name) and trimmed in used:
-                raise InputError(
-                    f"{other!r} and {name!r} differ only in outer spaces, which a frame's file "
-                    "does not keep; rename one"
-                )
-        return found
-
-    def _with_nodes(self, topology: Topology, is_cell: bool) -> list[Row]:
-        # A spreadsheet's ' keeps a name as text, and `frame --out` writes one where it is needed.
-        named: dict[Hashable, Hashable] = {f"'{name}": name for name in topology.nodes}
-        if self.is_trimmed:
-            named |= self._by_trimmed_name(topology)
-        named |= {str(name): name for name in topology.nodes}
-        named |= {name: name for name in topology.nodes}
-        receivers = {row.receiver for row in self.rows} - {None}
-        if is_cell and len(receivers) == 1:  # a cell's station has no name of its own
-            named.setdefault(receivers.pop(), list(topology.nodes)[-1])
-
-        def node(name: Hashable, row: Row) -> Hashable:
-            if name is not None and name not in named:
-                hint = did_you_mean(name, topology.nodes)
-                raise InputError(f"{row.place}: there is no node {name!r}; {hint}")
-            return named.get(name)
-
-        return [
-            row._replace(
-                sender=node(row.sender, row),
-                receiver=node(row.receiver, row),
-                origin=node(row.origin, row),
-            )
-            for row in self.rows
-        ]
+    def _routed(
+        self, topology: Topology, is_cell: bool
+    ) -> tuple[list[Row], dict[Hashable, Link], list[str]]:
+        """The rows that carry updates, each node's link, and what to say of the other rows."""
+        names = NodeNames(topology, [*self.rows, *self.others.shared], self.is_trimmed, is_cell)
+        others = OtherCells(
+            shared=names.resolve(self.others.shared),
+            listening=names.resolve(self.others.listening),
+            for_all=tuple(map(names.loosely, self.others.for_all)),
+            downlink=tuple(map(names.loosely, self.others.downlink)),
+        )
+        usual = routing.find_uplinks(topology)
+        rows, left_out = toward_sink(names.resolve(self.rows), others, usual)
+        uplinks = usual | _links_used(rows, topology, usual)
+        _refuse_circles(uplinks, rows)
+        return rows, uplinks, left_out
 
 
 def for_fifo(rows: Iterable[Row]) -> list[Row]:
@@ -121,10 +99,6 @@ def _links_used(
     used: dict[Hashable, Link] = {}
     for row in rows:
         with located(row.place):
-            if row.sender not in usual:
-                raise InputError(
-                    f"{row.sender!r} is the sink; leave out the rows in which it sends"
-                )
             if row.receiver is None:
                 link = used.get(row.sender, usual[row.sender])
             elif (row.sender, row.receiver) in by_ends:
@@ -140,7 +114,7 @@ def _links_used(
                 raise InputError(
                     f"{row.sender!r} sends to {link.receiver!r} here, and to "
                     f"{used[row.sender].receiver!r} before; a node has one parent, so keep only "
-                    "the rows that lead toward the sink"
+                    "its cells to one of them"
                 )
     return used
 
@@ -179,6 +153,7 @@ def _stranded(
 ) -> set[Hashable]:
     """The origins whose route has a wireless hop that no row serves."""
     served = {(row.sender, row.origin) for row in rows}
+    served |= {(row.sender, None) for row in rows if row.open}
     stranded: set[Hashable] = set()
     for sender, origins in carried.items():
         passes_all = uplinks[sender].wired or (sender, None) in served

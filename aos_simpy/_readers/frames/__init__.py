@@ -1,0 +1,1 @@
+"""Poll lists and slotframes, as tables or JSON."""

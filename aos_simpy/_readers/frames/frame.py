@@ -1,0 +1,165 @@
+"""Read a poll list or a slotframe."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import NamedTuple
+
+from aos_simpy._errors import InputError, counted, located, some
+from aos_simpy._policies.frames.listing import OtherCells, is_broadcast
+from aos_simpy._policies.frames.table import FrameTable
+from aos_simpy._policies.frames.timetable import Row
+from aos_simpy._readers.frames.columns import KNOWN, Columns, header_error
+from aos_simpy._readers.frames.json_cells import UNIT, json_table
+from aos_simpy._readers.frames.length import settle_length
+from aos_simpy._readers.frames.options import Use, read_uses
+from aos_simpy._readers.text.columns import key
+from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.delimited import split_rows
+from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.text.table import Table, best_header, file_content, read_table, usual_width
+
+_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"')
+
+
+class _Cell(NamedTuple):
+    row: Row  # with its ends as the file has them
+    use: Use
+    slotframe: str
+    length: int | None
+
+    @property
+    def is_for_all(self) -> bool:
+        """Whether it is for beacons, or shared with whoever is near."""
+        is_shared = Use.SHARED in self.use or (Use.TX | Use.RX) in self.use
+        return Use.BEACON in self.use or (is_shared and self.row.receiver is None)
+
+
+def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTable:
+    """`name` is how the user wrote the path, and `length` is theirs, if they gave one."""
+    with located(path):
+        columns = Columns(_table(path))
+        cells = _cells(columns)
+        _warn_of_unused(columns, cells, path)
+        cells, notes = _one_slotframe(cells)
+        rows = [cell.row for cell in cells]
+        length, said = settle_length(rows, [cell.length for cell in cells], length, name)
+        if all(Use.OFF in cell.use for cell in cells):
+            raise InputError("every cell is off; list those in which nodes send")
+        dedicated, others = _by_use(cells, columns.is_by_node)
+    is_trimmed = columns.table.unit != UNIT  # JSON keeps a name's outer spaces
+    return FrameTable(dedicated, length, name, is_trimmed, others=others, notes=(*said, *notes))
+
+
+def _table(path: FilePath) -> Table:
+    content = file_content(path, None, None, KNOWN, has_option=False)
+    if not isinstance(content, str):
+        return read_table(content, path, _locate)
+    if _JSON.match(content) or os.fspath(path).lower().endswith(".json"):
+        return json_table(content)
+    return read_table(split_rows(content), path, _locate)
+
+
+def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]:
+    at = best_header(rows, KNOWN, least=2)
+    if at is None:
+        width = usual_width(rows)
+        raise header_error(next(row for row in rows if len(row) == width))
+    return at, at + 1
+
+
+def _cells(columns: Columns) -> list[_Cell]:
+    columns.table.filled(columns.found["slot"], "slot")
+    slots = columns.numbers("slot")
+    channels = columns.numbers("channel")
+    senders = columns.texts("sender")
+    receivers = columns.texts("receiver")
+    origins = columns.texts("origin")
+    are_open = columns.flags("open")
+    slotframes = columns.texts("slotframe")
+    lengths = columns.numbers("length")
+    cells = []
+    for at, use in enumerate(read_uses(columns)):
+        row = Row(
+            slot=slots[at] or 0,
+            channel=channels[at],
+            sender=senders[at] or None,
+            receiver=receivers[at] or None,
+            origin=origins[at] or None,
+            open=are_open[at],
+            place=columns.table.place(at),
+        )
+        cell = _Cell(row, use, slotframes[at], lengths[at])
+        if row.sender is None and _may_carry_updates(cell):
+            place = columns.place(at, "sender")
+            raise InputError(f"{place}: the sender is missing; fill it in or remove the row")
+        cells.append(cell)
+    return cells
+
+
+def _may_carry_updates(cell: _Cell) -> bool:
+    is_unicast = not (cell.is_for_all or is_broadcast(cell.row.receiver))
+    return Use.TX in cell.use and Use.DOWNLINK not in cell.use and is_unicast
+
+
+def _warn_of_unused(columns: Columns, cells: list[_Cell], path: FilePath) -> None:
+    used = set(columns.found.values())
+    if unused := [n for at, n in enumerate(columns.table.names) if at not in used and key(n)]:
+        so = "; every row is a transmission" if all(Use.TX in cell.use for cell in cells) else ""
+        warn(path, f"ignored the columns {some(unused, 20)}{so}")
+
+
+def _one_slotframe(cells: list[_Cell]) -> tuple[list[_Cell], list[str]]:
+    """The cells of the slotframe that carries updates. Stacks often keep beacons in another."""
+    first_rows: dict[str, Row] = {}
+    for cell in filter(_may_carry_updates, cells):
+        first_rows.setdefault(cell.slotframe, cell.row)
+    if len(first_rows) > 1:
+        second = list(first_rows.values())[1]
+        raise InputError(
+            f"{second.place}: the file holds several slotframes ({some(first_rows)}), and only one "
+            "can be run; keep the cells of the one that carries the updates"
+        )
+    kept = [cell for cell in cells if cell.slotframe in first_rows]
+    if len(kept) in (0, len(cells)):
+        return cells, []
+    rest = dict.fromkeys(cell.slotframe for cell in cells if cell.slotframe not in first_rows)
+    note = (
+        f"only the slotframe {some(first_rows)} is run; left out "
+        f"{counted(len(cells) - len(kept), 'cell')} of {some(rest)}, where no node sends to a "
+        "parent, though on a real stack they may take slots from it"
+    )
+    return kept, [note]
+
+
+def _by_use(cells: list[_Cell], is_by_node: bool) -> tuple[tuple[Row, ...], OtherCells]:
+    """The rows in which a node sends in a cell of its own, and the rest."""
+    dedicated = []
+    shared = []
+    listening = []
+    for_all = []
+    downlink = []
+    for cell in cells:
+        row = cell.row
+        if Use.OFF in cell.use:
+            continue
+        if Use.RX in cell.use:
+            turned = row._replace(sender=row.receiver, receiver=row.sender)
+            listening.append(turned if is_by_node else row)
+        if cell.is_for_all:
+            for_all.append(row)
+        elif Use.TX not in cell.use:
+            continue
+        elif Use.DOWNLINK in cell.use:
+            downlink.append(row)
+        elif Use.SHARED in cell.use:
+            shared.append(row)
+        else:
+            dedicated.append(row)
+    return tuple(dedicated), OtherCells(
+        shared=tuple(shared),
+        listening=tuple(listening),
+        for_all=tuple(for_all),
+        downlink=tuple(downlink),
+    )

@@ -1,0 +1,316 @@
+"""Schedules as people have them. Each must run as the plain table of its transmissions does."""
+
+import json
+import re
+
+import networkx as nx
+import pytest
+import simpy
+
+import aos_simpy as aos
+from aos_simpy._cli.main import main
+
+# Only b has updates, one in each slot. Its shortest route is through a.
+EDGES = [["a", "gw"], ["b", "a"], ["c", "gw"], ["b", "c"], ["a", "c"], ["d", "b"]]
+MESH = {
+    "slots": 120,
+    "warmup": 24,
+    "engine": "simpy",
+    "bound": False,
+    "topology": {"sink": "gw", "edges": EDGES},
+    "sensors": [{"nodes": ["b"], "arrival": 1}],
+}
+PLAIN = "slot,channel,sender,receiver\n"
+BY_NODE = "node,slot,channel,option,neighbor\n"
+MAC = "macSrcNodeAddress,macDstNodeAddress,macLinkType,macTimeslot,macChannelOffset\n"
+
+
+def two_hops(length):
+    """With b's two hops in adjacent slots, its age runs from 2 to length + 1."""
+    return (length + 3) / 2
+
+
+@pytest.fixture
+def run(write):
+    """The results of a frame, given as a table's text or as data for JSON."""
+
+    def run(frame, scenario=MESH, length=""):
+        is_text = isinstance(frame, str)
+        path = write(frame, "f.csv") if is_text else write(json.dumps(frame), "f.json")
+        found = aos.run(scenario, policies=[f"{path}{length}"])
+        return found.results[found.best]
+
+    return run
+
+
+def said(results, words):
+    return [note for note in results.warnings if words in note]
+
+
+def cell(slot, sender, receiver, **more):
+    return {"slot": slot, "sender": sender, "receiver": receiver, **more}
+
+
+CELLS = [cell(0, "b", "a"), cell(1, "a", "gw")]
+
+
+@pytest.mark.parametrize(
+    ("tx", "rx"),
+    [
+        ("TX", "RX"),
+        ("transmit", "Receive"),
+        ("1", "2"),
+        ("0x09", "0x0a"),
+        ("LINK_OPTION_TX", "LINK_OPTION_RX | LINK_OPTION_TIME_KEEPING"),
+        ("CELLTYPE_TX", "CELLTYPE_RX"),
+        ("['TX']", "['RX']"),
+    ],
+)
+def test_an_rx_row_is_the_other_ends_view(run, tx, rx):
+    found = run(f"{BY_NODE}b,0,0,{tx},a\na,0,0,{rx},b\na,1,0,{tx},gw\ngw,1,0,{rx},a\n")
+    assert found.cost == two_hops(2)
+    assert not said(found, "match") and not said(found, "left out")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mote,ts,tx,rx,neighbour\nb,0,1,0,a\na,0,0,1,b\na,1,1,0,gw\ngw,1,0,1,\n",
+        "node,macTimeslot,macTxType,macRxType,macNodeAddress\n"
+        "b,0,TRUE,FALSE,a\na,0,FALSE,TRUE,b\na,1,TRUE,FALSE,gw\ngw,1,FALSE,TRUE,0xffff\n",
+        "node,slot,type\nb,0,TX\na,0,RX\na,1,TX\ngw,1,RX\nc,1,OFF\n",
+        "slot,sender,receiver,options\n0,b,a,TX\n0,b,a,RX\n1,a,gw,TX\n1,a,gw,RX\n",
+        f"{MAC}b,a,0,0,0\na,gw,0,1,0\n",
+    ],
+)
+def test_other_layouts(run, text):
+    found = run(text)
+    assert found.cost == two_hops(2)
+    assert not said(found, "match") and not said(found, "left out")
+
+
+def test_a_vague_column_that_holds_something_else_is_ignored(run):
+    with pytest.warns(aos.AosWarning, match="ignored the columns 'type'; every row is a trans"):
+        assert run("slot,sender,type\n0,b,pressure\n1,a,2\n").cost == two_hops(2)
+
+
+def test_cells_that_only_one_end_has(run):
+    found = run(f"{BY_NODE}b,0,0,TX,a\na,0,0,RX,b\na,1,0,TX,gw\ngw,1,3,RX,a\nc,2,0,RX,b\n")
+    assert found.cost == two_hops(3)
+    assert said(found, "no RX cell to match 1 TX cell (line 4)")
+    assert said(found, "no TX cell matches 2 RX cells (such as line 5)")
+
+
+@pytest.mark.parametrize(
+    "everyone", ["65535", "0xFFFF", "ff:ff:ff:ff:ff:ff:ff:ff", "*", "Broadcast", "-1", "'-1"]
+)
+def test_a_broadcast_is_left_out_but_takes_its_slot(run, everyone):
+    found = run(f"{PLAIN}0,0,b,a\n1,0,a,gw\n2,0,a,{everyone}\n3,0,gw,{everyone}\n")
+    assert found.cost == two_hops(4)
+    assert said(found, "left out 2 cells for beacons")
+
+
+def test_a_node_may_have_a_broadcasts_name(run):
+    line = MESH | {"topology": {"sink": "65535", "edges": [["b", "*"], ["*", "65535"]]}}
+    found = run(f"{PLAIN}0,0,b,*\n1,0,*,65535\n", line)
+    assert found.cost == two_hops(2) and not said(found, "left out")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{MAC}b,a,0,0,0\na,gw,0,1,0\nb,a,1,2,0\n",
+        f"{BY_NODE}b,0,0,TX,a\na,1,0,TX,gw\nb,2,0,15,\n",
+        f"{BY_NODE}b,0,0,TX,a\na,1,0,TX,gw\n,2,0,shared,\n",
+    ],
+)
+def test_advertising_and_minimal_cells_are_left_out(run, text):
+    found = run(text)
+    assert found.cost == two_hops(3)
+    assert said(found, "left out 1 cell for beacons, broadcasts or any neighbour (line 4)")
+
+
+def test_a_shared_cell_runs_only_if_nobody_contends(run):
+    found = run(f"{BY_NODE}b,0,0,TX|SHARED,a\na,1,0,TX,gw\na,2,0,5,gw\nc,2,0,5,gw\n")
+    assert found.cost == two_hops(3)
+    assert said(found, "ran 1 cell as dedicated") and said(found, "2 cells that several senders")
+
+
+@pytest.mark.parametrize(
+    ("rows", "count"),
+    [
+        ("0,0,b,a\n1,0,a,gw\n2,0,gw,a\n3,0,a,b", "2 cells"),
+        ("3,0,a,b\n2,0,gw,a\n1,0,a,gw\n0,0,b,a", "2 cells"),
+        ("0,0,b,\n1,0,a,\n3,0,a,b", "1 cell"),
+        ("0,0,b,a\n1,0,a,gw\n3,0,b,d", "1 cell"),  # to an actuator, which never sends
+        ("0,0,b,c\n1,0,c,gw\n3,0,c,b", "1 cell"),  # though the shortest route is through a
+    ],
+)
+def test_downlink_cells_are_left_out_but_take_their_slots(run, rows, count):
+    found = run(f"{PLAIN}{rows}\n")
+    assert found.cost == two_hops(4)
+    assert said(found, f"left out {count} for the downlink")
+
+
+def test_an_uplink_against_the_shortest_route_is_no_downlink(run):
+    scenario = MESH | {"sensors": [{"nodes": ["a"], "arrival": 1}]}
+    found = run(f"{PLAIN}0,0,a,b\n1,0,b,c\n2,0,c,gw\n3,0,b,a\n", scenario)
+    assert found.cost == (3 + 4 + 5 + 6) / 4
+    assert said(found, "left out 1 cell for the downlink, away from the sink (line 5)")
+
+
+def test_a_row_may_say_that_it_is_a_downlink(run):
+    found = run("slot,node,direction\n0,b,up\n1,a,uplink\n2,b,down\n3,a,down\n")
+    assert found.cost == two_hops(4) and said(found, "2 cells for the downlink")
+
+
+def test_a_cells_station_may_send_too(run):
+    sensors = [{"name": name, "arrival": 1} for name in "23"]
+    scenario = {"capacity": 1, "slots": 40, "warmup": 4, "engine": "simpy", "sensors": sensors}
+    found = run(f"{MAC}1,65535,1,0,0\n1,65535,0,0,0\n2,1,0,1,0\n3,1,0,2,0\n1,2,0,3,0\n", scenario)
+    assert found.cost == 2 * (1 + 2 + 3 + 4) / 4
+    assert said(found, "2 cells for beacons") and said(found, "1 cell for the downlink")
+
+
+def test_a_slotframe_of_beacons_is_left_out(run):
+    found = run("slotframe,length,slot,tx,rx\n0,397,200,a,*\n1,4,0,b,a\n1,4,1,a,gw\n")
+    assert found.cost == two_hops(4) and said(found, "only the slotframe '1' is run")
+
+
+def own(slot, options, neighbour):
+    return {"slotOffset": slot, "cellOptions": options, "neighbor": neighbour}
+
+
+@pytest.mark.parametrize(
+    ("document", "length"),
+    [
+        (CELLS, 2),
+        ({"name": "plant", "slot": "10ms", "slotframe_length": 6, "cells": CELLS}, 6),
+        ({"slotframes": [{"handle": 0, "size": 6, "links": CELLS}]}, 6),
+        ({"nodes": {"b": [own(0, ["TX"], "a")], "a": [own(0, 2, "b"), own(1, 1, "gw")]}}, 2),
+        (
+            [
+                {"node": "b", "length": 4, "cells": [own(0, {"tx": True, "rx": False}, "a")]},
+                {"node": "a", "cells": [own(1, "TX", "gw"), own(2, ["TX", "RX", "SHARED"], None)]},
+            ],
+            4,
+        ),
+    ],
+)
+def test_json(run, document, length):
+    assert run(document).cost == two_hops(length)
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        ("when,who\n0,b\n", "the slot .one of: slot, .*macTimeslot.*sender.*has 'when', 'who'"),
+        ("slot,channel,who\n0,0,b\n", r"must name the sender .one of: sender, tx, .* node"),
+        (f"{PLAIN}0,0,b,a\n1,0,a,gw\n2,0,c,gw\n3,0,b,c\n", "line 5: 'b' sends to 'c' here"),
+        (f"{PLAIN}0,0,b,a\n1,0,a,gw\n3,0,b,c\n", "line 4: 'b' sends to 'c' here"),
+        (f"{PLAIN}0,0,a,c\n1,0,c,a\n2,0,c,gw\n3,0,a,gw\n", "line 4: 'c' sends to 'gw' here"),
+        (f"{PLAIN}0,0,gw,a\n1,0,a,b\n", "no cell carries updates.*2 cells for the downlink"),
+        (f"{BY_NODE}gw,0,0,RX,a\n", "no cell carries updates.*RX cell is no transmission"),
+        (f"{BY_NODE}b,0,0,OFF,a\n", "every cell is off"),
+        (f"{BY_NODE}b,0,0,senden,a\n", "line 2, column 'option': 'senden' is not understood"),
+        (f"{BY_NODE}b,0,0,4,a\n", "line 2, column 'option': '4' is neither TX nor RX"),
+        (f"{BY_NODE}b,0,0,,a\na,0,0,RX,b\n", "line 2: this cell is neither TX nor RX"),
+        ("node,slot,type\nb,0,out\na,0,RX\n", "line 2, column 'type': 'out' is not understood"),
+        (f"{MAC}b,a,4,0,0\n", "line 2, column 'macLinkType': '4' is no link type"),
+        (f"{PLAIN}0,0,,a\n", "line 2, column 'sender': the sender is missing"),
+        ("slot,sender\n0,b\n100000,a\n", "line 3: .*the limit of 100,000 slots"),
+        ("slot,sender,length\n0,b,100001\n", "line 2: .*past the limit of 100,000"),
+        ("slot,sender,length\n0,b,3\n1,a,5\n", "line 3: the length differs"),
+        ("slotframe,slot,sender\n0,0,b\n1,1,a\n", r"line 3: .*several slotframes \('0', '1'\)"),
+        ({"day": CELLS, "night": CELLS}, r"several slotframes \('day', 'night'\)"),
+        ([{"cells": CELLS[:1]}, {"cells": CELLS[1:]}], "several slotframes"),
+        ([CELLS[0], cell(1, "x", "gw")], "cell 2: there is no node 'x'"),
+        ([CELLS[0], cell([1, 2], "a", "gw")], "cell 2: 'slot' must be one value"),
+        ([CELLS[0], {"sender": "a"}], "cell 2, column 'slot': the slot is missing"),
+        ([CELLS[0], 7], "cell 2 is not an object"),
+        ({"cells": [{"t": 0, "tx": "b"}]}, "no list of cells.*the slot.*has 't', 'tx'"),
+        ("slot,sender,open\n0,b,maybe\n", "line 2, column 'open': 'maybe' is neither true nor"),
+    ],
+)
+def test_refusals(run, frame, message):
+    with pytest.raises(aos.InputError, match=message):
+        run(frame)
+
+
+def test_the_longest_frame_is_read(run):
+    assert said(run("slot,sender\n0,b\n99999,a\n"), "every 100,000 slots")
+
+
+def test_an_assumed_length_is_said_and_the_advice_works(write, capsys, monkeypatch):
+    monkeypatch.chdir(write(f"{PLAIN}6,0,b,a\n7,0,a,gw\n", "today.csv").parent)
+    scenario = (
+        'slots = 120\nwarmup = 24\nengine = "simpy"\nsensors = [{nodes = ["b"], arrival = 1}]'
+    )
+    write(f'{scenario}\n[topology]\nsink = "gw"\nedges = {json.dumps(EDGES)}', "net.toml")
+    assert main(["run", "net.toml", "--policy", "today.csv", "--out", "first"]) == 0
+    first = aos.load_results("first").results["today.csv"]
+    (note,) = said(first, "repeat every 8 slots")
+    assert first.cost == two_hops(8) and note in capsys.readouterr().err
+
+    advised = re.search(r"\S+@LENGTH", note)[0].replace("LENGTH", "12")
+    assert main(["run", "net.toml", "--policy", advised, "--out", "second"]) == 0
+    again = aos.run(aos.load_results("second").scenario).results[advised]
+    assert again.cost == two_hops(12) and not said(again, "length")
+
+
+def test_the_users_length_wins(run):
+    text = "slot,sender,length\n0,b,4\n1,a,4\n"
+    assert not said(run(text, length="@4"), "length")
+    found = run(text, length="@6")
+    assert found.cost == two_hops(6) and said(found, "length is 6, as you gave it, and not the")
+
+
+@pytest.mark.parametrize(
+    ("length", "message"),
+    [
+        ("@2", "line 4: .*a frame of 2 has no slot 2"),
+        ("@0", "at least 1"),
+        ("@100001", "past the limit"),
+        ("@1s", "length in slots"),
+        ("@", "length in slots"),
+    ],
+)
+def test_a_length_that_cannot_be(run, length, message):
+    with pytest.raises(aos.InputError, match=message):
+        run(f"{PLAIN}0,0,b,a\n1,0,a,gw\n2,0,gw,*\n", length=length)
+
+
+@pytest.mark.parametrize(
+    ("name", "length", "slots"),
+    [("plant@3.csv", "", 2), ("plant@3.csv", "@4", 4), ("f.csv@3", "", 2), ("f.csv@3", "@4", 4)],
+)
+def test_a_files_name_may_hold_an_at_sign(write, name, length, slots):
+    path = write("slot,sender\n0,b\n1,a\n", name)
+    assert aos.run(MESH, policies=[f"{path}{length}"]).summary["cost"].item() == two_hops(slots)
+
+
+def test_a_length_in_a_scenario_is_beside_its_file(write):
+    write("slot,sender\n0,a\n", "f.csv")
+    settings = 'capacity = 1\nslots = 40\nwarmup = 4\nengine = "simpy"\npolicies = ["f.csv@4"]'
+    path = write(f'{settings}\nsensors = [{{name = "a", arrival = 1}}]', "cell.toml")
+    assert aos.run(path).results["f.csv@4"].cost == (1 + 2 + 3 + 4) / 4
+
+
+def test_a_sweep_does_not_reuse_another_lengths_runs(write, tmp_path):
+    path = write("slot,sender\n0,b\n1,a\n", "f.csv")
+    for length in (4, 6):
+        options = {"grid": {"seed": [1]}, "out": tmp_path / "sweep", "jobs": 1}
+        table = aos.sweep(MESH, policies=[f"{path}@{length}"], **options)
+        assert table["cost"].item() == two_hops(length)
+
+
+@pytest.mark.parametrize(("length", "slots"), [("", 2), ("@4", 4)])
+def test_a_length_in_a_host(write, length, slots):
+    path = write("slot,sender\n0,2\n1,1\n", "f.csv")
+    env = simpy.Environment()
+    line = nx.path_graph(3)
+    line.nodes[2]["arrival"] = 1
+    network = aos.Network(env, line, sink=0, policy=f"{path}{length}", warmup=4)
+    env.run(until=44)
+    assert network.results().weighted_aos == two_hops(slots)
+    assert bool(said(network.results(), "states no length")) == (not length)
