@@ -314,3 +314,20 @@ def test_a_length_in_a_host(write, length, slots):
     env.run(until=44)
     assert network.results().weighted_aos == two_hops(slots)
     assert bool(said(network.results(), "states no length")) == (not length)
+
+
+@pytest.mark.parametrize(
+    ("text", "length", "reference"),
+    [
+        (f"{BY_NODE}b,0,0,TX,a\na,0,0,RX,b\na,1,0,TX,gw\n", "", 0.764),
+        (f"{PLAIN}6,0,b,a\n7,0,a,gw\n8,0,a,gw\n", "@101", 87.7),
+    ],
+)
+def test_random_arrivals_against_the_reference(run, text, length, reference):
+    line = {
+        "slots": 5000,
+        "engine": "simpy",
+        "topology": {"sink": "gw", "edges": [["a", "gw"], ["b", "a"]]},
+        "sensors": [{"nodes": ["a", "b"], "arrival": 0.1}],
+    }
+    assert run(text, line, length).cost == pytest.approx(reference, rel=0.08)

@@ -1,14 +1,19 @@
-"""The checks that a frame asks no more of the radios than they can do."""
+"""The checks that a frame asks no more of the radios, or of their stack, than they can do."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 
-from aos_simpy._errors import InputError, located, some
+from aos_simpy._errors import InputError, counted, located, some
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Topology
-from aos_simpy._policies.frames.timetable import Row
+from aos_simpy._notices import Notice, NoticeKind
+from aos_simpy._policies.frames.node_cells import cells_by_node
+from aos_simpy._policies.frames.timetable import Row, Timetable
+
+_HOPPING_LENGTHS = (1, 2, 4, 16)  # of the sequences that the stacks come with
 
 
 def without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:
@@ -75,3 +80,58 @@ def _channel(row: Row, taken: dict[int | None, Row], topology: Topology) -> int:
             f"{taken[channel].sender!r} of {taken[channel].place}"
         )
     return channel
+
+
+def check_stack_limits(timetable: Timetable, topology: Topology) -> None:
+    """Refuse a frame that the nodes could not hold or follow."""
+    shared = topology.radios.shared_slots
+    for row in timetable.rows:  # the earliest comes first, so the advice holds for all
+        if row.slot < shared:
+            raise InputError(
+                f"{row.place}: slot {row.slot} is kept for beacons and joining; use only the slots "
+                f"from {shared} on, or set shared_slots = {row.slot} in [topology]"
+            )
+        if topology.buffers.acknowledged and timetable.uplinks[row.sender].ack_success == 0:
+            raise InputError(
+                f"{row.place}: no link leads back from {row.receiver!r} to {row.sender!r}, so no "
+                "ACK could arrive; add that link, or send to another parent"
+            )
+    _check_cell_counts(timetable, topology)
+
+
+def _check_cell_counts(timetable: Timetable, topology: Topology) -> None:
+    most = topology.radios.max_cells
+    if most is None:
+        return
+    counts = {name: len(cells) for name, cells in cells_by_node(timetable, topology).items()}
+    fullest = max(counts, key=lambda name: counts[name])
+    if counts[fullest] <= most:
+        return
+    shared = topology.radios.shared_slots
+    its_rows = [row for row in timetable.rows if fullest in (row.sender, row.receiver)]
+    first_too_many = its_rows[max(most - shared, 0)]
+    others = [name for name, count in counts.items() if count > most and name != fullest]
+    also = f" (as is each of {some(others)})" if others else ""
+    raise InputError(
+        f"{first_too_many.place}: from this cell on, {fullest!r} is past the limit of "
+        f"{counted(most, 'cell')} at a node{also}: it has {len(its_rows):,} to send or receive in, "
+        f"and {shared} shared; remove {counts[fullest] - most:,}, or set max_cells = "
+        f"{counts[fullest]} in [topology]"
+    )
+
+
+def hopping_notes(length: int, topology: Topology) -> tuple[Notice, ...]:
+    """A warning if each cell comes back to its first channel before it has met them all."""
+    if topology.stack is None:
+        return ()
+    wanted = topology.radios.channels
+    hopped = next((n for n in _HOPPING_LENGTHS if n >= wanted), _HOPPING_LENGTHS[-1])
+    met = hopped // math.gcd(length, hopped)
+    if met == hopped:
+        return ()
+    text = (
+        f"a length of {length:,} has a factor in common with the {hopped} channels hopped over, so "
+        f"each cell uses only {met} of them, and a bad channel would harm it more than these "
+        f"figures show; with a length of {length + 1:,} it uses them all"
+    )
+    return (Notice(NoticeKind.PLAN, text),)

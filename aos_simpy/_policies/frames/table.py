@@ -10,7 +10,7 @@ from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._notices import Notice, NoticeKind
-from aos_simpy._policies.frames.conflicts import without_conflict
+from aos_simpy._policies.frames.conflicts import check_stack_limits, hopping_notes, without_conflict
 from aos_simpy._policies.frames.listing import OtherCells, toward_sink
 from aos_simpy._policies.frames.node_names import NodeNames
 from aos_simpy._policies.frames.timetable import Row, Timetable
@@ -44,7 +44,11 @@ class FrameTable:
             rows = for_fifo(rows)
         notes += _notes(topology, uplinks, _stranded(rows, uplinks, carried))
         notes += tuple(Notice(NoticeKind.PLAN, text) for text in (*self.notes, *left_out))
-        return Timetable(rows=rows, length=self.length, uplinks=uplinks, notes=notes)
+        notes += hopping_notes(self.length, topology)
+        timetable = Timetable(rows=rows, length=self.length, uplinks=uplinks, notes=notes)
+        with located(self.name):
+            check_stack_limits(timetable, topology)
+        return timetable
 
     def _routed(
         self, topology: Topology, is_cell: bool

@@ -1,0 +1,125 @@
+"""A user's frame against the limits of its stack, and its open rows."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+import aos_simpy as aos
+from aos_simpy._readers.policies import resolve_policy
+from aos_simpy._readers.scenarios.scenario import load_scenario
+from aos_simpy._study.exports import exported
+
+LINE = {
+    "slots": 120,
+    "warmup": 24,
+    "engine": "simpy",
+    "bound": False,
+    "topology": {"sink": "gw", "edges": [["a", "gw"], ["b", "a"], ["c", "a"]]},
+    "sensors": [{"nodes": ["b"], "arrival": 1}],
+}
+
+
+def fitted(path, scenario=LINE, **keys):
+    study = load_scenario(scenario, {f"topology.{key}": value for key, value in keys.items()})
+    return resolve_policy(path).timetable(study.topology, study.capacity)
+
+
+def advised(refusal):
+    key, value = re.search(r"set (\w+) = (\d+) in \[topology\]", str(refusal.value)).groups()
+    return {key: int(value)}
+
+
+def test_a_row_in_a_shared_slot(write):
+    path = write("slot,sender\n2,a\n1,b\n", "f.csv")
+    with pytest.raises(aos.InputError, match=r"line 3: slot 1 is kept.*from 3 on") as refusal:
+        fitted(path, shared_slots=3)
+    assert len(fitted(path, **advised(refusal)).rows) == 2
+
+
+def test_a_node_with_too_many_cells(write):
+    path = write("slot,sender\n1,b\n2,b\n3,b\n4,a\n5,a\n", "f.csv")
+    message = r"line 4: .*'a' is past the limit of 3 cells.*'b'.*has 5 .* 1 shared; remove 3"
+    with pytest.raises(aos.InputError, match=message) as refusal:
+        fitted(path, shared_slots=1, max_cells=3)
+    assert advised(refusal) == {"max_cells": 6}
+    assert len(fitted(path, shared_slots=1, max_cells=6).rows) == 5
+    with pytest.raises(aos.InputError, match=r"line 6: .*remove 1"):
+        fitted(path, shared_slots=1, max_cells=5)
+
+
+@pytest.mark.parametrize(("channels", "hopped"), [(1, 1), (4, 4), (9, 16)])
+@pytest.mark.parametrize("length", [6, 8, 9])
+def test_a_length_with_which_cells_miss_channels(write, length, channels, hopped):
+    path = write("slot,sender\n1,b\n2,a\n", "f.csv")
+    notes = str(fitted(f"{path}@{length}", stack="tsch-sim", channels=channels).notes)
+    met = len({turn * length % hopped for turn in range(hopped)})
+    if met == hopped:
+        assert "hopped over" not in notes
+    else:
+        assert f"{hopped} channels hopped over, so each cell uses only {met} " in notes
+
+
+def test_a_row_that_no_ack_could_answer(write):
+    policy = resolve_policy(write("slot,sender,receiver\n0,a,gw\n1,b,c\n2,c,a\n", "f.csv"))
+    edges = [*LINE["topology"]["edges"], ["b", "c"]]
+    network = load_scenario(LINE, {"topology.edges": edges}).topology
+    links = [
+        replace(link, ack_success=0) if (link.sender, link.receiver) == ("b", "c") else link
+        for link in network.links
+    ]
+    network = replace(network, links=tuple(links))
+    assert len(policy.timetable(network, 1).rows) == 3
+    with pytest.raises(aos.InputError, match="line 3: no link leads back from 'c' to 'b'"):
+        policy.timetable(replace(network, buffers=replace(network.buffers, acknowledged=True)), 1)
+
+
+SILENT_RELAY = LINE | {"sensors": [*LINE["sensors"], {"nodes": ["a"], "arrival": 0}]}
+
+
+@pytest.mark.parametrize(
+    ("yes", "no"),
+    [("True", "False"), ("1", "0"), ("yes", ""), ("WAHR", "FALSCH"), ("ИСТИНА", "ЛОЖЬ")],
+)
+def test_an_open_row_serves_any_origin(write, yes, no):
+    def results(flag):
+        path = write(f"slot,sender,origin,length,open\n0,b,b,2,{no}\n1,a,a,2,{flag}\n", "f.csv")
+        return aos.run(SILENT_RELAY, policies=[path]).results[str(path)]
+
+    assert "never brings the updates of 'b'" in str(results(no).warnings)
+    found = results(yes)
+    assert found.cost == (2 + 3) / 2 and "never brings" not in str(found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_repeat"),
+    [("0,a,b,1\n0,a,b,1", False), ("0,a,b,1\n0,a,b,0", False), ("0,a,b,0\n0,a,b,0", True)],
+)
+def test_an_open_row_repeats_no_other(write, rows, is_repeat):
+    path = write(f"slot,sender,origin,open\n{rows}\n", "f.csv")
+    scenario = SILENT_RELAY | {"capacity": 2}
+    if is_repeat:
+        with pytest.raises(aos.InputError, match="line 3: this repeats"):
+            fitted(path, scenario)
+    else:
+        assert len(fitted(path, scenario).rows) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_exported_frame_reads_back(write):
+    edges = [["*", "gw"], [" 07", "*"], ["c", "gw"], [" 07", "c"]]
+    scenario = {
+        "topology": {"sink": "gw", "edges": edges, "shared_slots": 2, "channels": 4},
+        "sensors": [{"nodes": ["*", " 07", "c"], "arrival": 0.1}],
+    }
+    study = load_scenario(scenario)
+    text = "slot,channel,sender,receiver,origin,open\n2,1,07,c,07,0\n2,3,*,gw,,\n4,0,c,gw,07,1\n"
+    written = fitted(f"{write(text, 'f.csv')}@7", scenario)
+    back = fitted(write(exported(study, written).files["nodes.json"], "nodes.json"), scenario)
+    assert {row._replace(place="") for row in back.rows} == {
+        (2, 1, " 07", "c", " 07", False, ""),
+        (2, 3, "*", "gw", None, False, ""),
+        (4, 0, "c", "gw", " 07", True, ""),
+    }
+    assert (back.length, len(back.rows), back.uplinks) == (7, 3, written.uplinks)
+    assert "match" not in str(back.notes)
