@@ -24,6 +24,7 @@ class Link:
     success: float = 1
     delay: int = 0
     wired: bool = False
+    ack_success: float = 1  # where packets are acknowledged, that of the way back; 0 for none
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Network:
     buffer: str = "newest"
     buffer_size: int = 8
     retries: float = math.inf
+    acknowledged: bool = False
 
 
 class RouteTie(Exception):
@@ -90,11 +92,14 @@ def down_in(network, slot):
     for links, start, end in network.outages:
         if max(start, 1) <= slot < end:
             down.update(links)
+    if network.acknowledged:  # a radio link is of no use while its way back is down
+        ends = {(link.receiver, link.sender) for link in down}
+        down |= {k for k in network.links if not k.wired and (k.sender, k.receiver) in ends}
     return down
 
 
 def length(link):
-    return 1 / link.success + link.delay
+    return 1 / (link.success * link.ack_success) + link.delay
 
 
 def least(links, measure):
@@ -126,7 +131,8 @@ def find_uplinks(network, down):
     usable = []
     for link in network.links:
         takes_it = nodes[link.receiver].relays or nodes[link.receiver].role == "sink"
-        if link not in down and nodes[link.sender].role != "sink" and takes_it:
+        works = link not in down and link.ack_success > 0
+        if works and nodes[link.sender].role != "sink" and takes_it:
             usable.append(link)
 
     def leads_to_a_station(link):
@@ -215,6 +221,7 @@ class Model:
         self.held = {}  # by (origin, holder): the stamp of the newest update there
         self.waiting_since = {}  # by (origin, holder), while it has news that it has not passed on
         self.attempts = {}  # the same, while it is still trying to
+        self.repeats = {}  # the same: its old `waiting_since`, if that try lacks only its ACK
         self.crossing = []  # of (the slot at whose end it lands, origin, holder, stamp)
         self.delivered = []  # an origin for each update that the last slot brought the sink
         self.replaced = []  # the same, for those that gave way to a newer one
@@ -246,6 +253,11 @@ class Model:
         """The AoS of this hop alone; 0 if its sender has nothing to pass on."""
         return self.slot - self.waiting_since.get((hop.origin, hop.link.sender), self.slot)
 
+    def known_wait(self, hop):
+        """The same as its sender knows it, who takes a lost ACK for a lost packet."""
+        here = (hop.origin, hop.link.sender)
+        return self.slot - self.repeats[here] if here in self.repeats else self.wait(hop)
+
     def can_send(self, hop):
         return (hop.origin, hop.link.sender) in self.attempts
 
@@ -262,25 +274,25 @@ class Model:
         age = self.aoi(origin) if self.network.age == "aoi" else self.aos(origin)
         return sensor.weights[state] * penalty(sensor, age)
 
-    def step(self, granted, lost, arrived):
-        """Run one slot: the hops `granted`, those on which a transmission is `lost`, and the
-        origins at which an update has `arrived`."""
+    def step(self, granted, lost, arrived, ack_lost=()):
+        """Run one slot: the hops `granted`, those on which a transmission is `lost`, the origins
+        at which an update has `arrived`, and the hops on which an ACK would be lost."""
         self.delivered = []
         self.replaced = []
         self.dropped, self.dropped_by_rerouting = self.dropped_by_rerouting, []
-        self.move(granted, lost)
+        self.move(granted, lost, ack_lost)
         for origin in arrived:
             self.stamps[origin].append(self.slot)
             self.take(origin, origin, self.slot)
         self.slot += 1
         self.follow_outages()
 
-    def move(self, granted, lost):
+    def move(self, granted, lost, ack_lost):
         working = [hop for hop in self.hops() if hop.link not in self.down]
         # A radio needs a grant. A sensor's own wire needs none, but takes its slot as well.
         for hop in working:
             if hop in granted or (hop.link.wired and hop.is_first):
-                self.attempt(hop, hop in lost)
+                self.attempt(hop, hop in lost, hop in ack_lost)
         self.land()
         # A later wire forwards at once whatever has reached it.
         for hop in working:
@@ -288,18 +300,20 @@ class Model:
                 self.attempt(hop, hop in lost)
                 self.land()
 
-    def attempt(self, hop, is_lost):
+    def attempt(self, hop, is_lost, is_ack_lost=False):
+        """The receiver takes an update once. The sender goes on until it knows, or gives up."""
         if not self.can_send(hop):
             return
         here = (hop.origin, hop.link.sender)
         self.attempts[here] += 1
-        if not is_lost:
-            del self.attempts[here], self.waiting_since[here]
+        if not is_lost and here not in self.repeats:
+            self.repeats[here] = self.waiting_since.pop(here)
             due = self.slot + hop.link.delay
             self.crossing.append((due, hop.origin, self.holder_after(hop), self.held[here]))
-        elif self.attempts[here] > self.network.retries:
+        if not (is_lost or is_ack_lost) or self.attempts[here] > self.network.retries:
             del self.attempts[here]
-            self.dropped.append(hop.origin)
+            if self.repeats.pop(here, None) is None:
+                self.dropped.append(hop.origin)
 
     def land(self):
         for due, origin, holder, stamp in self.crossing:
@@ -315,8 +329,9 @@ class Model:
         if holder == SINK:
             self.delivered.append(origin)
             return
-        if (origin, holder) in self.attempts:
+        if (origin, holder) in self.attempts and (origin, holder) not in self.repeats:
             self.replaced.append(origin)
+        self.repeats.pop((origin, holder), None)
         self.attempts[origin, holder] = 0
         self.waiting_since.setdefault((origin, holder), self.slot)
 
@@ -343,11 +358,13 @@ class Model:
         """On a new link, a node sends again whatever the next one lacks."""
         self.waiting_since = {k: v for k, v in self.waiting_since.items() if k in held}
         self.attempts = {k: v for k, v in self.attempts.items() if k in held}
+        self.repeats = {k: v for k, v in self.repeats.items() if k in held}
         for hop in self.hops():
             if hop not in hops_before:
                 here, following = (hop.origin, hop.link.sender), self.holder_after(hop)
                 self.waiting_since.pop(here, None)
                 self.attempts.pop(here, None)
+                self.repeats.pop(here, None)
                 if held[here] > held[hop.origin, following]:
                     self.waiting_since[here] = self.slot - self.aos(hop.origin, following)
                     self.attempts[here] = 0

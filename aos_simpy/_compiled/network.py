@@ -140,6 +140,7 @@ class CompiledNetwork:
             link=path.link_draws[block],
             lottery=path.lottery[block],
             relayed=relayed,
+            acks=self._routes.draw_acks(rows),
             first_entry=path.arrays.first_entry,
             weight=path.arrays.weight,
             success=path.arrays.success,

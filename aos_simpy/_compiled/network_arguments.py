@@ -28,6 +28,7 @@ class Hops(NamedTuple):
     age: np.ndarray
     passed_on: np.ndarray
     on_offer: np.ndarray
+    is_blocked: np.ndarray
     crossing: np.ndarray  # with a row for each update, and room for more
     wires: np.ndarray  # the relayed ones, in the order in which they forward
     # From `Receivers` and `Routes`.
@@ -57,6 +58,7 @@ class Draws(NamedTuple):
     link: np.ndarray
     lottery: np.ndarray
     relayed: np.ndarray
+    acks: np.ndarray  # as `Routes.draw_acks` gives them
     first_entry: np.ndarray
     weight: np.ndarray
     success: np.ndarray

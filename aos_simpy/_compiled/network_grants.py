@@ -20,6 +20,7 @@ from aos_simpy._traffic.routes import RELAY_LOTTERY
 also_compiled(
     end_to_end.score,
     end_to_end.score_hop,
+    end_to_end.score_repeat,
     penalty_slopes.slope,
     framed.has_frame,
     framed.grant_by_frame,
@@ -87,6 +88,9 @@ def _score_hops(hops: Hops, outlook: Outlook, now: Now, slot: int, crossing: int
     for hop in now.hops[:count]:
         entry = np.uint64(outlook.first[hop] + now.state[hops.origin[hop]])
         now.scores[hop] = end_to_end.score_hop(outlook, stamps, slot, hop, hops.target[hop], entry)
+        if hops.is_blocked[hop]:
+            least = end_to_end.score_repeat(outlook, entry, hops.age[hop])
+            now.scores[hop] = max(now.scores[hop], least)
     return count
 
 

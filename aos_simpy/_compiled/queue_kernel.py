@@ -15,6 +15,7 @@ from aos_simpy._traffic.traffic import SlotRecord
 
 also_compiled(
     q.enqueue,
+    q.is_repeat,
     q.remove,
     q.show_waiting,
     queue_slot.choose_senders,
@@ -89,3 +90,5 @@ def _begin_hops(
         hops.cause[hop] = cause if is_denied else by.LINK
         if now.sends[hop] or queues.wired[hop]:
             now.clear[hop] = is_clear(hops, draws, row, hop)
+            if len(draws.acks):
+                queues.ack_returns[hop] = draws.acks[row, hop]

@@ -33,7 +33,7 @@ class StationSums:
 
 @dataclass
 class LinkSums:
-    lost: float = 0
+    lost: float = 0  # the transmissions whose data did not arrive; a lost ACK is not counted
     added_aos: float = 0
     transmissions: float = 0
 

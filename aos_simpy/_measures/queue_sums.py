@@ -19,7 +19,7 @@ CAME, LEFT, SENT, OVERFLOWED, EXPIRED, SLOTS, BUSY, LENGTH, SQUARES, PEAK = rang
 
 
 class QueueSums(NamedTuple):
-    """A packet has LEFT once it has got through, or has EXPIRED by using up its retries."""
+    """A packet has LEFT once its sender is done with it. It has EXPIRED if it never got through."""
 
     nodes: Sequence[Hashable]
     values: np.ndarray  # [node, sum]

@@ -76,9 +76,10 @@ class RunSums:
 
     @property
     def has_losses(self) -> bool:
-        """Whether any sensor, or any link that was used, can lose a transmission."""
+        """Whether any sensor, or any link that was used, can lose a transmission or its ACK."""
         links = self.network.links if self.network else ()
-        return any(min(s.success) < 1 for s in self.sensors) or any(k.success < 1 for k in links)
+        has_lossy_link = any(link.success * link.ack_success < 1 for link in links)
+        return has_lossy_link or any(min(sensor.success) < 1 for sensor in self.sensors)
 
     @property
     def has_chance(self) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 from aos_simpy._errors import AosWarning, InputError, did_you_mean, located, look_alike, some
 from aos_simpy._limits import MAX_DELAY
 from aos_simpy._model import checks
+from aos_simpy._model.acknowledgements import with_ack_success
 from aos_simpy._model.cell import check_sensors
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.sensor_fields import KEYS
@@ -28,6 +29,7 @@ def read_graph(
     sensors: Mapping[str, Any] | None = None,
     attach: Mapping[Hashable, Iterable[SensorSpec]] | None = None,
     wired: bool | None = None,
+    acknowledged: bool = False,
 ) -> Topology:
     """Interpret `graph`, with the arguments of `Network`."""
     if not hasattr(graph, "is_multigraph"):
@@ -57,6 +59,8 @@ def read_graph(
         nodes |= {name: replace(nodes[name], role="sink", sensor=None) for name in ends}
     _warn_of_keys_without_sensor(graph, nodes)
     links = list(_links(graph, nodes, wired))
+    if acknowledged:  # before sensors are attached, whose links go both ways
+        links = with_ack_success(links, graph.is_directed())
     for name, specs in (attach or {}).items():
         specs = list(specs)
         check_sensors(specs)
@@ -184,10 +188,16 @@ def _links(graph: Any, nodes: Mapping[Hashable, Node], wired: bool | None) -> It
 
 def _check_named_stations(topology: Topology) -> None:
     linked = {(link.sender, link.receiver) for link in topology.links}
+    two_way = {(link.sender, link.receiver) for link in topology.links if link.ack_success}
     for name, node in topology.nodes.items():
         if node.station is not None and (name, node.station) not in linked:
             neighbours = some(v for u, v in linked if u == name) or "nothing"
             raise InputError(
                 f"node {name!r} names the station {node.station!r}, but has no link to it "
                 f"(it reaches {neighbours})"
+            )
+        if node.station is not None and (name, node.station) not in two_way:
+            raise InputError(
+                f"node {name!r} names the station {node.station!r}, which has no link back to it "
+                "for ACKs"
             )

@@ -26,14 +26,15 @@ def limiting_nodes(topology: Topology, may_reroute: bool = False) -> list[Hashab
 
 
 def _usable_links(topology: Topology) -> list[Link]:
-    """All but those that leave a sink, or lead to a node whose only way on is back."""
+    """All but those that have no way back for ACKs, leave a sink, or lead to a dead end."""
     onward: dict[Hashable, set[Hashable]] = defaultdict(set)
     for link in topology.links:
         onward[link.sender].add(link.receiver)
     return [
         link
         for link in topology.links
-        if topology.nodes[link.sender].role != "sink"
+        if link.ack_success
+        and topology.nodes[link.sender].role != "sink"
         and (topology.nodes[link.receiver].role == "sink" or onward[link.receiver] - {link.sender})
     ]
 

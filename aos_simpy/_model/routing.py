@@ -53,6 +53,7 @@ def find_uplinks(topology: Topology, down: Collection[Link] = ()) -> dict[Hashab
         link
         for link in topology.links
         if link not in down
+        and link.ack_success
         and nodes[link.sender].role != "sink"
         and (nodes[link.receiver].relays or nodes[link.receiver].role == "sink")
     ]
@@ -118,14 +119,29 @@ def connected(topology: Topology, unreachable: str) -> Topology:
     lost = [n for n, node in topology.nodes.items() if n not in uplinks and node.role != "sink"]
     if lost and unreachable == "error":
         raise InputError(
-            f"no route leads to the sink from {some(lost, 20)}; add links"
-            f"{' (they have a direction here)' if topology.directed else ''}, "
+            f"no route leads to the sink from {some(lost, 20)}{_cause_and_cure(topology, lost)}, "
             'or leave such nodes out with unreachable = "drop"'
         )
-    topology = topology.without(lost)
-    if not topology.sensors:
-        raise InputError("no sensor has a route to the sink")
-    return topology
+    kept = topology.without(lost)
+    if not kept.sensors:
+        raise InputError(f"no sensor has a route to the sink{_cause_and_cure(topology, lost)}")
+    return kept
+
+
+def _cause_and_cure(topology: Topology, lost: list[Hashable]) -> str:
+    """The end of a message about nodes with no route."""
+    no_ack = {replace(link, ack_success=1.0) for link in topology.links if not link.ack_success}
+    if no_ack:
+        two_way = tuple(replace(k, ack_success=k.ack_success or 1.0) for k in topology.links)
+        uplinks = find_uplinks(replace(topology, links=two_way))
+        wanted = [uplinks[name] for name in lost if uplinks.get(name) in no_ack]
+        if wanted:
+            return (
+                f": packets are acknowledged, and the link from {wanted[0].sender!r} to "
+                f"{wanted[0].receiver!r} has no way back for its ACKs; add the links back, or set "
+                "directed = false if every link goes both ways"
+            )
+    return "; add links (they have a direction here)" if topology.directed else "; add links"
 
 
 def route(uplinks: Uplinks, node: Hashable) -> list[Link]:

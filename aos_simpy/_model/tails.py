@@ -28,11 +28,16 @@ def tail_margins(
     margins: dict[Hashable, float] = {}
     if not any(sensor.cost_of_age.form == "exponential" for sensor in sensors):
         return margins
+    # A queue's head holds up the newer updates until its ACK comes, however long that takes.
+    waits_for_acks = topology.buffers.is_fifo and topology.buffers.retries is None
     for hop in routing.find_hops(topology, uplinks):
         sensor = sensors[hop.origin]
         if pays_exponentially(sensor):
             turns = EVERY_SLOT if hop.link.wired else turns_of(hop)
-            decay = run_decay(sensor.chain, routing.hop_success(sensor, hop), turns)
+            success = routing.hop_success(sensor, hop)
+            if waits_for_acks:
+                success = tuple(data * hop.link.ack_success for data in success)
+            decay = run_decay(sensor.chain, success, turns)
             margin = decay / sensor.cost_of_age.values[0]
             margins[sensor.name] = min(margin, margins.get(sensor.name, margin))
     return margins

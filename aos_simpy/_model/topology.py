@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -27,12 +28,13 @@ class Link:
     success: float = 1.0
     delay: int = 0
     wired: bool = False
-    ack_success: float = 1.0  # that of the way back, where packets are acknowledged
+    ack_success: float = 1.0  # that of the way back, where packets are acknowledged; 0 if none
 
     @property
     def cost(self) -> float:
         """Expected transmissions, plus delay."""
-        return 1 / self.success + self.delay
+        both_ways = self.success * self.ack_success
+        return 1 / both_ways + self.delay if both_ways else math.inf
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,18 @@ class Topology:
     def down_in(self, slot: int) -> set[Link]:
         """The links that the outages take down in `slot`."""
         ongoing = (outage for outage in self.outages if outage.start <= slot < outage.end)
-        return {link for outage in ongoing for link in self.links_between(outage.u, outage.v)}
+        return self.stopped_by({k for out in ongoing for k in self.links_between(out.u, out.v)})
+
+    def stopped_by(self, failed: set[Link]) -> set[Link]:
+        """The `failed` links, and those whose ACKs came back over one."""
+        if not (failed and self.directed and self.buffers.acknowledged):
+            return failed
+        ways_back = {(link.receiver, link.sender, link.success) for link in failed}
+        return failed | {
+            link
+            for link in self.links
+            if not link.wired and (link.sender, link.receiver, link.ack_success) in ways_back
+        }
 
     def without(self, names: Iterable[Hashable]) -> Topology:
         gone = dict.fromkeys(names)

@@ -106,7 +106,7 @@ _OBSTACLES = (
     _Obstacle(
         applies=lambda study: not study.buffers.are_ideal,
         spoils=(Claim.OPTIMUM, Claim.REGRET, Claim.EXACT_FRAME),
-        reason="it is for newest-only buffers that never drop an update",
+        reason="it is for newest-only buffers that never drop an update or wait for an ACK",
     ),
     _Obstacle(
         applies=_has_period_on_cycle,

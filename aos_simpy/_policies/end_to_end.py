@@ -189,6 +189,14 @@ def score_hop(
     return score(worth, quiet_slots, stale, at_receiver - excused, at_sink - excused)
 
 
+def score_repeat(outlook: Outlook, entry: Any, wait: Any) -> Any:
+    """The least for a queue's head that lacks only its ACK: that of news that has waited as long.
+
+    It tells the sink nothing, but with no score it would hold up its queue for good.
+    """
+    return score(outlook.worth[entry], outlook.quiet_slots[entry], 0, wait, wait)
+
+
 def score(worth: Any, quiet_slots: Any, sender: Any, receiver: Any, sink: Any) -> Any:
     """For numbers or arrays. The last three are the flow's ages at those nodes.
 

@@ -140,7 +140,7 @@ class Network(Face):
             **settled(real, buffer=buffer, buffer_size=buffer_size, retries=retries),
             **settled(real, acknowledged=acknowledged),
         )
-        topology = read_graph(graph, sink, sensors, attach, wired)
+        topology = read_graph(graph, sink, sensors, attach, wired, buffers.acknowledged)
         topology = read_objective(age, penalty).applied_in(topology)
         warn_of_unused(graph)
         announce(buffers.idle_settings(real))

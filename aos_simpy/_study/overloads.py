@@ -83,8 +83,14 @@ def _least_attempts(
     needed: dict[Hashable, float] = defaultdict(float)
     for hop in sorted(hops, key=lambda hop: hop.depth):
         success = routing.hop_success(sensors[hop.origin], hop)
-        passing = [1 if retries is None else 1 - (1 - p) ** (1 + retries) for p in success]
         if not hop.link.wired:
-            needed[hop.link.sender] += packets[hop.origin] * max(passing) / max(success)
-        packets[hop.origin] *= 0 if hop.link.sender in filled else min(passing)
+            done = max(success) * hop.link.ack_success  # the chance that an attempt is the last
+            needed[hop.link.sender] += packets[hop.origin] * _within_retries(done, retries) / done
+        passing = _within_retries(min(success), retries)
+        packets[hop.origin] *= 0 if hop.link.sender in filled else passing
     return needed
+
+
+def _within_retries(chance: float, retries: int | None) -> float:
+    """That of at least one success, in as many attempts as are allowed."""
+    return 1 if retries is None else 1 - (1 - chance) ** (1 + retries)

@@ -43,11 +43,16 @@ def with_more_capacity(scenario: Scenario) -> Scenario:
 def _with_perfect_link(topology: Topology, link: Link) -> Topology:
     """It has no loss, delay or outage, and its sender's own transmissions never fail."""
     edge = topology.links_between(link.sender, link.receiver, link.key)
-    links = tuple(replace(k, success=1.0, delay=0) if k in edge else k for k in topology.links)
+    if topology.buffers.acknowledged and not link.wired:  # so no ACK is lost either
+        edge += [k for k in topology.links if topology.directed and _is_back(k, link)]
+    links = tuple(
+        replace(k, success=1.0, ack_success=1.0, delay=0) if k in edge else k
+        for k in topology.links
+    )
     # An outage is moved past the run's end, so that the study stays one of that length.
     outages = tuple(
         replace(outage, start=_NEVER, end=_NEVER + 1)
-        if link in topology.links_between(outage.u, outage.v)
+        if link in topology.stopped_by(set(topology.links_between(outage.u, outage.v)))
         else outage
         for outage in topology.outages
     )
@@ -55,3 +60,7 @@ def _with_perfect_link(topology: Topology, link: Link) -> Topology:
     if sensor := nodes[link.sender].sensor:
         nodes[link.sender] = replace(nodes[link.sender], sensor=changed(sensor, success=1.0))
     return replace(topology, links=links, outages=outages, nodes=nodes)
+
+
+def _is_back(other: Link, link: Link) -> bool:
+    return (other.receiver, other.sender) == (link.sender, link.receiver)

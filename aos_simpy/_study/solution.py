@@ -44,8 +44,8 @@ Price = float | list[float]
 
 _FOR_IDEAL_BUFFERS = Notice(
     NoticeKind.PLAN,
-    "this solution is for newest-only buffers that never drop an update; a lower bound holds for "
-    "the buffers in use too, but may be far below what they allow",
+    "this solution is for newest-only buffers that never drop an update or wait for an ACK; a "
+    "lower bound holds for the buffers in use too, but may be far below what they allow",
 )
 
 

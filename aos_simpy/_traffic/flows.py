@@ -1,7 +1,7 @@
 """The general slot: how updates wait at nodes, cross links and reach the sink.
 
-A rule of the model belongs here, and in `_compiled/network_kernel.py`. Where packets queue, or
-their retries are limited, `QueuedFlows` takes over.
+A rule of the model belongs here, and in `_compiled/network_kernel.py`. Where packets queue, wait
+for ACKs or have a limit on retries, `QueuedFlows` takes over.
 """
 
 from __future__ import annotations
@@ -67,6 +67,7 @@ class Flows:
         self.delay = np.array([hop.link.delay for hop in self.hops], dtype=np.int64)
         self.left = np.array([hop.left for hop in self.hops], dtype=np.int64)
         self.success = np.array([hop.link.success for hop in self.hops], dtype=float)
+        self.ack_success = np.array([hop.link.ack_success for hop in self.hops], dtype=float)
         self.is_up = np.array([hop.is_up for hop in self.hops], dtype=bool)
         self.wired = np.array([hop.link.wired for hop in self.hops], dtype=bool)
         self.wireless = self.is_up & ~self.wired
@@ -78,6 +79,8 @@ class Flows:
         self.age = np.zeros(self.senders, dtype=np.int64)
         self.passed_on = np.full(self.senders, -1)  # the stamp of the last update that got through
         self.on_offer = self.stamp[: self.senders]  # that of the update that a hop would send
+        self.ack_returns = np.ones(self.senders, dtype=bool)  # in this slot, if the data arrives
+        self.is_blocked = np.zeros(self.senders, dtype=bool)  # by a repeat at a FIFO queue's head
         self.crossing = np.zeros((CROSSING_FIELDS, 0), dtype=np.int64)
 
     @property

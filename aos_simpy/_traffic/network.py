@@ -116,6 +116,8 @@ class NetworkTraffic(Traffic):
         clear = np.concatenate((through, relays_through))
         if routes.receivers.hears_replies and slot > 0:
             self._hear(slot, sends, clear)
+        if self.buffers.acknowledged:
+            flows.ack_returns[:] = routes.draw_acks(1)[0]
         moved = flows.close_slot(slot, sends, clear, arrived)
         self._landed = moved.landed
         if is_measured:
@@ -169,6 +171,10 @@ class NetworkTraffic(Traffic):
         scores[hops] = end_to_end.score_hop(
             outlook, stamps, self._slot, hops, flows.target[hops], entry
         )
+        blocked = flows.is_blocked[hops]
+        if blocked.any():
+            least = end_to_end.score_repeat(outlook, entry[blocked], flows.age[hops[blocked]])
+            scores[hops[blocked]] = np.maximum(scores[hops[blocked]], least)
         return scores
 
     def _seen_at(self, receiver: Hashable, what: str) -> np.ndarray:

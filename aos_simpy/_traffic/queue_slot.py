@@ -18,8 +18,10 @@ from aos_simpy._traffic.queues import (
     LANDED,
     NEXT_CAME,
     NO_PACKET,
+    WAITED_SINCE,
     Queues,
     enqueue,
+    is_repeat,
     remove,
     show_waiting,
 )
@@ -90,14 +92,14 @@ def attempt(
     crossing: np.ndarray,
     count: int,
 ) -> int:
-    """Send a packet. It leaves its queue if it gets through, or has no retry left."""
+    """Send a packet. It leaves its queue once it is known to be through, or has no retry left."""
     packets = queues.packets
     hop = packets[packet, HOP]
     queue = queues.queue[hop]
     queues.sent[hop] += 1
     queues.sums[queue, tally.SENT] += 1
     packets[packet, ATTEMPTS] += 1
-    if is_clear:
+    if is_clear and not is_repeat(queues, packet):
         crossing[count, DUE] = slot + queues.delay[hop]
         crossing[count, ORIGIN] = queues.origin[hop]
         crossing[count, BUFFER] = queues.target[hop]
@@ -105,12 +107,14 @@ def attempt(
         crossing[count, MISSING] = packets[packet, ITS_MISSING]
         count += 1
         queues.passed_on[hop] = packets[packet, ITS_STAMP]
+        packets[packet, WAITED_SINCE] = queues.behind_since[hop]
         queues.behind_since[hop] = packets[packet, NEXT_CAME]
-    elif packets[packet, ATTEMPTS] == queues.most_attempts:
+    is_confirmed = is_clear and queues.ack_returns[hop]
+    if not is_confirmed and packets[packet, ATTEMPTS] < queues.most_attempts:
+        return count
+    if not is_repeat(queues, packet):
         queues.dropped[queues.origin[hop]] += 1
         queues.sums[queue, tally.EXPIRED] += 1
-    else:
-        return count
     queues.sums[queue, tally.LEFT] += 1
     remove(queues, packet, ahead)
     return count
@@ -181,7 +185,8 @@ def join(queues: Queues, slot: int, hop: int, stamp: int, missing: int, needs_ro
         queues.packets[queues.last_to_come[hop], NEXT_CAME] = slot
         queues.last_to_come[hop] = NO_PACKET
     if not queues.is_fifo and queues.length[queue]:
-        queues.replaced[queues.origin[hop]] += 1
+        if not is_repeat(queues, queues.first[queue]):
+            queues.replaced[queues.origin[hop]] += 1
         remove(queues, queues.first[queue], NO_PACKET)
     if needs_room and queues.length[queue] >= queues.size:
         overflow(queues, hop)

@@ -1,4 +1,4 @@
-"""The general slot where packets queue, or are retried only so often."""
+"""The general slot where packets queue, wait for ACKs, or are retried only so often."""
 
 from __future__ import annotations
 
@@ -96,7 +96,10 @@ class QueuedFlows(Flows):
         self.queues.sums[:] = 0
 
     def take_over(self, old: Flows, slot: int) -> None:
-        """Packets stay where they are. Under FIFO, those off the new routes count as dropped."""
+        """Packets stay where they are. Under FIFO, those off the new routes count as dropped.
+
+        A repeat is forgotten with its link, as a new receiver would take it for a new packet.
+        """
         assert isinstance(old, QueuedFlows)
         super().take_over(old, slot)
         new_hop = np.array([self.buffer.get(key, -1) for key in old.keys])
@@ -112,7 +115,7 @@ class QueuedFlows(Flows):
             np.add.at(
                 self.queues.dropped,
                 old.origin[: old.senders][hop_is_gone],
-                old.queues.held_back[hop_is_gone],
+                (old.queues.held_back - old.is_blocked)[hop_is_gone],
             )
             np.add.at(
                 self.queues.dropped, old.crossing[ORIGIN, new_hop[old.crossing[BUFFER]] < 0], 1
@@ -144,10 +147,11 @@ class QueuedFlows(Flows):
         for row in old.packets_in_order():
             was = row[q.HOP]
             hop = new_hop[was]
-            if hop >= 0:
+            if hop >= 0 and (keeps_link[was] or row[q.WAITED_SINCE] == NOTHING):
                 packet = q.enqueue(queues, hop, row[q.ITS_STAMP], row[q.ITS_MISSING])
                 queues.packets[packet, q.ATTEMPTS] = row[q.ATTEMPTS] if keeps_link[was] else 0
                 queues.packets[packet, q.NEXT_CAME] = row[q.NEXT_CAME]
+                queues.packets[packet, q.WAITED_SINCE] = row[q.WAITED_SINCE]
                 if row[q.NEXT_CAME] != NOTHING:
                     queues.last_to_come[hop] = q.NO_PACKET
         stays = new_hop >= 0

@@ -15,8 +15,10 @@ from aos_simpy._traffic.flows import NOTHING
 NO_PACKET = -1
 # The columns of `packets`. NEXT_CAME is the slot in which the next packet of its hop came to its
 # node, even if that was dropped. BEHIND is the next packet in its queue, or the next free row.
-PACKET_FIELDS = 6
-HOP, ITS_STAMP, ITS_MISSING, ATTEMPTS, NEXT_CAME, BEHIND = range(PACKET_FIELDS)
+# A packet that has got through, and is kept for want of an ACK, is a *repeat*. Its WAITED_SINCE is
+# its hop's `behind_since` as that was before; any other packet's is NOTHING.
+PACKET_FIELDS = 7
+HOP, ITS_STAMP, ITS_MISSING, ATTEMPTS, NEXT_CAME, BEHIND, WAITED_SINCE = range(PACKET_FIELDS)
 # The entries of `counters`: the first free row, the rows ever used, and the rows of `landed`.
 COUNTERS = 3
 FREE, USED, LANDED = range(COUNTERS)
@@ -38,6 +40,8 @@ class Queues(NamedTuple):
     age: np.ndarray
     passed_on: np.ndarray
     on_offer: np.ndarray
+    ack_returns: np.ndarray
+    is_blocked: np.ndarray
     # By queue.
     first: np.ndarray
     last: np.ndarray
@@ -77,6 +81,7 @@ def enqueue(queues: Queues, hop: int, stamp: int, missing: int) -> int:
     packets[packet, ATTEMPTS] = 0
     packets[packet, NEXT_CAME] = NOTHING
     packets[packet, BEHIND] = NO_PACKET
+    packets[packet, WAITED_SINCE] = NOTHING
 
     queue = queues.queue[hop]
     if queues.length[queue]:
@@ -90,6 +95,10 @@ def enqueue(queues: Queues, hop: int, stamp: int, missing: int) -> int:
     if missing == NOTHING:
         queues.newest[hop] = packet
     return packet
+
+
+def is_repeat(queues: Queues, packet: int) -> bool:
+    return queues.packets[packet, WAITED_SINCE] != NOTHING
 
 
 def remove(queues: Queues, packet: int, ahead: int) -> None:
@@ -119,10 +128,13 @@ def show_waiting(queues: Queues, slot: int) -> None:
     """Set the hops' `age` for `slot`. A radio has only its head to send, and a wire has all."""
     packets = queues.packets
     queues.age[:] = 0
+    queues.is_blocked[:] = False
     for queue in range(len(queues.first)):
         packet = queues.first[queue]
         while packet != NO_PACKET:
             hop = packets[packet, HOP]
-            queues.age[hop] = slot - queues.behind_since[hop]
+            # A sender cannot tell a repeat from a packet that has yet to get through.
+            queues.age[hop] = slot - min(queues.behind_since[hop], packets[packet, WAITED_SINCE])
+            queues.is_blocked[hop] = queues.is_fifo and is_repeat(queues, packet)
             queues.on_offer[hop] = packets[packet, ITS_STAMP]
             packet = packets[packet, BEHIND] if queues.wired[hop] else NO_PACKET

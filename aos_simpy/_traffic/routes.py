@@ -50,6 +50,7 @@ class Routes:
         self.receivers = Receivers(topology, policy, seed, seen_at, host)
         self.outage_changes = topology.outage_changes
         self.relay_rng = np.random.Generator(seed.stream("relays"))
+        self._ack_rng = np.random.Generator(seed.stream("acks"))
         self.outlook: end_to_end.Outlook | None = None
         self.replies = NO_REPLIES
         self.last_turn = np.zeros(0, dtype=np.int64)  # by hop: when it last got airtime
@@ -61,7 +62,8 @@ class Routes:
         self._capacity = capacity
         self._is_cell = is_cell
         self._in_outage: set[Link] = set()
-        self._down: set[Link] = set()
+        self._broken: set[Link] = set()  # those, and the ones that the host has failed
+        self._down: set[Link] = set()  # those again, and the ones whose ACKs they carried
         self._timetable: Timetable | None = None
         self._uplinks: dict[Hashable, Link] = {}
         self._find_uplinks()
@@ -84,15 +86,21 @@ class Routes:
         """Lay the routes anew if they change in `slot`, and say whether they did."""
         if slot in self.outage_changes:
             self._in_outage = self.topology.down_in(slot)
-        down = failed | self._in_outage
-        if down == self._down and capacity == self._capacity:
+        broken = failed | self._in_outage
+        if broken == self._broken and capacity == self._capacity:
             return False
         self.hop_sums.post(self._sums)
-        self._down = down
+        self._broken = broken
+        self._down = self.topology.stopped_by(broken)
         self._capacity = capacity
         self._find_uplinks()
         self._lay(slot, before=self.flows)
         return True
+
+    def draw_acks(self, slots: int) -> np.ndarray:
+        """[slot, hop]: whether an ACK would get back. It has no rows if there are no ACKs."""
+        rows = slots if self.topology.buffers.acknowledged else 0
+        return self._ack_rng.random((rows, self.flows.senders)) < self.flows.ack_success
 
     def path_from(self, node: Hashable) -> list[Hashable]:
         """The nodes from `node` to the sink; empty while it is cut off."""

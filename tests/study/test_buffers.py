@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::aos_simpy.AosWarning")
 each_engine = pytest.mark.parametrize("engine", ["simpy", "auto"])
 REFERENCE = Path(__file__).parents[1] / "reference"
 ENDLESS = {"buffer": "fifo", "buffer_size": 10**6}
+ACKNOWLEDGED = {"buffer": "fifo", "retries": 7, "topology.acknowledged": True}
 CELL = {
     "capacity": 1,
     "slots": 2000,
@@ -96,7 +97,11 @@ def test_retries_that_never_run_out_change_nothing(policy):
 @pytest.mark.parametrize(
     ("load", "buffers", "expected"),
     [
-        (3, {"buffer": "fifo", "retries": 7}, 23.6),
+        long_case(3, {"buffer": "fifo", "retries": 7}, 23.6),
+        (3, ACKNOWLEDGED, 30.0),
+        long_case(1, ACKNOWLEDGED, 5.53),
+        long_case(8, ACKNOWLEDGED, 632),
+        long_case(8, ACKNOWLEDGED | {"buffer_size": 16}, 1318),
         long_case(1, {}, 4.80),
         long_case(1, {"buffer": "fifo", "retries": 7}, 5.16),
         long_case(8, {"buffer": "fifo", "retries": 7}, 492),

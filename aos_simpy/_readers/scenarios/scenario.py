@@ -366,8 +366,10 @@ def _with_sensors(scenario: Scenario) -> Scenario:
     if "topology" in settings:
         from aos_simpy._readers.scenarios.topology import read_scenario_topology
 
-        topology = read_scenario_topology(settings, groups, chains, deadline, files)
-        topology = replace(objective.applied_in(topology), buffers=scenario.buffers)
+        topology = read_scenario_topology(
+            settings, scenario.buffers, groups, chains, deadline, files
+        )
+        topology = objective.applied_in(topology)
         return replace(scenario, topology=with_node_policies(topology, [files.folder]))
     for group in groups:
         if group.at is not None or group.nodes is not None:

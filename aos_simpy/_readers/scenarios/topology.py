@@ -12,6 +12,7 @@ import networkx as nx
 from aos_simpy._errors import InputError, did_you_mean, located
 from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
 from aos_simpy._model import checks
+from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import read_graph, warn_of_unused
 from aos_simpy._model.routing import connected
@@ -70,6 +71,7 @@ _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 
 def read_scenario_topology(
     settings: Mapping[str, Any],
+    buffers: Buffers,
     groups: list[Group],
     chains: Mapping[str, Chain],
     deadline: Any,
@@ -101,7 +103,7 @@ def read_scenario_topology(
             attributes.setdefault("deadline", deadline)
     with located("[topology]"):
         wired = checks.flag(table["wired"], "wired") if "wired" in table else None
-        topology = read_graph(graph, sinks, None, attach or None, wired)
+        topology = read_graph(graph, sinks, None, attach or None, wired, buffers.acknowledged)
         topology = connected(topology, table.get("unreachable", "error"))
         outages = [
             _outage(entry, topology) for entry in list_of(table.get("outages", []), "outages")
@@ -109,6 +111,7 @@ def read_scenario_topology(
         topology = replace(
             topology,
             outages=tuple(outages),
+            buffers=buffers,
             radios=radios_of(settings),
             stack=stack_of(settings),
             charges=read_charges(table.get("charges", {})),
