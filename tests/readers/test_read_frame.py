@@ -59,6 +59,7 @@ CELLS = [cell(0, "b", "a"), cell(1, "a", "gw")]
     [
         ("TX", "RX"),
         ("transmit", "Receive"),
+        ("\uff34\uff38", "\uff32\uff38"),  # in full-width letters
         ("1", "2"),
         ("0x09", "0x0a"),
         ("LINK_OPTION_TX", "LINK_OPTION_RX | LINK_OPTION_TIME_KEEPING"),
@@ -81,6 +82,7 @@ def test_an_rx_row_is_the_other_ends_view(run, tx, rx):
         "node,slot,type\nb,0,TX\na,0,RX\na,1,TX\ngw,1,RX\nc,1,OFF\n",
         "slot,sender,receiver,options\n0,b,a,TX\n0,b,a,RX\n1,a,gw,TX\n1,a,gw,RX\n",
         f"{MAC}b,a,0,0,0\na,gw,0,1,0\n",
+        "slot,sender\n0.000,b\n1.000,a\n",
     ],
 )
 def test_other_layouts(run, text):
@@ -92,6 +94,13 @@ def test_other_layouts(run, text):
 def test_a_vague_column_that_holds_something_else_is_ignored(run):
     with pytest.warns(aos.AosWarning, match="ignored the columns 'type'; every row is a trans"):
         assert run("slot,sender,type\n0,b,pressure\n1,a,2\n").cost == two_hops(2)
+
+
+def test_with_no_neighbours_named_the_listener_is_the_receiver(run):
+    found = run("node,slot,option\nb,0,TX\nc,0,RX\nc,1,TX\ngw,1,RX\nc,3,TX\nb,3,RX\n")
+    assert found.cost == two_hops(4) and said(found, "1 cell for the downlink")
+    unclear = run("node,slot,option\nb,0,TX\nc,0,RX\nd,0,RX\na,1,TX\ngw,1,RX\n")
+    assert said(unclear, "no RX cell to match 1 TX cell (line 2)")
 
 
 def test_cells_that_only_one_end_has(run):
@@ -220,6 +229,7 @@ def test_json(run, document, length):
         (f"{PLAIN}0,0,,a\n", "line 2, column 'sender': the sender is missing"),
         ("slot,sender\n0,b\n100000,a\n", "line 3: .*the limit of 100,000 slots"),
         ("slot,sender,length\n0,b,100001\n", "line 2: .*past the limit of 100,000"),
+        ("slot;sender\n999;b\n1.000;a\n", "line 3, column 'slot': '1.000' is ambiguous"),
         ("slot,sender,length\n0,b,3\n1,a,5\n", "line 3: the length differs"),
         ("slotframe,slot,sender\n0,0,b\n1,1,a\n", r"line 3: .*several slotframes \('0', '1'\)"),
         ({"day": CELLS, "night": CELLS}, r"several slotframes \('day', 'night'\)"),

@@ -38,11 +38,11 @@ def toward_sink(
     dedicated: Sequence[Row], others: OtherCells, usual: Mapping[Hashable, Link]
 ) -> tuple[list[Row], list[str]]:
     """The rows to run, and what to say of the rest. `usual` has the shortest routes."""
-    sent = [*dedicated, *others.shared]
+    sent = _with_listeners([*dedicated, *others.shared], others.listening)
     unicast = [row for row in sent if not _is_for_anyone(row)]
     away = find_downlinks(unicast, usual)
     upward = [row for row in unicast if (row.sender, row.receiver) not in away]
-    shared = set(others.shared).intersection(upward)
+    shared = set(sent[len(dedicated) :]).intersection(upward)
     contended = _contended(upward, shared)
     kept = [row for row in upward if row not in contended]
     left_out = {
@@ -71,8 +71,27 @@ def toward_sink(
             f"shared {_first(alone)}"
         )
     if others.listening:
-        notes += _unmatched(kept, [*sent, *others.downlink], others)
+        parents = {name: link.receiver for name, link in usual.items()}
+        parents |= {row.sender: row.receiver for row in kept if row.receiver is not None}
+        as_run = [row._replace(receiver=parents[row.sender]) for row in kept]
+        not_run = [row for rows in left_out.values() for row in rows]
+        notes += _unmatched(as_run, not_run, others.listening)
     return kept, notes
+
+
+def _with_listeners(sent: list[Row], listeners: Sequence[Row]) -> list[Row]:
+    """A row that names no receiver is for the node that listens, if that pairing is clear."""
+    listening = _by_slot(listeners)
+    sending = _by_slot(sent)
+
+    def completed(row: Row) -> Row:
+        heard = _in_same_cell(row, listening) if row.receiver is None else []
+        if len(heard) != 1 or heard[0].receiver == row.sender:
+            return row
+        is_clear = _in_same_cell(heard[0], sending) == [row]
+        return row._replace(receiver=heard[0].receiver) if is_clear else row
+
+    return list(map(completed, sent))
 
 
 def _is_for_anyone(row: Row) -> bool:
@@ -86,16 +105,16 @@ def _contended(upward: Sequence[Row], shared: set[Row]) -> set[Row]:
     return {row for row in shared if len(senders[row.slot, row.channel, row.receiver]) > 1}
 
 
-def _unmatched(kept: Sequence[Row], sent: Sequence[Row], others: OtherCells) -> Iterator[str]:
+def _unmatched(kept: list[Row], not_run: list[Row], listeners: Sequence[Row]) -> Iterator[str]:
     """Of cells that only one end has, which on a real stack carry nothing."""
-    listening = _by_slot(others.listening)
-    if unheard := [row for row in kept if not _has_other_end(row, listening)]:
+    listening = _by_slot(listeners)
+    if unheard := [row for row in kept if not _in_same_cell(row, listening)]:
         yield (
             f"the receiver has no RX cell to match {_cells(unheard, 'TX')} {_first(unheard)}; "
             "the run assumes that it listens"
         )
-    sending = _by_slot([*sent, *others.for_all])
-    if idle := [row for row in others.listening if not _has_other_end(row, sending)]:
+    sending = _by_slot(kept + not_run)
+    if idle := [row for row in listeners if not _in_same_cell(row, sending)]:
         yield (
             f"no TX cell matches {_cells(idle, 'RX')} {_first(idle)}; an RX cell is no "
             "transmission, so add the sender's if it has one"
@@ -109,16 +128,19 @@ def _by_slot(rows: Sequence[Row]) -> dict[int, list[Row]]:
     return by_slot
 
 
-def _has_other_end(row: Row, others: Mapping[int, list[Row]]) -> bool:
+def _in_same_cell(row: Row, others: Mapping[int, list[Row]]) -> list[Row]:
+    """Those of `others`, by slot, that may be the same transmission as `row`."""
+
     def agree(one: Hashable, other: Hashable) -> bool:
         return one == other or one in (None, ANYONE) or other in (None, ANYONE)
 
-    return any(
-        agree(row.channel, other.channel)
+    return [
+        other
+        for other in others.get(row.slot, ())
+        if agree(row.channel, other.channel)
         and agree(row.sender, other.sender)
         and agree(row.receiver, other.receiver)
-        for other in others.get(row.slot, ())
-    )
+    ]
 
 
 def _cells(rows: Sequence[Row], kind: str = "") -> str:

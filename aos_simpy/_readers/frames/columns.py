@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from aos_simpy._errors import InputError, located, some
@@ -35,6 +36,7 @@ _NAMES = {
 }
 WORDS = {meaning: [key(name) for name in names.split(",")] for meaning, names in _NAMES.items()}
 KNOWN = {word for words in WORDS.values() for word in words}
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.000 may be one, or a thousand
 
 
 def header_error(names: Sequence[str]) -> InputError:
@@ -85,8 +87,12 @@ class Columns:
 
     def numbers(self, meaning: str) -> list[int | None]:
         numbers: list[int | None] = []
-        for row, cell in enumerate(self.texts(meaning)):
+        cells = self.texts(meaning)
+        are_decimals = all(cell.endswith(".000") for cell in cells if cell)
+        for row, cell in enumerate(cells):
             with located(self.place(row, meaning)):
+                if _THOUSANDS.fullmatch(cell) and not are_decimals:
+                    raise InputError(f"{quoted(cell)} is ambiguous; write it with digits alone")
                 if cell and not is_number(cell):
                     raise InputError(f"{quoted(cell)} is not a number; write a whole one, from 0")
                 numbers.append(checks.whole(parse_number(cell), "it") if cell else None)

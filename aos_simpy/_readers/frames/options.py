@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from enum import Flag, auto
+from unicodedata import normalize
 
 from aos_simpy._errors import InputError, located
 from aos_simpy._readers.frames.columns import Columns
@@ -115,7 +116,7 @@ def _from_mask(mask: int, cell: str) -> Use:
 
 
 def _from_words(cell: str) -> Use | None:
-    text = _TWO_WORDS.sub(r"\1\2", _PREFIX.sub("", cell.casefold()))
+    text = _TWO_WORDS.sub(r"\1\2", _PREFIX.sub("", normalize("NFKC", cell).casefold()))
     use = Use.PLAIN
     for word in re.findall(r"[^\W_]+", text):
         if word not in _WORDS:
