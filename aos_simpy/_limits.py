@@ -30,6 +30,7 @@ MAX_COLUMNS = 100_000
 MAX_LINE_LENGTH = 2_000_000  # characters, in a table
 MAX_NODES = 1_000_000
 MAX_LINKS = 5_000_000
+MAX_PAIRS_IN_RANGE = 5_000_000  # of nodes, within interference_range
 MAX_LOG_SENSORS = 100_000
 MAX_PENALTY_AGES = 10_000
 MAX_POWER = 8  # of a penalty, and its exponential rate

@@ -74,6 +74,7 @@ def execute(args: argparse.Namespace) -> Output:
         "directed": graph.is_directed(),
         "roles": dict(sorted(roles.items())),
         "success": {"min": min(success), "max": max(success)} if success else None,
+        "interference_range": graph.graph.get("interference_range"),
         "notes": graph.graph["notes"],
     }
     facts = [f"{name}: {document[name]:,}" for name in ("nodes", "edges", "components")]

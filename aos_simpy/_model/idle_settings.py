@@ -70,6 +70,8 @@ def _idle_radios(topology: Topology, has_wireless: bool, may_reroute: bool) -> I
     has_own_channels = radios.channels not in (1, stack.hopping_length if stack else 1)
     if has_own_channels and radios.interference == "none":
         yield 'channels has no effect without interference, such as "neighbours"'
+    if radios.interference_range and radios.interference != "neighbours":
+        yield 'interference_range has no effect without interference = "neighbours"'
     if stack:
         return
     if topology.buffers.acknowledged and not has_wireless:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 
 from aos_simpy._errors import InputError, counted, did_you_mean
 from aos_simpy._limits import MAX_CHANNELS, MAX_FRAME_LENGTH
 from aos_simpy._model import checks
 
 INTERFERENCE = ("none", "neighbours", "all")
+RANGE_MARGIN = 1 + 1e-9  # keeps a grid with steps of 0.1 whole at a range of 0.1
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Radios:
     interference: str = "none"
     channels: int = 1
     interference_range: float | None = None
+    # Where that is in force: each node's name, and its position in two or three dimensions.
+    points: tuple[tuple[Hashable, tuple[float, ...]], ...] = field(default=(), repr=False)
     # These two concern frames alone.
     shared_slots: int = 0
     max_cells: int | None = None
@@ -26,6 +30,17 @@ class Radios:
     @property
     def are_ideal(self) -> bool:
         return not self.half_duplex and self.interference == "none"
+
+    def pairs_in_range(self) -> list[tuple[Hashable, Hashable]]:
+        """The nodes that are within `interference_range` of each other."""
+        if not (self.points and self.interference_range):
+            return []
+        from scipy.spatial import KDTree
+
+        names, points = zip(*self.points, strict=True)
+        reach = self.interference_range * RANGE_MARGIN
+        pairs = KDTree(points).query_pairs(reach, output_type="ndarray")
+        return [(names[one], names[other]) for one, other in pairs.tolist()]
 
 
 def checked_radios(

@@ -215,7 +215,7 @@ def hops_over_time(topology: Topology, end: int) -> Iterator[list[Hop]]:
 
 
 def wireless_neighbours(topology: Topology) -> dict[Hashable, set[Hashable]]:
-    """The nodes within each one's range: those that a wireless link joins to it, either way."""
+    """The nodes that a wireless link joins to each, either way, or that are within range."""
     # The way back over a wire counts as wireless by default, though nothing ever takes it.
     back = {(k.receiver, k.sender, k.key) for k in find_uplinks(topology).values() if k.wired}
     neighbours: dict[Hashable, set[Hashable]] = {name: set() for name in topology.nodes}
@@ -223,6 +223,10 @@ def wireless_neighbours(topology: Topology) -> dict[Hashable, set[Hashable]]:
         if not link.wired and (link.sender, link.receiver, link.key) not in back:
             neighbours[link.sender].add(link.receiver)
             neighbours[link.receiver].add(link.sender)
+    for one, other in topology.radios.pairs_in_range():
+        if one in neighbours and other in neighbours:
+            neighbours[one].add(other)
+            neighbours[other].add(one)
     return neighbours
 
 

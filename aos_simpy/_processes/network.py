@@ -25,6 +25,7 @@ from aos_simpy._processes.simulation import Simulation
 from aos_simpy._processes.unstated import UNSTATED, settled
 from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._readers.text.durations import SECOND, parse_duration
+from aos_simpy._readers.topologies.interference import with_interference_range
 from aos_simpy._sample_path.blocks import SamplePath
 from aos_simpy._sample_path.streams import make_seed
 from aos_simpy._traffic.network import NetworkTraffic
@@ -149,6 +150,7 @@ class Network(Face):
             topology, radios=radios, buffers=buffers, stack=real, slot_seconds=seconds
         )
         topology = with_node_policies(routing.connected(topology, unreachable))
+        topology = with_interference_range(topology, graph, graph.graph.get("interference_range"))
         announce(idle_settings(topology, capacity_is_set=capacity != 1, may_reroute=True))
         capacity = checks.whole(capacity, "capacity", low=1)
         announce(unlike_the_stack(topology, capacity))

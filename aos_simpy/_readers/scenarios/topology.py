@@ -47,8 +47,12 @@ from aos_simpy._readers.scenarios.real_time import (
 from aos_simpy._readers.scenarios.sensors import PLAIN_NUMBER_KEYS, Group, chain_named
 from aos_simpy._readers.scenarios.stack import stack_of
 from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.topologies.interference import with_interference_range
+from aos_simpy._readers.topologies.radio import DEGREES, degrees_of
 from aos_simpy._readers.topologies.topology import read_topology
 
+# A graph's own interference_range, kept by `spell_out`. It is a default, and so is never idle.
+_RANGE_OF_GRAPH = "range_of_graph"
 _FILE_KEYS = ("format", "names", "columns", "radio_range", "directed", "encoding")
 _KEYS = (
     "file",
@@ -63,9 +67,10 @@ _KEYS = (
     "unreachable",
     "outages",
     *RADIO_KEYS,
+    _RANGE_OF_GRAPH,
 )
 _NODE_NUMBERS = ("capacity", *PLAIN_NUMBER_KEYS, "x", "y")
-_NODE_KEYS = ("role", "policy", "station", "relay", "capacity", *file_keys(), "x", "y")
+_NODE_KEYS = ("role", "policy", "station", "relay", "capacity", *file_keys(), "x", "y", "z")
 _EDGE_KEYS = ("source", "target", "success", "delay", "wired")
 
 
@@ -117,6 +122,8 @@ def read_scenario_topology(
             charges=read_charges(table.get("charges", {})),
             slot_seconds=slot_seconds_of(settings),
         )
+        default_range = table.get(_RANGE_OF_GRAPH, graph.graph.get("interference_range"))
+        topology = with_interference_range(topology, graph, default_range)
         return with_batteries(topology, table, graph)
 
 
@@ -139,11 +146,14 @@ def spell_out(table: dict[str, Any]) -> None:
         ids = [tuple(end) if isinstance(end, list) else end for end in table["sink"]]
         table["sink"] = str(tuple(ids)) if tuple(ids) in graph else [str(end) for end in ids]
     table.setdefault("directed", graph.is_directed())
+    if "interference_range" in graph.graph:
+        table[_RANGE_OF_GRAPH] = tidy(graph.graph["interference_range"])
     table["nodes"] = {
         str(name): known(
             {"weights": data["weight"]} | data if "weight" in data else data, _NODE_KEYS
         )
         | battery_attributes(data)
+        | tidy(degrees_of(data))
         for name, data in graph.nodes(data=True)
     }
     table["edges"] = [
@@ -169,7 +179,7 @@ def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
     for name, entry in table_of(table.get("nodes", {}), None, "nodes").items():
         if "file" in table and name not in graph and name not in linked:
             raise InputError(f"the file has no node {name!r}; {did_you_mean(name, graph)}")
-        attributes = table_of(entry, (*_NODE_KEYS, *BATTERY_KEYS), f"node {name!r}")
+        attributes = table_of(entry, (*_NODE_KEYS, *BATTERY_KEYS, *DEGREES), f"node {name!r}")
         attributes |= {k: numbers_in(attributes[k], k) for k in _NODE_NUMBERS if k in attributes}
         if "station" in attributes:
             attributes["station"] = text_of(attributes["station"], "station")

@@ -32,4 +32,10 @@ def read_cooja(root: Element) -> GraphSource:
     if at_edge < 1 and not (medium.text or "").strip().endswith(".UDGM"):
         raise InputError("of Cooja's lossy radio media, only UDGM with distance loss is read")
     source.radio = Radio(setting("transmitting_range", high=LONGEST_DISTANCE), near, at_edge)
+    if medium.find("{*}interference_range") is not None:
+        source.interference_range = setting("interference_range", high=LONGEST_DISTANCE)
+        source.notes.append(
+            f"The interference_range is {source.interference_range:g}; it counts with a stack, or "
+            'with interference = "neighbours".'
+        )
     return source

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import checks
+from aos_simpy._model.radios import RANGE_MARGIN
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.text.messages import option, warn
 from aos_simpy._readers.text.numbers import parse_number
@@ -20,14 +22,21 @@ from aos_simpy._readers.topologies.graph_source import (
 )
 
 DEGREES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
+_AXIS_OF = {word: axis for axis, words in DEGREES.items() for word in words}
 _EARTH_RADIUS = 6_371_009  # metres
 _FULL_TURN = 360  # degrees
 
 
 def with_degrees_named(chosen: dict[str, Column]) -> dict[str, Column]:
     """`chosen`, in which an x or y that is called longitude or latitude means just that."""
-    axis_of = {word: axis for axis, words in DEGREES.items() for word in words}
-    return {axis_of.get(key(c), m) if m in ("x", "y") else m: c for m, c in chosen.items()}
+    return {_AXIS_OF.get(key(c), m) if m in ("x", "y") else m: c for m, c in chosen.items()}
+
+
+def degrees_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """A node's latitude and longitude, under those names; empty unless it has both."""
+    named = ((_AXIS_OF.get(key(name)), value) for name, value in attributes.items())
+    found = {axis: value for axis, value in named if axis and value not in (None, "")}
+    return found if found.keys() == DEGREES.keys() else {}
 
 
 def place_by_degrees(source: GraphSource, chosen: dict[str, Column]) -> np.ndarray | None:
@@ -82,8 +91,7 @@ def links_in_range(
     else:  # the straight line through the earth
         reach = 2 * _EARTH_RADIUS * np.sin(min(reach / _EARTH_RADIUS, np.pi) / 2)
     tree = KDTree(points)
-    # The margin keeps a grid with steps of 0.1 whole at a range of 0.1.
-    reach = reach * (1 + 1e-9)
+    reach = reach * RANGE_MARGIN
     check_size(links=(tree.count_neighbors(tree, reach) - len(points)) // 2)
     links = []
     for a, b in sorted(tree.query_pairs(reach)):

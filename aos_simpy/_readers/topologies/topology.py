@@ -74,7 +74,8 @@ def read_topology(
     -------
     networkx.Graph
         Directed if any link goes one way, and a multigraph if there are parallel links. Nodes are
-        strings. ``graph.graph["notes"]`` says how the file was read.
+        strings. ``graph.graph["notes"]`` says how the file was read. A Cooja file also gives
+        ``graph.graph["interference_range"]``.
 
     Examples
     --------
@@ -274,6 +275,8 @@ def _graph(source: GraphSource, named: dict[str, str], links: list[Link]) -> nx.
     kinds = (nx.MultiGraph, nx.MultiDiGraph) if parallel else (nx.Graph, nx.DiGraph)
     graph = kinds[one_way]()
     graph.graph = _Writable(notes=source.notes)
+    if source.interference_range is not None:
+        graph.graph["interference_range"] = source.interference_range
     # A node's station may be written as a label or as an id, whichever names are in use.
     labels = {data["label"]: named[node] for node, data in source.nodes.items() if "label" in data}
     lookup = labels | named | {name: name for name in named.values()}
