@@ -140,6 +140,7 @@ LIMITS = {
     "MAX_DELAY": ("A link's delay", " {} slots"),
     "MAX_PERIOD": ("`period`, `phase`", " {} slots each"),
     "MAX_BUFFER_SIZE": ("`buffer_size`", " {} packets"),
+    "MAX_PAIRS_IN_RANGE": ("`interference_range`", "{} pairs"),
     "MAX_CHANNELS": ("`channels`", "| {} |"),
     "MAX_SWEEP_POINTS": ("A sweep", " {} points"),
     "MAX_SWEEP_RUNS": ("A sweep", " {} runs"),
