@@ -61,9 +61,13 @@ class QueuedFlows(Flows):
         return sends
 
     def make_room(self, slots: int) -> np.ndarray:
-        """Each packet is in one place, so there is room enough if every one could be in any."""
+        """There is room enough if every packet could be in any place.
+
+        Each is in one, but for the repeat that it may leave at the head of a queue.
+        """
         queued = int(self.queues.length.sum())
-        most = queued + self.crossing.shape[1] + slots * self.origins
+        repeats = len(self.queues.first)
+        most = queued + repeats + self.crossing.shape[1] + slots * self.origins
         self._reserve(most)
         return self._crossing_rows(most)
 

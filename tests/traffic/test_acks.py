@@ -115,3 +115,11 @@ def test_a_link_that_is_made_perfect_loses_no_ack():
     scenario = load_scenario(directed({"as": 0.8, "sa": 0.5}, ONE))
     suspect = Suspect("link", 1, link=find_uplinks(scenario.topology)["a"])
     assert find_uplinks(relieved(scenario, suspect).topology)["a"].cost == 1
+
+
+def test_one_packet_can_wait_at_every_node_of_its_route():
+    links = {"ab": 1, "bc": 1, "cd": 1, "de": 1, "ef": 1, "fs": 1}
+    links |= {ends[::-1]: 1e-9 for ends in links}
+    scenario = directed(links, [{"name": "a", "period": 100, "phase": 0}], buffer="fifo")
+    results = results_of(scenario, slots=20, engine="simpy")
+    assert results.queues["peak"].tolist() == [1] * 6 and results.sensors.loc["a", "delivered"] == 1
