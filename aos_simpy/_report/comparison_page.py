@@ -10,7 +10,9 @@ from aos_simpy._errors import counted
 from aos_simpy._measures.results import Results, cost_by_sensor
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
+from aos_simpy._readers.scenarios.radios import radios_of
 from aos_simpy._report import buffers
+from aos_simpy._report.frame_tables import frame_tables
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, capitalised, spelled
 from aos_simpy._report.times import (
@@ -22,7 +24,6 @@ from aos_simpy._report.times import (
     slot_length,
 )
 from aos_simpy._study.comparison import Comparison, best_of_each_kind, lag_behind_best
-from aos_simpy._study.frames import buffer_remark
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +93,7 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
         warnings=comparison.warnings,
         above=[_policies(comparison, slot, can_drop)],
         pictures=_pictures(comparison, best, slot) if with_pictures else [],
-        below=_worst(best, slot, can_drop),
+        below=[*frame_tables(comparison.figures), *_worst(best, slot, can_drop)],
         rerun='aos.run(aos.load_results("DIR").scenario)',
         command=comparison.provenance["command"],
         seed=scenario["seed"],
@@ -212,9 +213,10 @@ def _pictures(comparison: Comparison, best: Results, slot: SlotLength | None) ->
         note = f"Under {name}. Bottleneck: {bottleneck(best)}."
         draw = partial(topology.draw, figures["nodes"], best, slot=slot)
         pictures.append(picture("The network", note, draw))
-    if "frame" in figures:
-        note = buffer_remark(is_fifo=best.queues is not None)
-        draw = partial(timetable.draw, figures["frame"], slot_length=slot)
+    if len(figures.get("frame", ())):
+        note = "When each node sends and receives, under the policy frame."
+        shared = radios_of(comparison.scenario).shared_slots
+        draw = partial(timetable.draw, figures["frame"], slot_length=slot, shared_slots=shared)
         pictures.append(picture("The frame", note, draw))
     if len(figures.get("excerpt", ())):
         note = f"The first measured slots under {name}, shaded by each sensor's own state."

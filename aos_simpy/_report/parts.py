@@ -30,6 +30,8 @@ class Table:
     header: list[str]
     is_text: list[bool]
     rows: list[list[str]]
+    lists: Sequence[str] = ()  # the headings of columns that hold lists; long ones are folded
+    remarks: Sequence[str] = ()  # below the table
 
 
 @dataclass(frozen=True)

@@ -238,8 +238,11 @@ def test_the_command(tmp_path, capsys):
 def test_the_picture_has_a_cell_for_each_row():
     pytest.importorskip("matplotlib")
     found = aos.frame(as_scenario(paper_cell(6, 2)), length=6)
-    cells = [bar.get_center().round().tolist() for bar in aos.plot.frame(found).patches]
-    assert cells == found.table[["slot", "channel"]].to_numpy().tolist()
+    ax = aos.plot.frame(found)
+    nodes = [label.get_text() for label in ax.get_yticklabels()]
+    (sends,) = (bars for bars in ax.containers if bars.get_label() == "sends")
+    cells = [(round(x), nodes[round(y)]) for x, y in (bar.get_center() for bar in sends)]
+    assert cells == list(zip(found.table["slot"], found.table["sender"], strict=True))
 
 
 def test_a_sensor_may_be_named_as_the_station_is(tmp_path):
