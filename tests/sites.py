@@ -1,9 +1,5 @@
 """Small networks with their frames, for the tests of exports."""
 
-from dataclasses import replace
-
-from aos_simpy._model.buffers import Buffers
-from aos_simpy._model.stacks import STACKS
 from aos_simpy._policies.frames.table import FrameTable
 from aos_simpy._policies.frames.timetable import Row
 from aos_simpy._readers.scenarios.scenario import load_scenario
@@ -44,30 +40,18 @@ def export(
     edges=EDGES,
     sensors=({"name": "leaf", "arrival": 0.1}, {"name": "near", "arrival": 0.2}),
     settings=None,
-    buffers=None,
-    shared_slots=1,
-    slot_seconds=0.01,
     **topology,
 ):
-    """By default, everything is as the stack has it."""
-    radios = {"half_duplex": True, "interference": "neighbours", "channels": 4}
+    """`settings` are the scenario's own keys, and the rest are those of its topology."""
     study = load_scenario(
         {
             "sensors": list(sensors),
-            "topology": {"sink": "hub", "edges": edges, **radios, **topology},
+            "topology": {"stack": stack or "none", "sink": "hub", "edges": edges, **topology},
             **(settings or {}),
         }
     )
-    network = replace(
-        study.topology,
-        stack=STACKS.get(stack),
-        slot_seconds=slot_seconds,
-        buffers=replace(Buffers(True, 7, 7, acknowledged=True), **(buffers or {})),
-        radios=replace(study.topology.radios, shared_slots=shared_slots),
-    )
     table = FrameTable(tuple(Row(*row) for row in rows), length)
-    timetable = table.fitted_to(network, study.capacity, is_cell=False)
-    return exported(replace(study, topology=network), timetable)
+    return exported(study, table.fitted_to(study.topology, study.capacity, is_cell=False))
 
 
 def export_star(stack, names, sink="hub", **options):

@@ -126,12 +126,12 @@ def test_cooja_motes_need_only_their_ids(tmp_path, flags, own, parent):
 
 @pytest.mark.parametrize("size", [1, 7, 8, 20])
 def test_the_queue_holds_what_the_scenario_says(tmp_path, size):
-    found = export("contiki-ng", buffers={"size": size})
+    found = export("contiki-ng", settings={"buffer_size": size})
     assert f"queues {size}" in built(tmp_path, found, OWN_MOTES)(RELAY, HUB)
 
 
 def test_there_is_room_for_more_cells_than_usual(tmp_path):
-    found = export_star("contiki-ng", [f"sensor {number}" for number in range(40)])
+    found = export_star("contiki-ng", [f"sensor {number}" for number in range(40)], max_cells=41)
     assert "radio on" in built(tmp_path, found, COOJA, IPV6)("0001" * 4)
 
 

@@ -32,20 +32,18 @@ def test_a_stacks_own_settings_need_no_note(stack):
     ("stack", "options", "words"),
     for_each_stack(
         [
-            (BOTH, {"buffers": {"is_fifo": False}}, "only the newest"),
-            (BOTH, {"buffers": {"acknowledged": False}}, "ACK is lost"),
+            (BOTH, {"settings": {"buffer": "newest"}}, "only the newest"),
             (BOTH, {"edges": [*EDGES[:2], edge("near", "hub", delay=2)]}, "delay of the links"),
             (BOTH, {"edges": [*EDGES, edge("far", "hub", wired=True)]}, "wires from 'far'"),
             (BOTH, {"edges": [*EDGES, edge("idle", "hub")]}, "leave out 'idle'"),
             (BOTH, {"outages": [OUTAGE]}, "outages"),
             (BOTH, {"channels": 6}, "hop over 16"),
-            (BOTH, {"length": 6}, "odd length"),
-            # In 60 s, leaf gets 3 attempts and relay 6. They all fail with 0.2³ and 0.1⁶.
+            # In 60 s, leaf gets 3 attempts and relay 6. All fail with 0.36³ and 0.19⁶.
             (BOTH, {"length": 1999}, "'leaf' may keep leaving"),
             (BOTH, TWO_SINKS, "each of 'hub', 'other'"),
-            (BOTH, {"slot_seconds": 0.015}, "10ms"),
-            (CONTIKI, {"buffers": {"size": 128}}, "127 packets"),
-            (CONTIKI, {"buffers": {"retries": None}}, "254 retries"),
+            (BOTH, {"settings": {"slot": "15ms"}}, "10ms"),
+            (CONTIKI, {"settings": {"buffer_size": 128}}, "127 packets"),
+            (CONTIKI, {"settings": {"retries": 255}}, "254 retries"),
             (
                 TSCH_SIM,
                 {"sensors": [LEAF | {"chain": "mood", "arrival": [0, 1]}], "settings": CHAINS},
@@ -72,7 +70,7 @@ def test_a_departure_gets_the_files_and_one_note(stack, options, words):
         [
             (BOTH, {"shared_slots": 0}, "no slot is left for beacons"),
             (BOTH, {"length": 65_537}, "65,535"),
-            (BOTH, {"directed": True}, "cannot reach"),
+            (BOTH, {"directed": True, "acknowledged": False}, "cannot reach"),
             (BOTH, {"rows": ROWS[:2]}, "'relay' would receive updates and never"),
             (BOTH, {"rows": [*ROWS, (2, 0, "near")], "settings": {"capacity": 2}}, "one radio"),
             (BOTH, {"rows": [*ROWS, (3, 16, "near")], "channels": 17}, "uses channel 16"),
@@ -88,7 +86,11 @@ def test_a_departure_gets_the_files_and_one_note(stack, options, words):
             (CONTIKI, NEIGHBOURING_SINKS, "different roots"),
             (
                 CONTIKI,
-                {"rows": [*ROWS, *((slot, 0, "near") for slot in range(5, 260))], "length": 261},
+                {
+                    "rows": [*ROWS, *((slot, 0, "near") for slot in range(5, 260))],
+                    "length": 261,
+                    "max_cells": 300,
+                },
                 "255 cells",
             ),
         ]

@@ -16,10 +16,10 @@ def nodes_in(found):
 
 
 def test_a_relay_has_its_parent_and_both_kinds_of_cell():
-    found = export(None)
+    found = export(None, shared_slots=1, settings={"slot": "15ms"})
     assert list(found.files) == ["nodes.json"]
     document = json.loads(found.files["nodes.json"])
-    head = {"format": 1, "stack": None, "length": 5, "shared_slots": 1, "slot_seconds": 0.01}
+    head = {"format": 1, "stack": None, "length": 5, "shared_slots": 1, "slot_seconds": 0.015}
     assert document.items() >= head.items()
     nodes = nodes_in(found)
     assert (nodes["hub"]["address"], nodes["hub"]["parent"]) == (1, None)
@@ -36,8 +36,8 @@ def test_a_relay_has_its_parent_and_both_kinds_of_cell():
 
 def test_origins_are_kept():
     rows = [(1, 0, "leaf"), (2, 0, "relay", None, "leaf", True), (3, 0, "relay", None, "leaf")]
-    cells = nodes_in(export(None, rows, buffers={"is_fifo": False}))["relay"]["cells"]
-    assert [(cell["origin"], cell["open"]) for cell in cells[2:]] == [
+    cells = nodes_in(export(None, rows))["relay"]["cells"]
+    assert [(cell["origin"], cell["open"]) for cell in cells[1:]] == [
         ("leaf", True),
         ("leaf", False),
     ]

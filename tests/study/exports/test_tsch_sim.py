@@ -41,7 +41,7 @@ def run(tmp_path):
 
 
 def test_the_configuration_has_the_scenarios_settings():
-    options = {"buffers": {"size": 3, "retries": 2}, "slot_seconds": 0.015, "channels": 16}
+    settings = {"buffer_size": 3, "retries": 2, "slot": "15ms", "seed": 9}
     expected = {
         "MAC_QUEUE_SIZE": 3,
         "MAC_MAX_RETRIES": 2,
@@ -49,7 +49,7 @@ def test_the_configuration_has_the_scenarios_settings():
         "MAC_HOPPING_SEQUENCE": "TSCH_HOPPING_SEQUENCE_16_16",
         "SIMULATION_SEED": 9,
     }
-    found = export("tsch-sim", settings={"seed": 9}, **options)
+    found = export("tsch-sim", settings=settings, channels=16)
     assert configuration(found).items() >= expected.items()
 
 
