@@ -47,6 +47,12 @@ TSCH_SIM = Stack(
     beacon_seconds=14,  # drawn from 12 to 16
 )
 STACKS = {stack.name: stack for stack in (CONTIKI_NG, TSCH_SIM)}
+_HOPPING_LENGTHS = (1, 2, 4, 16)  # of the sequences that both have ready
+
+
+def channels_hopped(channels: int) -> int:
+    """The length of the shortest ready-made hopping sequence with so many, or else the longest."""
+    return next((length for length in _HOPPING_LENGTHS if length >= channels), _HOPPING_LENGTHS[-1])
 
 
 def stack_named(name: object) -> Stack:

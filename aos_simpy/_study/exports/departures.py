@@ -1,4 +1,4 @@
-"""What of a scenario no TSCH stack does, so that its figures may not hold."""
+"""Where the files for any stack depart from the scenario, beyond what its own warnings say."""
 
 from __future__ import annotations
 
@@ -31,8 +31,6 @@ def _of_buffers(site: Installation) -> Iterator[str]:
             f"{stack} cannot keep only the newest update, nor a cell for one origin; its files "
             f"use a FIFO queue of {site.queue_size}, so the frame's figures do not hold for them"
         )
-    if not site.topology.buffers.acknowledged:
-        yield f"{stack} sends a packet again when its ACK is lost, which the figures leave out"
 
 
 def _of_links(site: Installation) -> Iterator[str]:
@@ -59,11 +57,6 @@ def _of_hopping(site: Installation) -> Iterator[str]:
         yield (
             f"{site.stack.name} has no hopping sequence of {channels} channels, so its files "
             f"hop over {hopping}"
-        )
-    if math.gcd(site.timetable.length, hopping) > 1:
-        yield (
-            f"a length of {site.timetable.length:,} has a factor in common with the {hopping} "
-            "channels, so no cell visits them all; choose an odd length"
         )
 
 

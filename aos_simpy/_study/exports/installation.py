@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from aos_simpy._model import routing
-from aos_simpy._model.stacks import Stack
+from aos_simpy._model.stacks import Stack, channels_hopped
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._policies.frames.node_cells import SEND, NodeCell, cells_by_node
 from aos_simpy._policies.frames.timetable import Timetable
@@ -15,8 +15,6 @@ from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._readers.text.durations import SECOND, parse_duration
 from aos_simpy._study.exports.numbering import addresses
 
-# The hopping sequences that both stacks have ready, by their numbers of channels.
-HOPPING_LENGTHS = (1, 2, 4, 16)
 _USUAL_JOIN_PRIORITY = 32
 
 
@@ -63,9 +61,7 @@ class Installation:
 
     @property
     def hopping_length(self) -> int:
-        """That of the shortest sequence with all of the scenario's channels."""
-        wanted = self.topology.radios.channels
-        return next((n for n in HOPPING_LENGTHS if n >= wanted), HOPPING_LENGTHS[-1])
+        return channels_hopped(self.topology.radios.channels)
 
     @property
     def hopping_sequence(self) -> str:
