@@ -117,9 +117,9 @@ def test_a_link_that_is_made_perfect_loses_no_ack():
     assert find_uplinks(relieved(scenario, suspect).topology)["a"].cost == 1
 
 
-def test_one_packet_can_wait_at_every_node_of_its_route():
-    links = {"ab": 1, "bc": 1, "cd": 1, "de": 1, "ef": 1, "fs": 1}
-    links |= {ends[::-1]: 1e-9 for ends in links}
-    scenario = directed(links, [{"name": "a", "period": 100, "phase": 0}], buffer="fifo")
+def test_one_packet_can_wait_at_two_nodes_while_another_arrives():
+    links = {"ab": 1, "bs": 1, "ba": 1e-9, "sb": 1e-9}
+    scenario = directed(links, [{"name": "a", "arrival": 1}], buffer="fifo", buffer_size=3)
     results = results_of(scenario, slots=20, engine="simpy")
-    assert results.queues["peak"].tolist() == [1] * 6 and results.sensors.loc["a", "delivered"] == 1
+    assert results.queues["peak"].to_dict() == {"a": 3, "b": 1}
+    assert results.sensors.loc["a", "delivered"] == 1
