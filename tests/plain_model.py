@@ -43,6 +43,7 @@ class Node:
     capacity: int
     relays: bool = True
     station: str | None = None  # the one that a sensor names
+    position: tuple | None = None
 
 
 @dataclass
@@ -64,6 +65,7 @@ class Network:
     half_duplex: bool = False
     interference: str = "none"
     channels: int = 1
+    interference_range: float = 0
     age: str = "aos"
     buffer: str = "newest"
     buffer_size: int = 8
@@ -171,7 +173,14 @@ def route(uplinks, name):
 
 
 def are_neighbours(network, one, other):
-    """Whether a wireless link joins them. An edge that a route uses as a wire is no such link."""
+    """Whether they are within the range of interference, or a wireless link joins them.
+
+    An edge that a route uses as a wire is no such link.
+    """
+    if network.interference_range and one != other:
+        distance = math.dist(network.nodes[one].position, network.nodes[other].position)
+        if distance <= network.interference_range:
+            return True
     between = [link for link in network.links if {link.sender, link.receiver} == {one, other}]
     uplinks = find_uplinks(network, down=()).values()
     is_a_wire_in_use = any(link.wired and link in uplinks for link in between)
@@ -203,6 +212,20 @@ def conflict(network, channel_of):
             if other != hop and its_channel == channel and interfere(network, hop.link, other.link):
                 return f"{hop.link.sender!r} and {other.link.sender!r} interfere"
     return None
+
+
+def sent_by_row(model, row):
+    """The hop, if any, that a frame's row sends, where it is its sender's only one in the slot."""
+    hops = [hop for hop in model.hops() if hop.link.sender == row["sender"]]
+    hops = [hop for hop in hops if model.can_be_granted(hop) and model.can_send(hop)]
+    if row.get("origin") and model.network.buffer != "fifo":  # where a node can only send its head
+        own = [hop for hop in hops if hop.origin == row["origin"]]
+        if own or not row.get("open"):
+            hops = own
+    # The longest wait goes first; and of equals, a node's own update.
+    order = list(model.network.sensors)
+    hops.sort(key=lambda hop: (-model.known_wait(hop), not hop.is_first, order.index(hop.origin)))
+    return set(hops[:1])
 
 
 # Slots

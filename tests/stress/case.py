@@ -51,4 +51,7 @@ class Case:
         if case.policy == FRAME:
             with open(Path(path).with_name(FRAME), newline="", encoding="utf-8") as file:
                 case.frame = [row | {"slot": int(row["slot"])} for row in csv.DictReader(file)]
+            for row in case.frame:
+                if "open" in row:
+                    row["open"] = row["open"] == "True"
         return case

@@ -30,7 +30,7 @@ def _relieved(case, bottleneck):
     case = case.copy()
     scenario, topology = case.scenario, case.topology
     if bottleneck.startswith("channels"):
-        topology["channels"] = topology.get("channels", 1) + 1
+        topology["channels"] = plain_network(case).channels + 1
     for name, node in topology["nodes"].items():
         if bottleneck in (f"station {name}", "channels and capacity"):
             node["capacity"] = node.get("capacity", scenario["capacity"]) + 1

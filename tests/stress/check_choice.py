@@ -8,7 +8,7 @@ import aos_simpy as aos
 from stress.case import Fault
 from stress.check_figures import FAR
 from stress.engines import Runner, mean_of
-from stress.reading import plain_network
+from stress.reading import has_ideal_buffers, plain_network, settings_of
 
 # The bundled policies by what they know, from the most down. `optimal` is no simple rule.
 _KNOWS_LESS = [["near-stationary", "round-robin-pending"], ["poll-index"], ["frame", "round-robin"]]
@@ -54,8 +54,9 @@ def _is_recommended(case):
 def _must_win(case):
     """No warning will do here."""
     is_periodic = any("period" in sensor for sensor in case.scenario["sensors"])
-    has_other_buffers = "buffer" in case.scenario or "retries" in case.scenario
-    if has_other_buffers or not _cells_are_apart(case):
+    settings = settings_of(case)
+    limits_frames = any(settings.get(key) for key in ("shared_slots", "max_cells", "lifetime"))
+    if limits_frames or not (has_ideal_buffers(case) and _cells_are_apart(case)):
         return False
     places = [case.scenario, *case.scenario["sensors"]]
     is_weighted_aos = not any("age" in place or "penalty" in place for place in places)
@@ -71,7 +72,7 @@ def _has_relays(case):
 
 
 def _cells_are_apart(case):
-    topology = case.topology
+    topology = settings_of(case)
     shares_air = topology.get("half_duplex") or topology.get("interference", "none") != "none"
     return not (shares_air or topology.get("outages") or _has_relays(case))
 

@@ -10,7 +10,7 @@ from plain_queues import FifoModel
 from stress.case import Fault
 from stress.draw import TRACED_SLOTS
 from stress.engines import LinkLuck
-from stress.reading import frame_uplinks, plain_network
+from stress.reading import frame_uplinks, has_ideal_buffers, plain_network
 
 NEVER_IDLE = {"lp-index", "max-age", "max-weight", "round-robin-pending", "whittle", "end-to-end"}
 
@@ -90,7 +90,8 @@ def _follow(case, results):
                 "granted": now[name].granted,
                 "generated": now[name].generated,
             }
-        model.step(granted, lost, [name for name, row in now.items() if row.generated])
+        arrived = [name for name, row in now.items() if row.generated]
+        model.step(granted, lost, arrived, luck.lost_acks(hops))
         for name in network.sensors:
             rows[slot, name]["delivered"] = name in model.delivered
             rows[slot, name]["deliveries"] = model.delivered.count(name)
@@ -133,24 +134,18 @@ def _check_grants(case, model, granted):
     for name, node in network.nodes.items():
         policy = case.topology.get("nodes", {}).get(name, {}).get("policy", case.policy)
         waiting = [hop for hop in _ready(model) if hop.link.receiver == name]
-        waits = sorted(model.wait(hop) for hop in waiting if hop in granted)
+        waits = sorted(model.known_wait(hop) for hop in waiting if hop in granted)
         if policy in NEVER_IDLE and len(waits) < min(node.capacity, len(waiting)):
             raise Fault("model", f"in slot {slot}, {name!r} idled while an update waited")
-        if policy == "max-age" and waits != sorted(map(model.wait, waiting))[-node.capacity :]:
+        longest = sorted(map(model.known_wait, waiting))[-node.capacity :]
+        if policy == "max-age" and waits != longest:
             raise Fault("model", f"in slot {slot}, {name!r} did not hear the oldest")
 
 
 def _framed(case, model):
-    """The hop, if any, that the slot's one row sends. Of equals, a node's own update goes first."""
     length = 1 + max(row["slot"] for row in case.frame)
-    for row in (row for row in case.frame if row["slot"] == model.slot % length):
-        hops = [hop for hop in _ready(model) if hop.link.sender == row["sender"]]
-        if model.network.buffer != "fifo":  # where a node can only send its head
-            hops = [hop for hop in hops if row.get("origin", hop.origin) == hop.origin]
-        order = list(model.network.sensors)
-        hops.sort(key=lambda hop: (-model.wait(hop), not hop.is_first, order.index(hop.origin)))
-        return set(hops[:1])
-    return set()
+    rows = [row for row in case.frame if row["slot"] == model.slot % length]
+    return plain_model.sent_by_row(model, rows[0]) if rows else set()
 
 
 def _compare(engine, case, results, rows, warmup):
@@ -196,7 +191,7 @@ def _figures(case, rows):
         "delivered": sum(row["delivered"] for row in rows),
         "dropped": sum(row["dropped"] for row in rows),
     }
-    if "buffer" in case.scenario or "retries" in case.scenario:
+    if not has_ideal_buffers(case):
         figures["delivered"] = sum(row["deliveries"] for row in rows)
     if not case.topology.get("outages"):  # after which two updates can land as one
         figures["replaced"] = sum(row["replaced"] for row in rows)

@@ -5,6 +5,7 @@ the same with unseen parts changed.
 """
 
 import random
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -14,7 +15,7 @@ import simpy
 import aos_simpy as aos
 from stress.case import FRAME, Fault
 from stress.draw import TRACED_SLOTS
-from stress.reading import in_slots, plain_network
+from stress.reading import has_ideal_buffers, in_slots, plain_network, settings_of
 
 
 def check_needs(case, folder, study, rows):
@@ -26,7 +27,7 @@ def check_needs(case, folder, study, rows):
     updates = {key: row["generated"] for key, row in rows.items()}
     states = {key: row["state"] for key, row in rows.items()}
     hosted = _host(case, policy, seed, updates, states)
-    is_alike = hosted.trace.equals(study.trace) or _is_designed_for_a_cycle(case)
+    is_alike = hosted.trace.equals(study.trace) or _is_designed_for_more(case)
     if hosted.needs != study.needs or not is_alike:
         raise Fault("model", "a host that feeds the same updates and states gets another trace")
 
@@ -40,14 +41,13 @@ def check_needs(case, folder, study, rows):
 
     other_states = _other_states(case, rng, rows)
     must_not_change("states that nobody told it", seed, updates, other_states, True)
-    is_fifo = case.scenario.get("buffer") == "fifo"
-    if (case.frame and "origin" not in case.frame[0]) or ("frame" in case.policy and is_fifo):
+    if "frame" in case.policy and not _binds_rows_to_origins(case, study):
         return True  # the sender, not the station, then picks an update by its age
     if study.needs != "requests":
         other_updates = {key: rng.random() < 0.4 for key in updates}
         other_seed = seed + 1 if study.needs == "nothing" else seed
         must_not_change("the updates", other_seed, other_updates, states, False)
-    elif case.scenario.get("age") != "aoi" and not (is_fifo or "retries" in case.scenario):
+    elif case.scenario.get("age") != "aoi" and has_ideal_buffers(case):
         renewed = {
             k: row["generated"] or (row["wait"] > 0 and not row["granted"])
             for k, row in rows.items()
@@ -56,12 +56,26 @@ def check_needs(case, folder, study, rows):
     return True
 
 
-def _is_designed_for_a_cycle(case):
-    """A frame's length may suit a periodic chain. One that the host moves has no period."""
+def _binds_rows_to_origins(case, study):
+    if settings_of(case).get("buffer") == "fifo":
+        return False
+    if case.frame:
+        return all("origin" in row and not row.get("open") for row in case.frame)
+    return not case.topology or study.sensors["hops"].max() == 1  # a relay's rows may be open
+
+
+def _is_designed_for_more(case):
+    """A frame may suit batteries, a slot's length or a periodic chain. A host has none of them."""
+    has_other_slot = "stack" in case.topology and "slot" in case.scenario
+    is_more = "battery" in case.topology or has_other_slot or _has_cycle(case)
+    return case.policy == "frame" and is_more
+
+
+def _has_cycle(case):
     chains = case.scenario.get("chains", {}).values()
     graphs = [nx.DiGraph(np.array(chain["transitions"])) for chain in chains]
     lasting = (graph.subgraph(s) for graph in graphs for s in nx.attracting_components(graph))
-    return case.policy == "frame" and not all(map(nx.is_aperiodic, lasting))
+    return not all(map(nx.is_aperiodic, lasting))
 
 
 def _other_states(case, rng, rows):
@@ -69,7 +83,7 @@ def _other_states(case, rng, rows):
     sensors = {sensor["name"]: sensor for sensor in case.scenario["sensors"]}
     asks_by_state = case.policy == "near-stationary"
     # A relay's own packet can go on a grant for another flow, and its state then decides its luck.
-    borrows_grants = case.scenario.get("buffer") == "fifo" and bool(case.topology)
+    borrows_grants = settings_of(case).get("buffer") == "fifo" and bool(case.topology)
     states = {}
     for (slot, name), row in rows.items():
         chain = case.scenario.get("chains", {}).get(sensors[name].get("chain"))
@@ -100,7 +114,8 @@ def _host(case, policy, seed, updates, states):
                 sensor.update()
             if "chain" in parameters[name] and slot + 1 < TRACED_SLOTS:
                 sensor.set_state(states[slot + 1, name])
-        following = plain_model.down_in(network, slot + 1)
+        # The links that lose their way back follow by themselves.
+        following = plain_model.down_in(replace(network, acknowledged=False), slot + 1)
         for link in following ^ down:
             (face.fail_link if link in following else face.restore_link)(link.sender, link.receiver)
         down = following
@@ -140,5 +155,7 @@ def _network(case, env, parameters, options):
             attach.setdefault(sensor["at"][0], []).append(aos.SensorSpec(name, **parameters[name]))
         else:
             graph.nodes[name].update(parameters[name])
-    radios = {k: topology[k] for k in ("half_duplex", "interference", "channels") if k in topology}
+    keys = ("half_duplex", "interference", "interference_range", "channels", "acknowledged")
+    keys += ("stack", "shared_slots", "max_cells")
+    radios = {key: topology[key] for key in keys if key in topology}
     return aos.Network(env, graph, sink=topology["sink"], attach=attach, **radios, **options)

@@ -7,7 +7,7 @@ import plain_model
 
 import aos_simpy as aos
 from stress.case import FRAME, Case
-from stress.reading import plain_network
+from stress.reading import plain_network, settings_of
 
 ODD_NAMES = [
     "station",
@@ -79,7 +79,7 @@ def draw_case(seed):
             for slot in {0, *(n for _, start, end in network.outages for n in (start or 1, end))}:
                 plain_model.find_uplinks(network, plain_model.down_in(network, slot))
             if case.policy == FRAME:
-                case.frame = _frame(rng, network)
+                case.frame = _frame(rng, network, settings_of(case).get("shared_slots", 0))
             if case.frame or case.policy != FRAME:
                 return case
 
@@ -116,7 +116,49 @@ def _draw(rng, seed):
         _add_buffers(rng, scenario)
     if rng.random() < 0.2:
         _add_periods(rng, scenario)
+    if "topology" in scenario:
+        _add_real_radios(rng, scenario, is_lossless)
     return Case(scenario)
+
+
+def _add_real_radios(rng, scenario, is_lossless):
+    topology = scenario["topology"]
+    if rng.random() < 0.12:
+        topology["stack"] = rng.choice(["contiki-ng", "tsch-sim"])
+    elif rng.random() < 0.25:
+        topology["acknowledged"] = True
+    settings = settings_of(Case(scenario))
+    if settings.get("acknowledged"):
+        topology["directed"] = rng.random() < 0.4
+        if topology["directed"]:  # a few links have no way back
+            pairs = [(e["target"], e["source"]) for e in topology["edges"] if rng.random() < 0.92]
+            topology["edges"] += [_edge(rng, pair, is_lossless, False) for pair in pairs]
+            for outage in topology.get("outages", []):
+                if tuple(outage["link"][::-1]) in pairs and rng.random() < 0.5:
+                    outage["link"].reverse()
+        if rng.random() < 0.6:
+            for sensor in scenario["sensors"]:
+                sensor["arrival"] = rng.choice([0.02, 0.05, 0.1])
+    if settings.get("interference") == "neighbours" and rng.random() < 0.5:
+        topology["interference_range"] = rng.choice([1, 2, 3.5])
+        axes = rng.choice(["xy", "xyz"])
+        for node in topology["nodes"].values():
+            node |= {axis: rng.randrange(4) for axis in axes}
+    if scenario["policies"][0] in ("frame", FRAME):
+        _add_limits_of_frames(rng, scenario)
+
+
+def _add_limits_of_frames(rng, scenario):
+    topology = scenario["topology"]
+    if rng.random() < 0.25:
+        topology["shared_slots"] = rng.choice([1, 2, 5])
+    if rng.random() < 0.2:
+        topology["max_cells"] = rng.choice([8, 12, 32])
+    if rng.random() < 0.2:
+        scenario.setdefault("slot", "10ms")
+        topology["battery"] = "2400mAh"
+        if rng.random() < 0.7:
+            topology["lifetime"] = rng.choice(["90d", "1y"])
 
 
 def _add_buffers(rng, scenario):
@@ -246,21 +288,25 @@ def _outage(rng, pairs):
     return {"link": list(rng.choice(pairs)), "start": start, "end": start + rng.choice([1, 3, 30])}
 
 
-def _frame(rng, network):
+def _frame(rng, network, shared_slots):
     """One transmission a slot, which no radio forbids; at times on routes of its own."""
     uplinks = plain_model.find_uplinks(network, down=())
     for link in rng.sample(network.links, len(network.links))[: rng.choice([0, 3])]:
         onward = [link.receiver, *(k.receiver for k in plain_model.route(uplinks, link.receiver))]
         works = network.nodes[onward[-1]].role == "sink" and network.nodes[link.receiver].relays
-        if link.sender in uplinks and link.sender not in onward and works and not link.wired:
+        works = works and link.ack_success > 0 and not link.wired
+        if link.sender in uplinks and link.sender not in onward and works:
             uplinks[link.sender] = link
     names_origins, rows = rng.random() < 0.6, []
+    share_open = rng.choice([0, 0.5, 1]) if names_origins else 0
     for origin in network.sensors:
         for link in plain_model.route(uplinks, origin):
             row = {"sender": link.sender, "receiver": link.receiver}
             if names_origins:
                 row["origin"] = origin
+            if share_open:
+                row["open"] = rng.random() < share_open
             if not link.wired:
                 rows += [row] * rng.choices([0, 1, 2], [1, 40, 10])[0]
     rng.shuffle(rows)
-    return [{"slot": slot, **row} for slot, row in enumerate(rows)]
+    return [{"slot": slot, **row} for slot, row in enumerate(rows, shared_slots)]

@@ -77,6 +77,7 @@ class LinkLuck:
     def __init__(self, seed, sensors):
         self._own = {name: Seed(seed).stream(f"{name!r} from 0") for name in sensors}
         self._relayed = np.random.Generator(Seed(seed).stream("relays"))
+        self._acks = np.random.Generator(Seed(seed).stream("acks"))
         for stream in self._own.values():
             stream.random_raw()  # for the first state
 
@@ -87,3 +88,10 @@ class LinkLuck:
         relayed = sorted((h for h in hops if not h.is_first), key=lambda h: order.index(h.origin))
         draws = dict(zip(relayed, self._relayed.random((2, len(relayed)))[0], strict=True))
         return draws | {hop: own[hop.origin] / 2**32 for hop in hops if hop.is_first}
+
+    def lost_acks(self, hops):
+        """The hops on which an ACK would be lost, in the next slot."""
+        order = list(self._own)
+        hops = sorted(hops, key=lambda hop: (not hop.is_first, order.index(hop.origin)))
+        draws = zip(hops, self._acks.random(len(hops)), strict=True)
+        return {hop for hop, draw in draws if draw >= hop.link.ack_success}

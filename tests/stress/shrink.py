@@ -8,7 +8,7 @@ _PATIENCE = 60  # seconds
 _REQUIRED = {
     *("seed", "policies", "slots", "capacity", "sensors", "name", "arrival", "transitions"),
     *("sink", "nodes", "edges", "at", "role", "source", "target", "link", "start", "end"),
-    "slot",
+    *("slot", "x", "y", "z"),
 }
 
 
