@@ -62,8 +62,9 @@ def _contradicted(topology: Topology, capacity: int) -> Iterator[str]:
     radios = topology.radios
     buffers = topology.buffers
     nodes = topology.nodes
-    if roomy := [n for n in limiting_nodes(topology) if (nodes[n].capacity or capacity) > 1]:
-        yield f"has one radio at a node, and the capacity of {some(roomy)} is above 1"
+    roomy = {name for name, node in nodes.items() if (node.capacity or capacity) > 1}
+    if roomy and (hearing := [name for name in limiting_nodes(topology) if name in roomy]):
+        yield f"has one radio at a node, and the capacity of {some(hearing)} is above 1"
     if not radios.half_duplex:
         yield "cannot send and receive at once, and half_duplex is false"
     if radios.interference == "none":
