@@ -6,9 +6,12 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 Advance = Callable[[int], object]
 _PATIENCE, _PATIENCE_IN_A_LOG = 1, 5  # seconds of work before it is worth a word
+_BETWEEN_LINES = 15  # seconds, in a log
 
 
 def _is_watched() -> bool:
@@ -27,26 +30,54 @@ def progress_bar(total: int | None, unit: str, wanted: bool) -> Iterator[Advance
         yield bar.update
 
 
+@dataclass
+class _Task:
+    name: str
+    share: float | None = None  # of it that is done, once it has said
+
+    def __str__(self) -> str:
+        return f"{self.name} ..." if self.share is None else f"{self.name} ... {self.share:.0%}"
+
+
+_task: ContextVar[_Task | None] = ContextVar("task", default=None)
+
+
+def tell_share(share: float) -> None:
+    """Say how much is done of the work that `busy` has named, if it has."""
+    if task := _task.get():
+        task.share = share
+
+
 @contextmanager
-def busy(task: str, wanted: bool) -> Iterator[None]:
-    """Name a task of unknown length once it has taken a while: with a clock, or once in a log."""
+def busy(name: str, wanted: bool) -> Iterator[None]:
+    """Name a task once it has taken a while: with a clock, or now and then in a log."""
     done = threading.Event()
+    task = _Task(name)
 
     def tell() -> None:
         if not _is_watched():
-            if not done.wait(_PATIENCE_IN_A_LOG):
-                print(f"{task} ...", file=sys.stderr, flush=True)
+            _tell_in_log(task, done)
         elif not done.wait(_PATIENCE):
             from tqdm import tqdm
 
-            with tqdm(desc=task, bar_format="{desc} ... {elapsed}", leave=False) as bar:
+            with tqdm(desc=str(task), bar_format="{desc} {elapsed}", leave=False) as bar:
                 while not done.wait(0.5):
-                    bar.refresh()
+                    bar.set_description_str(str(task))
 
     teller = threading.Thread(target=tell if wanted else None, daemon=True)
     teller.start()
+    token = _task.set(task)
     try:
         yield
     finally:
+        _task.reset(token)
         done.set()
         teller.join()
+
+
+def _tell_in_log(task: _Task, done: threading.Event) -> None:
+    told = None
+    while not done.wait(_BETWEEN_LINES if told else _PATIENCE_IN_A_LOG):
+        if (text := str(task)) != told:
+            print(text, file=sys.stderr, flush=True)
+        told = text
