@@ -27,6 +27,8 @@ PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
 LONG_RELEASED_CASES = ("test_the_same_numbers_for_the_same_seed[mesh with outages]",)
 # The folders and files whose runs try a recommended policy against its rivals, as users' runs do.
 WITH_TRIALS = {"stress", "compatibility", "test_docs.py", "test_rivals.py"}
+# Those whose frames get the whole search. Elsewhere a short one serves, and is much quicker.
+WITH_FULL_SEARCH = {"compatibility", "test_docs.py", "test_frame_design.py", "test_by_node.py"}
 
 
 def pytest_itemcollected(item):
@@ -71,6 +73,15 @@ def _trials_only_where_they_count(request):
         yield
     else:
         with mock.patch("aos_simpy._study.rivals._by_trial", return_value=[]):
+            yield
+
+
+@pytest.fixture(autouse=True)
+def _full_search_only_where_it_counts(request):
+    if set(request.path.parts[-2:]) & WITH_FULL_SEARCH:
+        yield
+    else:
+        with mock.patch("aos_simpy._policies.frames.design.FULL_EFFORT", 0.05):
             yield
 
 

@@ -5,9 +5,9 @@ from unittest import mock
 
 from aos_simpy._model.cell import plan_key
 from aos_simpy._policies import plans
-from aos_simpy._policies.frames import design
+from aos_simpy._policies.frames import by_origin
 
-_relax, _design_cells = plans.relax, design.design_cells
+_relax, _design_cells = plans.relax, by_origin.design_cells
 _relaxations, _frames = {}, {}
 
 
@@ -36,6 +36,6 @@ def sharing_plans():
     """For runs, sweeps and frames. `aos.solve` always solves."""
     with (
         mock.patch.object(plans, "relax", _shared_relaxation),
-        mock.patch.object(design, "design_cells", _shared_frame),
+        mock.patch.object(by_origin, "design_cells", _shared_frame),
     ):
         yield

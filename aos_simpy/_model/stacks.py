@@ -6,6 +6,10 @@ from dataclasses import dataclass
 
 from aos_simpy._errors import InputError, did_you_mean
 
+# Both stacks send a keep-alive after this long without an ACK, and leave after as long again.
+KEEP_ALIVE_SECONDS = 60
+RARE_LEAVING = 1e-3  # the chance of that, for each keep-alive, that is put up with
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stack:

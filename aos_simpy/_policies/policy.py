@@ -104,7 +104,9 @@ class Policy:
 
     def buffer_notes(self, buffers: Buffers) -> list[Notice]:
         """A warning, if it plans for other buffers than these."""
-        if buffers.are_ideal or not (self.bundled and self.bundled.needs_arrivals):
+        if buffers.are_ideal or self.is_frame:
+            return []
+        if not (self.bundled and self.bundled.needs_arrivals):
             return []
         others = "FIFO queues" if buffers.is_fifo else "a limit on retries"
         text = (

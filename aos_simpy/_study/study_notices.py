@@ -38,7 +38,7 @@ def _held_up_by_weightless(scenario: Scenario) -> list[Notice]:
     """A policy sees only the head of a queue, and not the weight that waits behind it."""
     topology = scenario.topology
     policies = [*scenario.policies, *scenario.node_policies]
-    goes_by_weight = any(p.buffer_notes(scenario.buffers) and not p.is_frame for p in policies)
+    goes_by_weight = any(p.buffer_notes(scenario.buffers) for p in policies)
     if not (topology and scenario.buffers.is_fifo and goes_by_weight):
         return []
     sensors = topology.sensors

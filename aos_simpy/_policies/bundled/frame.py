@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from aos_simpy._model.cell import Cell
+from aos_simpy._model.routing import wireless_neighbours
 from aos_simpy._model.topology import Topology, star
 from aos_simpy._policies.forms import Rule
 from aos_simpy._policies.frames.design import design
@@ -20,7 +21,11 @@ def designed_timetable(topology: Topology, capacity: int, plans: Plans) -> Timet
     room = tuple((name, node.capacity or capacity) for name, node in topology.nodes.items())
     first_states = tuple(sensor.chain.initial for sensor in topology.sensors)  # they pin phases
     phases = tuple(sensor.phase for sensor in topology.sensors)
-    layout = (room, topology.links, topology.radios, topology.buffers.is_fifo, first_states, phases)
+    batteries = tuple(node.battery for node in topology.nodes.values())
+    near = tuple(map(frozenset, wireless_neighbours(topology).values()))
+    stack = (topology.radios, topology.buffers, topology.stack)
+    energy = (batteries, topology.charges, topology.slot_seconds)
+    layout = (room, topology.links, near, stack, energy, first_states, phases)
     sensors = Cell(topology.sensors, 1)
 
     def make() -> Timetable:

@@ -23,6 +23,7 @@ class Airspace:
         self._radios = topology.radios
         self._room = {name: node.capacity or capacity for name, node in topology.nodes.items()}
         self._all = (1 << length) - 1
+        self._shared = (1 << topology.radios.shared_slots) - 1
         self._load: Counter[tuple[Hashable, int]] = Counter()
         self._full: dict[Hashable, int] = defaultdict(int)
         self._sending: dict[tuple[Hashable, int], int] = defaultdict(int)  # by sender and origin
@@ -38,7 +39,7 @@ class Airspace:
         ends = (link.receiver, link.sender) if self._radios.half_duplex else (link.receiver,)
         hearer = link.receiver if self._radios.interference == "neighbours" else None
         jammed = list(map(or_, self._deafened[hearer], self._silenced[link.sender]))  # by channel
-        busy = self._sending[link.sender, hop.origin]
+        busy = self._shared | self._sending[link.sender, hop.origin]
         if jammed:
             busy |= reduce(and_, jammed)
         for node in ends:

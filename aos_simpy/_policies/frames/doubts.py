@@ -59,6 +59,17 @@ def with_penalty_notes(timetable: Timetable, topology: Topology) -> Timetable:
     return timetable._replace(notes=tuple(notes), infinite=infinite)
 
 
+def has_heavier_tail(timetable: Timetable, other: Timetable, topology: Topology) -> bool:
+    """Whether rare runs of losses weigh on its cost, and more than they do on the `other`'s."""
+    if is_weighted_aos(topology.sensors):
+        return False
+    own, others = (
+        min(_margins(frame, topology, _slots(frame)).values(), default=np.inf)
+        for frame in (timetable, other)
+    )
+    return own <= _FINITE_VARIANCE and own < others
+
+
 def _out_of_reach(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) -> Iterator[Notice]:
     """Of sensors whose bounded penalty stops rising before their updates can reach the sink."""
     sensors = topology.sensors
@@ -109,8 +120,8 @@ def _margins(timetable: Timetable, topology: Topology, slots_of: _SlotsOf) -> di
 
 
 def _slots(timetable: Timetable) -> _SlotsOf:
-    """The slots open to a sender for an origin. A row with no origin may serve any."""
+    """The slots open to a sender for an origin. An open row, or one with none, may serve any."""
     slots: dict[tuple, set[int]] = defaultdict(set)
     for row in timetable.rows:
-        slots[row.sender, row.origin].add(row.slot)
+        slots[row.sender, None if row.open else row.origin].add(row.slot)
     return lambda sender, origin: sorted(slots[sender, origin] | slots[sender, None])

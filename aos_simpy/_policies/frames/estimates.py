@@ -92,14 +92,14 @@ def _summed_penalty(penalty: Penalty, arrival: float) -> np.ndarray:
     if penalty.age == "aoi":
         # Either the update came just before the grant, or it is as if the grant had come sooner.
         costs[-1] = penalty(ages[-1:] + int((1 - arrival) / arrival))[0]
-        means = _running_means(costs[::-1], arrival)[::-1]
+        means = running_means(costs[::-1], arrival)[::-1]
     else:
         # Either the first update came at once, or all is as it was one slot before.
-        means = _running_means(costs, arrival)
+        means = running_means(costs, arrival)
     return np.pad(np.cumsum(means[1:]), (1, 0))
 
 
-def _running_means(values: np.ndarray, share: float) -> np.ndarray:
+def running_means(values: np.ndarray, share: float) -> np.ndarray:
     """Each is `share` of its value, and the rest of the mean before. The first is its value."""
     means = share * values
     means[0] = values[0]

@@ -6,21 +6,20 @@ import math
 from collections.abc import Hashable, Iterator
 
 from aos_simpy._errors import some
+from aos_simpy._model.stacks import KEEP_ALIVE_SECONDS, RARE_LEAVING
 from aos_simpy._study.exports.installation import Installation
-
-# Both stacks send a keep-alive after this long without an ACK, and leave after as long again.
-_KEEP_ALIVE_SECONDS = 60
-_RARE = 1e-3  # the chance of leaving, for each keep-alive, that needs no warning
 
 
 def departures(site: Installation) -> Iterator[str]:
     yield from _of_buffers(site)
     yield from _of_links(site)
     yield from _of_hopping(site)
-    if shaky := [k.sender for k in site.uplinks if _chance_of_leaving(site, k.sender) > _RARE]:
+    if shaky := [
+        k.sender for k in site.uplinks if _chance_of_leaving(site, k.sender) > RARE_LEAVING
+    ]:
         yield (
             f"{some(shaky)} may keep leaving the network, as a node does after "
-            f"{2 * _KEEP_ALIVE_SECONDS} s without an ACK; use a shorter frame, or better links"
+            f"{2 * KEEP_ALIVE_SECONDS} s without an ACK; use a shorter frame, or better links"
         )
 
 
@@ -64,6 +63,6 @@ def _chance_of_leaving(site: Installation, name: Hashable) -> float:
     """That a keep-alive gets no ACK in any of the node's cells, before it is too late."""
     mote = site.motes[name]
     assert mote.uplink
-    frames = _KEEP_ALIVE_SECONDS * 1e6 / (site.timetable.length * site.slot_microseconds)
+    frames = KEEP_ALIVE_SECONDS * 1e6 / (site.timetable.length * site.slot_microseconds)
     loss = 1 - mote.uplink.success * mote.uplink.ack_success
     return loss ** math.floor(frames * mote.sending_cells)

@@ -1,0 +1,1 @@
+"""Frames whose cells belong to nodes, and carry whatever waits there."""

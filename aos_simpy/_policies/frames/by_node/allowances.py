@@ -1,0 +1,134 @@
+"""What a node may spend over a whole frame: cells, and charge from its battery."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aos_simpy._model import routing
+from aos_simpy._model.energy import Activity
+from aos_simpy._policies.frames.by_node.tree import Tree
+from aos_simpy._policies.frames.shared_cells import shared_activity
+
+_ROUNDING = 1e-9
+
+
+class Allowance(NamedTuple):
+    """What each sender's cells use, as [sender, cells], and the `most` that each node may."""
+
+    at_sender: np.ndarray
+    at_receiver: np.ndarray
+    most: np.ndarray
+
+
+class Spending:
+    """Each sender's number of cells, and what the nodes have `left` of each allowance."""
+
+    def __init__(self, tree: Tree, allowances: list[Allowance], most_cells: int) -> None:
+        self.cells = [0] * tree.size
+        self._most_cells = most_cells
+        self._parent = tree.parent.tolist()
+        self._left = [allowance.most.tolist() for allowance in allowances]
+        self._steps = [(np.diff(a.at_sender), np.diff(a.at_receiver)) for a in allowances]
+
+    def lacking(self, sender: int) -> int | None:
+        """The node that cannot afford one more cell for `sender`, if there is one."""
+        cells = self.cells[sender]
+        if cells >= self._most_cells:
+            return sender
+        parent = self._parent[sender]
+        for left, (at_sender, at_receiver) in zip(self._left, self._steps, strict=True):
+            if at_sender[sender, cells] > left[sender] + _ROUNDING:
+                return sender
+            if at_receiver[sender, cells] > left[parent] + _ROUNDING:
+                return parent
+        return None
+
+    def add(self, sender: int) -> None:
+        self._spend(sender, 1)
+        self.cells[sender] += 1
+
+    def remove(self, sender: int) -> None:
+        self.cells[sender] -= 1
+        self._spend(sender, -1)
+
+    def _spend(self, sender: int, sign: int) -> None:
+        cells = self.cells[sender]
+        for left, (at_sender, at_receiver) in zip(self._left, self._steps, strict=True):
+            left[sender] -= sign * at_sender[sender, cells]
+            left[self._parent[sender]] -= sign * at_receiver[sender, cells]
+
+
+def most_cells(tree: Tree, length: int) -> int:
+    """That one sender can have."""
+    radios = tree.topology.radios
+    return min(length, radios.max_cells or length) - radios.shared_slots
+
+
+def allowances(tree: Tree, length: int) -> list[Allowance]:
+    radios = tree.topology.radios
+    cells = np.tile(np.arange(most_cells(tree, length) + 1), (tree.size, 1))
+    found = []
+    if radios.max_cells:
+        most = np.full(len(tree.names), radios.max_cells - radios.shared_slots)
+        found.append(Allowance(at_sender=cells, at_receiver=cells, most=most))
+    if np.isfinite(most_currents(tree)).any():
+        found.append(_of_batteries(tree, length, cells / length))
+    return found
+
+
+def most_currents(tree: Tree) -> np.ndarray:
+    """By node, in µA."""
+    batteries = (tree.topology.nodes[name].battery for name in tree.names)
+    return np.array([battery.most_current if battery else np.inf for battery in batteries])
+
+
+def idle_currents(tree: Tree, length: int) -> np.ndarray:
+    """By node, in µA, with the shared cells alone."""
+    topology = tree.topology
+    near = routing.wireless_neighbours(topology)
+    return np.array(
+        [current(tree, shared_activity(topology, length, len(near[name]))) for name in tree.names]
+    )
+
+
+def current(tree: Tree, activity: Activity) -> np.ndarray:
+    assert tree.topology.slot_seconds
+    return np.asarray(tree.topology.charges.in_a_slot(activity) / tree.topology.slot_seconds)
+
+
+def added_currents(tree: Tree, sent: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
+    """At senders and at their receivers, for these attempts and cells in a slot, by sender."""
+    best_success = [link.success for link in tree.links]
+    is_alone = tree.below == 1  # so that all its packets have its sensor's own success
+    received = (sent.T * np.where(is_alone, _best_own(tree) * best_success, best_success)).T
+    asleep = current(tree, Activity())
+    return [
+        current(tree, Activity(sending=sent)) - asleep,
+        current(tree, Activity(receiving=received, listening=cells - received)) - asleep,
+    ]
+
+
+def _best_own(tree: Tree) -> np.ndarray:
+    return np.array([max(sensor.success) if sensor else 1.0 for sensor in tree.sensors])
+
+
+def _of_batteries(tree: Tree, length: int, cells: np.ndarray) -> Allowance:
+    at_sender, at_receiver = added_currents(tree, most_attempts(tree, cells), cells)
+    return Allowance(at_sender, at_receiver, most_currents(tree) - idle_currents(tree, length))
+
+
+def most_attempts(tree: Tree, cells: np.ndarray) -> np.ndarray:
+    """[sender, cells], in a slot. No placing of the cells, here or below, makes them more."""
+    attempts = tree.attempts[:, None]
+    own = tree.own_rate[:, None] * attempts
+    relayed = tree.packets[:, None] * attempts - own
+    buffers = tree.topology.buffers
+    if not buffers.is_fifo and buffers.retries is None:
+        # Updates that come while one waits go as one. That is rarest if cells are evenly spaced.
+        is_random = np.array([bool(s and not s.period) for s in tree.sensors])[:, None]
+        comes = 1 - (1 - tree.own_rate[:, None]) ** (1 / np.maximum(cells, _ROUNDING))
+        busy = comes / (comes + (1 - comes) / attempts)
+        own = np.where(is_random, cells * busy, own)
+    return np.minimum(own + relayed, cells)

@@ -1,0 +1,178 @@
+"""A frame for the buffers and the stack in use.
+
+First frames of several lengths are improved by a forecast. A trial on one sample of the traffic
+then chooses among the best of them and a rival, and names the origins.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from aos_simpy._errors import InputError
+from aos_simpy._policies.frames.by_node import lengths
+from aos_simpy._policies.frames.by_node.allowances import most_currents
+from aos_simpy._policies.frames.by_node.draft import clashes_in
+from aos_simpy._policies.frames.by_node.lateness import Lateness
+from aos_simpy._policies.frames.by_node.origins import namings
+from aos_simpy._policies.frames.by_node.refusals import refuse_impossible, why_none_fits
+from aos_simpy._policies.frames.by_node.search import Search
+from aos_simpy._policies.frames.by_node.start import Cell, Start, Starts
+from aos_simpy._policies.frames.by_node.tree import Tree
+from aos_simpy._policies.frames.by_node.trial import Outcome, Trial, Turn
+from aos_simpy._policies.frames.timetable import Row, Timetable
+from aos_simpy._progress import tell_share
+
+# The search's work, in draws, for so many senders. A draw takes about 0.1 ms.
+_SENDERS = (1, 3, 10, 40, 200, 1000)
+_DRAWS = (300, 2000, 20_000, 70_000, 180_000, 400_000)
+_DRAWS_TO_COMPARE = 40  # for each sender, that a length needs before it can be judged
+_FOR_LENGTH = 0.004  # on a frame's cost for each factor e in its length, to prefer short ones
+_FINALISTS = 2
+_WORTH_A_NAME = 0.004  # of the cost, that naming the origins may add
+_HOPS_TRIED = (12_000, 6000, 400_000)  # by packets in a trial: the least, for each sender, the most
+_LEAST_ROUNDS = 10  # of the longest frame, in a trial
+_LEAST_SLOTS = 2000
+_MOST_SENSOR_SLOTS = 30_000_000
+
+
+class _Option(NamedTuple):
+    length: int
+    turns: list[Turn]
+
+
+def design_by_node(
+    tree: Tree, length: int | None, rival: Timetable | None, effort: float
+) -> Timetable:
+    """The `rival`, with its cells opened, is kept unless another frame is clearly better."""
+    options = [_from_rows(tree, rival)] if rival else []
+    try:
+        options += _searched(tree, length, effort)
+    except InputError:
+        if not options:
+            raise
+    trial = Trial(tree, _trial_slots(tree, options, effort))
+    best = options[0]
+    outcome = trial.run(*best)
+    for option in options[1:]:
+        if (other := trial.run(*option)).is_clearly_below(outcome):
+            best, outcome = option, other
+    if not tree.topology.buffers.is_fifo:
+        best = _with_origins(tree, trial, best, outcome)
+    return Timetable(_rows(tree, best.turns), best.length, dict(tree.uplinks))
+
+
+def _searched(tree: Tree, length: int | None, effort: float) -> list[_Option]:
+    """The best frames by the forecast, and then the one that is laid out for known phases."""
+    refuse_impossible(tree)
+    lateness = Lateness(tree.sensors)
+    usual, phased = _first_frames(tree, Starts(tree, lateness), length)
+    clashes = clashes_in(tree)
+    searches = [Search(tree, lateness, clashes, start) for start in usual + phased]
+    # The forecast does not know that updates on a clock meet in every round, or never.
+    as_laid_out = sorted(searches[len(usual) :], key=_cost)[:_FINALISTS]
+    kept = [_option(search.draft.length, search.draft.cells) for search in as_laid_out]
+    work = effort * float(np.interp(len(tree.radios), _SENDERS, _DRAWS))
+    affordable = max(int(work / _DRAWS_TO_COMPARE / len(tree.radios)) // 4, _FINALISTS)
+    finalists = _race(sorted(searches, key=_cost)[:affordable], work)
+    return [_option(search.draft.length, search.draft.cells) for search in finalists] + kept
+
+
+def _first_frames(
+    tree: Tree, starts: Starts, length: int | None
+) -> tuple[list[Start], list[Start]]:
+    """Those that spread each sender's cells evenly, and those that meet known phases."""
+    if length:
+        tried = [length]
+    else:
+        rising = lengths.rising_lengths(tree, starts.shortest)
+        fitting = next((n for n, length in enumerate(rising) if starts.of_length(length)), None)
+        if fitting is None:
+            raise why_none_fits(tree, None, None)
+        saves_charge = bool(np.isfinite(most_currents(tree)).any())
+        tried = lengths.worth_trying(rising[fitting:], saves_charge)
+    in_step = lengths.in_step(tree, tried)
+    if length:
+        in_step = tried if in_step else []
+    usual = [start for n in sorted({*tried, *in_step}) if (start := starts.of_length(n))]
+    phased = [start for n in in_step if (start := starts.of_length(n, meets_phases=True))]
+    if not usual + phased:
+        longer = (n for n in lengths.rising_lengths(tree, starts.shortest) if starts.of_length(n))
+        raise why_none_fits(tree, length, next(longer, None))
+    return usual, phased
+
+
+def _race(searches: list[Search], work: float) -> list[Search]:
+    """Each round has the same work, and halves the field. The best come first."""
+    rounds = math.ceil(math.log2(len(searches))) + 1
+    finalists = searches
+    for number in range(rounds):
+        for place, search in enumerate(searches):
+            for share in search.improve(work / rounds / len(searches)):
+                tell_share((number + (place + share) / len(searches)) / rounds)
+        searches = sorted(searches, key=_cost)
+        if len(searches) >= _FINALISTS:
+            finalists = searches[:_FINALISTS]
+        searches = searches[: math.ceil(len(searches) / 2)]
+    return sorted(finalists, key=_cost)
+
+
+def _cost(search: Search) -> float:
+    return search.cost * (1 + _FOR_LENGTH * math.log(search.draft.length))
+
+
+def _option(length: int, cells: list[Cell]) -> _Option:
+    return _Option(length, [Turn(*cell) for cell in cells])
+
+
+def _trial_slots(tree: Tree, options: list[_Option], effort: float) -> int:
+    least, each, most = _HOPS_TRIED
+    hops = min(effort, 1) * np.clip(each * tree.size, least, most)
+    wanted = min(hops / max(tree.packets.sum(), 1e-9), _MOST_SENSOR_SLOTS / tree.size)
+    return int(max(wanted, _LEAST_SLOTS, *(_LEAST_ROUNDS * option.length for option in options)))
+
+
+def _with_origins(tree: Tree, trial: Trial, option: _Option, outcome: Outcome) -> _Option:
+    named = {}
+    unnamed = [turn._replace(origin=None) for turn in option.turns]
+    if unnamed != option.turns:
+        named[tuple(option.turns)] = outcome
+        outcome = trial.run(option.length, unnamed)
+    for turns in map(tuple, namings(tree, unnamed, outcome)):
+        if turns not in named:
+            named[turns] = trial.run(option.length, turns)
+    turns = min(named, key=lambda turns: named[turns].cost)
+    if outcome.is_clearly_below(named[turns], by=_WORTH_A_NAME):
+        # At a busy relay, any origin that always goes first in a cell holds up the others.
+        turns = tuple(
+            turn._replace(origin=None) if len(tree.carried[turn.sender]) > 1 else turn
+            for turn in turns
+        )
+    return _Option(option.length, list(turns))
+
+
+def _from_rows(tree: Tree, timetable: Timetable) -> _Option:
+    number = tree.number
+    turns = [
+        Turn(number[row.sender], row.slot, row.channel or 0, number.get(row.origin))
+        for row in timetable.rows
+    ]
+    return _Option(timetable.length, turns)
+
+
+def _rows(tree: Tree, turns: list[Turn]) -> list[Row]:
+    is_apart = tree.topology.radios.interference == "none"
+    heard: Counter[tuple[int, int]] = Counter()
+    rows = []
+    for sender, slot, channel, origin in turns:
+        if is_apart:  # a receiver's grants in a slot are numbered
+            channel = heard[tree.parent[sender], slot]
+            heard[tree.parent[sender], slot] += 1
+        link = tree.links[sender]
+        named = None if origin is None else tree.names[origin]
+        rows.append(Row(slot, channel, link.sender, link.receiver, named, open=origin is not None))
+    rows.sort(key=lambda row: (row.slot, row.channel))
+    return [row._replace(place=f"row {number}") for number, row in enumerate(rows, 1)]

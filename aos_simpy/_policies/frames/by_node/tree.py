@@ -1,0 +1,111 @@
+"""The routes as a tree of senders, with the traffic that each must carry."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable
+
+import numpy as np
+
+from aos_simpy._model import routing
+from aos_simpy._model.sensor import mean_update_rate
+from aos_simpy._model.topology import Topology
+
+_LEAST_SUCCESS = 1e-9  # so that a mean number of attempts is finite
+
+
+class Tree:
+    """Nodes are numbered: the senders first, each followed by all below it, and then the sinks.
+
+    The arrays are by sender. Where a sensor has a chain, they hold its long-run means.
+    """
+
+    def __init__(self, topology: Topology, capacity: int, uplinks: routing.Uplinks) -> None:
+        self.topology = topology
+        self.capacity = capacity
+        self.uplinks = uplinks
+        self.hops = routing.find_hops(topology, self.uplinks)
+        carried: dict[Hashable, list[routing.Hop]] = defaultdict(list)
+        for hop in self.hops:
+            carried[hop.link.sender].append(hop)
+        senders, sinks = _in_order(carried, self.uplinks)
+        self.names = [*senders, *sinks]
+        self.number = {name: n for n, name in enumerate(self.names)}
+        self.size = len(senders)
+        self.carried = [carried[name] for name in senders]  # each origin's hop from there
+        self.links = [self.uplinks[name] for name in senders]
+        self.sensors = [topology.nodes[name].sensor for name in senders]
+
+        self.parent = np.array([self.number[link.receiver] for link in self.links])
+        self.wired = np.array([link.wired for link in self.links])
+        self.radios: list[int] = np.flatnonzero(~self.wired).tolist()  # those that need cells
+        # The slots from a transmission to the first in which the receiver can pass it on.
+        self.takes = np.array([link.delay + (0 if link.wired else 1) for link in self.links])
+        self.depth = np.zeros(self.size, dtype=int)
+        for sender, parent in enumerate(self.parent):
+            if parent < self.size:
+                self.depth[sender] = self.depth[parent] + 1
+        self.below = self.sum_below(np.ones(self.size, dtype=int))  # with itself
+
+        self.own_rate = np.array([mean_update_rate(s) if s else 0.0 for s in self.sensors])
+        self.success = self._mean_success()
+        self._count_attempts()
+
+    def sum_below(self, own: np.ndarray, passed_on: np.ndarray | None = None) -> np.ndarray:
+        """Each sender's `own`, and the share of its children's sums that they have `passed_on`."""
+        sums = own.copy()
+        for sender in reversed(range(self.size)):
+            if self.parent[sender] < self.size:
+                share = 1 if passed_on is None else passed_on[sender]
+                sums[self.parent[sender]] += share * sums[sender]
+        return sums
+
+    def sum_above(self, own: np.ndarray) -> np.ndarray:
+        """Along each sender's route to the sink."""
+        sums = own.copy()
+        for sender, parent in enumerate(self.parent):
+            if parent < self.size:
+                sums[sender] += sums[parent]
+        return sums
+
+    def room(self, node: int) -> int:
+        """The transmissions that a node can take part in, in one slot."""
+        return self.topology.nodes[self.names[node]].capacity or self.capacity
+
+    def _mean_success(self) -> np.ndarray:
+        """A sensor's own success counts for its own packets alone."""
+        own = np.array([s.chain.stationary @ s.success if s else 1.0 for s in self.sensors])
+        packets = self.sum_below(self.own_rate)
+        is_own = np.divide(self.own_rate, packets, out=np.ones(self.size), where=packets > 0)
+        of_link = np.array([link.success for link in self.links])
+        return np.maximum(of_link / (is_own / own + 1 - is_own), _LEAST_SUCCESS)
+
+    def _count_attempts(self) -> None:
+        retries = self.topology.buffers.retries
+        leaves = self.success * [link.ack_success for link in self.links]
+        if retries is None:
+            self.lost = np.zeros(self.size)
+            self.attempts = 1 / leaves
+            self.attempts_to_arrive = 1 / self.success
+        else:
+            most = 1 + retries
+            self.lost = (1 - self.success) ** most  # the share of packets that never get through
+            self.attempts = (1 - (1 - leaves) ** most) / leaves  # that a packet takes in all
+            self.attempts_to_arrive = 1 / self.success - most * self.lost / (1 - self.lost)
+        self.packets = self.sum_below(self.own_rate, 1 - self.lost)  # in a slot, if none overflow
+
+
+def _in_order(
+    senders: dict[Hashable, list[routing.Hop]], uplinks: routing.Uplinks
+) -> tuple[list[Hashable], list[Hashable]]:
+    """The senders, depth first; and the sinks."""
+    children: dict[Hashable, list[Hashable]] = defaultdict(list)
+    for name in senders:
+        children[uplinks[name].receiver].append(name)
+    sinks = [name for name in children if name not in senders]
+    ordered = []
+    waiting = [child for sink in sinks for child in children[sink]][::-1]
+    while waiting:
+        ordered.append(waiting.pop())
+        waiting += reversed(children[ordered[-1]])
+    return ordered, sinks
