@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from aos_simpy._study.compare import run
     from aos_simpy._study.comparison import Comparison
     from aos_simpy._study.fitting.fit import Fit, fit
-    from aos_simpy._study.frames import frame
+    from aos_simpy._study.frames.frame import frame
     from aos_simpy._study.solution import Solution, solve
     from aos_simpy._study.storage.results import load_results, save_results
     from aos_simpy._study.sweeps.store import load_sweep
@@ -109,7 +109,7 @@ _HOMES = {
     "load_results": "_study.storage.results",
     "fit": "_study.fitting.fit",
     "Fit": "_study.fitting.fit",
-    "frame": "_study.frames",
+    "frame": "_study.frames.frame",
     "Frame": "_policies.frames.frame",
     "write_report": "_report.page",
 }

@@ -18,7 +18,17 @@ if TYPE_CHECKING:
     from aos_simpy import CapacityPlan, Comparison, Frame, Network, Results, Solution
     from aos_simpy._report.plots.frame import Canvas
 
-__all__ = ["capacity", "frame", "policies", "sawtooth", "sweep", "tail", "thresholds", "topology"]
+__all__ = [
+    "capacity",
+    "frame",
+    "lifetime",
+    "policies",
+    "sawtooth",
+    "sweep",
+    "tail",
+    "thresholds",
+    "topology",
+]
 
 
 def policies(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -147,12 +157,12 @@ def capacity(plan: CapacityPlan, ax: Axes | None = None) -> Axes:
 
 
 def frame(frame: Frame, ax: Axes | None = None) -> Axes:
-    """A frame's transmissions by slot and channel, coloured by their origin.
+    """A frame's transmissions by node and slot.
 
     Parameters
     ----------
     frame
-        From `frame`. Its first 240 slots are drawn.
+        From `frame`. Its first 120 slots are drawn, for the 40 busiest nodes.
     ax
         The Axes to draw on, in place of a new figure's.
     """
@@ -160,7 +170,26 @@ def frame(frame: Frame, ax: Axes | None = None) -> Axes:
     from aos_simpy._report.plots.timetable import draw
 
     _expect(frame, "Frame")
-    return draw(frame.table, canvas)
+    return draw(frame.table, canvas, shared_slots=frame.shared_slots)
+
+
+def lifetime(frame: Frame, ax: Axes | None = None) -> Axes:
+    """Freshness against battery life, with a point for each of several designed frames.
+
+    Parameters
+    ----------
+    frame
+        From `frame` with `trade_off=True`. It is marked among the others.
+    ax
+        The Axes to draw on, in place of a new figure's.
+    """
+    canvas = _canvas(ax)
+    from aos_simpy._report.plots.lifetime import draw
+
+    _expect(frame, "Frame")
+    if frame.trade_off is None:
+        raise _errors.InputError("this frame has no trade-off; design it with trade_off=True")
+    return draw(frame, canvas)
 
 
 def topology(

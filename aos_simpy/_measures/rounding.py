@@ -61,3 +61,10 @@ def percent(share: float) -> str:
     if 0.9995 <= share < 1:
         return ">99.9%"
     return f"{share:,.1%}"
+
+
+def three_digits(value: float) -> str:
+    """Currents and lives rest on typical charges, which are known no better."""
+    if not math.isfinite(value):
+        return "no limit" if value == math.inf else "-"
+    return f"{float(f'{value:.3g}'):,.10g}"

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from aos_simpy._measures.rounding import number, percent
+from aos_simpy._measures.rounding import number, percent, three_digits
 from aos_simpy._report.parts import Column, Table, table
 from aos_simpy._report.text import spelled
 
@@ -17,20 +16,13 @@ if TYPE_CHECKING:
 _LISTS = ("sends", "receives")
 
 
-def _three_digits(value: float) -> str:
-    """Currents and lives rest on typical charges, which are known no better."""
-    if not math.isfinite(value):
-        return "no limit" if value == math.inf else "-"
-    return f"{float(f'{value:.3g}'):,.10g}"
-
-
 _COLUMNS: dict[str, Column] = {
     "node": ("node", spelled),
     "parent": ("parent", spelled),
     "cells": ("cells", number),
     "duty_cycle": ("radio on", percent),
-    "current_ua": ("current (µA)", _three_digits),
-    "life_days": ("life (days)", _three_digits),
+    "current_ua": ("current (µA)", three_digits),
+    "life_days": ("life (days)", three_digits),
     "sends": ("sends in", spelled),
     "receives": ("receives in", spelled),
 }

@@ -66,13 +66,18 @@ def write_report(results: Comparison | pd.DataFrame, folder: str | os.PathLike) 
     return Path(folder, REPORT).absolute()
 
 
-def frame_picture(frame: Frame, slot: SlotLength | None) -> str | None:
-    """The frame as SVG, if matplotlib is there to draw it."""
+def frame_pictures(frame: Frame, slot: SlotLength | None) -> list[str]:
+    """As SVG, if matplotlib is there: the frame, and then its `trade_off` if it has one."""
     try:
         require("matplotlib", "plot", "Drawing the frame")
     except MissingExtraError:
-        return None
+        return []
     from aos_simpy._report.parts import as_svg
-    from aos_simpy._report.plots.timetable import draw
+    from aos_simpy._report.plots import lifetime, timetable
 
-    return as_svg(partial(draw, frame.table, slot_length=slot)).decode()
+    plots = [
+        partial(timetable.draw, frame.table, slot_length=slot, shared_slots=frame.shared_slots)
+    ]
+    if frame.trade_off is not None:
+        plots.append(partial(lifetime.draw, frame))
+    return [as_svg(draw).decode() for draw in plots]

@@ -16,7 +16,6 @@ from aos_simpy._model.objective import counts_aoi
 from aos_simpy._model.topology import Topology
 from aos_simpy._model.validity import Claim
 from aos_simpy._notices import NoticeKind, announce, texts, without
-from aos_simpy._policies.bundled.frame import designed_timetable
 from aos_simpy._policies.needs import POLLS_SUFFICE
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
@@ -30,7 +29,7 @@ from aos_simpy._study.bounds import (
     polling_bound,
 )
 from aos_simpy._study.comparison import PAIRED, Comparison, merged_warnings
-from aos_simpy._study.frames import timetable_rows
+from aos_simpy._study.frames.figures import frame_figures
 from aos_simpy._study.precision import sharpen
 from aos_simpy._study.provenance import provenance
 from aos_simpy._study.replications import Replications, slots_to_run
@@ -42,7 +41,6 @@ from aos_simpy._study.study_notices import study_notices
 if TYPE_CHECKING:
     import pandas as pd
 
-_FRAME_SLOTS = 240
 _EXCERPT_SLOTS = 150
 _EXCERPT_SENSORS = 3
 _MOST_SENSORS_DRAWN = 5000
@@ -118,6 +116,7 @@ def run(
         for policy in study.policies:
             least = polled if polled and policy.needs in POLLS_SUFFICE else bound.value
             notes += better_rival(study, policy, engines[policy.name], plans, results, least)
+        of_frames, short_lives = frame_figures(replications if is_drawn else [], plans)
     comparison = Comparison(
         results=results,
         differences=_differences(results, runs),
@@ -129,11 +128,12 @@ def run(
         engines=engines,
         scenario=study.resolved,
         provenance=provenance("run", scenario, overrides, study),
-        warnings=texts([*notes, *merged_warnings(results)]),
+        warnings=texts([*notes, *merged_warnings(results), *short_lives]),
     )
     if is_drawn:
         best = comparison.best
         comparison.figures.update(_figures(study, plans, bound, results[best], runs[best][0]))
+        comparison.figures.update(of_frames)
     announce(comparison.warnings)
     return comparison
 
@@ -170,11 +170,7 @@ def _figures(
     study: Scenario, plans: Plans, bound: Bound, best: Results, its_first_run: RunSums
 ) -> dict[str, pd.DataFrame]:
     """The tables that the report draws."""
-    figures = {}
-    if any(policy.bundled and policy.is_frame for policy in study.policies):
-        designed = designed_timetable(study.as_topology, study.capacity, plans)
-        figures["frame"] = timetable_rows(designed).query(f"slot < {_FRAME_SLOTS}")
-    figures["excerpt"] = _excerpt(best, its_first_run)
+    figures = {"excerpt": _excerpt(best, its_first_run)}
     if study.topology:
         figures["nodes"] = node_table(study.topology)
     elif study.cell and bound.value is not None and not counts_aoi(study.sensors):

@@ -124,7 +124,7 @@ def test_a_lossy_hop_gets_spare_cells():
 def test_a_length_that_is_too_short():
     with pytest.raises(aos.InputError, match=r"too short.*at least 4 slots"):
         aos.frame("paper", length=3)
-    with pytest.raises(aos.InputError, match=r"too short.*shortest frame found has 2 slots"):
+    with pytest.raises(aos.InputError, match=r"too short.*a frame of 2 slots does"):
         aos.frame(LINE, length=1)
     assert aos.frame(LINE, length=2).cost == 2.5
     with pytest.warns(aos.AosWarning, match="a length of 10 is short"):
@@ -225,7 +225,7 @@ def test_the_command(tmp_path, capsys):
     assert main(["frame", "iiot", "--length", "20", "--out", str(tmp_path), "--json"]) == 0
     document = json.loads(capsys.readouterr().out)
     table = pd.read_csv(tmp_path / "frame.csv")
-    assert list(table) == ["slot", "channel", "sender", "receiver", "origin", "length"]
+    assert list(table) == ["slot", "channel", "sender", "receiver", "origin", "length", "open"]
     assert (document["length"], document["cost_ci95"], set(table["receiver"])) == (
         20,
         0,
