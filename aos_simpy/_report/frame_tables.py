@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 _LISTS = ("sends", "receives")
 
 
+def _days(life: float) -> str:
+    """Rounded down to a whole day, as in the sentences below the table."""
+    return f"{math.floor(life):,}" if 1 <= life < math.inf else _three_digits(life)
+
+
 _COLUMNS: dict[str, Column] = {
     "node": ("node", spelled),
     "parent": ("parent", spelled),

@@ -117,3 +117,20 @@ def test_a_picture_of_a_part_says_so():
     ax, nodes, _ = drawn(frame_of([(n, 0, f"n{n}", "gw") for n in range(1000)], 1001))
     assert len(nodes) == 40 and nodes[0] == "gw"
     assert "the first 120 of 1,001" in ax.get_xlabel() and "40 busiest" in ax.get_ylabel()
+
+
+def test_a_users_frame_from_its_file_to_its_table(write, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    path = write("slot,channel,sender\n1,2,<b>\n2,0,007\n4,1,007\n", "f.csv")
+    scenario = {
+        "slots": 50,
+        "engine": "simpy",
+        "topology": {"sink": "gw", "edges": [["<b>", "007"], ["007", "gw"]], "stack": "tsch-sim"},
+        "sensors": [{"nodes": ["<b>"], "arrival": 0.1}],
+    }
+    found = aos.run(scenario, policies=[f"{path}@7"])
+    text = aos.write_report(found, tmp_path / "out").read_text("utf-8")
+    header, *listed = rows(re.search("cells under .*?</section>", text, re.S)[0])
+    (relay,) = (dict(zip(header, row, strict=True)) for row in listed if row[0] == "007")
+    assert (relay["parent"], relay["cells"], relay["sends in"]) == ("gw", "4", "2/0, 4/1")
+    assert "<b>" in relay["receives in"] and "1/2" in relay["receives in"]
