@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._measures.rounding import number, percent, three_digits
+from aos_simpy._model.energy import DAY, spell_life
 from aos_simpy._report.parts import Column, Table, table
 from aos_simpy._report.text import spelled
 
@@ -16,9 +18,9 @@ if TYPE_CHECKING:
 _LISTS = ("sends", "receives")
 
 
-def _days(life: float) -> str:
-    """Rounded down to a whole day, as in the sentences below the table."""
-    return f"{math.floor(life):,}" if 1 <= life < math.inf else _three_digits(life)
+def _life(days: float) -> str:
+    """As the sentences below the table spell it."""
+    return "-" if math.isnan(days) else spell_life(days * DAY)
 
 
 _COLUMNS: dict[str, Column] = {
@@ -27,7 +29,7 @@ _COLUMNS: dict[str, Column] = {
     "cells": ("cells", number),
     "duty_cycle": ("radio on", percent),
     "current_ua": ("current (µA)", three_digits),
-    "life_days": ("life (days)", three_digits),
+    "life_days": ("battery life", _life),
     "sends": ("sends in", spelled),
     "receives": ("receives in", spelled),
 }
@@ -49,6 +51,7 @@ def _nodes_table(policy: Any, nodes: pd.DataFrame) -> Table:
     length = int(nodes["length"].iloc[0])
     every = "slot" if length == 1 else f"{length:,} slots"
     note = f"The frame repeats every {every}. A cell is written as slot/channel, both from 0."
+    note += " The count of cells includes any shared ones."
     texts = {name: list(map(_or_empty, nodes[name])) for name in ("parent", *_LISTS)}
     title = f"Each node's cells under {spelled(policy)}"
     found = table(title, note, nodes.assign(**texts), _COLUMNS, most=len(nodes))

@@ -46,7 +46,7 @@ def rows(section):
 
 
 def test_each_frame_has_its_own_table_and_notes(sections):
-    power = {"duty_cycle": 0.25, "current_ua": 123.456, "life_days": 1234.5}
+    power = {"duty_cycle": 0.25, "current_ua": 123.456, "life_days": 118.7}
     found = sections(
         [
             node("mine.csv", "<b>", "007", "1/0, 4/2", "", **power),
@@ -57,7 +57,7 @@ def test_each_frame_has_its_own_table_and_notes(sections):
     )
     assert list(found) == ["mine.csv", "frame"]
     assert rows(found["mine.csv"])[1:] == [
-        ["<b>", "007", "2", "25.0%", "123", "1,230", "1/0, 4/2", ""],
+        ["<b>", "007", "2", "25.0%", "123", "118 days", "1/0, 4/2", ""],
         ["007", "", "2", "50.0%", "-", "-", "", "<b>: 1/0, 4/2"],
     ]
     assert rows(found["frame"]) == [
