@@ -8,12 +8,11 @@ from collections.abc import Hashable, Iterable
 
 from aos_simpy._errors import InputError, counted, located, some
 from aos_simpy._model import routing
+from aos_simpy._model.stacks import channels_hopped
 from aos_simpy._model.topology import Topology
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.frames.node_cells import cells_by_node
 from aos_simpy._policies.frames.timetable import Row, Timetable
-
-_HOPPING_LENGTHS = (1, 2, 4, 16)  # of the sequences that the stacks come with
 
 
 def without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:
@@ -124,8 +123,7 @@ def hopping_notes(length: int, topology: Topology) -> tuple[Notice, ...]:
     """A warning if each cell comes back to its first channel before it has met them all."""
     if topology.stack is None:
         return ()
-    wanted = topology.radios.channels
-    hopped = next((n for n in _HOPPING_LENGTHS if n >= wanted), _HOPPING_LENGTHS[-1])
+    hopped = channels_hopped(topology.radios.channels)
     met = hopped // math.gcd(length, hopped)
     if met == hopped:
         return ()
