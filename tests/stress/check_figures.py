@@ -1,11 +1,13 @@
 """`cost` agrees with a long plain mean unless a warning says why not, and no bound is beaten."""
 
 import math
+from collections import Counter
 from functools import cached_property
 
 import aos_simpy as aos
 from stress.case import Fault
 from stress.engines import mean_of
+from stress.reading import settings_of
 
 # The words of the warnings that tell a user not to trust `cost`.
 EXCUSES = (
@@ -101,18 +103,32 @@ def check_bounds(comparison, results, reference, tally):
         raise Fault("exact", f"optimal gives {reference.mean.value:.6g}, not {comparison.optimum}")
 
 
-def check_frame(path, reference, tally):
+def check_frame(case, path, reference, tally):
     """The figure that `frame` gives, and the file that it would write."""
     found = aos.frame(path, progress=False)
+    _check_fits_the_stack(settings_of(case), found)
     is_exact = "(exact)" in found.finding
     if found.cost < math.inf and (is_exact or not is_excused(found.warnings)):
         tally["exact frames"] += is_exact
         if reference.is_outside(found.cost, FAR * found.cost_ci95):
             text = f"{found.finding[:70]}..., against a plain mean of {reference.mean.value:.6g}"
             raise Fault("exact" if is_exact else "cost", text)
-    is_fifo = "first-in, first-out queues." in found.finding
+    is_fifo = settings_of(case).get("buffer") == "fifo"
     if is_fifo and found.table["origin"].notna().any():
         raise Fault("names", "a frame for FIFO queues names an origin")
-    for column in ("sender", "receiver") if is_fifo else ("sender", "receiver", "origin"):
-        if not all(isinstance(name, str) for name in found.table[column]):
+    for column in ("sender", "receiver", "origin"):
+        names = found.table[column].dropna() if column == "origin" else found.table[column]
+        if not all(isinstance(name, str) for name in names):
             raise Fault("names", f"a {column} in the frame has no name of text")
+
+
+def _check_fits_the_stack(settings, frame):
+    shared = settings.get("shared_slots", 0)
+    if (frame.table["slot"] < shared).any():
+        raise Fault("stack", f"the frame sends in one of the {shared} shared slots")
+    cells = Counter([*frame.table["sender"], *frame.table["receiver"]])
+    for node, count in cells.most_common(1):
+        if shared + count > (settings.get("max_cells") or math.inf):
+            raise Fault("stack", f"{node!r} has {shared + count} cells, which is past max_cells")
+    if "stack" in settings and math.gcd(frame.length, settings["channels"]) > 1:
+        raise Fault("stack", f"in a frame of {frame.length} slots, no cell meets every channel")

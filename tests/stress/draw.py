@@ -118,8 +118,6 @@ def _draw(rng, seed):
         _add_periods(rng, scenario)
     if "topology" in scenario:
         _add_real_radios(rng, scenario, is_lossless)
-        if policy == "frame":  # whose designer does not keep to these limits
-            scenario["topology"] |= {"shared_slots": 0, "max_cells": 100_000}
     return Case(scenario)
 
 

@@ -76,7 +76,7 @@ def _examine_study(runner, path, verdict):
         (check_advice.check_bottleneck, runner, results, reference, tally),
     ]
     if case.policy == "frame":
-        checks.append((check_figures.check_frame, path, reference, tally))
+        checks.append((check_figures.check_frame, case, path, reference, tally))
     if runner.engine == "compiled":  # these take too many slots for the other
         checks.append((check_choice, runner, comparison, reference, tally))
         if not case.topology.get("outages"):
