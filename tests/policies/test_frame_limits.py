@@ -48,6 +48,13 @@ def test_a_node_with_too_many_cells(write):
         fitted(path, shared_slots=1, max_cells=5)
 
 
+def test_a_length_that_the_stack_cannot_count(write):
+    path = write("slot,sender\n1,b\n2,a\n", "f.csv")
+    assert fitted(f"{path}@65535", stack="contiki-ng").length == 2**16 - 1
+    with pytest.raises(aos.InputError, match="only up to 65,535"):
+        fitted(f"{path}@65536", stack="contiki-ng")
+
+
 @pytest.mark.parametrize(("channels", "hopped"), [(1, 1), (4, 4), (9, 16)])
 @pytest.mark.parametrize("length", [6, 8, 9])
 def test_a_length_with_which_cells_miss_channels(write, length, channels, hopped):

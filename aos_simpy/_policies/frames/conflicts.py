@@ -83,6 +83,12 @@ def _channel(row: Row, taken: dict[int | None, Row], topology: Topology) -> int:
 
 def check_stack_limits(timetable: Timetable, topology: Topology) -> None:
     """Refuse a frame that the nodes could not hold or follow."""
+    stack = topology.stack
+    if stack and timetable.length > stack.longest_frame:
+        raise InputError(
+            f"the length is {timetable.length:,}, and {stack.name} counts a frame's slots only up "
+            f"to {stack.longest_frame:,}; shorten it"
+        )
     shared = topology.radios.shared_slots
     for row in timetable.rows:  # the earliest comes first, so the advice holds for all
         if row.slot < shared:

@@ -18,11 +18,6 @@ def obstacles(site: Installation) -> Iterator[str]:
         yield "the frame has no transmissions"
     if len(site.topology.nodes) > HIGHEST_ADDRESS:
         yield f"there are addresses for only {HIGHEST_ADDRESS:,} nodes"
-    if site.timetable.length > site.stack.longest_frame:
-        yield (
-            f"the frame has {site.timetable.length:,} slots, and the stack's longest has "
-            f"{site.stack.longest_frame:,}; choose a shorter length"
-        )
     yield from _to_joining(site)
     yield from _on_the_air(site)
 

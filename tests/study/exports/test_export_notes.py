@@ -69,7 +69,6 @@ def test_a_departure_gets_the_files_and_one_note(stack, options, words):
     for_each_stack(
         [
             (BOTH, {"shared_slots": 0}, "no slot is left for beacons"),
-            (BOTH, {"length": 65_537}, "65,535"),
             (BOTH, {"directed": True, "acknowledged": False}, "cannot reach"),
             (BOTH, {"rows": ROWS[:2]}, "'relay' would receive updates and never"),
             (BOTH, {"rows": [*ROWS, (2, 0, "near")], "settings": {"capacity": 2}}, "one radio"),
