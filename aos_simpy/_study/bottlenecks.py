@@ -14,6 +14,7 @@ from aos_simpy._measures.network_sums import suspects_in
 from aos_simpy._measures.results import Results
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._measures.sums import RunSums
+from aos_simpy._policies.policy import Policy
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.remedies import relieved, with_another_channel, with_more_capacity
 from aos_simpy._study.replications import Replications, needs_repeats
@@ -27,6 +28,8 @@ _QUICKER = 5  # and a fifth of the slots
 _CLOSE = 0.1  # of a saving: the widest interval with which a quick look's figure is shown
 _CLEAR = 1.5  # half intervals; one alone would mislead, as several changes are tried
 _WORTH_NAMING = 0.002  # of the weighted AoS
+_LUCK_OF_SEARCH = 0.03  # of it, by which two designs of a frame may differ for no cause
+_MOST_REDESIGNED = 60  # nodes; with more, a frame for each relief would take many minutes
 _ENOUGH_ALONE = 0.5  # of what channels and capacity save together
 
 
@@ -35,12 +38,18 @@ def with_checked_bottleneck(results: Results, found: Replications) -> Results:
     networks = [sums.network for sums in found.runs if sums.network]
     if not networks or not can_be_rerun(found.scenario, found.policy):
         return results
+    if _is_redesigned(found.policy) and len(networks[0].nodes) > _MOST_REDESIGNED:
+        return _advising(results, [], [])
     suspects = suspects_in(networks, results.slots)
     if not networks[0].has_known_reliefs:
         return _with_best_of_trials(results, suspects, _Trials(found))
     if not suspects:
         return results
     return _with_first_that_helps(results, suspects, _Trials(found))
+
+
+def _is_redesigned(policy: Policy) -> bool:
+    return policy.is_frame and not policy.is_fixed_frame
 
 
 def _with_first_that_helps(results: Results, suspects: list[Suspect], trials: _Trials) -> Results:
@@ -60,20 +69,24 @@ def _with_best_of_trials(results: Results, suspects: list[Suspect], trials: _Tri
     """Elsewhere the estimates only suggest what to try."""
     scenario = trials.scenario
     is_fixed = trials.policy.is_fixed_frame
-    if is_fixed:  # which has no use for more grants or channels
+    has_one_radio = scenario.as_topology.stack is not None
+    if is_fixed or has_one_radio:  # so more grants are of no use, or cannot be had
         suspects = [suspect for suspect in suspects if suspect.link]
     places = suspects[:_PLACES_TRIED]
     tried = {suspect: trials.saving(relieved(scenario, suspect)) for suspect in places}
     if scenario.as_topology.radios.interference != "none" and not is_fixed:
         wider = with_another_channel(scenario)
         tried[Suspect(CHANNELS, 0)] = trials.saving(wider)
-        both = trials.saving(with_more_capacity(wider))
-        alone = (saving.mean for suspect, saving in tried.items() if not suspect.link)
-        if max(alone) < _ENOUGH_ALONE * both.mean:
-            tried[Suspect(CHANNELS_AND_CAPACITY, 0)] = both
+        if not has_one_radio:
+            both = trials.saving(with_more_capacity(wider))
+            alone = (saving.mean for suspect, saving in tried.items() if not suspect.link)
+            if max(alone) < _ENOUGH_ALONE * both.mean:
+                tried[Suspect(CHANNELS_AND_CAPACITY, 0)] = both
     ranked = sorted(tried, key=lambda suspect: -tried[suspect].mean)
     helpful = [s._replace(saving=tried[s].mean) for s in ranked if tried[s].helps]
     named = leaders(helpful) if ranked and tried[ranked[0]].helps else []
+    if _is_redesigned(trials.policy):  # whose luck may hide a small saving
+        places = [suspect for suspect in places if tried[suspect].helps]
     return _advising(results, named, [s._replace(saving=tried[s].shown) for s in places])
 
 
@@ -141,7 +154,8 @@ class _Trials:
     def _between(self, before: Estimate, after: list[RunSums]) -> _Saving:
         saved = before.minus(aos_over_phases(after))
         ci95 = math.inf if math.isnan(saved.ci95) else saved.ci95
-        return _Saving(saved.mean, ci95, _WORTH_NAMING * before.mean)
+        least = _LUCK_OF_SEARCH if _is_redesigned(self.policy) else _WORTH_NAMING
+        return _Saving(saved.mean, ci95, least * before.mean)
 
     def _quick_start(self) -> Estimate | None:
         """None if a quick look would save no time, or would miss what the whole run meets."""
