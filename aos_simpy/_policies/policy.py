@@ -108,7 +108,9 @@ class Policy:
             return []
         if not (self.bundled and self.bundled.needs_arrivals):
             return []
-        others = "FIFO queues" if buffers.is_fifo else "a limit on retries"
+        others = "lost ACKs" if buffers.retries is None else "a limit on retries"
+        if buffers.is_fifo:
+            others = "FIFO queues"
         text = (
             f"the policy plans for newest-only buffers that never drop an update, and not for "
             f"{others}, so a simpler rule may do better"
