@@ -33,19 +33,19 @@ def progress_bar(total: int | None, unit: str, wanted: bool) -> Iterator[Advance
 @dataclass
 class _Task:
     name: str
-    share: float | None = None  # of it that is done, once it has said
+    step: str = ""
 
     def __str__(self) -> str:
-        return f"{self.name} ..." if self.share is None else f"{self.name} ... {self.share:.0%}"
+        return f"{self.name} ... {self.step}".rstrip()
 
 
 _task: ContextVar[_Task | None] = ContextVar("task", default=None)
 
 
-def tell_share(share: float) -> None:
-    """Say how much is done of the work that `busy` has named, if it has."""
+def tell_step(step: str) -> None:
+    """Say where the work that `busy` has named, if it has, is now."""
     if task := _task.get():
-        task.share = share
+        task.step = step
 
 
 @contextmanager

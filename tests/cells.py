@@ -5,6 +5,8 @@ plain slot loop over 200,000 slots.
 """
 
 import random
+import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -188,3 +190,20 @@ def random_network_scenario(seed, **settings):
 
 
 seeds = st.integers(0, 2**32)
+
+
+def plant10(load=1, topology=(), **settings):
+    """The reference plant, with every arrival multiplied by `load`."""
+    scenario = tomllib.loads((REFERENCE / "plant10.toml").read_text())
+    for sensor in scenario["sensors"]:
+        sensor["arrival"] *= load
+    scenario["topology"] |= dict(topology)
+    return scenario | settings
+
+
+def line(sensors, topology=(), success=1, **settings):
+    """A sink "gw", and behind it the sensors in a row."""
+    names = ["gw", *(sensor["name"] for sensor in sensors)]
+    edges = [{"source": far, "target": near, "success": success} for near, far in pairwise(names)]
+    layout = {"sink": "gw", "edges": edges, "half_duplex": True, **dict(topology)}
+    return {"slots": 4000, "warmup": 200, "sensors": sensors, "topology": layout, **settings}

@@ -24,7 +24,7 @@ from aos_simpy._policies.frames.by_node.start import Cell, Start, Starts
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.by_node.trial import Outcome, Trial, Turn
 from aos_simpy._policies.frames.timetable import Row, Timetable
-from aos_simpy._progress import tell_share
+from aos_simpy._progress import tell_step
 
 # The search's work, in draws, for so many senders. A draw takes about 0.1 ms.
 _SENDERS = (1, 3, 10, 40, 200, 1000)
@@ -54,6 +54,7 @@ def design_by_node(
     except InputError:
         if not options:
             raise
+    tell_step("trying the best frames")
     trial = Trial(tree, _trial_slots(tree, options, effort))
     best = options[0]
     outcome = trial.run(*best)
@@ -62,6 +63,7 @@ def design_by_node(
             best, outcome = option, other
     if not tree.topology.buffers.is_fifo:
         best = _with_origins(tree, trial, best, outcome)
+    tell_step("")
     return Timetable(_rows(tree, best.turns), best.length, dict(tree.uplinks))
 
 
@@ -112,7 +114,8 @@ def _race(searches: list[Search], work: float) -> list[Search]:
     for number in range(rounds):
         for place, search in enumerate(searches):
             for share in search.improve(work / rounds / len(searches)):
-                tell_share((number + (place + share) / len(searches)) / rounds)
+                done = (number + (place + share) / len(searches)) / rounds
+                tell_step(f"searching for a frame, {done:.0%}")
         searches = sorted(searches, key=_cost)
         if len(searches) >= _FINALISTS:
             finalists = searches[:_FINALISTS]

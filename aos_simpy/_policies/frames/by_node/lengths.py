@@ -10,7 +10,7 @@ import numpy as np
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_FRAME_LENGTH
 from aos_simpy._model.phases import period_of
-from aos_simpy._model.stacks import KEEP_ALIVE_SECONDS, RARE_LEAVING
+from aos_simpy._model.stacks import KEEP_ALIVE_SECONDS, RARE_LEAVING, channels_hopped
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.dues import dues_of
@@ -104,7 +104,7 @@ def _without_hopping(topology: Topology, length: int) -> int:
 
 
 def _hopping(topology: Topology) -> int:
-    return topology.stack.hopping_length if topology.stack else 1
+    return channels_hopped(topology.radios.channels) if topology.stack else 1
 
 
 def _hops(topology: Topology, length: int) -> bool:

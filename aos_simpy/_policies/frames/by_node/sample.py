@@ -1,4 +1,7 @@
-"""One draw of the sensors' updates and states, on which frames can be compared."""
+"""One draw of the sensors' updates and states, on which frames can be compared.
+
+Only uniform numbers are drawn, since NumPy's other distributions may change between its versions.
+"""
 
 from __future__ import annotations
 
@@ -31,13 +34,12 @@ class SensorSample:
         chain = sensor.chain
         # Private copies of a chain follow one path, each from a place of its own.
         step = 1 if chain.initial is None else period_of(chain)
-        self._shift = 0 if chain.shared else step * int(rng.integers(len(path)))
+        self._shift = 0 if chain.shared else step * int(rng.random() * len(path))
         chances = np.array(sensor.arrival)
         if sensor.period:
             may_come = _due_slots(sensor, slots, rng)
         else:
-            count = rng.binomial(slots, chances.max())
-            may_come = np.sort(rng.choice(slots, count, replace=False, shuffle=False))
+            may_come = _at_random(chances.max(), slots, rng)
             chances = chances / (chances.max() or 1)
         self.stamps = may_come[rng.random(len(may_come)) < chances[self.states(may_come)]]
 
@@ -64,12 +66,23 @@ def _walk(chain: Chain, slots: int, rng: np.random.Generator) -> np.ndarray:
     summed = np.cumsum(chain.transitions, axis=1)[:, :-1].tolist()
     state = chain.initial
     if state is None:
-        state = int(rng.choice(len(chain.states), p=chain.stationary))
+        state = bisect.bisect(np.cumsum(chain.stationary)[:-1].tolist(), rng.random())
     path = []
     for draw in rng.random(period * math.ceil(slots / period)).tolist():
         path.append(state)
         state = bisect.bisect(summed[state], draw)
     return np.array(path)
+
+
+def _at_random(chance: float, slots: int, rng: np.random.Generator) -> np.ndarray:
+    """The slots that each have this `chance` to be among them."""
+    if chance in (0, 1):
+        return np.arange(int(chance) * slots)
+    mean = chance * slots
+    enough = math.ceil(mean + 10 * math.sqrt(mean) + 10)
+    gaps = 1 + np.minimum(np.log1p(-rng.random(enough)) / math.log1p(-chance), slots).astype(int)
+    drawn = np.cumsum(gaps) - 1
+    return drawn[drawn < slots]
 
 
 def _due_slots(sensor: SensorSpec, slots: int, rng: np.random.Generator) -> np.ndarray:
@@ -79,7 +92,7 @@ def _due_slots(sensor: SensorSpec, slots: int, rng: np.random.Generator) -> np.n
         return np.arange(first, slots * beat.slot, beat.period) // beat.slot
     edges = np.linspace(0, slots, BATCHES + 1).astype(int) * beat.slot
     ticks = [
-        np.arange(start + rng.integers(beat.period), end, beat.period)
+        np.arange(start + int(rng.random() * beat.period), end, beat.period)
         for start, end in itertools.pairwise(edges)
     ]
     return np.concatenate(ticks) // beat.slot

@@ -1,0 +1,158 @@
+"""What a frame takes from the batteries, and what is said of its buffers and radios."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+import tomli_w
+from cells import line
+
+import aos_simpy as aos
+from aos_simpy._cli.main import main
+
+MICROCOULOMBS = 2400 * 3.6e6  # in 2400 mAh
+POWERED = {"battery": "2400mAh"}
+
+
+def two_hops(topology=(), rate=0.002, **settings):
+    sensors = [{"name": "a", "arrival": rate}, {"name": "b", "arrival": rate}]
+    return line(sensors, POWERED | dict(topology), **{"success": 0.8, "slot": "10ms"} | settings)
+
+
+def nodes_under(scenario, write, rows, length):
+    text = "slot,sender,length\n" + "".join(f"{slot},{name},{length}\n" for slot, name in rows)
+    found = aos.run(scenario, policies=[str(write(text, "own.csv"))])
+    return found.figures["frame_nodes"].set_index("node"), found
+
+
+def test_currents_by_hand_with_acks(write):
+    """A packet takes 1 / 0.64 attempts, of which 80% arrive. Of ten slots, one is shared."""
+    scenario = two_hops({"acknowledged": True, "shared_slots": 1}, rate=0.01, buffer="fifo")
+    nodes, _ = nodes_under(scenario, write, [(1, "b"), (2, "a"), (5, "b"), (6, "a")], 10)
+    attempts = 0.01 / 0.64
+    heard = 0.8 * attempts
+    charge = 54.5 * 2 * attempts + 32.6 * heard + 6.4 * (0.3 - heard)
+    assert nodes.loc["a", "duty_cycle"] == pytest.approx(0.3 + 2 * attempts)
+    assert nodes.loc["a", "current_ua"] == pytest.approx(charge / 0.01)
+    assert nodes.loc["a", "life_days"] == pytest.approx(MICROCOULOMBS / (charge / 0.01) / 86_400)
+    assert nodes.loc["b", "current_ua"] == pytest.approx((54.5 * attempts + 0.64) / 0.01)
+    assert pd.isna(nodes.loc["gw", "life_days"])
+    assert nodes.loc["a", ["sends", "receives"]].tolist() == ["2/0, 6/0", "b: 1/0, 5/0"]
+
+
+def test_currents_by_hand_where_updates_replace_each_other(write):
+    """Each cell of "b" is used if an update came in the four slots before it."""
+    charges = {"send": 10, "receive": 7, "listen": 3, "sleep": 1}
+    sensors = [{"name": "b", "arrival": 0.3}]
+    scenario = line(sensors, {"charges": charges}, slot="1s", slots=100_000)
+    nodes, _ = nodes_under(scenario, write, [(0, "b")], 4)
+    used = (1 - 0.7**4) / 4
+    assert nodes.loc["b", "current_ua"] == pytest.approx(10 * used + 1 - used, rel=0.01)
+    assert nodes.loc["gw", "current_ua"] == pytest.approx(
+        7 * used + 3 * (0.25 - used) + 0.75, rel=0.01
+    )
+
+
+def test_a_stack_adds_its_beacons(write):
+    """One of its own and one of its neighbour's in every 14 s, in place of idle listening."""
+    sensors = [{"name": "b", "arrival": 0}]
+    nodes, _ = nodes_under(line(sensors, {"stack": "tsch-sim"}), write, [(1, "b")], 5)
+    assert nodes.loc["b", "current_ua"] == pytest.approx(6.4 / 0.05 + (54.5 + 32.6 - 12.8) / 14)
+
+
+def test_a_frame_of_your_own_that_does_not_last_is_warned_of(write):
+    scenario = two_hops({"lifetime": "2y"}, buffer="fifo")
+    _, found = nodes_under(scenario, write, [(0, "b"), (1, "a")], 2)
+    assert any("battery of 'a' runs out before" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize("buffer", ["fifo", "newest"])
+def test_a_lifetime_is_met_and_little_charge_is_left_over(buffer):
+    scenario = two_hops({"stack": "tsch-sim"}, buffer=buffer, slots=50_000)
+    free = aos.frame(scenario)
+    lasting = aos.frame(scenario, {"topology.lifetime": "2y"})
+    assert free.nodes["life_days"].min() < 730.5 <= lasting.nodes["life_days"].min() < 800
+    assert free.cost < lasting.cost
+    assert not any("runs out" in text for text in lasting.warnings)
+
+
+def test_a_lifetime_that_no_frame_reaches_is_refused_with_the_most():
+    """ "a" must send 0.02 packets in a slot and hear 0.01: 141.6 µA, or 1.93 years."""
+    scenario = two_hops({"lifetime": "2y"}, rate=0.01, success=1, buffer="fifo")
+    with pytest.raises(aos.InputError, match=r"lasts 2 years: 'a' .* 142 µA.* at most 1\.93 years"):
+        aos.frame(scenario)
+    assert aos.frame(scenario, {"topology.lifetime": "1.9 years"}).nodes["life_days"].min() >= 693.9
+    assert aos.frame(scenario, {"topology.nodes.a.battery": "mains"}).nodes["life_days"].min() > 730
+
+
+def test_the_trade_off_rises_and_its_points_can_be_had():
+    scenario = two_hops({"stack": "tsch-sim"}, slots=100_000)
+    curve = aos.frame(scenario, trade_off=True).trade_off
+    assert len(curve) >= 5
+    assert curve["life_days"].is_monotonic_increasing and curve["cost"].is_monotonic_increasing
+    point = curve.iloc[len(curve) // 2]
+    found = aos.frame(scenario, {"topology.lifetime": f"{int(point['life_days'])}d"})
+    assert found.cost <= 1.05 * point["cost"] + point["cost_ci95"] + found.cost_ci95
+
+
+def test_a_trade_off_needs_a_battery():
+    with pytest.raises(aos.InputError, match="needs a battery"):
+        aos.frame(line([{"name": "a", "arrival": 0.1}]), trade_off=True)
+
+
+def test_the_command_writes_the_stacks_files_and_the_plot(write, tmp_path, capsys):
+    pytest.importorskip("matplotlib")
+    path = write(tomli_w.dumps(two_hops({"stack": "contiki-ng"})), "plant.toml")
+    out = tmp_path / "install"
+    assert main(["frame", str(path), "--out", str(out), "--json"]) == 0
+    nodes = json.loads(capsys.readouterr().out)["nodes"]
+    assert [(node["node"], node["parent"]) for node in nodes] == [
+        ("a", "gw"),
+        ("gw", None),
+        ("b", "a"),
+    ]
+    assert {"aos-frame.c", "nodes.json", "nodes.csv", "lifetime.csv"} < {
+        p.name for p in out.iterdir()
+    }
+    assert "life of the first battery" in (out / "lifetime.svg").read_text("utf-8")
+
+    # Files for another stack, or for batteries that are gone, would mislead if they stayed.
+    changes = ["--set", "topology.stack=tsch-sim", "--set", "topology.battery=mains"]
+    assert main(["frame", str(path), "--out", str(out), *changes]) == 0
+    assert not {"aos-frame.c", "lifetime.svg", "lifetime.csv"} & {p.name for p in out.iterdir()}
+
+
+def test_the_figure_for_fifo_is_that_of_the_same_frame_under_fifo():
+    scenario = line([{"name": "a", "arrival": 0.2}, {"name": "b", "arrival": 0.2}], success=0.9)
+    found = aos.frame(scenario)
+    queued = aos.run(scenario, {"buffer": "fifo"}, policies=[found]).results["frame"]
+    shown = re.search(
+        r"queues of 8, the same frame gives weighted AoS ([\d.]+) ± ([\d.]+)", found.finding
+    )
+    assert float(shown[1]) == pytest.approx(queued.cost, abs=float(shown[2]) / 2)
+    assert queued.cost > 1.1 * found.cost
+
+
+@pytest.mark.parametrize(
+    ("topology", "said"),
+    [
+        ({"half_duplex": False}, "no real radio can follow it: 'a' sends and receives at once"),
+        ({}, "no real TSCH radio can follow it: it leaves no slot for beacons"),
+        ({"stack": "contiki-ng"}, None),
+    ],
+)
+def test_a_frame_for_ideal_radios_says_so(topology, said):
+    sensors = [{"name": "a", "arrival": 0.1}, {"name": "b", "arrival": 0.1}]
+    finding = aos.frame(line(sensors, topology)).finding
+    assert said in finding if said else "ideal" not in finding
+
+
+def test_a_stack_is_never_advised_to_hear_two_at_once():
+    """The sink is overloaded, and a second radio there would save nearly everything."""
+    sensors = [{"name": name, "arrival": 0.4} for name in "abc"]
+    topology = {"sink": "gw", "edges": [[name, "gw"] for name in "abc"], "stack": "tsch-sim"}
+    scenario = {"sensors": sensors, "topology": topology, "slots": 4000, "policies": ["frame"]}
+    assert aos.run(scenario).results["frame"].bottleneck is None
+    ideal = {"topology.stack": "none", "buffer": "fifo"}
+    assert aos.run(scenario, ideal).results["frame"].bottleneck == "station gw"
