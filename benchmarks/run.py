@@ -6,7 +6,7 @@ import platform
 import sys
 import warnings
 
-PARTS = ("engines", "solvers", "networks", "queues", "logs")
+PARTS = ("engines", "solvers", "networks", "queues", "frames", "logs")
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # every figure is for one core
 warnings.simplefilter("ignore")
