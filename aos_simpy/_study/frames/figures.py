@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SLOTS_DRAWN = 240
+_OWN_CELLS = (
+    "Only these cells and the shared_slots count; any others, as for a downlink, draw more."
+)
 
 
 def frame_figures(
@@ -38,7 +41,10 @@ def frame_figures(
             figures["frame"] = timetable_rows(timetable).query(f"slot < {_SLOTS_DRAWN}")
         nodes = node_rows(study, timetable, found.runs)
         tables.append(nodes.reset_index().assign(policy=name, length=timetable.length))
-        remarks = battery_remark(nodes) + assumptions(study, timetable)
+        remarks = battery_remark(nodes)
+        if remarks and policy.is_fixed_frame:
+            remarks.append(_OWN_CELLS)
+        remarks += assumptions(study, timetable)
         notes += [(name, remark) for remark in remarks]
         warnings += [f"{name}: {text}" for text in short_lives(topology, nodes)]
     if tables:
