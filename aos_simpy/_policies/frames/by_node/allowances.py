@@ -14,7 +14,7 @@ from aos_simpy._policies.frames.shared_cells import shared_activity
 _ROUNDING = 1e-9
 
 
-class Allowance(NamedTuple):
+class _Allowance(NamedTuple):
     """What each sender's cells use, as [sender, cells], and the `most` that each node may."""
 
     at_sender: np.ndarray
@@ -25,9 +25,10 @@ class Allowance(NamedTuple):
 class Spending:
     """Each sender's number of cells, and what the nodes have `left` of each allowance."""
 
-    def __init__(self, tree: Tree, allowances: list[Allowance], most_cells: int) -> None:
+    def __init__(self, tree: Tree, length: int) -> None:
+        allowances = _allowances(tree, length)
         self.cells = [0] * tree.size
-        self._most_cells = most_cells
+        self._most_cells = most_cells(tree, length)
         self._parent = tree.parent.tolist()
         self._left = [allowance.most.tolist() for allowance in allowances]
         self._steps = [(np.diff(a.at_sender), np.diff(a.at_receiver)) for a in allowances]
@@ -66,13 +67,13 @@ def most_cells(tree: Tree, length: int) -> int:
     return min(length, radios.max_cells or length) - radios.shared_slots
 
 
-def allowances(tree: Tree, length: int) -> list[Allowance]:
+def _allowances(tree: Tree, length: int) -> list[_Allowance]:
     radios = tree.topology.radios
     cells = np.tile(np.arange(most_cells(tree, length) + 1), (tree.size, 1))
     found = []
     if radios.max_cells:
         most = np.full(len(tree.names), radios.max_cells - radios.shared_slots)
-        found.append(Allowance(at_sender=cells, at_receiver=cells, most=most))
+        found.append(_Allowance(at_sender=cells, at_receiver=cells, most=most))
     if np.isfinite(most_currents(tree)).any():
         found.append(_of_batteries(tree, length, cells / length))
     return found
@@ -89,34 +90,28 @@ def idle_currents(tree: Tree, length: int) -> np.ndarray:
     topology = tree.topology
     near = routing.wireless_neighbours(topology)
     return np.array(
-        [current(tree, shared_activity(topology, length, len(near[name]))) for name in tree.names]
+        [_current(tree, shared_activity(topology, length, len(near[name]))) for name in tree.names]
     )
 
 
-def current(tree: Tree, activity: Activity) -> np.ndarray:
+def _current(tree: Tree, activity: Activity) -> np.ndarray:
     assert tree.topology.slot_seconds
     return np.asarray(tree.topology.charges.in_a_slot(activity) / tree.topology.slot_seconds)
 
 
 def added_currents(tree: Tree, sent: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
     """At senders and at their receivers, for these attempts and cells in a slot, by sender."""
-    best_success = [link.success for link in tree.links]
-    is_alone = tree.below == 1  # so that all its packets have its sensor's own success
-    received = (sent.T * np.where(is_alone, _best_own(tree) * best_success, best_success)).T
-    asleep = current(tree, Activity())
+    received = sent * tree.success[:, None]
+    asleep = _current(tree, Activity())
     return [
-        current(tree, Activity(sending=sent)) - asleep,
-        current(tree, Activity(receiving=received, listening=cells - received)) - asleep,
+        _current(tree, Activity(sending=sent)) - asleep,
+        _current(tree, Activity(receiving=received, listening=cells - received)) - asleep,
     ]
 
 
-def _best_own(tree: Tree) -> np.ndarray:
-    return np.array([max(sensor.success) if sensor else 1.0 for sensor in tree.sensors])
-
-
-def _of_batteries(tree: Tree, length: int, cells: np.ndarray) -> Allowance:
+def _of_batteries(tree: Tree, length: int, cells: np.ndarray) -> _Allowance:
     at_sender, at_receiver = added_currents(tree, most_attempts(tree, cells), cells)
-    return Allowance(at_sender, at_receiver, most_currents(tree) - idle_currents(tree, length))
+    return _Allowance(at_sender, at_receiver, most_currents(tree) - idle_currents(tree, length))
 
 
 def most_attempts(tree: Tree, cells: np.ndarray) -> np.ndarray:

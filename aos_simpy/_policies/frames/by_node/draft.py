@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from aos_simpy._model import routing
-from aos_simpy._policies.frames.by_node.allowances import Spending, allowances, most_cells
+from aos_simpy._policies.frames.by_node.allowances import Spending
 from aos_simpy._policies.frames.by_node.start import Cell
 from aos_simpy._policies.frames.by_node.tree import Tree
 
@@ -21,7 +21,7 @@ class Draft:
         radios = tree.topology.radios
         self.length = length
         self.slots: list[dict[int, int]] = [{} for _ in range(tree.size)]
-        self.spending = Spending(tree, allowances(tree, length), most_cells(tree, length))
+        self.spending = Spending(tree, length)
         self._clashes = clashes
         self._room = [tree.room(node) for node in range(len(tree.names))]
         parents = tree.parent.tolist()

@@ -18,6 +18,7 @@ from aos_simpy._policies.frames.dues import dues_of
 from aos_simpy._policies.frames.lags import Lag
 
 Change = Sequence[tuple[int, int]]  # each (sender, slot) gains a cell, or loses the one it has
+_OVERHEAD = 100  # rows that take as long as NumPy's calls do by themselves
 
 
 class _Branches(NamedTuple):
@@ -138,9 +139,6 @@ class Forecast:
         return np.repeat(numbers, sizes), senders, np.where(has_row, parents + shift, -1), flips
 
 
-_OVERHEAD = 100  # rows that take as long as NumPy's calls do by themselves
-
-
 def _one_hop_more(
     chance: np.ndarray, takes: np.ndarray, mean: np.ndarray, square: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -170,6 +168,5 @@ def _ready_shares(tree: Tree, length: int) -> np.ndarray:
     for sender, sensor in enumerate(tree.sensors):
         if sensor and (dues := dues_of(sensor, Lag())):
             due = dues.shares(length)
-            # A wire passes on at once what it is fed, but its own sensor's update takes a slot.
-            shares[:, sender] = np.roll(due / due.sum(), 2 if tree.wired[sender] else 1)
+            shares[:, sender] = np.roll(due / due.sum(), tree.slots_until_ready(sender))
     return shares

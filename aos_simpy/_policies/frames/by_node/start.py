@@ -12,12 +12,11 @@ import numpy as np
 
 from aos_simpy._model import routing
 from aos_simpy._policies.frames.airspace import Airspace
-from aos_simpy._policies.frames.by_node.allowances import Spending, allowances, most_cells
+from aos_simpy._policies.frames.by_node.allowances import Spending, most_cells
 from aos_simpy._policies.frames.by_node.lateness import Lateness
+from aos_simpy._policies.frames.by_node.phases import meet_phases
 from aos_simpy._policies.frames.by_node.queueing import Queueing, queueing
 from aos_simpy._policies.frames.by_node.tree import Tree
-from aos_simpy._policies.frames.dues import dues_of
-from aos_simpy._policies.frames.lags import Lag
 from aos_simpy._solvers.networks.limits import shared_limits
 
 _GOLDEN = 0.6180339887  # its multiples spread evenly
@@ -26,8 +25,6 @@ _CELLS_EACH = 8  # this many each
 _SPREAD = 1.5  # a delay's mean square, as a multiple of its squared mean
 _NUDGE = 1.1  # of a delay, to find the cost's slope
 _KEPT_NUDGE = 0.01
-_MOST_DUES = 0.25  # of a frame's slots; updates that fall in more are as good as random
-_WORTH_A_RETRY = 0.05  # the chance that an update is still waiting
 
 
 class Cell(NamedTuple):
@@ -49,16 +46,16 @@ class Starts:
         self._lateness = lateness
         self._near = routing.wireless_neighbours(tree.topology)
         loads = {tree.links[sender]: tree.carried[sender] for sender in tree.radios}
-        self.limits = shared_limits(tree.topology, tree.capacity, loads)
+        self._limits = shared_limits(tree.topology, tree.capacity, loads)
         self._limits_of: dict[int, list[int]] = defaultdict(list)
-        for number, limit in enumerate(self.limits):
+        for number, limit in enumerate(self._limits):
             for link in limit.links:
                 self._limits_of[tree.number[link.sender]].append(number)
 
     @property
     def shortest(self) -> int:
         """No shorter frame has a cell for every sender."""
-        fullest = max(math.ceil(len(limit.links) / limit.room) for limit in self.limits)
+        fullest = max(math.ceil(len(limit.links) / limit.room) for limit in self._limits)
         return self._tree.topology.radios.shared_slots + fullest
 
     def of_length(self, length: int, meets_phases: bool = False) -> Start | None:
@@ -69,7 +66,7 @@ class Starts:
         air = Airspace(tree.topology, self._near, tree.capacity, length)
         queues = queueing(tree, length, most_cells(tree, length))
         cells = np.full(tree.size, max(most_cells(tree, length) // _CELLS_EACH, 1))
-        met = self._meet_phases(air) if meets_phases else []
+        met = meet_phases(tree, air) if meets_phases else []
         order: list[int] = []
         for _ in range(2):  # what a sender's wait costs depends on the others' waits
             shared_out = self._share_out(length, self._costs(length, queues, cells), met)
@@ -109,9 +106,9 @@ class Starts:
     def _share_out(self, length: int, costs: np.ndarray, had: list[int]) -> list[int] | None:
         """The sender of each cell besides those it `had`: one for each, then the most useful."""
         tree = self._tree
-        spending = Spending(tree, allowances(tree, length), most_cells(tree, length))
+        spending = Spending(tree, length)
         slots = length - tree.topology.radios.shared_slots
-        room = [limit.room * slots for limit in self.limits]
+        room = [limit.room * slots for limit in self._limits]
 
         def give(sender: int) -> bool:
             limits = self._limits_of[sender]
@@ -161,48 +158,3 @@ class Starts:
             times.append(own.astype(int) - tree.takes[sender])
         mixed = (own[np.argsort(np.argsort(np.arange(len(own)) * _GOLDEN % 1))] for own in times)
         return [iter(own.tolist()) for own in mixed]
-
-    def _meet_phases(self, air: Airspace) -> list[int]:
-        """Give each update with a known phase the next free cells to the sink; list the senders."""
-        tree = self._tree
-        length = air.length
-        spending = Spending(tree, allowances(tree, length), most_cells(tree, length))
-        for sender in tree.radios:
-            spending.add(sender)  # so that none is left without a cell
-        senders: list[int] = []
-        for origin, due in _due_slots(tree, length):
-            node = origin
-            time = due + (2 if tree.wired[origin] else 1)
-            while node < tree.size:
-                first = None
-                for _ in range(0 if tree.wired[node] else _attempts_worth_making(tree, node)):
-                    is_first_cell = node not in senders
-                    if not is_first_cell and spending.lacking(node) is not None:
-                        break
-                    taken = air.take(tree.carried[node][0], time, forward=True)
-                    if taken is None:
-                        break
-                    if not is_first_cell:
-                        spending.add(node)
-                    senders.append(node)
-                    time = first = taken
-                time = (time if first is None else first) + int(tree.takes[node])
-                node = int(tree.parent[node])
-        return senders
-
-
-def _attempts_worth_making(tree: Tree, sender: int) -> int:
-    still_waiting = 1 - 1 / tree.attempts_to_arrive[sender]
-    if still_waiting <= _WORTH_A_RETRY:
-        return 1
-    return min(math.ceil(math.log(_WORTH_A_RETRY) / math.log(still_waiting)), 3)
-
-
-def _due_slots(tree: Tree, length: int) -> list[tuple[int, int]]:
-    """The sender and slot of each update with a known phase, the weightiest first."""
-    found = []
-    for sender, sensor in enumerate(tree.sensors):
-        dues = sensor and sensor.mean_weight and dues_of(sensor, Lag())
-        if sensor and dues and len(slots := dues.slots(length)) <= max(_MOST_DUES * length, 1):
-            found += [(-sensor.mean_weight, slot, sender) for slot in slots.tolist()]
-    return [(sender, slot) for _, slot, sender in sorted(found)]

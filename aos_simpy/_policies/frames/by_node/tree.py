@@ -68,6 +68,10 @@ class Tree:
                 sums[sender] += sums[parent]
         return sums
 
+    def slots_until_ready(self, sender: int) -> int:
+        """After its own update's slot. A wire takes one for that, unlike for what it is fed."""
+        return 2 if self.wired[sender] else 1
+
     def room(self, node: int) -> int:
         """The transmissions that a node can take part in, in one slot."""
         return self.topology.nodes[self.names[node]].capacity or self.capacity

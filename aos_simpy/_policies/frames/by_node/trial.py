@@ -11,6 +11,7 @@ import math
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from aos_simpy._policies.frames.by_node.sample import BATCHES, SensorSample, dra
 from aos_simpy._policies.frames.by_node.tree import Tree
 
 _WARM_UP = 4  # batches that are not counted
+_READY, _ORIGIN, _STAMP = range(3)  # the columns of packets; the first is a slot
 
 
 class Turn(NamedTuple):
@@ -45,6 +47,14 @@ class Outcome(NamedTuple):
         return bool(saved.mean() - by > saved.std(ddof=1) / math.sqrt(len(saved)))
 
 
+@dataclass(slots=True)
+class _Packet:
+    origin: int
+    stamp: int
+    attempts: int = 0
+    has_arrived: bool = False
+
+
 class Trial:
     def __init__(self, tree: Tree, slots: int) -> None:
         self._tree = tree
@@ -57,20 +67,21 @@ class Trial:
         by_sender: list[dict[int, list]] = [defaultdict(list) for _ in range(tree.size)]
         for turn in turns:
             by_sender[turn.sender][turn.slot].append(turn.origin)
-        # By node, its packets: the first slot in which each can be sent, its origin and stamp.
+        # By node, the packets that come to it.
         come: list[list[np.ndarray]] = [[np.zeros((0, 3), dtype=int)] for _ in tree.names]
         sent: Counter[tuple[int, int, int]] = Counter()
         for sender in reversed(range(tree.size)):
             if own := self._sample[sender]:
+                ready = own.stamps + tree.slots_until_ready(sender)
                 origin = np.full_like(own.stamps, sender)
-                come[sender].append(np.column_stack((own.stamps + 1, origin, own.stamps)))
+                come[sender].append(np.column_stack((ready, origin, own.stamps)))
             packets = _in_order(come[sender])
             come[sender] = []
             if tree.wired[sender]:
-                packets[:, 0] += (packets[:, 1] == sender) + round(1 / tree.success[sender] - 1)
+                packets[:, _READY] += round(1 / tree.success[sender] - 1)  # its mean wait
             else:
                 packets = self._send(sender, packets, length, by_sender[sender], sent)
-            packets[:, 0] += tree.takes[sender]
+            packets[:, _READY] += tree.takes[sender]
             come[tree.parent[sender]].append(packets)
         delivered = _in_order([part for at_sink in come[tree.size :] for part in at_sink])
         return Outcome(self._costs(delivered), sent)
@@ -91,42 +102,41 @@ class Trial:
         slots = sorted(turns)
         coming = [*packets.tolist(), [self._slots, 0, 0]]
         taken = 0
-        # From the longest wait down: each one's origin, stamp, attempts, and whether it arrived.
-        waiting: dict[int, list] = {}
+        waiting: dict[int, _Packet] = {}  # from the longest wait down; by origin, unless FIFO
         through = []
         slot = -1
         while slots:
             slot = _next_turn(
-                slot + 1 if waiting else max(coming[taken][0], slot + 1), slots, length
+                slot + 1 if waiting else max(coming[taken][_READY], slot + 1), slots, length
             )
             if slot >= self._slots:
                 break
-            while coming[taken][0] <= slot:
+            while coming[taken][_READY] <= slot:
                 _, origin, stamp = coming[taken]
                 taken += 1
                 if not is_fifo:
-                    waiting[origin] = [origin, stamp, 0, False]
+                    waiting[origin] = _Packet(origin, stamp)
                 elif len(waiting) < buffers.size:
-                    waiting[taken] = [origin, stamp, 0, False]
+                    waiting[taken] = _Packet(origin, stamp)
             for key in _chosen(turns[slot % length], waiting):
                 packet = waiting[key]
-                origin = packet[0]
-                packet[2] += 1
+                origin = packet.origin
+                packet.attempts += 1
                 sent[sender, slot % length, origin] += 1
                 success = link.success
                 if own and has_own_losses and origin == sender:
                     success *= own.sensor.success[own.states(slot)]
                 luck = draws[origin]()
-                if luck < success and not packet[3]:
-                    packet[3] = True
-                    through.append((slot, origin, packet[1]))
-                if luck < success * link.ack_success or packet[2] >= most_attempts:
+                if luck < success and not packet.has_arrived:
+                    packet.has_arrived = True
+                    through.append((slot, origin, packet.stamp))
+                if luck < success * link.ack_success or packet.attempts >= most_attempts:
                     del waiting[key]
         return np.array(through, dtype=int).reshape(-1, 3)
 
     def _costs(self, delivered: np.ndarray) -> np.ndarray:
-        delivered = delivered[np.argsort(delivered[:, 1], kind="stable")]
-        ends = delivered[:, 1].searchsorted(np.arange(self._tree.size + 1))
+        delivered = delivered[np.argsort(delivered[:, _ORIGIN], kind="stable")]
+        ends = delivered[:, _ORIGIN].searchsorted(np.arange(self._tree.size + 1))
         costs = np.zeros(BATCHES)
         for origin, own in enumerate(self._sample):
             if own and own.sensor.mean_weight:
@@ -136,8 +146,8 @@ class Trial:
     def _paid(self, own: SensorSample, delivered: np.ndarray) -> np.ndarray:
         """By batch. Between two deliveries, the age counts from one slot."""
         penalty = own.sensor.cost_of_age
-        edges = np.minimum([0, *delivered[:, 0], self._slots], self._slots)
-        held = np.array([-1, *delivered[:, 2]])
+        edges = np.minimum([0, *delivered[:, _READY], self._slots], self._slots)
+        held = np.array([-1, *delivered[:, _STAMP]])
         if penalty.age == "aoi":
             since = held + 1
         else:
@@ -152,7 +162,7 @@ class Trial:
 
 def _in_order(parts: list[np.ndarray]) -> np.ndarray:
     packets = np.concatenate(parts)
-    return packets[np.argsort(packets[:, 0], kind="stable")]
+    return packets[np.argsort(packets[:, _READY], kind="stable")]
 
 
 def _next_turn(time: int, slots: list[int], length: int) -> int:
@@ -161,7 +171,7 @@ def _next_turn(time: int, slots: list[int], length: int) -> int:
     return rounds * length + (slots[place] if place < len(slots) else length + slots[0])
 
 
-def _chosen(origins: list, waiting: dict[int, list]) -> list[int]:
+def _chosen(origins: list, waiting: dict[int, _Packet]) -> list[int]:
     """The keys of the packets that go in a slot's cells, which name these origins or None."""
     if len(origins) == 1:  # as nearly always, and this is much quicker
         return [origins[0] if origins[0] in waiting else next(iter(waiting))]
