@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, paragraph, table
 from aos_simpy._measures.rounding import percent, three_digits
+from aos_simpy._model.energy import spell_days
 from aos_simpy._notices import announce
 from aos_simpy._report.text import short, spelled
 from aos_simpy._report.times import SlotLength, how_costs_count, slot_length
@@ -94,7 +95,7 @@ def _times(found: Frame, slot: SlotLength) -> str:
 def _busiest(nodes: pd.DataFrame) -> str:
     """Those whose batteries run out first, or else those that draw the most."""
     ranked = nodes.sort_values(["life_days", "current_ua"], ascending=[True, False], kind="stable")
-    header = ["node", "parent", "cells", "radio on", "current (µA)", "life (days)"]
+    header = ["node", "parent", "cells", "radio on", "current (µA)", "battery life"]
     columns = len(header) if nodes["life_days"].notna().any() else len(header) - 1
     rows = [
         (
@@ -103,7 +104,7 @@ def _busiest(nodes: pd.DataFrame) -> str:
             node.cells,
             percent(node.duty_cycle),
             three_digits(node.current_ua),
-            three_digits(node.life_days),
+            spell_days(node.life_days),
         )[:columns]
         for node in ranked.head(_MOST_NODES).itertuples()
     ]

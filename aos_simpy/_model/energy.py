@@ -68,3 +68,8 @@ def spell_life(seconds: float) -> str:
     step = 10.0 ** (math.floor(math.log10(count)) - 2)
     count = math.floor(count / step) * step
     return f"{count:,.6g} {word}" + ("" if math.isclose(count, 1) else "s")
+
+
+def spell_days(days: float) -> str:
+    """A life in a table, where a node without a battery has none."""
+    return "-" if math.isnan(days) else spell_life(days * DAY)

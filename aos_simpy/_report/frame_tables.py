@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from aos_simpy._measures.rounding import number, percent, three_digits
-from aos_simpy._model.energy import DAY, spell_life
+from aos_simpy._model.energy import spell_days
 from aos_simpy._report.parts import Column, Table, table
 from aos_simpy._report.text import spelled
 
@@ -18,18 +17,13 @@ if TYPE_CHECKING:
 _LISTS = ("sends", "receives")
 
 
-def _life(days: float) -> str:
-    """As the sentences below the table spell it."""
-    return "-" if math.isnan(days) else spell_life(days * DAY)
-
-
 _COLUMNS: dict[str, Column] = {
     "node": ("node", spelled),
     "parent": ("parent", spelled),
     "cells": ("cells", number),
     "duty_cycle": ("radio on", percent),
     "current_ua": ("current (µA)", three_digits),
-    "life_days": ("battery life", _life),
+    "life_days": ("battery life", spell_days),
     "sends": ("sends in", spelled),
     "receives": ("receives in", spelled),
 }

@@ -62,7 +62,7 @@ def node_rows(study: Scenario, timetable: Timetable, runs: Sequence[RunSums]) ->
 def battery_remark(nodes: pd.DataFrame) -> list[str]:
     """On the battery that runs out first, or else on the radio that draws the most."""
     others = nodes[nodes["parent"].notna()]
-    if others["life_days"].notna().any():
+    if others["life_days"].min() < math.inf:
         place = others["life_days"].argmin()
         life = spell_life(others["life_days"].iloc[place] * DAY)
         subject = f"The first battery to run out, after {life}, is that of {others.index[place]!r}"
