@@ -116,7 +116,7 @@ def test_a_frame_fits_its_stack(stack):
 
 def test_a_length_that_would_not_hop_is_refused_with_ones_that_do():
     scenario = line([{"name": "a", "arrival": 0.1}], {"stack": "tsch-sim"})
-    with pytest.raises(aos.InputError, match=r"factor in common.*take 9 or 11"):
+    with pytest.raises(aos.InputError, match=r"factor in common.*take an odd length"):
         aos.frame(scenario, length=10)
     assert aos.frame(scenario, length=9).length == 9
     with pytest.raises(aos.InputError, match="only up to 65,535"):

@@ -86,6 +86,50 @@ def test_a_lifetime_that_no_frame_reaches_is_refused_with_the_most():
     assert aos.frame(scenario, {"topology.nodes.a.battery": "mains"}).nodes["life_days"].min() > 730
 
 
+@pytest.mark.parametrize("topology", [{}, {"stack": "contiki-ng"}, {"max_cells": 12}])
+@pytest.mark.parametrize("share", [0.9, 0.97, 0.995])
+def test_a_queue_is_never_overloaded_to_save_charge(topology, share):
+    """Without loss, "a" needs 0.06 of the slots, and "b" 0.03."""
+    scenario = two_hops(topology, rate=0.03, success=1, buffer="fifo")
+    with pytest.raises(aos.InputError, match="at most") as refusal:
+        aos.frame(scenario, {"topology.lifetime": "2y"})
+    days = share * float(re.search(r"at most (\d+) days", str(refusal.value))[1])
+    try:
+        found = aos.frame(scenario, {"topology.lifetime": f"{days}d"})
+    except aos.InputError as error:
+        assert share > 0.99 and "carries the traffic and lasts" in str(error)
+    else:
+        shares = found.table["sender"].value_counts() / found.length
+        assert shares["a"] >= 0.06 and shares["b"] >= 0.03
+
+
+def test_an_overloaded_plant_with_a_lifetime_is_refused_for_its_load():
+    scenario = two_hops({"lifetime": "1d"}, rate=0.5, success=1, buffer="fifo")
+    with pytest.raises(aos.InputError, match=r"'a' would need 1\.50 times the slots"):
+        aos.frame(scenario)
+
+
+def test_the_longest_life_is_that_of_the_lengths_named():
+    """The shared cell alone draws 6.4 µC in every frame, so a longer frame lasts longer."""
+    scenario = two_hops({"stack": "tsch-sim", "lifetime": "30y"}, buffer="newest")
+    with pytest.raises(aos.InputError, match=r"no frame of up to \d+ slots lasts 30 years"):
+        aos.frame(scenario)
+    assert aos.frame(scenario, length=20_001).nodes["life_days"].min() > 30 * 365.25
+
+
+def test_the_share_that_a_queue_drops_is_said():
+    """Of the updates in 20 slots, a queue of one keeps the first."""
+    sensors = [{"name": "b", "arrival": 0.02}]
+    scenario = line(sensors, {"max_cells": 1}, buffer="fifo", buffer_size=1, slots=400_000)
+    said = re.search(r"'b' drops the most: ([\d.]+)%", aos.frame(scenario, length=20).finding)
+    assert float(said[1]) == pytest.approx(100 - 100 * (1 - 0.98**20) / 0.4, abs=1.5)
+
+
+def test_a_radio_that_draws_nothing_does_not_run_out():
+    charges = {"send": 0, "receive": 0, "listen": 0}
+    assert "run out" not in aos.frame(two_hops({"charges": charges})).finding
+
+
 def test_the_trade_off_rises_and_its_points_can_be_had():
     scenario = two_hops({"stack": "tsch-sim"}, slots=100_000)
     curve = aos.frame(scenario, trade_off=True).trade_off

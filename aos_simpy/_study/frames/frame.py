@@ -25,7 +25,7 @@ from aos_simpy._study.frames import trade_off as lifetimes
 from aos_simpy._study.frames.costs import Cost, cost_of
 from aos_simpy._study.frames.nodes import battery_remark, node_rows, short_lives, timetable_rows
 from aos_simpy._study.frames.phases import is_tied_to_phases, phase_remarks
-from aos_simpy._study.frames.remarks import assumptions
+from aos_simpy._study.frames.remarks import assumptions, drop_remark
 from aos_simpy._study.study_notices import study_notices
 
 _CRAMPED = 1.1  # times the cost of a frame of a length freely chosen
@@ -89,7 +89,7 @@ def designed(study: Scenario, length: int | None, trade_off: bool, progress: boo
     with located(study.label), busy("checking the figures", progress):
         if length:
             warnings += _against_free_length(study, length, cost)
-        remarks = [*battery_remark(nodes), *assumptions(study, timetable)]
+        remarks = [*battery_remark(nodes), *drop_remark(cost.runs), *assumptions(study, timetable)]
     curve = None
     if trade_off and nodes["life_days"].notna().any():
         own_point = (nodes["life_days"].min(), cost.mean, cost.ci95, timetable.length)
@@ -111,7 +111,10 @@ def designed(study: Scenario, length: int | None, trade_off: bool, progress: boo
 
 
 def _against_free_length(study: Scenario, length: int, cost: Cost) -> list[str]:
-    free = design(study.as_topology, study.capacity)
+    try:
+        free = design(study.as_topology, study.capacity)
+    except InputError:  # only a frame as long as the given one lasts the lifetime
+        return []
     least = cost_of(study, free)
     if not cost.mean - cost.ci95 > _CRAMPED * (least.mean + least.ci95):
         return []

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
+from aos_simpy._measures.queue_doubts import queues_of
+from aos_simpy._measures.rounding import percent
+from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.objective import name_of
 from aos_simpy._model.stacks import STACKS
 from aos_simpy._model.topology import Topology
@@ -12,6 +16,18 @@ from aos_simpy._policies.frames.table import for_fifo
 from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.frames.costs import cost_of, for_side_figure
+
+_MANY_DROPS = 0.01  # of a queue's packets
+
+
+def drop_remark(runs: Sequence[RunSums]) -> list[str]:
+    """Near a battery's longest life, queues are so busy that they overflow without overload."""
+    queues = queues_of(runs)
+    if queues.overflow.max(initial=0) < _MANY_DROPS:
+        return []
+    worst = int(queues.overflow.argmax())
+    share = percent(queues.overflow[worst])
+    return [f"The queue at {queues.nodes[worst]!r} drops the most: {share} of its packets."]
 
 
 def assumptions(study: Scenario, timetable: Timetable) -> list[str]:

@@ -15,11 +15,11 @@ _ROUNDING = 1e-9
 
 
 class _Allowance(NamedTuple):
-    """What each sender's cells use, as [sender, cells], and the `most` that each node may."""
+    """What each sender's cells use, as [sender, cells], and what each node has `left` at first."""
 
     at_sender: np.ndarray
     at_receiver: np.ndarray
-    most: np.ndarray
+    left: np.ndarray
 
 
 class Spending:
@@ -30,7 +30,7 @@ class Spending:
         self.cells = [0] * tree.size
         self._most_cells = most_cells(tree, length)
         self._parent = tree.parent.tolist()
-        self._left = [allowance.most.tolist() for allowance in allowances]
+        self._left = [allowance.left.tolist() for allowance in allowances]
         self._steps = [(np.diff(a.at_sender), np.diff(a.at_receiver)) for a in allowances]
 
     def lacking(self, sender: int) -> int | None:
@@ -70,13 +70,29 @@ def most_cells(tree: Tree, length: int) -> int:
 def _allowances(tree: Tree, length: int) -> list[_Allowance]:
     radios = tree.topology.radios
     cells = np.tile(np.arange(most_cells(tree, length) + 1), (tree.size, 1))
+    must_last = np.isfinite(most_currents(tree)).any()
+    if must_last and tree.topology.buffers.is_fifo:
+        # The cells that the traffic needs are paid for at once, so no drop can save charge.
+        needed = np.ceil(tree.packets * tree.attempts * length - _ROUNDING) * ~tree.wired
+        cells = np.maximum(cells, needed[:, None])
     found = []
     if radios.max_cells:
         most = np.full(len(tree.names), radios.max_cells - radios.shared_slots)
-        found.append(_Allowance(at_sender=cells, at_receiver=cells, most=most))
-    if np.isfinite(most_currents(tree)).any():
-        found.append(_of_batteries(tree, length, cells / length))
+        found.append(_allowance(tree, cells, cells, most))
+    if must_last:
+        shares = cells / length
+        at_sender, at_receiver = added_currents(tree, most_attempts(tree, shares), shares)
+        most = most_currents(tree) - idle_currents(tree, length)
+        found.append(_allowance(tree, at_sender, at_receiver, most))
     return found
+
+
+def _allowance(
+    tree: Tree, at_sender: np.ndarray, at_receiver: np.ndarray, most: np.ndarray
+) -> _Allowance:
+    left = most - np.bincount(tree.parent, at_receiver[:, 0], len(tree.names))
+    left[: tree.size] -= at_sender[:, 0]
+    return _Allowance(at_sender, at_receiver, left)
 
 
 def most_currents(tree: Tree) -> np.ndarray:
@@ -107,11 +123,6 @@ def added_currents(tree: Tree, sent: np.ndarray, cells: np.ndarray) -> list[np.n
         _current(tree, Activity(sending=sent)) - asleep,
         _current(tree, Activity(receiving=received, listening=cells - received)) - asleep,
     ]
-
-
-def _of_batteries(tree: Tree, length: int, cells: np.ndarray) -> _Allowance:
-    at_sender, at_receiver = added_currents(tree, most_attempts(tree, cells), cells)
-    return _Allowance(at_sender, at_receiver, most_currents(tree) - idle_currents(tree, length))
 
 
 def most_attempts(tree: Tree, cells: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ def design_by_node(
 
 def _searched(tree: Tree, length: int | None, effort: float) -> list[_Option]:
     """The best frames by the forecast, and then the one that is laid out for known phases."""
-    refuse_impossible(tree)
+    refuse_impossible(tree, length)
     lateness = Lateness(tree.sensors)
     usual, phased = _first_frames(tree, Starts(tree, lateness), length)
     clashes = clashes_in(tree)
@@ -90,7 +90,7 @@ def _first_frames(
     if length:
         tried = [length]
     else:
-        rising = lengths.rising_lengths(tree, starts.shortest)
+        rising = lengths.rising_lengths(tree)
         fitting = next((n for n, length in enumerate(rising) if starts.of_length(length)), None)
         if fitting is None:
             raise why_none_fits(tree, None, None)
@@ -102,7 +102,7 @@ def _first_frames(
     usual = [start for n in sorted({*tried, *in_step}) if (start := starts.of_length(n))]
     phased = [start for n in in_step if (start := starts.of_length(n, meets_phases=True))]
     if not usual + phased:
-        longer = (n for n in lengths.rising_lengths(tree, starts.shortest) if starts.of_length(n))
+        longer = (n for n in lengths.rising_lengths(tree) if starts.of_length(n))
         raise why_none_fits(tree, length, next(longer, None))
     return usual, phased
 

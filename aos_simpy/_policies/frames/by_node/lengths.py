@@ -32,11 +32,9 @@ def check_length(topology: Topology, length: int) -> None:
     if stack and length > stack.longest_frame:
         raise InputError(f"{stack.name} counts a frame's slots only up to {stack.longest_frame:,}")
     if not _hops(topology, length):
-        below = next(n for n in range(length, 0, -1) if _hops(topology, n))
-        above = next(n for n in itertools.count(length) if _hops(topology, n))
         raise InputError(
             f"a length of {length} has a factor in common with the {_hopping(topology)} channels "
-            f"of the hopping sequence, so no cell would use them all; take {below} or {above}"
+            f"of the hopping sequence, so no cell would use them all; take an odd length"
         )
 
 
@@ -61,8 +59,9 @@ def _longest_in_sync(tree: Tree) -> int:
     return int(KEEP_ALIVE_SECONDS / topology.slot_seconds / attempts)
 
 
-def rising_lengths(tree: Tree, shortest: int) -> list[int]:
-    """From `shortest` up to the longest there can be."""
+def rising_lengths(tree: Tree) -> list[int]:
+    """From the shortest up to the longest there can be."""
+    shortest = tree.shortest_length
     # Turns in step with a periodic link could all fall where it never gets through.
     cycles = {period_of(s.chain) for s in tree.sensors if s and min(s.success) < max(s.success)}
     avoided = math.lcm(_hopping(tree.topology), *cycles)

@@ -15,9 +15,8 @@ from aos_simpy._policies.frames.by_node.allowances import (
     most_attempts,
     most_currents,
 )
-from aos_simpy._policies.frames.by_node.lengths import longest_length
+from aos_simpy._policies.frames.by_node.lengths import longest_length, rising_lengths
 from aos_simpy._policies.frames.by_node.tree import Tree
-from aos_simpy._solvers.networks.limits import shared_limits
 
 _ROUNDING = 1 + 1e-9
 _MOST_NAMED = 5
@@ -41,8 +40,7 @@ def overloads(tree: Tree) -> tuple[Notice, ...]:
             fault += f", and {len(worst) - _MOST_NAMED:,} more nodes are overloaded"
         remedy = ""
     else:
-        on_links = {tree.links[sender]: tree.carried[sender] for sender in tree.radios}
-        limits = shared_limits(tree.topology, tree.capacity, on_links)
+        limits = tree.limits
         needs = [sum(sending[tree.number[k.sender]] for k in ks) / room for ks, room in limits]
         if max(needs) <= _ROUNDING:
             return ()
@@ -61,33 +59,51 @@ def _times(load: float) -> str:
     return f"{load:,.{digits}f} times"
 
 
-def refuse_impossible(tree: Tree) -> None:
+def refuse_impossible(tree: Tree, length: int | None) -> None:
     _refuse_too_few_cells(tree)
-    if np.isfinite(most_currents(tree)).any():
-        weakest = longest_life(tree)
-        if weakest.share < 1:
-            lifetime = _lifetime(tree, weakest.node)
-            frame = "that carries the traffic " if tree.topology.buffers.is_fifo else ""
-            raise InputError(
-                f"no frame {frame}lasts {spell_life(lifetime)}: {tree.names[weakest.node]!r} draws "
-                f"at least {weakest.current:,.3g} µA, so its battery lasts at most "
-                f"{spell_life(weakest.share * lifetime)}; lower lifetime, give that node a larger "
-                f'battery or battery = "mains"{", or send fewer updates" if frame else ""}'
-            )
+    if not np.isfinite(most_currents(tree)).any():
+        return
+    if overloaded := overloads(tree):
+        raise InputError(overloaded[0].text)
+    longest = max(length or 0, _longest_tried(tree))
+    weakest = longest_life(tree, longest)
+    if weakest.share >= 1:
+        return
+    lifetime = _lifetime(tree, weakest.node)
+    is_fifo = tree.topology.buffers.is_fifo
+    frame = "that carries the traffic" if is_fifo else f"of up to {longest:,} slots"
+    current = float(f"{weakest.current:.3g}")
+    raise InputError(
+        f"no frame {frame} lasts {spell_life(lifetime)}: {tree.names[weakest.node]!r} draws "
+        f"at least {current:,g} µA, so its battery lasts at most "
+        f"{spell_life(weakest.share * lifetime)}; lower lifetime, give that node a larger "
+        f'battery or battery = "mains"{", or send fewer updates" if is_fifo else ""}'
+    )
 
 
 def why_none_fits(tree: Tree, length: int | None, shortest: int | None) -> InputError:
     """For a given `length`, or for any. The `shortest` is that of a frame that was found."""
     lasts = " that lasts the lifetime" if np.isfinite(most_currents(tree)).any() else ""
+    if length and shortest and shortest < length:
+        return InputError(
+            f"no frame of {length:,} slots{lasts} was found; one of {shortest:,} slots was"
+        )
     if length and shortest:
         return InputError(
             f"a length of {length} is too short to bring every sensor's update to the sink"
             f"{' and last the lifetime' if lasts else ''}; a frame of {shortest:,} slots does"
         )
     remedy = "lower lifetime" if lasts else "add channels"
+    if lasts and tree.topology.buffers.is_fifo:
+        lasts = " that carries the traffic and lasts the lifetime"
+        remedy += ", or send fewer updates"
     return InputError(
-        f"no frame{lasts} was found, of up to {longest_length(tree):,} slots; {remedy}"
+        f"no frame{lasts} was found, of up to {_longest_tried(tree):,} slots; {remedy}"
     )
+
+
+def _longest_tried(tree: Tree) -> int:
+    return max([longest_length(tree), *rising_lengths(tree)])
 
 
 class Weakest(NamedTuple):
@@ -96,9 +112,16 @@ class Weakest(NamedTuple):
     share: float  # of its lifetime, for which its battery lasts
 
 
-def least_currents(tree: Tree) -> np.ndarray:
-    """By node, in µA, under the longest frame, and with no more cells than its packets need."""
-    length = longest_length(tree)
+def longest_life(tree: Tree, length: int | None = None) -> Weakest:
+    """Under frames of up to `length` slots; by default, under those that a design tries."""
+    currents = _least_currents(tree, length or _longest_tried(tree))
+    shares = most_currents(tree) / np.maximum(currents, 1e-300)
+    node = int(shares.argmin())
+    return Weakest(node, current=currents[node], share=shares[node])
+
+
+def _least_currents(tree: Tree, length: int) -> np.ndarray:
+    """By node, in µA, with no more cells than its packets need."""
     cells = np.full(tree.size, 1 / length)
     if tree.topology.buffers.is_fifo:
         cells = np.clip(tree.packets * tree.attempts, cells, 1)
@@ -107,13 +130,6 @@ def least_currents(tree: Tree) -> np.ndarray:
     currents = idle_currents(tree, length)
     currents[: tree.size] += at_sender[:, 0]
     return currents + np.bincount(tree.parent, at_receiver[:, 0], len(tree.names))
-
-
-def longest_life(tree: Tree) -> Weakest:
-    currents = least_currents(tree)
-    shares = most_currents(tree) / np.maximum(currents, 1e-300)
-    node = int(shares.argmin())
-    return Weakest(node, current=currents[node], share=shares[node])
 
 
 def _lifetime(tree: Tree, node: int) -> float:

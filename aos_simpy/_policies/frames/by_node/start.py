@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,7 +16,6 @@ from aos_simpy._policies.frames.by_node.lateness import Lateness
 from aos_simpy._policies.frames.by_node.phases import meet_phases
 from aos_simpy._policies.frames.by_node.queueing import Queueing, queueing
 from aos_simpy._policies.frames.by_node.tree import Tree
-from aos_simpy._solvers.networks.limits import shared_limits
 
 _GOLDEN = 0.6180339887  # its multiples spread evenly
 _MOST_CELLS = 20_000  # in a frame, unless the senders need more for
@@ -45,23 +43,15 @@ class Starts:
         self._tree = tree
         self._lateness = lateness
         self._near = routing.wireless_neighbours(tree.topology)
-        loads = {tree.links[sender]: tree.carried[sender] for sender in tree.radios}
-        self._limits = shared_limits(tree.topology, tree.capacity, loads)
         self._limits_of: dict[int, list[int]] = defaultdict(list)
-        for number, limit in enumerate(self._limits):
+        for number, limit in enumerate(tree.limits):
             for link in limit.links:
                 self._limits_of[tree.number[link.sender]].append(number)
-
-    @property
-    def shortest(self) -> int:
-        """No shorter frame has a cell for every sender."""
-        fullest = max(math.ceil(len(limit.links) / limit.room) for limit in self._limits)
-        return self._tree.topology.radios.shared_slots + fullest
 
     def of_length(self, length: int, meets_phases: bool = False) -> Start | None:
         """None if some sender gets no cell."""
         tree = self._tree
-        if length < self.shortest:
+        if length < tree.shortest_length:
             return None
         air = Airspace(tree.topology, self._near, tree.capacity, length)
         queues = queueing(tree, length, most_cells(tree, length))
@@ -108,7 +98,7 @@ class Starts:
         tree = self._tree
         spending = Spending(tree, length)
         slots = length - tree.topology.radios.shared_slots
-        room = [limit.room * slots for limit in self._limits]
+        room = [limit.room * slots for limit in tree.limits]
 
         def give(sender: int) -> bool:
             limits = self._limits_of[sender]

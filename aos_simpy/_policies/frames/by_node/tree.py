@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
 from aos_simpy._model import routing
 from aos_simpy._model.sensor import mean_update_rate
 from aos_simpy._model.topology import Topology
+from aos_simpy._solvers.networks.limits import Limit, shared_limits
 
 _LEAST_SUCCESS = 1e-9  # so that a mean number of attempts is finite
 
@@ -50,6 +53,17 @@ class Tree:
         self.own_rate = np.array([mean_update_rate(s) if s else 0.0 for s in self.sensors])
         self.success = self._mean_success()
         self._count_attempts()
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        loads = {self.links[sender]: self.carried[sender] for sender in self.radios}
+        return shared_limits(self.topology, self.capacity, loads)
+
+    @property
+    def shortest_length(self) -> int:
+        """No shorter frame has a cell for every sender."""
+        fullest = max(math.ceil(len(limit.links) / limit.room) for limit in self.limits)
+        return self.topology.radios.shared_slots + fullest
 
     def sum_below(self, own: np.ndarray, passed_on: np.ndarray | None = None) -> np.ndarray:
         """Each sender's `own`, and the share of its children's sums that they have `passed_on`."""
