@@ -8,6 +8,7 @@ import numpy as np
 
 from aos_simpy._model import routing
 from aos_simpy._model.energy import Activity
+from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.shared_cells import shared_activity
 
@@ -127,14 +128,20 @@ def added_currents(tree: Tree, sent: np.ndarray, cells: np.ndarray) -> list[np.n
 
 def most_attempts(tree: Tree, cells: np.ndarray) -> np.ndarray:
     """[sender, cells], in a slot. No placing of the cells, here or below, makes them more."""
-    attempts = tree.attempts[:, None]
-    own = tree.own_rate[:, None] * attempts
-    relayed = tree.packets[:, None] * attempts - own
-    buffers = tree.topology.buffers
-    if not buffers.is_fifo and buffers.retries is None:
-        # Updates that come while one waits go as one. That is rarest if cells are evenly spaced.
-        is_random = np.array([bool(s and not s.period) for s in tree.sensors])[:, None]
-        comes = 1 - (1 - tree.own_rate[:, None]) ** (1 / np.maximum(cells, _ROUNDING))
-        busy = comes / (comes + (1 - comes) / attempts)
-        own = np.where(is_random, cells * busy, own)
+    rate = tree.own_rate[:, None]
+    own = rate * [[crossing.attempts] for crossing in tree.own_crossings]
+    relayed = (tree.packets * tree.attempts)[:, None] - own
+    if not tree.topology.buffers.is_fifo:
+        # Updates that come while one waits go as one. That is rarest if cells are evenly spaced,
+        # and if no packet is given up.
+        leaves = np.array([[crossing.leaves] for crossing in tree.own_crossings])
+        comes = 1 - (1 - rate) ** (1 / np.maximum(cells, _ROUNDING))
+        busy = comes / (comes + (1 - comes) * leaves)
+        is_random = np.array([[_has_one_chance(sensor)] for sensor in tree.sensors])
+        own = np.where(is_random, np.minimum(own, cells * busy), own)
     return np.minimum(own + relayed, cells)
+
+
+def _has_one_chance(sensor: SensorSpec | None) -> bool:
+    """Of an update, in every slot. A period or a chain may space them so that none meet."""
+    return bool(sensor and not sensor.period and min(sensor.arrival) == max(sensor.arrival))

@@ -6,15 +6,38 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_simpy._model import routing
-from aos_simpy._model.sensor import mean_update_rate
+from aos_simpy._model.sensor import SensorSpec, mean_update_rate
 from aos_simpy._model.topology import Topology
 from aos_simpy._solvers.networks.limits import Limit, shared_limits
 
 _LEAST_SUCCESS = 1e-9  # so that a mean number of attempts is finite
+
+
+class Crossing(NamedTuple):
+    """What one packet meets on a link, as means."""
+
+    leaves: float  # the chance that an attempt gets its ACK
+    attempts: float
+    heard: float  # those of them that get through
+    lost: float  # the chance that none does
+    attempts_to_arrive: float  # if one does
+
+
+def _crossing(success: float, ack_success: float, retries: int | None) -> Crossing:
+    success = max(success, _LEAST_SUCCESS)
+    leaves = success * ack_success
+    if retries is None:
+        return Crossing(leaves, 1 / leaves, success / leaves, 0, 1 / success)
+    most = 1 + retries
+    attempts = (1 - (1 - leaves) ** most) / leaves
+    lost = (1 - success) ** most
+    to_arrive = 1 / success - most * lost / (1 - lost)
+    return Crossing(leaves, attempts, success * attempts, lost, to_arrive)
 
 
 class Tree:
@@ -51,7 +74,6 @@ class Tree:
         self.below = self.sum_below(np.ones(self.size, dtype=int))  # with itself
 
         self.own_rate = np.array([mean_update_rate(s) if s else 0.0 for s in self.sensors])
-        self.success = self._mean_success()
         self._count_attempts()
 
     @cached_property
@@ -90,27 +112,30 @@ class Tree:
         """The transmissions that a node can take part in, in one slot."""
         return self.topology.nodes[self.names[node]].capacity or self.capacity
 
-    def _mean_success(self) -> np.ndarray:
-        """A sensor's own success counts for its own packets alone."""
-        own = np.array([s.chain.stationary @ s.success if s else 1.0 for s in self.sensors])
-        packets = self.sum_below(self.own_rate)
-        is_own = np.divide(self.own_rate, packets, out=np.ones(self.size), where=packets > 0)
-        of_link = np.array([link.success for link in self.links])
-        return np.maximum(of_link / (is_own / own + 1 - is_own), _LEAST_SUCCESS)
-
     def _count_attempts(self) -> None:
+        """A sensor's own success counts for its own packets alone, and the arrays mix the two."""
         retries = self.topology.buffers.retries
-        leaves = self.success * [link.ack_success for link in self.links]
-        if retries is None:
-            self.lost = np.zeros(self.size)
-            self.attempts = 1 / leaves
-            self.attempts_to_arrive = 1 / self.success
-        else:
-            most = 1 + retries
-            self.lost = (1 - self.success) ** most  # the share of packets that never get through
-            self.attempts = (1 - (1 - leaves) ** most) / leaves  # that a packet takes in all
-            self.attempts_to_arrive = 1 / self.success - most * self.lost / (1 - self.lost)
-        self.packets = self.sum_below(self.own_rate, 1 - self.lost)  # in a slot, if none overflow
+        self.own_crossings = [
+            _crossing(link.success * _mean_success(sensor), link.ack_success, retries)
+            for link, sensor in zip(self.links, self.sensors, strict=True)
+        ]
+        self.packets = self.own_rate.copy()  # in a slot, if none overflow
+        mixed = np.zeros((self.size, len(Crossing._fields)))
+        for sender in reversed(range(self.size)):
+            link = self.links[sender]
+            own = self.own_crossings[sender]
+            relayed = _crossing(link.success, link.ack_success, retries)
+            packets = self.packets[sender]
+            is_own = self.own_rate[sender] / packets if packets else 1
+            mixed[sender] = np.add(relayed, is_own * np.subtract(own, relayed))
+            if self.parent[sender] < self.size:
+                self.packets[self.parent[sender]] += packets * (1 - Crossing(*mixed[sender]).lost)
+        _, self.attempts, heard, self.lost, self.attempts_to_arrive = mixed.T
+        self.success = heard / self.attempts
+
+
+def _mean_success(sensor: SensorSpec | None) -> float:
+    return float(sensor.chain.stationary @ sensor.success) if sensor else 1.0
 
 
 def _in_order(
