@@ -54,6 +54,49 @@ def test_currents_by_hand_where_updates_replace_each_other(write):
     )
 
 
+def test_currents_by_hand_where_a_chain_spaces_the_updates(write):
+    """A cell in every second slot is idle only after two slots in a row without an update."""
+    chains = {"tick": {"transitions": [[0.05, 0.95], [0.95, 0.05]]}}
+    sensors = [{"name": "b", "chain": "tick", "arrival": [1, 0]}]
+    scenario = line(sensors, POWERED, chains=chains, slot="1s", slots=50_000)
+    nodes, _ = nodes_under(scenario, write, [(0, "b")], 2)
+    assert nodes.loc["b", "current_ua"] == pytest.approx(54.5 * (1 - 0.5 * 0.05) / 2, rel=0.01)
+
+
+def test_currents_by_hand_where_a_relays_own_packets_are_lost(write):
+    """Its own take 1.9 attempts, and 19% arrive. Those of "b" all arrive at once."""
+    sensors = [
+        {"name": "r", "arrival": 0},
+        {"name": "a", "arrival": 0.01, "success": 0.1},
+        {"name": "b", "arrival": 0.01},
+    ]
+    scenario = line(sensors, POWERED, buffer="fifo", retries=1, slot="1s")
+    nodes, _ = nodes_under(scenario, write, [(0, "b"), (1, "a"), (2, "r")], 3)
+    assert nodes.loc["a", "current_ua"] == pytest.approx(
+        54.5 * 0.029 + 32.6 * 0.01 + 6.4 * (1 / 3 - 0.01)
+    )
+    assert nodes.loc["r", "current_ua"] == pytest.approx(
+        (54.5 + 32.6) * 0.0119 + 6.4 * (1 / 3 - 0.0119)
+    )
+
+
+def test_a_gateway_on_a_wire_may_be_the_first_to_run_out():
+    """It listens in every slot, and its sensor seldom sends."""
+    edges = [["a", "hub"], {"source": "hub", "target": "cloud", "wired": True}]
+    topology = {"sink": "cloud", "edges": edges} | POWERED
+    sensors = [{"name": "a", "arrival": 0.001}]
+    found = aos.frame({"topology": topology, "sensors": sensors, "slot": "10ms"})
+    assert found.nodes.loc["hub", "parent"] == "cloud"
+    assert re.search(r"after 15\d days, is that of 'hub'", found.finding)
+
+
+def test_several_radios_are_not_on_in_more_than_all_the_slots():
+    sensors = [{"name": name, "arrival": 1} for name in "abc"]
+    topology = {"half_duplex": False} | POWERED
+    finding = aos.frame(line(sensors, topology, capacity=3, slot="10ms")).finding
+    assert "'a': it sends or listens 5 times in a slot" in finding
+
+
 def test_a_stack_adds_its_beacons(write):
     """One of its own and one of its neighbour's in every 14 s, in place of idle listening."""
     sensors = [{"name": "b", "arrival": 0}]

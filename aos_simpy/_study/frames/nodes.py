@@ -40,7 +40,7 @@ def node_rows(study: Scenario, timetable: Timetable, runs: Sequence[RunSums]) ->
 
     topology = study.as_topology
     cells = {name: own for name, own in cells_by_node(timetable, topology).items() if own}
-    parents = {row.sender: row.receiver for row in timetable.rows}
+    parents = {name: link.receiver for name, link in timetable.uplinks.items()}
     index = name_index(list(cells), "node")
     nodes = pd.DataFrame(
         {
@@ -61,21 +61,22 @@ def node_rows(study: Scenario, timetable: Timetable, runs: Sequence[RunSums]) ->
 
 def battery_remark(nodes: pd.DataFrame) -> list[str]:
     """On the battery that runs out first, or else on the radio that draws the most."""
-    others = nodes[nodes["parent"].notna()]
+    others = nodes[nodes["parent"].notna()]  # a sink has no battery
     if others["life_days"].min() < math.inf:
         place = others["life_days"].argmin()
         life = spell_life(others["life_days"].iloc[place] * DAY)
         subject = f"The first battery to run out, after {life}, is that of {others.index[place]!r}"
     elif others["current_ua"].notna().any():
         place = others["current_ua"].argmax()
-        subject = f"The node that draws the most, of those that send, is {others.index[place]!r}"
+        subject = f"The node that draws the most, besides the sink, is {others.index[place]!r}"
     else:
         return []
     node = others.iloc[place]
-    return [
-        f"{subject}: its radio is on in {percent(node['duty_cycle'])} of the slots, and draws "
-        f"{three_digits(node['current_ua'])} µA."
-    ]
+    duty = node["duty_cycle"]
+    radio = f"its radio is on in {percent(duty)} of the slots"
+    if duty * _ROUNDING > 1:  # which takes more than one radio
+        radio = f"it sends or listens {three_digits(duty)} times in a slot"
+    return [f"{subject}: {radio}, and draws {three_digits(node['current_ua'])} µA."]
 
 
 def short_lives(topology: Topology, nodes: pd.DataFrame) -> list[str]:
