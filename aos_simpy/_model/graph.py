@@ -70,7 +70,8 @@ def read_graph(
             nodes[spec.name] = Node("sensor", sensor=spec, relays=False)
             links.append(Link(spec.name, name))
 
-    topology = Topology(nodes, tuple(links), graph.is_directed())
+    attached = tuple(name for name in nodes if name not in graph)
+    topology = Topology(nodes, tuple(links), graph.is_directed(), attached=attached)
     if not topology.sensors:
         raise InputError(
             "no node is a sensor; give nodes an arrival or a period, or attach sensors to them"

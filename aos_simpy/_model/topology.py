@@ -71,6 +71,7 @@ class Topology:
     stack: Stack | None = None
     charges: SlotCharges = field(default_factory=SlotCharges)
     slot_seconds: float | None = None
+    attached: tuple[Hashable, ...] = ()  # sensors that always hear their station, with no link back
 
     @property
     def sensors(self) -> list[SensorSpec]:

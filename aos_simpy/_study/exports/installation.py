@@ -51,6 +51,13 @@ class Installation:
         return [mote.uplink for mote in self.motes.values() if mote.uplink]
 
     @property
+    def links(self) -> list[Link]:
+        """The topology's, and the way back to each attached sensor, which it only implies."""
+        attached = set(self.topology.attached)
+        back = [Link(k.receiver, k.sender) for k in self.uplinks if k.sender in attached]
+        return [*self.topology.links, *back]
+
+    @property
     def depth(self) -> int:
         return max(mote.depth for mote in self.motes.values())
 

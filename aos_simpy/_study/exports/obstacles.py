@@ -25,7 +25,7 @@ def obstacles(site: Installation) -> Iterator[str]:
 def _to_joining(site: Installation) -> Iterator[str]:
     if not site.topology.radios.shared_slots:
         yield "no slot is left for beacons, so no node could join; set shared_slots to 1"
-    heard = {(link.sender, link.receiver) for link in site.topology.links}
+    heard = {(link.sender, link.receiver) for link in site.links}
     if deaf := [k.sender for k in site.uplinks if (k.receiver, k.sender) not in heard]:
         yield f"beacons and ACKs cannot reach {some(deaf)}; add a link back from each one's parent"
     if mute := [k.sender for k in site.uplinks if not site.motes[k.sender].sending_cells]:

@@ -118,7 +118,7 @@ def _successes(site: Installation) -> dict[tuple[Hashable, Hashable], float]:
     uplinks = site.uplinks
     ways_back = {(link.receiver, link.sender) for link in uplinks}
     successes = {}
-    for link in [*sorted(site.topology.links, key=lambda link: link.success), *uplinks]:
+    for link in [*sorted(site.links, key=lambda link: link.success), *uplinks]:
         ends = (link.sender, link.receiver)
         # A station's links count as wired by default, even those that its ACKs take.
         is_on_air = not link.wired or ends in ways_back

@@ -65,6 +65,23 @@ def test_links_go_both_ways_and_a_leafs_own_success_one_way():
     ]
 
 
+@pytest.mark.parametrize("acknowledged", [True, False])
+def test_an_attached_sensor_always_hears_its_station(acknowledged):
+    options = {
+        "rows": [(1, 0, "probe"), (2, 0, "near")],
+        "edges": [edge("near", "hub", success=0.9, wired=False)],
+        "sensors": [{"name": "probe", "at": "near", "arrival": 0.1, "success": 0.7}],
+        "acknowledged": acknowledged,
+    }
+    assert qualities(export("tsch-sim", **options)) == [
+        ("hub", "near", 0.9),
+        ("near", "hub", 0.9),
+        ("near", "probe", 1.0),
+        ("probe", "near", 0.7),
+    ]
+    assert "aos-frame.c" in export("contiki-ng", **options).files
+
+
 def test_no_link_leads_to_a_node_that_is_left_out():
     found = export("tsch-sim", edges=[*EDGES, edge("idle", "hub")])
     assert qualities(found) == qualities(export("tsch-sim"))
