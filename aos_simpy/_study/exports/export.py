@@ -10,6 +10,7 @@ from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.exports import contiki_ng, nodes_json, tsch_sim
 from aos_simpy._study.exports.departures import departures
 from aos_simpy._study.exports.installation import installation_of
+from aos_simpy._study.exports.numbering import renumbered
 from aos_simpy._study.exports.obstacles import obstacles
 
 # Each of these modules has FILE_NAMES, `files`, and its own `obstacles` and `departures`.
@@ -34,4 +35,6 @@ def exported(study: Scenario, timetable: Timetable) -> Export:
     reason = next(obstacles(site), None) or next(writer.obstacles(site), None)
     if reason:
         return Export(files, notes=[f"no files are written for {topology.stack.name}: {reason}"])
-    return Export(files | writer.files(site), notes=[*departures(site), *writer.departures(site)])
+    notes = [*departures(site), *writer.departures(site)]
+    notes += renumbered((mote.name, mote.address) for mote in site.motes.values())
+    return Export(files | writer.files(site), notes)

@@ -65,13 +65,15 @@ def test_names_stay_text():
     ("sensors", "sink", "expected"),
     [
         (["1", "300"], "7", [1, 300, 7]),
-        (["0", "5"], "7", [2, 3, 1]),
-        (["05", "5"], "7", [2, 3, 1]),
-        (["65534", "5"], "7", [2, 3, 1]),
-        (["2", "pump"], "7", [2, 3, 1]),
+        (["0", "5"], "7", [1, 5, 7]),
+        (["05", "5"], "7", [1, 5, 7]),
+        (["65534", "5"], "7", [1, 5, 7]),
+        (["2", "pump"], "7", [2, 1, 7]),
+        (["1", "2", "3"], "0", [1, 2, 3, 4]),
+        (["pump", "1", "3"], "gw", [4, 1, 3, 2]),
     ],
 )
-def test_names_are_addresses_only_if_all_are_ids(sensors, sink, expected):
+def test_a_name_that_is_an_id_is_the_address(sensors, sink, expected):
     study = load_scenario(
         {
             "sensors": [{"name": name, "arrival": 0.1} for name in sensors],
@@ -80,6 +82,14 @@ def test_names_are_addresses_only_if_all_are_ids(sensors, sink, expected):
     )
     found = {str(name): address for name, address in addresses(study.topology).items()}
     assert [found[name] for name in (*sensors, sink)] == expected
+
+
+@pytest.mark.parametrize("stack", ["contiki-ng", "tsch-sim"])
+def test_a_number_that_cannot_be_an_address_is_named(stack):
+    assert export_star(stack, ["1", "2"], sink="gw").notes == []
+    found = export_star(stack, ["1", "2"], sink="0")
+    (note,) = found.notes
+    assert "'0' is mote 3" in note and nodes_in(found)["0"]["address"] == 3
 
 
 def test_every_name_that_may_be_written_is_listed():
