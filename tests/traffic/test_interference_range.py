@@ -106,3 +106,25 @@ def test_a_cooja_file_gives_the_default(write, capsys):
     assert wireless_neighbours(hosted.layout().topology)["1"] == {"2", "3"}
     assert main(["inspect", str(path), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["interference_range"] == 100
+
+
+def as_json(convert):
+    return lambda graph, path: path.write_text(json.dumps(convert(graph)))
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # of node_link_data, in networkx 3.4 and 3.5
+@pytest.mark.parametrize(
+    "save",
+    [nx.write_graphml, nx.write_gml, as_json(nx.node_link_data), as_json(nx.cytoscape_data)],
+)
+def test_a_saved_graph_keeps_the_range(write, tmp_path, save):
+    tag = "<interference_range>100.0</interference_range>"
+    graph = aos.read_topology(write(MOTES.replace("</radiomedium>", f"{tag}</radiomedium>"), "m"))
+    path = tmp_path / "saved"
+    save(graph, path)
+    topology = {"file": str(path), "sink": "1", "stack": "contiki-ng"}
+    assert near({"topology": topology, "sensors": [{"arrival": 0.1}]}, "1") == "23"
+    graph.graph["interference_range"] = "far"
+    save(graph, path)
+    with pytest.warns(aos.AosWarning, match="ignored the interference_range 'far'"):
+        assert "interference_range" not in aos.read_topology(path).graph

@@ -34,8 +34,4 @@ def read_cooja(root: Element) -> GraphSource:
     source.radio = Radio(setting("transmitting_range", high=LONGEST_DISTANCE), near, at_edge)
     if medium.find("{*}interference_range") is not None:
         source.interference_range = setting("interference_range", high=LONGEST_DISTANCE)
-        source.notes.append(
-            f"The interference_range is {source.interference_range:g}; it counts with a stack, or "
-            'with interference = "neighbours".'
-        )
     return source

@@ -32,6 +32,7 @@ def read_gml(text: str) -> GraphSource:
         reason = re.sub(r"\((\d+), \d+\)", r"line \1", str(error))[:_LONGEST_REASON]
         raise InputError(f"not valid GML ({reason}); mend it or export it again") from None
     source = GraphSource(["Read as GML."])
+    source.interference_range = graph.graph.get("interference_range")
     for node, data in graph.nodes(data=True):
         source.add_node(str(node), _flat(data, ("x", "y")))
     directed = graph.graph.get(f"{_OWN}directed") in ("1", "true")

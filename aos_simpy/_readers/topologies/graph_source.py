@@ -42,7 +42,7 @@ class GraphSource:
     links: list[Link] = field(default_factory=list)
     meanings: dict[str, str] = field(default_factory=dict)
     radio: Radio | None = None  # if the file states one
-    interference_range: float | None = None  # the same
+    interference_range: Any = None  # the same, as it is written
     has_unnamed_axes: bool = False
 
     def add_node(self, node: str, data: dict[str, Any]) -> None:

@@ -38,6 +38,7 @@ def read_graphml(text: str) -> GraphSource:
         raise InputError("hyperedges are not supported; draw each as links between two nodes")
     source = GraphSource(["Read as GraphML."])
     decode = _Decoder(root)
+    source.interference_range = _graph_attribute(root, "interference_range")
     for graph in graphs[0].iter(f"{_NS}graph"):
         directed = graph.get("edgedefault", graphs[0].get("edgedefault")) == "directed"
         source.links += [
@@ -81,6 +82,12 @@ def _parse(text: str) -> Element:
             f"this is XML but not GraphML (<{element.tag.split('}')[-1]}>); export GraphML"
         )
     return element
+
+
+def _graph_attribute(root: Element, name: str) -> str | None:
+    keys = {key.get("id") for key in root.findall(f"{_NS}key") if key.get("attr.name") == name}
+    stated = root.findall(f"{_NS}graph/{_NS}data")
+    return next((data.text for data in stated if data.get("key") in keys), None)
 
 
 class _Decoder:

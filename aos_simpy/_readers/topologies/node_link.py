@@ -30,6 +30,7 @@ def read_node_link(text: str) -> GraphSource:
     check_size(len(nodes), len(links))
     is_netjson = document.get("type") == "NetworkGraph"
     source = GraphSource([f"Read as {'NetJSON' if is_netjson else 'node-link JSON'}."])
+    source.interference_range = _interference_range(parsed)
     entries = [_flat(node) if isinstance(node, dict) else {"id": node} for node in nodes]
     # Older D3 files give nodes no id, and links refer to them by position.
     by_position = bool(entries) and not any("id" in entry or "key" in entry for entry in entries)
@@ -93,6 +94,22 @@ def _graph(document: Any) -> dict[str, Any]:
                 outer = _flat(document)
                 return {k: outer[k] for k in ("directed",) if k in outer} | _graph(inner)
     raise InputError('this is not node-link JSON; give one object with "nodes" and "links"')
+
+
+def _interference_range(document: dict[str, Any]) -> Any:
+    """networkx keeps a graph's attributes under "graph", or as pairs under Cytoscape's "data"."""
+    for part in (document.get("graph"), document.get("data")):
+        for name, value in _pairs(part):
+            if name == "interference_range":
+                return value
+    return None
+
+
+def _pairs(value: Any) -> list[Any]:
+    if isinstance(value, dict):
+        return list(value.items())
+    items = value if isinstance(value, list) else []
+    return [item for item in items if isinstance(item, list) and len(item) == 2]
 
 
 def _entry(link: Any, number: int) -> dict[str, Any]:

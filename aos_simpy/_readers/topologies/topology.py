@@ -14,10 +14,17 @@ from aos_simpy._limits import MAX_TOPOLOGY_BYTES
 from aos_simpy._model import checks
 from aos_simpy._readers.text.columns import Column, checked_meanings, mapping_option
 from aos_simpy._readers.text.decoding import FilePath, read_text
-from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.text.messages import option, quoted, warn
+from aos_simpy._readers.text.numbers import loose_number
 from aos_simpy._readers.topologies import attributes
 from aos_simpy._readers.topologies.gml import read_gml
-from aos_simpy._readers.topologies.graph_source import GraphSource, Link, Radio, check_size
+from aos_simpy._readers.topologies.graph_source import (
+    LONGEST_DISTANCE,
+    GraphSource,
+    Link,
+    Radio,
+    check_size,
+)
 from aos_simpy._readers.topologies.graph_tables import STRUCTURE, read_graph_table
 from aos_simpy._readers.topologies.graphml import read_graphml
 from aos_simpy._readers.topologies.k7 import read_k7
@@ -74,8 +81,8 @@ def read_topology(
     -------
     networkx.Graph
         Directed if any link goes one way, and a multigraph if there are parallel links. Nodes are
-        strings. ``graph.graph["notes"]`` says how the file was read. A Cooja file also gives
-        ``graph.graph["interference_range"]``.
+        strings. ``graph.graph["notes"]`` says how the file was read. A Cooja file, or a graph
+        that was saved from one, also gives ``graph.graph["interference_range"]``.
 
     Examples
     --------
@@ -99,6 +106,7 @@ def read_topology(
         source = _source(text, path, format or _detect(text), chosen, radio_range is not None)
         _complete_nodes(source, path)
         _give_meanings(source, chosen, path)
+        _read_interference_range(source, path)
         radio = source.radio
         if radio_range is not None:
             if source.links:
@@ -201,6 +209,22 @@ def _give_meanings(source: GraphSource, chosen: dict[str, Column], path: FilePat
             path,
             f"ignored {unnamed[0]}; if it is success, pass {mapping_option('success', position)}",
         )
+
+
+def _read_interference_range(source: GraphSource, path: FilePath) -> None:
+    stated = source.interference_range
+    if stated is None:
+        return
+    reach = loose_number(str(stated))
+    if reach is None or not 0 <= reach <= LONGEST_DISTANCE:
+        warn(path, f"ignored the interference_range {quoted(stated)}; write a number, from 0")
+        source.interference_range = None
+        return
+    source.interference_range = reach
+    source.notes.append(
+        f"The interference_range is {reach:g}; it counts with a stack, or with interference = "
+        '"neighbours".'
+    )
 
 
 def _names(source: GraphSource, names: str | None, path: FilePath) -> dict[str, str]:
