@@ -247,6 +247,65 @@ def test_refusals(run, frame, message):
         run(frame)
 
 
+@pytest.mark.parametrize(
+    "frame",
+    [
+        "slot,sender,slotframe length (ms)\n0,b,60\n1,a,60\n",
+        "slot,sender,length [in µs]\n0,b,60000\n1,a,60000\n",
+        "slot,sender,length\n-,-,[ms]\n0,b,60\n1,a,60\n",
+        {"length (ms)": 60, "cells": CELLS},
+        [one | {"length (s)": 0.06} for one in CELLS],
+    ],
+)
+def test_a_length_that_is_a_time_is_refused_and_the_advice_works(run, frame):
+    with pytest.raises(aos.InputError, match=r"is a time.*give the policy as \S+@LENGTH"):
+        run(frame)
+    with pytest.warns(aos.AosWarning, match="ignored the columns '.*length"):
+        assert run(frame, length="@6").cost == two_hops(6)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        "time offset (ms),sender\n10,b\n20,a\n",
+        "slot,sender\n(ms),\n10,b\n20,a\n",
+        [{"slot [ms from 0]": 10, "sender": "b"}],
+    ],
+)
+def test_a_slot_that_is_a_time_is_refused(run, frame):
+    with pytest.raises(aos.InputError, match="is a time, and a frame counts slots"):
+        run(frame, length="@31")
+
+
+@pytest.mark.parametrize(
+    ("frame", "length"),
+    [
+        ("slot,sender,length (bytes)\n0,b,32\n1,a,32\n", 2),
+        ("slot,sender,length (m)\n0,b,32\n1,a,40\n", 2),
+        ("slot,sender,length (B),length\n0,b,32,6\n1,a,32,6\n", 6),
+        ("slot,sender,length,slotframe length\n0,b,32,6\n1,a,32,6\n", 6),
+        ("slot (ms),timeslot,sender,length (ms),length\n0,0,b,60,6\n10,1,a,60,6\n", 6),
+        ({"length": 6, "cells": [one | {"length (bytes)": 32} for one in CELLS]}, 6),
+    ],
+)
+def test_a_column_in_another_unit_gives_way(run, frame, length):
+    with pytest.warns(aos.AosWarning, match="ignored the columns"):
+        assert run(frame).cost == two_hops(length)
+
+
+@pytest.mark.filterwarnings("error:.*f.csv. (took|ignored)")
+@pytest.mark.parametrize(
+    "names", ["Slot(s),length (slots)", "slot (10 ms),length [#]", "slot (from 0),length (n)"]
+)
+def test_a_unit_may_say_that_slots_are_counted(run, names):
+    assert run(f"{names},sender\n0,6,b\n1,6,a\n").cost == two_hops(6)
+
+
+def test_an_unknown_unit_is_named(run):
+    with pytest.warns(aos.AosWarning, match=r"took 'length \(ticks\)' to count slots"):
+        assert run("slot,sender,length (ticks)\n0,b,6\n1,a,6\n").cost == two_hops(6)
+
+
 def test_the_longest_frame_is_read(run):
     assert said(run("slot,sender\n0,b\n99999,a\n"), "every 100,000 slots")
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import checks
+from aos_simpy._readers.frames.units import Unit, unit_of
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.flags import loose_flag
 from aos_simpy._readers.text.messages import quoted
@@ -30,13 +32,22 @@ _NAMES = {
     "shared": "shared, is shared, macSharedType",
     "origin": "origin, flow",
     "open": "open",
-    "length": "length, frame length, slotframe length, slotframe size, macSlotframeSize",
+    "length": "slotframe length, slotframe size, macSlotframeSize, frame length, length",
     "slotframe": "slotframe handle, macSlotframeHandle, slotframe id, slotframe, superframe id, "
     "superframe, frame id, frame",
 }
 WORDS = {meaning: [key(name) for name in names.split(",")] for meaning, names in _NAMES.items()}
 KNOWN = {word for words in WORDS.values() for word in words}
+_IN_SLOTS = (*WORDS["slot"], *WORDS["length"])
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.000 may be one, or a thousand
+
+
+def word_of(name: str) -> str:
+    """As `key`, but a slot or a length that is in another unit is no known word."""
+    word = key(name)
+    if word in _IN_SLOTS and unit_of(name) in (Unit.TIME, Unit.SIZE):
+        return f"{word} {unit_of(name).name}"
+    return word
 
 
 def header_error(names: Sequence[str]) -> InputError:
@@ -45,7 +56,7 @@ def header_error(names: Sequence[str]) -> InputError:
         "slot": _NAMES["slot"],
         "sender": f"{_NAMES['sender']}, {_NAMES['node']}",
     }
-    keys = set(map(key, names))
+    keys = set(map(word_of, names))
     missing = [
         f"the {meaning} (one of: {listed})"
         for meaning, listed in wanted.items()
@@ -60,8 +71,13 @@ class Columns:
     """A table's columns by their meanings. One that is not there reads as empty."""
 
     def __init__(self, table: Table) -> None:
-        self.table = table
-        self.found = _by_meaning(table.names)
+        self.table = _with_units_in_names(table)
+        self.found = _by_meaning(self.table.names)
+        if name := self.only_as_time("slot"):
+            raise InputError(
+                f"{name!r} is a time, and a frame counts slots, from 0; divide it by the length of "
+                "a slot, and drop the unit from its name"
+            )
         if "node" in self.found and self._holds_flags("sender") and self._holds_flags("receiver"):
             # Beside a node, tx and rx say what it does, and are not its link's ends.
             self.found["sends"] = self.found.pop("sender")
@@ -69,13 +85,26 @@ class Columns:
         self._first_of("sender", "node")
         self._first_of("receiver", "neighbour", "parent")
         if "slot" not in self.found or "sender" not in self.found:
-            raise header_error(table.names)
+            raise header_error(self.table.names)
 
     @property
     def is_by_node(self) -> bool:
         """Whether a row in which a node listens has that node in the sender's column."""
         names = {key(self.table.names[at]) for at in self.found.values()}
         return not names.isdisjoint(WORDS["node"] + WORDS["neighbour"])
+
+    def only_as_time(self, meaning: str) -> str | None:
+        """The name of a column that gives it as a time, if no other gives it in slots."""
+        if meaning in self.found:
+            return None
+        named = (name for name in self.table.names if key(name) in WORDS[meaning])
+        return next((name for name in named if unit_of(name) is Unit.TIME), None)
+
+    def in_unknown_units(self) -> list[str]:
+        """The names of the columns that are taken to count slots, but may not."""
+        used = (self.found[meaning] for meaning in ("slot", "length") if meaning in self.found)
+        names = (self.table.names[at] for at in used)
+        return [name for name in names if unit_of(name) is Unit.UNKNOWN]
 
     def texts(self, meaning: str) -> list[str]:
         if meaning not in self.found:
@@ -124,8 +153,18 @@ class Columns:
             self.found[meanings[0]] = there[0]
 
 
+def _with_units_in_names(table: Table) -> Table:
+    """Where a row of units has "[ms]" below "length", call that column "length [ms]"."""
+    names = list(table.names)
+    for at, (name, unit) in enumerate(zip(table.names, table.units, strict=False)):
+        is_new = unit_of(name) is Unit.SLOTS and unit_of(unit) is not Unit.SLOTS
+        if is_new and key(f"{name} {unit}") in _IN_SLOTS:
+            names[at] = f"{name} {unit}"
+    return replace(table, names=names)
+
+
 def _by_meaning(names: Sequence[str]) -> dict[str, int]:
-    keys = [key(name) for name in names]
+    keys = [word_of(name) for name in names]
     found = {}
     for meaning, words in WORDS.items():
         word = next((word for word in words if word in keys), None)

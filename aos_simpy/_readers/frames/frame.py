@@ -40,6 +40,7 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
     """`name` is how the user wrote the path, and `length` is theirs, if they gave one."""
     with located(path):
         columns = Columns(_table(path))
+        _check_units(columns, path, name, length)
         cells = _cells(columns)
         _warn_of_unused(columns, cells, path)
         cells, notes = _one_slotframe(cells)
@@ -67,6 +68,16 @@ def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]
         width = usual_width(rows)
         raise header_error(next(row for row in rows if len(row) == width))
     return at, at + 1
+
+
+def _check_units(columns: Columns, path: FilePath, name: str, length: int | None) -> None:
+    if not length and (timed := columns.only_as_time("length")):
+        raise InputError(
+            f"{timed!r} is a time, and a frame's length is a number of slots; divide it by the "
+            f"length of a slot, and give the policy as {name}@LENGTH"
+        )
+    if unclear := columns.in_unknown_units():
+        warn(path, f"took {some(unclear)} to count slots; convert it if it does not")
 
 
 def _cells(columns: Columns) -> list[_Cell]:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aos_simpy._errors import InputError
-from aos_simpy._readers.frames.columns import KNOWN, WORDS, header_error
+from aos_simpy._readers.frames.columns import KNOWN, WORDS, header_error, word_of
+from aos_simpy._readers.frames.units import Unit, unit_of
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.documents import parse_json
 from aos_simpy._readers.text.messages import quoted
@@ -29,6 +30,7 @@ class _Around(NamedTuple):
 
     node: str = ""
     length: str = ""
+    timed_lengths: tuple[tuple[str, str], ...] = ()  # each with its name
     path: tuple[str, ...] = ()  # without the step to its node; it tells slotframes apart
 
 
@@ -47,8 +49,8 @@ def json_table(text: str) -> Table:
             'found no list of cells, such as [{"slot": 0, "sender": "a"}]; '
             f"{header_error(_first_keys(document))}"
         )
-    names = {key(name): name for record in records for name in record}
-    by_key = [{key(name): value for name, value in record.items()} for record in records]
+    names = {word_of(name): name for record in records for name in record}
+    by_key = [{word_of(name): value for name, value in record.items()} for record in records]
     rows = [[record.get(word, "") for word in names] for record in by_key]
     return Table(
         names=list(names.values()),
@@ -73,6 +75,7 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
         around = around._replace(
             node=around.node or _field(value, WORDS["node"]),
             length=_field(value, _LENGTHS) or around.length,
+            timed_lengths=(*around.timed_lengths, *_timed_lengths(value)),
         )
         for name, item in value.items():
             if key(name) in _LISTS_OF_NODES:
@@ -80,6 +83,12 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
                     yield from _lists_of_cells(entry, around._replace(node=node))
             else:
                 yield from _lists_of_cells(item, around._replace(path=(*around.path, name)))
+
+
+def _timed_lengths(holder: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, value in holder.items():
+        if key(name) in WORDS["length"] and unit_of(name) is Unit.TIME:
+            yield name, _text(value)
 
 
 def _by_node(nodes: Any) -> Iterable[tuple[str, Any]]:
@@ -98,12 +107,14 @@ def _field(value: Any, words: Iterable[str]) -> str:
     """The text under the first of `words` that an object has a single value for."""
     if not isinstance(value, dict):
         return ""
-    single = {key(name): item for name, item in value.items() if not isinstance(item, dict | list)}
+    single = {
+        word_of(name): item for name, item in value.items() if not isinstance(item, dict | list)
+    }
     return next((_text(single[word]) for word in words if word in single), "")
 
 
 def _record(cell: dict[str, Any], around: _Around, place: str) -> dict[str, str]:
-    record = {}
+    record = dict(around.timed_lengths)
     for name, value in cell.items():
         if key(name) in KNOWN and key(name) not in WORDS["options"] and _has_parts(value):
             raise InputError(f"{place}: {quoted(name)} must be one value; give each its own cell")
