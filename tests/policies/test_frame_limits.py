@@ -67,6 +67,15 @@ def test_a_length_with_which_cells_miss_channels(write, length, channels, hopped
         assert f"{hopped} channels hopped over, so each cell uses only {met} " in notes
 
 
+@pytest.mark.parametrize(("length", "shaky"), [(857, None), (999, "'b'"), (1999, "'b', 'a'")])
+def test_a_length_with_which_nodes_may_leave(write, length, shaky):
+    """An attempt fails with 0.36. A keep-alive has 60 s, and 0.36⁷ is just below one in 1000."""
+    path = write("slot,sender\n1,b\n2,a\n3,a\n", "f.csv")
+    edges = [{"source": far, "target": near, "success": 0.8} for far, near in (("a", "gw"), "ba")]
+    notes = str(fitted(f"{path}@{length}", stack="tsch-sim", edges=edges).notes)
+    assert f"{shaky} may keep leaving" in notes if shaky else "leaving" not in notes
+
+
 def test_a_row_that_no_ack_could_answer(write):
     policy = resolve_policy(write("slot,sender,receiver\n0,a,gw\n1,b,c\n2,c,a\n", "f.csv"))
     edges = [*LINE["topology"]["edges"], ["b", "c"]]

@@ -155,7 +155,9 @@ def test_an_overloaded_plant_with_a_lifetime_is_refused_for_its_load():
 def test_the_longest_life_is_that_of_the_lengths_named():
     """The shared cell alone draws 6.4 µC in every frame, so a longer frame lasts longer."""
     scenario = two_hops({"stack": "tsch-sim", "lifetime": "30y"}, buffer="newest")
-    with pytest.raises(aos.InputError, match=r"no frame of up to \d+ slots lasts 30 years"):
+    with pytest.raises(
+        aos.InputError, match=r"no frame of up to \d+ slots on these routes lasts 30"
+    ):
         aos.frame(scenario)
     assert aos.frame(scenario, length=20_001).nodes["life_days"].min() > 30 * 365.25
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
 from aos_simpy._errors import some
-from aos_simpy._model.stacks import KEEP_ALIVE_SECONDS, RARE_LEAVING
 from aos_simpy._study.exports.installation import Installation
 
 
@@ -14,13 +12,6 @@ def departures(site: Installation) -> Iterator[str]:
     yield from _of_buffers(site)
     yield from _of_links(site)
     yield from _of_hopping(site)
-    if shaky := [
-        k.sender for k in site.uplinks if _chance_of_leaving(site, k.sender) > RARE_LEAVING
-    ]:
-        yield (
-            f"{some(shaky)} may keep leaving the network, as a node does after "
-            f"{2 * KEEP_ALIVE_SECONDS} s without an ACK; use a shorter frame, or better links"
-        )
 
 
 def _of_buffers(site: Installation) -> Iterator[str]:
@@ -57,12 +48,3 @@ def _of_hopping(site: Installation) -> Iterator[str]:
             f"{site.stack.name} has no hopping sequence of {channels} channels, so its files "
             f"hop over {hopping}"
         )
-
-
-def _chance_of_leaving(site: Installation, name: Hashable) -> float:
-    """That a keep-alive gets no ACK in any of the node's cells, before it is too late."""
-    mote = site.motes[name]
-    assert mote.uplink
-    frames = KEEP_ALIVE_SECONDS * 1e6 / (site.timetable.length * site.slot_microseconds)
-    loss = 1 - mote.uplink.success * mote.uplink.ack_success
-    return loss ** math.floor(frames * mote.sending_cells)

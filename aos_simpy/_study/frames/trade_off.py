@@ -12,7 +12,7 @@ from aos_simpy._errors import InputError
 from aos_simpy._model import routing
 from aos_simpy._model.energy import DAY, YEAR
 from aos_simpy._model.topology import Topology
-from aos_simpy._policies.frames.by_node.refusals import longest_life
+from aos_simpy._policies.frames.by_node.longest_life import reachable_life
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.design import design
 from aos_simpy._progress import busy
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 COLUMNS = ("life_days", "cost", "cost_ci95", "length")
 _LIFETIMES = 6
 _EFFORT = 0.15
-_NEAR_THE_LIMIT = 0.97  # of the longest life that any frame could give
+_NEAR_THE_LIMIT = 0.97  # of the longest life that a design can reach
 _LONGEST = 15 * YEAR  # few batteries keep their charge for longer,
 _LEAST_SPAN = 3  # but the curve spans at least this factor if it can
 
@@ -40,7 +40,7 @@ def trade_off(study: Scenario, own_point: tuple[float, ...], progress: bool) -> 
         points = [own_point, _point(study, None)]
     shortest = points[-1][0] * DAY
     tree = Tree(_lasting(topology, YEAR), study.capacity, routing.find_uplinks(topology))
-    limit = longest_life(tree).share * YEAR
+    limit = reach.share * YEAR if (reach := reachable_life(tree)) else 0
     longest = min(_NEAR_THE_LIMIT * limit, max(_LONGEST, _LEAST_SPAN * shortest))
     if shortest < longest:
         for number, lifetime in enumerate(np.geomspace(shortest, longest, _LIFETIMES + 1)[1:], 1):

@@ -38,8 +38,6 @@ def test_a_stacks_own_settings_need_no_note(stack):
             (BOTH, {"edges": [*EDGES, edge("idle", "hub")]}, "leave out 'idle'"),
             (BOTH, {"outages": [OUTAGE]}, "outages"),
             (BOTH, {"channels": 6}, "hop over 16"),
-            # In 60 s, leaf gets 3 attempts and relay 6. All fail with 0.36³ and 0.19⁶.
-            (BOTH, {"length": 1999}, "'leaf' may keep leaving"),
             (BOTH, TWO_SINKS, "each of 'hub', 'other'"),
             (BOTH, {"settings": {"slot": "15ms"}}, "10ms"),
             (CONTIKI, {"settings": {"buffer_size": 128}}, "127 packets"),

@@ -68,19 +68,26 @@ def most_cells(tree: Tree, length: int) -> int:
     return min(length, radios.max_cells or length) - radios.shared_slots
 
 
+def needed_cells(tree: Tree, length: int) -> np.ndarray:
+    """By sender, for every attempt of every packet."""
+    return np.ceil(tree.load * length - _ROUNDING)
+
+
+def must_last(tree: Tree) -> bool:
+    return bool(np.isfinite(most_currents(tree)).any())
+
+
 def _allowances(tree: Tree, length: int) -> list[_Allowance]:
     radios = tree.topology.radios
     cells = np.tile(np.arange(most_cells(tree, length) + 1), (tree.size, 1))
-    must_last = np.isfinite(most_currents(tree)).any()
-    if must_last and tree.topology.buffers.is_fifo:
+    if must_last(tree) and tree.topology.buffers.is_fifo:
         # The cells that the traffic needs are paid for at once, so no drop can save charge.
-        needed = np.ceil(tree.packets * tree.attempts * length - _ROUNDING) * ~tree.wired
-        cells = np.maximum(cells, needed[:, None])
+        cells = np.maximum(cells, needed_cells(tree, length)[:, None])
     found = []
     if radios.max_cells:
         most = np.full(len(tree.names), radios.max_cells - radios.shared_slots)
         found.append(_allowance(tree, cells, cells, most))
-    if must_last:
+    if must_last(tree):
         shares = cells / length
         at_sender, at_receiver = added_currents(tree, most_attempts(tree, shares), shares)
         most = most_currents(tree) - idle_currents(tree, length)
@@ -109,6 +116,19 @@ def idle_currents(tree: Tree, length: int) -> np.ndarray:
     return np.array(
         [_current(tree, shared_activity(topology, length, len(near[name]))) for name in tree.names]
     )
+
+
+def node_currents(tree: Tree, length: int, cells: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """By node, in µA, if each sender has these cells and makes these attempts in a slot."""
+    at_sender, at_receiver = added_currents(tree, sent[:, None], cells[:, None])
+    currents = idle_currents(tree, length)
+    currents[: tree.size] += at_sender[:, 0]
+    return currents + np.bincount(tree.parent, at_receiver[:, 0], len(tree.names))
+
+
+def highest_currents(tree: Tree, length: int, cells: np.ndarray) -> np.ndarray:
+    """The same, with the `most_attempts`."""
+    return node_currents(tree, length, cells, most_attempts(tree, cells[:, None])[:, 0])
 
 
 def _current(tree: Tree, activity: Activity) -> np.ndarray:
@@ -144,4 +164,4 @@ def most_attempts(tree: Tree, cells: np.ndarray) -> np.ndarray:
 
 def _has_one_chance(sensor: SensorSpec | None) -> bool:
     """Of an update, in every slot. A period or a chain may space them so that none meet."""
-    return bool(sensor and not sensor.period and min(sensor.arrival) == max(sensor.arrival))
+    return bool(sensor and not sensor.period and len(set(sensor.arrival or ())) == 1)

@@ -14,7 +14,7 @@ import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._policies.frames.by_node import lengths
-from aos_simpy._policies.frames.by_node.allowances import most_currents
+from aos_simpy._policies.frames.by_node.allowances import must_last
 from aos_simpy._policies.frames.by_node.draft import clashes_in
 from aos_simpy._policies.frames.by_node.lateness import Lateness
 from aos_simpy._policies.frames.by_node.origins import namings
@@ -94,8 +94,7 @@ def _first_frames(
         fitting = next((n for n, length in enumerate(rising) if starts.of_length(length)), None)
         if fitting is None:
             raise why_none_fits(tree, None, None)
-        saves_charge = bool(np.isfinite(most_currents(tree)).any())
-        tried = lengths.worth_trying(rising[fitting:], saves_charge)
+        tried = lengths.worth_trying(rising[fitting:], saves_charge=must_last(tree))
     in_step = lengths.in_step(tree, tried)
     if length:
         in_step = tried if in_step else []

@@ -72,6 +72,10 @@ def rising_lengths(tree: Tree) -> list[int]:
     return sorted(n for n in found if n <= _limit(tree.topology))
 
 
+def longest_tried(tree: Tree) -> int:
+    return max([longest_length(tree), *rising_lengths(tree)])
+
+
 def worth_trying(lengths: list[int], saves_charge: bool) -> list[int]:
     """Of the rising `lengths` that fit. Longer ones gain little, and are slow to search."""
     if saves_charge:  # in a longer frame, the shared cells take less of it

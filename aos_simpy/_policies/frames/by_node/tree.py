@@ -87,6 +87,16 @@ class Tree:
         fullest = max(math.ceil(len(limit.links) / limit.room) for limit in self.limits)
         return self.topology.radios.shared_slots + fullest
 
+    @property
+    def load(self) -> np.ndarray:
+        """Each radio's attempts in a slot, if no packet overflows or is replaced."""
+        return self.packets * self.attempts * ~self.wired
+
+    def at_both_ends(self, by_sender: np.ndarray) -> np.ndarray:
+        """By node, the sum of its own and its children's."""
+        heard = np.bincount(self.parent, by_sender, len(self.names))
+        return heard + np.pad(by_sender, (0, len(self.names) - self.size))
+
     def sum_below(self, own: np.ndarray, passed_on: np.ndarray | None = None) -> np.ndarray:
         """Each sender's `own`, and the share of its children's sums that they have `passed_on`."""
         sums = own.copy()
