@@ -14,6 +14,7 @@ from aos_simpy._measures.rounding import with_interval
 from aos_simpy._measures.statistics import Estimate
 from aos_simpy._model import checks
 from aos_simpy._model.idle_settings import limiting_nodes
+from aos_simpy._model.stack_settings import unlike_the_stack
 from aos_simpy._notices import Notice, announce, texts
 from aos_simpy._policies.plans import Plans
 from aos_simpy._policies.policy import Policy
@@ -226,6 +227,8 @@ class _Search:
     ) -> tuple[str, ...]:
         """`deciding` are the capacities whose side of the target makes the answer."""
         warnings = list(texts(study_notices(self._study, self._bound(self._most))))
+        if is_met and deciding and (topology := self._at(deciding[-1]).topology):
+            warnings += texts(unlike_the_stack(topology, self._at(deciding[-1]).capacity))
         if self._has_no_effect:
             warnings.append(
                 "capacity has no effect here; name the node to search with --station (station=)"
@@ -245,7 +248,7 @@ class _Search:
             if abs(found.cost - self._target) < found.cost_ci95:
                 interval = with_interval(found.cost, found.cost_ci95)
                 warnings.append(f"{doubt} the target is within the interval, {interval}; {remedy}")
-        return tuple(warnings)
+        return texts(warnings)
 
 
 def _fits(policy: Policy, scenario: Scenario) -> bool:

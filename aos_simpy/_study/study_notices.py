@@ -21,9 +21,34 @@ def study_notices(scenario: Scenario, bound: Bound) -> list[Notice]:
     """A command leaves out the kinds that it shows elsewhere, or that do not concern it."""
     notices = [*scenario.notes, *better_policy(scenario), *bound.notices]
     notices += _not_optimal(scenario) + _held_up_by_weightless(scenario)
+    notices += _only_for_frames(scenario)
     if remark := objective_remark(scenario):
         notices.append(Notice(NoticeKind.OBJECTIVE, remark))
     return notices
+
+
+def _only_for_frames(scenario: Scenario) -> list[Notice]:
+    """Other policies would seem to beat a frame by what they do not pay for."""
+    topology = scenario.topology
+    policies = [*scenario.policies, *scenario.node_policies]
+    others = list(dict.fromkeys(policy.name for policy in policies if not policy.is_frame))
+    if not (topology and others):
+        return []
+    batteries = [node.battery for node in topology.nodes.values() if node.battery]
+    limits = {
+        "shared_slots": topology.radios.shared_slots,
+        "max_cells": topology.radios.max_cells,
+        "lifetime": any(battery.lifetime for battery in batteries),
+    }
+    if keys := [key for key, is_set in limits.items() if is_set]:
+        text = (
+            f"only a frame keeps to {' and '.join(keys)}, so the figures of {some(others)} do "
+            "not allow for that"
+        )
+        return [Notice(NoticeKind.SETTING, text)]
+    if batteries and not any(policy.is_frame for policy in policies):
+        return [Notice(NoticeKind.SETTING, "battery has no effect unless a policy is a frame")]
+    return []
 
 
 def _not_optimal(scenario: Scenario) -> list[Notice]:

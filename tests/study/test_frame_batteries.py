@@ -245,3 +245,28 @@ def test_a_stack_is_never_advised_to_hear_two_at_once():
     assert aos.run(scenario).results["frame"].bottleneck is None
     ideal = {"topology.stack": "none", "buffer": "fifo"}
     assert aos.run(scenario, ideal).results["frame"].bottleneck == "station gw"
+
+
+def test_a_plan_that_needs_a_second_radio_says_that_the_stack_has_none():
+    sensors = [{"name": name, "arrival": 0.3} for name in "abc"]
+    topology = {"sink": "gw", "edges": [[name, "gw"] for name in "abc"], "stack": "tsch-sim"}
+    scenario = {"sensors": sensors, "topology": topology, "slots": 4000}
+    found = aos.plan(scenario, target=3, policy="frame")
+    assert found.capacity > 1 and "has one radio at a node" in str(found.warnings)
+    found = aos.plan(scenario, target=1000, policy="frame")
+    assert found.capacity == 1 and "one radio" not in str(found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("topology", "policies", "said"),
+    [
+        ({"lifetime": "1y"}, ["frame", "max-age"], "to lifetime, so the figures of 'max-age' do"),
+        ({"stack": "contiki-ng"}, ["max-age"], "only a frame keeps to shared_slots and max_cells"),
+        ({}, ["max-age"], "battery has no effect"),
+        ({}, ["frame", "max-age"], None),
+        ({"lifetime": "1y", "stack": "contiki-ng"}, ["frame"], None),
+    ],
+)
+def test_a_policy_that_is_no_frame_is_not_held_to_a_frames_limits(topology, policies, said):
+    warnings = str(aos.run(two_hops(topology), policies=policies).warnings)
+    assert said in warnings if said else not re.search("only a frame|no effect", warnings)
