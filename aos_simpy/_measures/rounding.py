@@ -34,6 +34,8 @@ def rounded(value: float, ci95: float) -> tuple[str, str]:
     if abs(decimals) >= _MOST_PLACES:
         magnitude = math.floor(math.log10(abs(value) or ci95))
         return f"{value:.{max(magnitude + decimals, 0)}e}", f"{ci95:.2g}"
+    if abs(value) >= 1 and round(value, decimals) == 0:  # which would read as no cost at all
+        return three_digits(float(f"{value:.1g}")), _fixed_point(ci95, decimals)
     return _fixed_point(value, decimals), _fixed_point(ci95, decimals)
 
 

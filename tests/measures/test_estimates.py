@@ -301,6 +301,10 @@ def test_a_value_is_rounded_to_its_interval(value, ci95, text):
     assert with_interval(value, ci95) == text
 
 
+def test_a_large_value_is_not_rounded_to_nothing_by_a_larger_interval():
+    assert with_interval(25_513, 2.6e6) == "30,000 ± 2,600,000"
+
+
 def test_a_small_share_is_never_shown_as_none():
     shares = (0, 0.0004, 2e-6, 1e-12, 0.043, 0.99999)
     assert [*map(percent, shares)] == ["0.0%", "0.04%", "0.0002%", "<0.000001%", "4.3%", ">99.9%"]
