@@ -53,7 +53,13 @@ def rare_drops(runs: Sequence[RunSums]) -> Iterator[Cause]:
         # Those with the largest effects decide how many it takes, as in `as_equal_events`.
         name = first.sensors[int(np.argmax(drops.expected**0.25 * drops.effect))].name
         slots = first.costs.count * _ENOUGH_DROPS / drops.events
-        yield Cause(f"rare drops, as of {name!r}", slots)
+        costliest = first.sensors[int(np.argmax(drops.expected * drops.effect))].name
+        remark = (
+            f"drops, as of {costliest!r}, are too rare for a run to measure, yet may add about "
+            f"{drops.cost:.2g} to the long-run cost, since a lost update leaves its sensor out of "
+            "date until the next; the interval allows for that"
+        )
+        yield Cause(f"rare drops, as of {name!r}", slots, if_too_rare=remark)
 
 
 def error_from_drops(runs: Sequence[RunSums]) -> float:

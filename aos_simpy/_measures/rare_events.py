@@ -26,6 +26,7 @@ class Cause(NamedTuple):
     slots: float
     margin: float = 1  # a factor on the advice, where `slots` is itself estimated from the run
     is_rare_state: bool = False
+    if_too_rare: str = ""  # what to say instead, if nobody could run so long
 
 
 def rare_events(runs: Sequence[RunSums]) -> Iterator[Cause]:

@@ -221,6 +221,15 @@ def test_drops_that_a_run_never_met_are_a_reason_to_run_longer():
     assert abs(short.cost - expected) < 1.05 * short.cost_ci95
 
 
+def test_drops_that_no_run_could_meet_are_given_a_cost():
+    pytest.importorskip("numba")
+    found = results_of([{"arrival": 0.001, "success": 0.8}], retries=7, slots=400_000)
+    said = re.search(r"too rare for a run .* add about ([\d.]+)", str(found.warnings))
+    added = cost_with_drops(0.001, 0.2**8) - 0.001
+    assert float(said[1]) == pytest.approx(added, rel=0.05) and found.cost_ci95 > 0.95 * added
+    assert "it takes about" not in str(found.warnings)
+
+
 def test_drops_that_a_policy_avoids_do_not_swamp_its_cost():
     def when_clear(view):
         return view.success > 0
