@@ -91,8 +91,8 @@ def test_a_refusal_names_the_length_if_a_longer_frame_would_last():
     topology = {"stack": "contiki-ng", "battery": "220mAh", "lifetime": "5y"}
     scenario = line([{"name": "a", "arrival": 1e-5}], topology, success=0.8)
     text = refusal(scenario)
-    assert re.search(r"no frame of up to \d+ slots", text) and "may keep leaving" in text
+    assert re.search(r"no frame of up to \d+ slots", text) and "slow to join" in text
     found = aos.frame(scenario, length=20_001)
     assert found.nodes["life_days"].min() >= 5 * YEAR
-    assert "'a' may keep leaving the network" in str(found.warnings)
-    assert "leaving" not in str(aos.frame(scenario, {"topology.lifetime": "4y"}).warnings)
+    assert "very slow to join" in str(found.warnings)
+    assert "to join" not in str(aos.frame(scenario, {"topology.lifetime": "4y"}).warnings)

@@ -14,7 +14,7 @@ from aos_simpy._policies.frames.by_node.overloads import overloads
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.by_origin import are_separate_cells, design_by_origin
 from aos_simpy._policies.frames.doubts import has_heavier_tail
-from aos_simpy._policies.frames.keep_alives import may_leave
+from aos_simpy._policies.frames.membership import membership_notes
 from aos_simpy._policies.frames.table import for_fifo, never_heard
 from aos_simpy._policies.frames.timetable import Timetable
 
@@ -40,8 +40,8 @@ def design(
     found = design_by_node(tree, length, rival, effort * FULL_EFFORT)
     if rival and has_heavier_tail(found, rival, topology):  # which a trial is too short to show
         found = rival
-    notes = _left_out(found, topology, hops) + overloads(tree, length) + may_leave(found, topology)
-    return found._replace(notes=notes)
+    notes = _left_out(found, topology, hops) + overloads(tree, length)
+    return found._replace(notes=notes + membership_notes(found, topology))
 
 
 def _is_plain(topology: Topology) -> bool:

@@ -11,8 +11,8 @@ from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.frames.conflicts import check_stack_limits, hopping_notes, without_conflict
-from aos_simpy._policies.frames.keep_alives import may_leave
 from aos_simpy._policies.frames.listing import OtherCells, toward_sink
+from aos_simpy._policies.frames.membership import membership_notes
 from aos_simpy._policies.frames.node_names import NodeNames
 from aos_simpy._policies.frames.timetable import Row, Timetable
 
@@ -49,7 +49,7 @@ class FrameTable:
         timetable = Timetable(rows=rows, length=self.length, uplinks=uplinks, notes=notes)
         with located(self.name):
             check_stack_limits(timetable, topology)
-        return timetable._replace(notes=notes + may_leave(timetable, topology))
+        return timetable._replace(notes=notes + membership_notes(timetable, topology))
 
     def _routed(
         self, topology: Topology, is_cell: bool

@@ -74,7 +74,7 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
         f"most {spell_life(weakest.share * lifetime)}; {remedies(tree, weakest.node)}"
     )
     if unhurried.share >= 1:
-        risk = ", but its nodes may keep leaving the network" if stack else ""
+        risk = ", but its nodes may be slow to join, or leave" if stack else ""
         text += f". A longer frame, given by --length (length=), may last{risk}"
     return text
 
