@@ -119,16 +119,17 @@ def idle_currents(tree: Tree, length: int) -> np.ndarray:
 
 
 def node_currents(tree: Tree, length: int, cells: np.ndarray, sent: np.ndarray) -> np.ndarray:
-    """By node, in µA, if each sender has these cells and makes these attempts in a slot."""
-    at_sender, at_receiver = added_currents(tree, sent[:, None], cells[:, None])
-    currents = idle_currents(tree, length)
-    currents[: tree.size] += at_sender[:, 0]
-    return currents + np.bincount(tree.parent, at_receiver[:, 0], len(tree.names))
+    """[node, case] in µA, for each sender's `cells` in a slot, and `sent[sender, case]` there."""
+    at_sender, at_receiver = added_currents(tree, sent, cells[:, None])
+    currents = np.repeat(idle_currents(tree, length)[:, None], sent.shape[1], axis=1)
+    currents[: tree.size] += at_sender
+    np.add.at(currents, tree.parent, at_receiver)
+    return currents
 
 
 def highest_currents(tree: Tree, length: int, cells: np.ndarray) -> np.ndarray:
-    """The same, with the `most_attempts`."""
-    return node_currents(tree, length, cells, most_attempts(tree, cells[:, None])[:, 0])
+    """By node, with the `most_attempts`."""
+    return node_currents(tree, length, cells, most_attempts(tree, cells[:, None]))[:, 0]
 
 
 def _current(tree: Tree, activity: Activity) -> np.ndarray:

@@ -32,9 +32,17 @@ class Turn(NamedTuple):
     origin: int | None = None
 
 
+class Option(NamedTuple):
+    """A frame to try."""
+
+    length: int
+    turns: list[Turn]
+
+
 class Outcome(NamedTuple):
     costs: np.ndarray  # by batch
     sent: Counter[tuple[int, int, int]]  # by sender, slot and origin
+    attempts: np.ndarray  # [sender, batch], in a slot
 
     @property
     def cost(self) -> float:
@@ -70,6 +78,7 @@ class Trial:
         # By node, the packets that come to it.
         come: list[list[np.ndarray]] = [[np.zeros((0, 3), dtype=int)] for _ in tree.names]
         sent: Counter[tuple[int, int, int]] = Counter()
+        attempts = np.zeros((tree.size, BATCHES))
         for sender in reversed(range(tree.size)):
             if own := self._sample[sender]:
                 ready = own.stamps + tree.slots_until_ready(sender)
@@ -80,16 +89,17 @@ class Trial:
             if tree.wired[sender]:
                 packets[:, _READY] += round(1 / tree.success[sender] - 1)  # its mean wait
             else:
-                packets = self._send(sender, packets, length, by_sender[sender], sent)
+                packets, used = self._send(sender, packets, length, by_sender[sender], sent)
+                attempts[sender] = np.bincount(used // self._batch, minlength=BATCHES)
             packets[:, _READY] += tree.takes[sender]
             come[tree.parent[sender]].append(packets)
         delivered = _in_order([part for at_sink in come[tree.size :] for part in at_sink])
-        return Outcome(self._costs(delivered), sent)
+        return Outcome(self._costs(delivered), sent, attempts[:, _WARM_UP:] / self._batch)
 
     def _send(
         self, sender: int, packets: np.ndarray, length: int, turns: dict[int, list], sent: Counter
-    ) -> np.ndarray:
-        """The packets that get through, each with the slot in which it does."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The packets that get through, with the slots in which they do; and each attempt's."""
         buffers = self._tree.topology.buffers
         is_fifo = buffers.is_fifo
         most_attempts = math.inf if buffers.retries is None else 1 + buffers.retries
@@ -104,6 +114,7 @@ class Trial:
         taken = 0
         waiting: dict[int, _Packet] = {}  # from the longest wait down; by origin, unless FIFO
         through = []
+        used = []
         slot = -1
         while slots:
             slot = _next_turn(
@@ -122,6 +133,7 @@ class Trial:
                 packet = waiting[key]
                 origin = packet.origin
                 packet.attempts += 1
+                used.append(slot)
                 sent[sender, slot % length, origin] += 1
                 success = link.success
                 if own and has_own_losses and origin == sender:
@@ -132,7 +144,7 @@ class Trial:
                     through.append((slot, origin, packet.stamp))
                 if luck < success * link.ack_success or packet.attempts >= most_attempts:
                     del waiting[key]
-        return np.array(through, dtype=int).reshape(-1, 3)
+        return np.array(through, dtype=int).reshape(-1, 3), np.array(used, dtype=int)
 
     def _costs(self, delivered: np.ndarray) -> np.ndarray:
         delivered = delivered[np.argsort(delivered[:, _ORIGIN], kind="stable")]
