@@ -114,6 +114,29 @@ def test_a_frame_fits_its_stack(stack):
     assert table["origin"].isna().all()
 
 
+@pytest.mark.parametrize(("leaves", "rate", "shared"), [(3, 0.05, 4), long_case(1, 0.99, 1)])
+def test_shared_slots_do_not_let_a_long_plain_round_win(write, leaves, rate, shared):
+    names = list("abc")[:leaves]
+    edges = [[name, "gw"] for name in names]
+    scenario = {
+        "slots": 30_000,
+        "sensors": [{"nodes": names, "arrival": rate}],
+        "topology": {"sink": "gw", "edges": edges, "stack": "tsch-sim", "shared_slots": shared},
+    }
+    rows = "".join(f"{slot},{names[slot % leaves]},245\n" for slot in range(shared, 245))
+    path = str(write("slot,sender,length\n" + rows, "round.csv"))
+    found = aos.run(scenario, policies=["frame", path]).results
+    assert found["frame"].cost < 1.03 * found[path].cost
+
+
+@pytest.mark.parametrize("days", long_except([200, 240, 365], 240))
+def test_charge_that_replaced_updates_save_is_spent(days):
+    """Budgeted as if no update were replaced, a frame lasts 12% to 17% longer than it must."""
+    topology = {"stack": "contiki-ng", "battery": "2400mAh", "lifetime": f"{days}d"}
+    found = aos.frame(plant10(topology=topology, buffer="newest", slots=100_000))
+    assert days <= found.nodes["life_days"].min() < 1.1 * days
+
+
 def test_a_length_that_would_not_hop_is_refused_with_ones_that_do():
     scenario = line([{"name": "a", "arrival": 0.1}], {"stack": "tsch-sim"})
     with pytest.raises(aos.InputError, match=r"factor in common.*take an odd length"):

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +19,10 @@ from aos_simpy._policies.frames.by_node.lateness import Lateness
 from aos_simpy._policies.frames.by_node.origins import namings
 from aos_simpy._policies.frames.by_node.refusals import refuse_impossible, why_none_fits
 from aos_simpy._policies.frames.by_node.search import Search
+from aos_simpy._policies.frames.by_node.spare_charge import with_spare_charge
 from aos_simpy._policies.frames.by_node.start import Cell, Start, Starts
 from aos_simpy._policies.frames.by_node.tree import Tree
-from aos_simpy._policies.frames.by_node.trial import Outcome, Trial, Turn
+from aos_simpy._policies.frames.by_node.trial import Option, Outcome, Trial, Turn
 from aos_simpy._policies.frames.timetable import Row, Timetable
 from aos_simpy._progress import tell_step
 
@@ -31,23 +31,33 @@ _SENDERS = (1, 3, 10, 40, 200, 1000)
 _DRAWS = (300, 2000, 20_000, 70_000, 180_000, 400_000)
 _DRAWS_TO_COMPARE = 40  # for each sender, that a length needs before it can be judged
 _FOR_LENGTH = 0.004  # on a frame's cost for each factor e in its length, to prefer short ones
+_WORTH_MORE_SLOTS = 0.97  # of the best cost at the usual lengths
 _FINALISTS = 2
 _WORTH_A_NAME = 0.004  # of the cost, that naming the origins may add
 _HOPS_TRIED = (12_000, 6000, 400_000)  # by packets in a trial: the least, for each sender, the most
+_LONGER_TRIAL = 2  # times the usual slots, to measure currents
 _LEAST_ROUNDS = 10  # of the longest frame, in a trial
 _LEAST_SLOTS = 2000
 _MOST_SENSOR_SLOTS = 30_000_000
-
-
-class _Option(NamedTuple):
-    length: int
-    turns: list[Turn]
 
 
 def design_by_node(
     tree: Tree, length: int | None, rival: Timetable | None, effort: float
 ) -> Timetable:
     """The `rival`, with its cells opened, is kept unless another frame is clearly better."""
+    if must_last(tree) and not tree.topology.buffers.is_fifo:
+        best = with_spare_charge(
+            tree,
+            design=lambda changed, share: _best(changed, length, None, share * effort),
+            trial_for=lambda option: Trial(tree, _LONGER_TRIAL * _trial_slots(tree, [option], 1)),
+        )
+    else:
+        best = _best(tree, length, rival, effort)
+    tell_step("")
+    return Timetable(_rows(tree, best.turns), best.length, dict(tree.uplinks))
+
+
+def _best(tree: Tree, length: int | None, rival: Timetable | None, effort: float) -> Option:
     options = [_from_rows(tree, rival)] if rival else []
     try:
         options += _searched(tree, length, effort)
@@ -63,15 +73,14 @@ def design_by_node(
             best, outcome = option, other
     if not tree.topology.buffers.is_fifo:
         best = _with_origins(tree, trial, best, outcome)
-    tell_step("")
-    return Timetable(_rows(tree, best.turns), best.length, dict(tree.uplinks))
+    return best
 
 
-def _searched(tree: Tree, length: int | None, effort: float) -> list[_Option]:
+def _searched(tree: Tree, length: int | None, effort: float) -> list[Option]:
     """The best frames by the forecast, and then the one that is laid out for known phases."""
     refuse_impossible(tree, length)
     lateness = Lateness(tree.sensors)
-    usual, phased = _first_frames(tree, Starts(tree, lateness), length)
+    usual, phased, long = _first_frames(tree, Starts(tree, lateness), length)
     clashes = clashes_in(tree)
     searches = [Search(tree, lateness, clashes, start) for start in usual + phased]
     # The forecast does not know that updates on a clock meet in every round, or never.
@@ -79,14 +88,19 @@ def _searched(tree: Tree, length: int | None, effort: float) -> list[_Option]:
     kept = [_option(search.draft.length, search.draft.cells) for search in as_laid_out]
     work = effort * float(np.interp(len(tree.radios), _SENDERS, _DRAWS))
     affordable = max(int(work / _DRAWS_TO_COMPARE / len(tree.radios)) // 4, _FINALISTS)
+    # A long frame is slower to join and harder to read, so it has to earn its place.
+    to_beat = _WORTH_MORE_SLOTS * min(map(_cost, searches))
+    longer = (Search(tree, lateness, clashes, start) for start in long)
+    searches += [search for search in longer if _cost(search) < to_beat]
     finalists = _race(sorted(searches, key=_cost)[:affordable], work)
     return [_option(search.draft.length, search.draft.cells) for search in finalists] + kept
 
 
 def _first_frames(
     tree: Tree, starts: Starts, length: int | None
-) -> tuple[list[Start], list[Start]]:
-    """Those that spread each sender's cells evenly, and those that meet known phases."""
+) -> tuple[list[Start], list[Start], list[Start]]:
+    """Those that spread each sender's cells evenly, those that meet known phases, and long ones."""
+    long = []
     if length:
         tried = [length]
     else:
@@ -95,15 +109,17 @@ def _first_frames(
         if fitting is None:
             raise why_none_fits(tree, None, None)
         tried = lengths.worth_trying(rising[fitting:], saves_charge=must_last(tree))
+        longer = lengths.for_fewer_shared_slots(tree, rising, tried)
+        long = [start for n in longer if (start := starts.of_length(n))]
     in_step = lengths.in_step(tree, tried)
     if length:
         in_step = tried if in_step else []
     usual = [start for n in sorted({*tried, *in_step}) if (start := starts.of_length(n))]
     phased = [start for n in in_step if (start := starts.of_length(n, meets_phases=True))]
     if not usual + phased:
-        longer = (n for n in lengths.rising_lengths(tree) if starts.of_length(n))
-        raise why_none_fits(tree, length, next(longer, None))
-    return usual, phased
+        others = (n for n in lengths.rising_lengths(tree) if starts.of_length(n))
+        raise why_none_fits(tree, length, next(others, None))
+    return usual, phased, long
 
 
 def _race(searches: list[Search], work: float) -> list[Search]:
@@ -126,18 +142,18 @@ def _cost(search: Search) -> float:
     return search.cost * (1 + _FOR_LENGTH * math.log(search.draft.length))
 
 
-def _option(length: int, cells: list[Cell]) -> _Option:
-    return _Option(length, [Turn(*cell) for cell in cells])
+def _option(length: int, cells: list[Cell]) -> Option:
+    return Option(length, [Turn(*cell) for cell in cells])
 
 
-def _trial_slots(tree: Tree, options: list[_Option], effort: float) -> int:
+def _trial_slots(tree: Tree, options: list[Option], effort: float) -> int:
     least, each, most = _HOPS_TRIED
     hops = min(effort, 1) * np.clip(each * tree.size, least, most)
     wanted = min(hops / max(tree.packets.sum(), 1e-9), _MOST_SENSOR_SLOTS / tree.size)
     return int(max(wanted, _LEAST_SLOTS, *(_LEAST_ROUNDS * option.length for option in options)))
 
 
-def _with_origins(tree: Tree, trial: Trial, option: _Option, outcome: Outcome) -> _Option:
+def _with_origins(tree: Tree, trial: Trial, option: Option, outcome: Outcome) -> Option:
     named = {}
     unnamed = [turn._replace(origin=None) for turn in option.turns]
     if unnamed != option.turns:
@@ -153,16 +169,16 @@ def _with_origins(tree: Tree, trial: Trial, option: _Option, outcome: Outcome) -
             turn._replace(origin=None) if len(tree.carried[turn.sender]) > 1 else turn
             for turn in turns
         )
-    return _Option(option.length, list(turns))
+    return Option(option.length, list(turns))
 
 
-def _from_rows(tree: Tree, timetable: Timetable) -> _Option:
+def _from_rows(tree: Tree, timetable: Timetable) -> Option:
     number = tree.number
     turns = [
         Turn(number[row.sender], row.slot, row.channel or 0, number.get(row.origin))
         for row in timetable.rows
     ]
-    return _Option(timetable.length, turns)
+    return Option(timetable.length, turns)
 
 
 def _rows(tree: Tree, turns: list[Turn]) -> list[Row]:

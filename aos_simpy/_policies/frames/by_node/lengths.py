@@ -21,6 +21,7 @@ _GROWTH = 1.22  # from one length that is tried to the next
 _SPAN = 5  # the longest, as a multiple of the shortest that fits,
 _AT_LEAST = 50  # but at least this
 _SPAN_ON_BATTERIES = 30
+_SLOTS_FOR_EACH_SHARED = 300  # at most, so that beacons seldom meet in one
 _MOST_ENTRIES = 4_000_000  # slots * senders
 _MOST_IN_STEP = 6
 _POOR = 0.7  # a link that loses more than this share needs more cells, and no shorter frame
@@ -49,14 +50,15 @@ def _limit(topology: Topology) -> int:
 
 
 def _longest_in_sync(tree: Tree) -> int:
-    """In which one cell is enough for a keep-alive to get its ACK, over the worst link."""
+    """In which each beacon finds a shared slot, and one cell is enough for a keep-alive's ACK."""
     topology = tree.topology
     if not (topology.stack and topology.slot_seconds):
         return MAX_FRAME_LENGTH
     links = (tree.links[sender] for sender in tree.radios)
     loss = np.clip(1 - min(link.success * link.ack_success for link in links), RARE_LEAVING, _POOR)
     attempts = math.ceil(math.log(RARE_LEAVING) / math.log(loss))
-    return int(KEEP_ALIVE_SECONDS / topology.slot_seconds / attempts)
+    for_beacons = topology.stack.beacon_seconds * max(topology.radios.shared_slots, 1)
+    return int(min(KEEP_ALIVE_SECONDS / attempts, for_beacons) / topology.slot_seconds)
 
 
 def rising_lengths(tree: Tree) -> list[int]:
@@ -70,6 +72,12 @@ def rising_lengths(tree: Tree) -> list[int]:
     starts = np.minimum(np.ceil(shortest * _GROWTH**steps), longest).astype(int).tolist()
     found = {next(n for n in itertools.count(s) if math.gcd(n, avoided) == 1) for s in starts}
     return sorted(n for n in found if n <= _limit(tree.topology))
+
+
+def for_fewer_shared_slots(tree: Tree, lengths: list[int], tried: list[int]) -> list[int]:
+    """A few longer ones than those `tried`, of which the shared slots take less."""
+    most = _SLOTS_FOR_EACH_SHARED * tree.topology.radios.shared_slots
+    return [length for length in lengths if tried[-1] < length <= most][::-3]
 
 
 def longest_tried(tree: Tree) -> int:
