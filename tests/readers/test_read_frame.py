@@ -306,6 +306,42 @@ def test_an_unknown_unit_is_named(run):
         assert run("slot,sender,length (ticks)\n0,b,6\n1,a,6\n").cost == two_hops(6)
 
 
+def by_node(**more):
+    return [{"name": one["sender"], "cells": [one], **more} for one in CELLS]
+
+
+@pytest.mark.parametrize(
+    ("document", "length"),
+    [
+        ({"length": 6, "nodes": by_node(size=64)}, 6),
+        ({"slotframe": {"size": 6, "nodes": by_node(size=64)}}, 6),
+        ({"slotframes": {"data": {"size": 6, "cells": CELLS}}}, 6),
+        ({"slotframe": {"size": 6}, "size": 3, "cells": CELLS}, 6),
+        ({"handle": 1, "size": 6, "length": 6, "cells": CELLS}, 6),
+        ({"size": 3, "cells": CELLS}, 2),
+    ],
+)
+def test_only_a_slotframes_size_is_a_length(run, document, length):
+    found = run(document)
+    assert found.cost == two_hops(length)
+    assert bool(said(found, "states no length")) == (length == 2)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"length": 6, "nodes": by_node(length=64)},
+        {"slotframe": {"length": 6, "size": 64, "cells": CELLS}},
+        {"length": 6, "slotframe_length": 64, "cells": CELLS},
+        {"length": 6, "cells": [CELLS[0] | {"length": 64}, CELLS[1] | {"length": 32}]},
+    ],
+)
+def test_lengths_that_disagree_are_refused_and_the_advice_works(run, document):
+    with pytest.raises(aos.InputError, match=r"several lengths, '6', '64'; .* \S+@LENGTH"):
+        run(document)
+    assert run(document, length="@6").cost == two_hops(6)
+
+
 def test_the_longest_frame_is_read(run):
     assert said(run("slot,sender\n0,b\n99999,a\n"), "every 100,000 slots")
 

@@ -39,7 +39,7 @@ class _Cell(NamedTuple):
 def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTable:
     """`name` is how the user wrote the path, and `length` is theirs, if they gave one."""
     with located(path):
-        columns = Columns(_table(path))
+        columns = Columns(_table(path, name, has_length=bool(length)))
         _check_units(columns, path, name, length)
         cells = _cells(columns)
         _warn_of_unused(columns, cells, path)
@@ -53,12 +53,12 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
     return FrameTable(dedicated, length, name, is_trimmed, others=others, notes=(*said, *notes))
 
 
-def _table(path: FilePath) -> Table:
+def _table(path: FilePath, name: str, has_length: bool) -> Table:
     content = file_content(path, None, None, KNOWN, has_option=False)
     if not isinstance(content, str):
         return read_table(content, path, _locate)
     if _JSON.match(content) or os.fspath(path).lower().endswith(".json"):
-        return json_table(content)
+        return json_table(content, name, has_length)
     return read_table(split_rows(content), path, _locate)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, some
 from aos_simpy._readers.frames.columns import KNOWN, WORDS, header_error, word_of
 from aos_simpy._readers.frames.units import Unit, unit_of
 from aos_simpy._readers.text.columns import key
@@ -18,7 +18,8 @@ from aos_simpy._readers.text.table import Table
 UNIT = "cell"  # what a place in the file is called
 _LISTS_OF_NODES = ("nodes", "motes")
 _NODE_NAMES = (*WORDS["node"], "name", "id")
-_LENGTHS = (*WORDS["length"], "size")
+_SLOTFRAME = ("slotframe", "superframe", "frame")
+_SLOTFRAMES = tuple(f"{word}s" for word in _SLOTFRAME)
 _HANDLES = (*WORDS["slotframe"], "handle")
 _SENDERS = (*WORDS["sender"], *WORDS["node"])
 # `frame --out` writes these beside the names, which say the same.
@@ -29,12 +30,14 @@ class _Around(NamedTuple):
     """What the objects around a cell say of it."""
 
     node: str = ""
-    length: str = ""
+    lengths: tuple[str, ...] = ()  # from the outermost object in
     timed_lengths: tuple[tuple[str, str], ...] = ()  # each with its name
     path: tuple[str, ...] = ()  # without the step to its node; it tells slotframes apart
+    is_slotframe: bool = False  # whether the key that led here says that this is one
 
 
-def json_table(text: str) -> Table:
+def json_table(text: str, policy: str, has_length: bool) -> Table:
+    """`policy` is how the user named the file, and `has_length` is whether they gave a length."""
     document = parse_json(text)
     records = []
     places = []
@@ -43,7 +46,16 @@ def json_table(text: str) -> Table:
             places.append(f"{number} of node {quoted(around.node)}" if around.node else number)
             if not isinstance(cell, dict):
                 raise InputError(f"cell {places[-1]} is not an object, as the others are")
-            records.append(_record(cell, around, f"cell {places[-1]}"))
+            record = _record(cell, around, f"cell {places[-1]}")
+            lengths = list(dict.fromkeys([*around.lengths, *_lengths(cell)]))
+            if len(lengths) == 1:
+                record["length"] = lengths[0]
+            elif lengths and not has_length:
+                raise InputError(
+                    f"cell {places[-1]}: the file gives its frame several lengths, "
+                    f"{some(lengths)}; keep the right one, or give the policy as {policy}@LENGTH"
+                )
+            records.append(record)
     if not records:
         raise InputError(
             'found no list of cells, such as [{"slot": 0, "sender": "a"}]; '
@@ -74,15 +86,40 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
     elif isinstance(value, dict):
         around = around._replace(
             node=around.node or _field(value, WORDS["node"]),
-            length=_field(value, _LENGTHS) or around.length,
+            lengths=(*around.lengths, *_lengths_around(value, around.is_slotframe)),
             timed_lengths=(*around.timed_lengths, *_timed_lengths(value)),
         )
+        holds_slotframes = bool(around.path) and key(around.path[-1]) in _SLOTFRAMES
         for name, item in value.items():
             if key(name) in _LISTS_OF_NODES:
                 for node, entry in _by_node(item):
-                    yield from _lists_of_cells(entry, around._replace(node=node))
+                    yield from _lists_of_cells(
+                        entry, around._replace(node=node, is_slotframe=False)
+                    )
             else:
-                yield from _lists_of_cells(item, around._replace(path=(*around.path, name)))
+                is_slotframe = holds_slotframes or key(name) in (*_SLOTFRAME, *_SLOTFRAMES)
+                inner = around._replace(path=(*around.path, name), is_slotframe=is_slotframe)
+                yield from _lists_of_cells(item, inner)
+
+
+def _lengths(holder: dict[str, Any]) -> list[str]:
+    return [_text(value) for name, value in holder.items() if _is_length(name, value)]
+
+
+def _is_length(name: str, value: Any) -> bool:
+    return word_of(name) in WORDS["length"] and not _has_parts(value) and bool(_text(value))
+
+
+def _lengths_around(holder: dict[str, Any], is_slotframe: bool) -> Iterator[str]:
+    """A `size` is a length only in a slotframe. That of a node or a file may be anything."""
+    yield from _lengths(holder)
+    is_slotframe = is_slotframe or bool(_field(holder, ["handle"]))
+    if is_slotframe and not _field(holder, WORDS["node"]) and (size := _field(holder, ["size"])):
+        yield size
+    for name, item in holder.items():
+        is_plain = isinstance(item, dict) and not any(map(_has_parts, item.values()))
+        if key(name) in _SLOTFRAME and is_plain:  # it describes the cells beside it
+            yield from _lengths_around(item, is_slotframe=True)
 
 
 def _timed_lengths(holder: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -118,12 +155,10 @@ def _record(cell: dict[str, Any], around: _Around, place: str) -> dict[str, str]
     for name, value in cell.items():
         if key(name) in KNOWN and key(name) not in WORDS["options"] and _has_parts(value):
             raise InputError(f"{place}: {quoted(name)} must be one value; give each its own cell")
-        if key(name) not in _ADDRESSES and key(name) not in WORDS["slotframe"]:
+        if word_of(name) not in (*_ADDRESSES, *WORDS["slotframe"], *WORDS["length"]):
             record[name] = _text(value)
     if around.node and not _field(cell, _SENDERS):
         record["node"] = around.node
-    if around.length and not _field(cell, WORDS["length"]):
-        record["length"] = around.length
     handle = _field(cell, WORDS["slotframe"])
     record["slotframe"] = "/".join(filter(None, (*around.path, handle)))
     return record
