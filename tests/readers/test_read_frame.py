@@ -51,7 +51,8 @@ def cell(slot, sender, receiver, **more):
     return {"slot": slot, "sender": sender, "receiver": receiver, **more}
 
 
-CELLS = [cell(0, "b", "a"), cell(1, "a", "gw")]
+ROUTE = [(0, "b", "a"), (1, "a", "gw")]
+CELLS = [cell(*hop) for hop in ROUTE]
 
 
 @pytest.mark.parametrize(
@@ -89,6 +90,33 @@ def test_other_layouts(run, text):
     found = run(text)
     assert found.cost == two_hops(2)
     assert not said(found, "match") and not said(found, "left out")
+
+
+@pytest.mark.filterwarnings("ignore:.*ignored the columns")
+@pytest.mark.parametrize(
+    "frame",
+    [
+        "slot,node,parent,destination\n0,b,a,gw\n1,a,gw,gw\n",
+        "slot,node,next hop,destination\n0,b,a,gw\n1,a,gw,gw\n",
+        "slot,node,neighbor,dst\n0,b,a,gw\n1,a,gw,gw\n",
+        "slot,node,neighbor,source\n0,b,a,b\n1,a,gw,b\n",
+        "slot,node,parent,src,dst\n0,b,a,b,gw\n1,a,gw,b,gw\n",
+        "slot,tx,rx,src,dst\n0,b,a,b,gw\n1,a,gw,b,gw\n",
+        "slot,node,src,to\n0,b,b,a\n1,a,b,gw\n",
+        {"nodes": {n: [{"slot": s, "src": "b", "next_hop": to}] for s, n, to in ROUTE}},
+        # In these, the source and the destination are the hop's own.
+        "slot,node,src,dst,option\n0,b,b,a,TX\n0,a,b,a,RX\n1,a,a,gw,TX\n1,gw,a,gw,RX\n",
+        "slot,node,src,dst\n0,pump,b,a\n1,valve,a,gw\n",
+        "slot,sensor,source,parent\n0,b,b,a\n1,b,a,gw\n",
+        "slot,node,parent,dst\n0,b,a,a\n1,a,gw,gw\n0,a,gw,b\n",
+        {"nodes": {n: [{"slot": s, "src": n, "dst": to}] for s, n, to in ROUTE}},
+    ],
+)
+def test_a_hops_ends_outrank_a_routes(run, frame):
+    # b could reach gw in one hop, but no frame here asks for that.
+    edges = [*EDGES, {"source": "b", "target": "gw", "success": 0.1}]
+    found = run(frame, MESH | {"topology": {"sink": "gw", "edges": edges}})
+    assert found.cost == two_hops(2) and not said(found, "match")
 
 
 def test_a_vague_column_that_holds_something_else_is_ignored(run):

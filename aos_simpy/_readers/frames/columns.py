@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import checks
+from aos_simpy._policies.frames.listing import is_broadcast
 from aos_simpy._readers.frames.units import Unit, unit_of
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.flags import loose_flag
@@ -19,8 +20,11 @@ from aos_simpy._readers.text.table import Table
 _NAMES = {
     "slot": "slot, slot offset, timeslot, time offset, timeslot offset, ts, macTimeslot",
     "channel": "channel, channel offset, ch, ch offset, macChannelOffset, co",
-    "sender": "sender, tx, tx node, transmitter, from, source, src, macSrcNodeAddress",
-    "receiver": "receiver, rx, rx node, to, destination, dst, dest, target, macDstNodeAddress",
+    "sender": "sender, tx, tx node, transmitter, from",
+    "receiver": "receiver, rx, rx node, to, next hop",
+    # These are a hop's ends, unless other columns show that they are a route's.
+    "source": "source, src, macSrcNodeAddress",
+    "destination": "destination, dst, dest, target, macDstNodeAddress",
     # A table may list each node's own cells, those in which it listens too.
     "node": "sensor, node, node id, mote, mote id",
     "neighbour": "neighbour, neighbor, neighbour id, neighbor id, peer, macNodeAddress",
@@ -54,7 +58,7 @@ def header_error(names: Sequence[str]) -> InputError:
     """For a file whose columns, of these `names`, are not enough for a frame."""
     wanted = {
         "slot": _NAMES["slot"],
-        "sender": f"{_NAMES['sender']}, {_NAMES['node']}",
+        "sender": f"{_NAMES['sender']}, {_NAMES['source']}, {_NAMES['node']}",
     }
     keys = set(map(word_of, names))
     missing = [
@@ -82,8 +86,9 @@ class Columns:
             # Beside a node, tx and rx say what it does, and are not its link's ends.
             self.found["sends"] = self.found.pop("sender")
             self.found["listens"] = self.found.pop("receiver")
-        self._first_of("sender", "node")
-        self._first_of("receiver", "neighbour", "parent")
+        self._drop_ends_of_routes()
+        self._first_of("sender", "source", "node")
+        self._first_of("receiver", "neighbour", "destination", "parent")
         if "slot" not in self.found or "sender" not in self.found:
             raise header_error(self.table.names)
 
@@ -145,6 +150,39 @@ class Columns:
             return False
         is_named_so = key(self.table.names[self.found[meaning]]) in ("tx", "rx")
         return is_named_so and all(loose_flag(c) is not None for c in self.texts(meaning) if c)
+
+    def _drop_ends_of_routes(self) -> None:
+        """Drop `source` and `destination` where they are those of a packet's whole way."""
+        if "sender" not in self.found and self._node_sends_for_sources():
+            del self.found["source"]
+            self.found.pop("destination", None)
+        if self.found.keys() >= {"destination", "parent"} and self._skips_a_parent():
+            del self.found["destination"]
+
+    def _node_sends_for_sources(self) -> bool:
+        if not self.found.keys() >= {"node", "source"}:
+            return False
+        if key(self.table.names[self.found["node"]]) == "sensor":  # which may be the origin
+            return False
+        if "neighbour" in self.found:
+            return True
+        # If a row's node is at neither end, it relays; unless that column holds other names.
+        far_ends = self.texts("receiver" if "receiver" in self.found else "destination")
+        ends = zip(self.texts("source"), far_ends, strict=True)
+        rows = list(zip(self.texts("node"), ends, strict=True))
+        has_own = any(node == source for node, (source, _) in rows)
+        return has_own and any(
+            node and source and node not in (source, destination) and not is_broadcast(destination)
+            for node, (source, destination) in rows
+        )
+
+    def _skips_a_parent(self) -> bool:
+        """Whether some node has a parent that is the destination of none of its rows."""
+        who = next((m for m in ("sender", "source", "node") if m in self.found), "sender")
+        senders = self.texts(who)
+        owners = self.texts("node") if who == "source" and "node" in self.found else senders
+        to_parents = {pair for pair in zip(owners, self.texts("parent"), strict=True) if pair[1]}
+        return not to_parents <= set(zip(senders, self.texts("destination"), strict=True))
 
     def _first_of(self, *meanings: str) -> None:
         """Give the first meaning to the first of these columns that there is, and drop the rest."""

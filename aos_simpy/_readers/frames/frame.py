@@ -116,6 +116,8 @@ def _may_carry_updates(cell: _Cell) -> bool:
 
 def _warn_of_unused(columns: Columns, cells: list[_Cell], path: FilePath) -> None:
     used = set(columns.found.values())
+    if columns.table.unit == UNIT:  # where the node is the one whose list holds the cell
+        used |= {at for at, name in enumerate(columns.table.names) if name == "node"}
     if unused := [n for at, n in enumerate(columns.table.names) if at not in used and key(n)]:
         so = "; every row is a transmission" if all(Use.TX in cell.use for cell in cells) else ""
         warn(path, f"ignored the columns {some(unused, 20)}{so}")
