@@ -82,6 +82,7 @@ def test_an_rx_row_is_the_other_ends_view(run, tx, rx):
         "b,0,TRUE,FALSE,a\na,0,FALSE,TRUE,b\na,1,TRUE,FALSE,gw\ngw,1,FALSE,TRUE,0xffff\n",
         "node,slot,type\nb,0,TX\na,0,RX\na,1,TX\ngw,1,RX\nc,1,OFF\n",
         "slot,sender,receiver,options\n0,b,a,TX\n0,b,a,RX\n1,a,gw,TX\n1,a,gw,RX\n",
+        "slot,src,dst,option\n0,b,a,TX\n0,a,b,RX\n1,a,gw,TX\n1,gw,a,RX\n",
         f"{MAC}b,a,0,0,0\na,gw,0,1,0\n",
         "slot,sender\n0.000,b\n1.000,a\n",
     ],
@@ -139,7 +140,7 @@ def test_cells_that_only_one_end_has(run):
 
 
 @pytest.mark.parametrize(
-    "everyone", ["65535", "0xFFFF", "ff:ff:ff:ff:ff:ff:ff:ff", "*", "Broadcast", "-1", "'-1"]
+    "everyone", ["65535", "0xFFFF", "ff:ff:ff:ff:ff:ff:ff:ff", "*", "Broadcast", "-1", "'-1", "-"]
 )
 def test_a_broadcast_is_left_out_but_takes_its_slot(run, everyone):
     found = run(f"{PLAIN}0,0,b,a\n1,0,a,gw\n2,0,a,{everyone}\n3,0,gw,{everyone}\n")

@@ -48,7 +48,7 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
         length, said = settle_length(rows, [cell.length for cell in cells], length, name)
         if all(Use.OFF in cell.use for cell in cells):
             raise InputError("every cell is off; list those in which nodes send")
-        dedicated, others = _by_use(cells, columns.is_by_node)
+        dedicated, others = _by_use(cells, columns.is_by_node or _listeners_come_first(cells))
     is_trimmed = columns.table.unit != UNIT  # JSON keeps a name's outer spaces
     return FrameTable(dedicated, length, name, is_trimmed, others=others, notes=(*said, *notes))
 
@@ -144,6 +144,15 @@ def _one_slotframe(cells: list[_Cell]) -> tuple[list[_Cell], list[str]]:
         "parent, though on a real stack they may take slots from it"
     )
     return kept, [note]
+
+
+def _listeners_come_first(cells: list[_Cell]) -> bool:
+    """Whether more RX rows match a TX row once their two ends are swapped."""
+    sent = {(c.row.slot, c.row.sender, c.row.receiver) for c in cells if Use.TX in c.use}
+    heard = [cell.row for cell in cells if Use.RX in cell.use and Use.TX not in cell.use]
+    as_written = sum((row.slot, row.sender, row.receiver) in sent for row in heard)
+    swapped = sum((row.slot, row.receiver, row.sender) in sent for row in heard)
+    return swapped > as_written
 
 
 def _by_use(cells: list[_Cell], is_by_node: bool) -> tuple[tuple[Row, ...], OtherCells]:
