@@ -48,6 +48,25 @@ def test_a_node_with_too_many_cells(write):
         fitted(path, shared_slots=1, max_cells=5)
 
 
+@pytest.mark.parametrize(
+    ("keys", "first", "second", "less", "channels"),
+    [
+        ({"interference": "all"}, 2, 5, 0, 6),
+        ({"stack": "contiki-ng"}, 5, 0, 0, 16),
+        ({"stack": "contiki-ng", "channels": 1}, 1, 2, 0, 4),
+        ({"stack": "tsch-sim"}, 15, 26, 11, 16),
+    ],
+)
+def test_a_channel_that_is_not_there(write, keys, first, second, less, channels):
+    text = "slot,channel,sender\n1,{},b\n2,{},a\n"
+    with pytest.raises(aos.InputError, match=f"line 2: there is no channel {first}") as refusal:
+        fitted(write(text.format(first, second), "f.csv"), **keys)
+    assert advised(refusal) == {"channels": channels}
+    assert ("subtract 11" in str(refusal.value)) == bool(less)
+    path = write(text.format(first - less, second - less), "f.csv")
+    assert len(fitted(path, **keys | advised(refusal)).rows) == 2
+
+
 def test_a_length_that_the_stack_cannot_count(write):
     path = write("slot,sender\n1,b\n2,a\n", "f.csv")
     assert fitted(f"{path}@65535", stack="contiki-ng").length == 2**16 - 1

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Sequence
 
 from aos_simpy._errors import InputError, counted, located, some
+from aos_simpy._limits import MAX_CHANNELS
 from aos_simpy._model import routing
 from aos_simpy._model.stacks import channels_hopped
 from aos_simpy._model.topology import Topology
@@ -14,9 +15,12 @@ from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.frames.node_cells import cells_by_node
 from aos_simpy._policies.frames.timetable import Row, Timetable
 
+_RADIO_CHANNELS = range(11, 27)  # of IEEE 802.15.4 at 2.4 GHz
 
-def without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> list[Row]:
+
+def without_conflict(rows: Sequence[Row], topology: Topology, capacity: int) -> list[Row]:
     """`rows`, each with a channel."""
+    _check_channels(rows, topology)
     near = routing.wireless_neighbours(topology)
     by_slot: dict[int, list[Row]] = defaultdict(list)
     load: Counter[tuple[int, Hashable]] = Counter()
@@ -38,6 +42,30 @@ def without_conflict(rows: Iterable[Row], topology: Topology, capacity: int) -> 
             taken = {other.channel: other for other in _interfering(row, earlier, topology, near)}
             earlier.append(row._replace(channel=_channel(row, taken, topology)))
     return [row for in_slot in by_slot.values() for row in in_slot]
+
+
+def _check_channels(rows: Sequence[Row], topology: Topology) -> None:
+    channels = topology.radios.channels
+    beyond = [row for row in rows if (row.channel or 0) >= channels]
+    if beyond and topology.radios.interference != "none":
+        used = {row.channel for row in rows if row.channel is not None}
+        raise InputError(
+            f"{beyond[0].place}: there is no channel {beyond[0].channel}; they count from 0 to "
+            f"{channels - 1}, so {_room_for_channels(used, topology)}"
+        )
+
+
+def _room_for_channels(used: set[int], topology: Topology) -> str:
+    needed = max(used) + 1
+    enough = channels_hopped(needed) if topology.stack else min(needed, MAX_CHANNELS)
+    if needed <= enough:
+        return f"set channels = {enough} in [topology]"
+    if used.issubset(_RADIO_CHANNELS):
+        return (
+            f"subtract {_RADIO_CHANNELS[0]} if these are the radio's channels and not offsets, and "
+            f"set channels = {enough} in [topology]"
+        )
+    return f"number the frame's from 0 to {enough - 1}, and set channels = {enough} in [topology]"
 
 
 def _past_capacity(
@@ -67,12 +95,9 @@ def _interfering(
 
 def _channel(row: Row, taken: dict[int | None, Row], topology: Topology) -> int:
     channels = topology.radios.channels
-    if row.channel is None:
+    channel = row.channel
+    if channel is None:
         channel = next((n for n in range(channels) if n not in taken), 0)
-    elif row.channel < channels or topology.radios.interference == "none":
-        channel = row.channel
-    else:
-        raise InputError(f"there is no channel {row.channel}; they count from 0 to {channels - 1}")
     if channel in taken:
         raise InputError(
             f"in slot {row.slot}, {row.sender!r} interferes on channel {channel} with "
