@@ -67,6 +67,23 @@ def test_a_channel_that_is_not_there(write, keys, first, second, less, channels)
     assert len(fitted(path, **keys | advised(refusal)).rows) == 2
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "0,3,gw,a,TX\n0,4,gw,a,TX\n0,4,gw,a,RX\n",
+        "0,3,a,*,TX\n0,4,a,,TX|RX|shared\n0,0,a,,TX|RX|shared\n",
+        "0,3,,a,RX\n0,4,c,a,RX\n",
+        "1,1,a,*,TX\n1,2,a,*,TX\n",
+    ],
+)
+def test_cells_that_are_left_out_still_take_room(write, rows):
+    # a has the shared cell, one to receive in, one to send in, and the two that are left out.
+    path = write(f"slotframe,slot,sender,receiver,option\n0,1,b,,TX\n0,2,a,,TX\n{rows}", "f.csv")
+    notes = str([note.text for note in fitted(path, shared_slots=1, max_cells=4).notes])
+    assert "too low for 'a': 'a' has 5; remove some, or set max_cells = 5" in notes
+    assert "max_cells" not in str(fitted(path, shared_slots=1, max_cells=5).notes)
+
+
 def test_a_length_that_the_stack_cannot_count(write):
     path = write("slot,sender\n1,b\n2,a\n", "f.csv")
     assert fitted(f"{path}@65535", stack="contiki-ng").length == 2**16 - 1

@@ -32,6 +32,7 @@ class OtherCells(NamedTuple):
     listening: tuple[Row, ...] = ()  # from the receiver's side; no sender means any
     for_all: tuple[Row, ...] = ()  # beacons, and cells that are shared with whoever is near
     downlink: tuple[Row, ...] = ()  # marked as such
+    other_slotframes: tuple[Row, ...] = ()  # which carry no updates
 
 
 def toward_sink(

@@ -11,6 +11,7 @@ from aos_simpy._model import routing
 from aos_simpy._model.topology import Link, Topology
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.frames.conflicts import check_stack_limits, hopping_notes, without_conflict
+from aos_simpy._policies.frames.listed_cells import past_max_cells
 from aos_simpy._policies.frames.listing import OtherCells, toward_sink
 from aos_simpy._policies.frames.membership import membership_notes
 from aos_simpy._policies.frames.node_names import NodeNames
@@ -61,11 +62,15 @@ class FrameTable:
             listening=names.resolve(self.others.listening),
             for_all=tuple(map(names.loosely, self.others.for_all)),
             downlink=tuple(map(names.loosely, self.others.downlink)),
+            other_slotframes=tuple(map(names.loosely, self.others.other_slotframes)),
         )
         usual = routing.find_uplinks(topology)
-        rows, left_out = toward_sink(names.resolve(self.rows), others, usual)
+        dedicated = names.resolve(self.rows)
+        rows, left_out = toward_sink(dedicated, others, usual)
         uplinks = usual | _links_used(rows, topology, usual)
         _refuse_circles(uplinks, rows)
+        as_run = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
+        left_out += past_max_cells([*as_run, *dedicated], others, topology)
         return rows, uplinks, left_out
 
 

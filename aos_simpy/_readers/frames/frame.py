@@ -41,14 +41,17 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
     with located(path):
         columns = Columns(_table(path, name, has_length=bool(length)))
         _check_units(columns, path, name, length)
-        cells = _cells(columns)
-        _warn_of_unused(columns, cells, path)
-        cells, notes = _one_slotframe(cells)
+        listed = _cells(columns)
+        _warn_of_unused(columns, listed, path)
+        cells, notes = _one_slotframe(listed)
         rows = [cell.row for cell in cells]
         length, said = settle_length(rows, [cell.length for cell in cells], length, name)
         if all(Use.OFF in cell.use for cell in cells):
             raise InputError("every cell is off; list those in which nodes send")
         dedicated, others = _by_use(cells, columns.is_by_node or _listeners_come_first(cells))
+    run = {cell.slotframe for cell in cells}
+    apart = (cell.row for cell in listed if cell.slotframe not in run and Use.OFF not in cell.use)
+    others = others._replace(other_slotframes=tuple(apart))
     is_trimmed = columns.table.unit != UNIT  # JSON keeps a name's outer spaces
     return FrameTable(dedicated, length, name, is_trimmed, others=others, notes=(*said, *notes))
 
