@@ -206,3 +206,10 @@ def test_the_advice_for_a_cell_works():
     topology = {"sink": "gateway", "nodes": {"gateway": {}}, "stack": "tsch-sim", "battery": "1Ah"}
     scenario = {"sensors": [{"name": "s", "arrival": 0.1, "at": "gateway"}], "topology": topology}
     assert batteries(scenario) == {"s": (1000, None)}
+
+
+def test_none_lifts_a_stacks_limits():
+    study = load_scenario(line({"retries": "None"}, stack="contiki-ng", max_cells="none"))
+    assert (study.topology.radios.max_cells, study.topology.buffers.retries) == (None, None)
+    assert load_scenario(study.resolved).topology.radios.max_cells is None
+    assert load_scenario(line({"retries": "none"})).topology.buffers.are_ideal

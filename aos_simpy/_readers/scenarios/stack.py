@@ -13,6 +13,7 @@ from aos_simpy._model.stack_settings import checked_stack, defaults_under
 from aos_simpy._model.stacks import Stack
 
 BUFFER_KEYS = ("buffer", "buffer_size", "retries")  # these stand at the top of a scenario
+_LIMITS = ("max_cells", "retries")  # "none" lifts one, since TOML has no None
 
 
 def topology_table(settings: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -34,6 +35,9 @@ def in_force(settings: Mapping[str, Any]) -> dict[str, Any]:
         key: (settings if key in BUFFER_KEYS else table).get(key, default)
         for key, default in defaults_under(stack).items()
     }
+    for key in _LIMITS:
+        if isinstance(found[key], str) and found[key].strip().lower() == "none":
+            found[key] = None
     if "slot" in settings:
         found["slot"] = settings["slot"]
     elif stack:
