@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from collections import Counter
+from typing import Any
 
 from aos_simpy._cli.output import Output, table
 from aos_simpy._errors import InputError, some
@@ -51,17 +53,7 @@ def execute(args: argparse.Namespace) -> Output:
     """Read the file and describe it."""
     import networkx as nx
 
-    from aos_simpy._readers.topologies.topology import read_topology
-
-    graph = read_topology(
-        args.file,
-        format=args.format,
-        names=args.names,
-        columns=dict(map(_meaning, args.columns)),
-        radio_range=args.radio_range,
-        directed=args.directed,
-        encoding=args.encoding,
-    )
+    graph = _read(args)
     connected = nx.weakly_connected_components if graph.is_directed() else nx.connected_components
     components = sorted(map(sorted, connected(graph)), key=lambda part: (-len(part), part[0]))
     roles = Counter(role for _, role in graph.nodes(data="role") if role)
@@ -89,6 +81,33 @@ def execute(args: argparse.Namespace) -> Output:
         parts += f"\nand {len(components) - _MOST_COMPONENTS:,} more, none larger"
     notes = "\n".join(map(spelled, graph.graph["notes"]))
     return Output(document, "\n\n".join(["\n".join(facts), parts, notes]))
+
+
+def _read(args: argparse.Namespace) -> Any:
+    """The graph. Users try this command on their frames too, so it tells them if it is one."""
+    from aos_simpy._readers.frames.frame import looks_like_frame
+    from aos_simpy._readers.text.messages import warn
+    from aos_simpy._readers.topologies.topology import read_topology
+
+    hint = f"to run it, use aos-simpy run SCENARIO --policy {shlex.quote(args.file)}"
+    is_frame = not args.format and not args.columns and looks_like_frame(args.file)
+    try:
+        graph = read_topology(
+            args.file,
+            format=args.format,
+            names=args.names,
+            columns=dict(map(_meaning, args.columns)),
+            radio_range=args.radio_range,
+            directed=args.directed,
+            encoding=args.encoding,
+        )
+    except InputError as error:
+        if not is_frame:
+            raise
+        raise InputError(f"this looks like a frame; {hint}. As a topology: {error}") from None
+    if is_frame:
+        warn(args.file, f"this looks like a frame, but is read here as a topology; {hint}")
+    return graph
 
 
 def _meaning(text: str) -> tuple[str, str]:

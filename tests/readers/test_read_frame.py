@@ -465,3 +465,30 @@ def test_random_arrivals_against_the_reference(run, text, length, reference):
         "sensors": [{"nodes": ["a", "b"], "arrival": 0.1}],
     }
     assert run(text, line, length).cost == pytest.approx(reference, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        (f"{BY_NODE}b,0,0,TX,a\na,0,0,RX,b\na,1,0,TX,gw\n", "f.csv"),
+        (json.dumps(CELLS), "f.json"),
+        (json.dumps({"nodes": by_node()}), "nodes.json"),
+    ],
+)
+def test_inspect_says_what_to_do_with_a_frame(write, capsys, text, name):
+    main(["inspect", str(write(text, name))])
+    advised = re.search(r"looks like a frame.*--policy (\S+\w)", capsys.readouterr().err)[1]
+    assert aos.run(MESH, policies=[advised]).results[advised].cost == two_hops(2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ts,src,dst,pdr\n1,slot1,gw,0.9\n2,slot2,gw,0.8\n",
+        "from,to,delay (slots)\na,gw,1\n",
+        '{"nodes": [{"id": "a", "slot": 1}, {"id": "b"}], "links": [{"from": "a", "to": "b"}]}',
+    ],
+)
+def test_inspect_takes_no_topology_for_a_frame(write, capsys, text):
+    assert main(["inspect", str(write(text, "links"))]) == 0
+    assert "like a frame" not in capsys.readouterr().err

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from typing import NamedTuple
 
-from aos_simpy._errors import InputError, counted, located, some
+from aos_simpy._errors import AosWarning, InputError, counted, located, some
 from aos_simpy._policies.frames.listing import OtherCells, is_broadcast
 from aos_simpy._policies.frames.table import FrameTable
 from aos_simpy._policies.frames.timetable import Row
-from aos_simpy._readers.frames.columns import KNOWN, Columns, header_error
+from aos_simpy._readers.frames.columns import KNOWN, WORDS, Columns, header_error
 from aos_simpy._readers.frames.json_cells import UNIT, json_table
 from aos_simpy._readers.frames.length import settle_length
 from aos_simpy._readers.frames.options import Use, read_uses
@@ -21,6 +22,8 @@ from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.table import Table, best_header, file_content, read_table, usual_width
 
 _JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"')
+_SLOT = re.compile("slot|time.?offset", re.IGNORECASE)
+_HEAD_CHARACTERS = 100_000
 
 
 class _Cell(NamedTuple):
@@ -54,6 +57,22 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
     others = others._replace(other_slotframes=tuple(apart))
     is_trimmed = columns.table.unit != UNIT  # JSON keeps a name's outer spaces
     return FrameTable(dedicated, length, name, is_trimmed, others=others, notes=(*said, *notes))
+
+
+def looks_like_frame(path: FilePath) -> bool:
+    """Whether it has slots and senders. A column `ts` is more often a time, so does not count."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AosWarning)
+            content = file_content(path, None, None, KNOWN, has_option=False)
+            if isinstance(content, str) and not _SLOT.search(content, endpos=_HEAD_CHARACTERS):
+                return False  # at once, since a topology may be large
+            names = _table(path, "", has_length=True).names
+    except InputError:
+        return False
+    words = set(map(key, names)) - {"ts"}
+    senders = (*WORDS["sender"], *WORDS["source"], *WORDS["node"])
+    return not words.isdisjoint(WORDS["slot"]) and not words.isdisjoint(senders)
 
 
 def _table(path: FilePath, name: str, has_length: bool) -> Table:
