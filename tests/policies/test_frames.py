@@ -232,7 +232,7 @@ def test_the_command(tmp_path, capsys):
         {"station"},
     )
     assert document["lower_bound"] < document["cost"]
-    assert "only the newest update" in (tmp_path / "frame.txt").read_text()
+    assert "only each origin's newest update" in (tmp_path / "frame.txt").read_text()
 
 
 def test_the_picture_has_a_cell_for_each_row():
