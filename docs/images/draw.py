@@ -1,5 +1,7 @@
-"""Draw ages.png and iiot.png. `make paper` draws the paper's two figures."""
+"""Draw ages.png, iiot.png and lifetime.png. `make paper` draws the paper's two figures."""
 
+import re
+import tempfile
 from pathlib import Path
 
 import simpy
@@ -54,5 +56,16 @@ def draw_ages():
     figure.savefig(HERE / "ages.png", dpi=110)
 
 
+def draw_lifetime():
+    """For the plant whose files the page on frames lists."""
+    page = (HERE.parent / "how-to" / "frames.md").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```$', page, re.M | re.S):
+            Path(folder, name).write_text(text, "utf-8")
+        found = aos.frame(Path(folder, "plant.toml"), {"topology.lifetime": "2y"}, trade_off=True)
+    aos.plot.lifetime(found).figure.savefig(HERE / "lifetime.png", dpi=100)
+
+
 draw_ages()
+draw_lifetime()
 aos.plot.policies(aos.run("iiot")).figure.savefig(HERE / "iiot.png", dpi=100)
