@@ -99,7 +99,11 @@ def test_a_designed_frame_passes_the_checks_of_a_users_and_leaves_nobody_out(see
     for node in scenario["topology"]["nodes"].values():
         node.pop("policy", None)
     found = aos.frame(scenario)
-    assert set(found.table["origin"]) >= in_need_of_airtime(scenario) > set()
+    assert (
+        set(found.table["sender"]) | set(found.table["origin"])
+        >= in_need_of_airtime(scenario)
+        > set()
+    )
     found.table.to_csv(tmp_path / "frame.csv", index=False)
     ran = aos.run(scenario, policies=["frame", tmp_path / "frame.csv"])
     assert ran.differences["difference"].item() == 0

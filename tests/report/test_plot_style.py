@@ -48,6 +48,13 @@ def test_awkward_names_stay_text_and_fit(name, hostile, names):
     assert_not_clipped(figure)
 
 
+ON_BATTERY = {
+    "slots": 2000,
+    "sensors": [{"name": "a", "arrival": 0.01}],
+    "topology": {"sink": "gw", "edges": [["a", "gw"]], "stack": "tsch-sim", "battery": "1Ah"},
+}
+
+
 def test_each_plot_draws_on_given_axes_and_changes_no_setting(compared, cell, swept, mesh):
     from matplotlib import pyplot
     from matplotlib.figure import Figure
@@ -56,6 +63,7 @@ def test_each_plot_draws_on_given_axes_and_changes_no_setting(compared, cell, sw
     inputs = {
         "capacity": aos.plan(cell, target=15),
         "frame": aos.frame(cell),
+        "lifetime": aos.frame(ON_BATTERY, trade_off=True),
         "policies": compared,
         "sawtooth": compared.results["lp-index"],
         "sweep": swept,

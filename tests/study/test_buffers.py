@@ -136,7 +136,7 @@ def test_only_policies_that_plan_say_that_they_plan_for_other_buffers():
     policies = ["lp-index", "poll-index", "frame", "max-age", "round-robin"]
     results = aos.run(CELL, {"buffer": "fifo"}, policies=policies).results
     warned = [name for name in policies if "plans for newest-only" in str(results[name].warnings)]
-    assert warned == policies[:3]
+    assert warned == policies[:2]  # a frame is designed for the queues
 
 
 def test_the_floor_of_a_plan_is_that_of_its_queues():
@@ -155,7 +155,7 @@ def test_a_frame_for_queues_names_no_origin_and_runs_from_its_table():
     assert frame.table["origin"].isna().all()
     assert not frame.table.duplicated(["slot", "sender"]).any()
     assert "first-in, first-out queues" in frame.finding and "assume" not in frame.finding
-    assert "plans for newest-only" in str(frame.warnings)
+    assert "plans for newest-only" not in str(frame.warnings)
     assert results_of(path, frame, **settings).cost == frame.cost
 
 
