@@ -51,6 +51,7 @@ def idle_settings(
         if idle:
             text = f"the {key} of {some(idle)} has no effect: no wireless flow goes there"
             notes.append(Notice(NoticeKind.SETTING, text))
+    notes += _idle_stations(topology)
     if capacity_is_set and all(nodes[name].capacity for name in hearing):
         text = "capacity has no effect, since every link is wired"
         if hearing:
@@ -61,6 +62,19 @@ def idle_settings(
         notes.append(Notice(NoticeKind.IDLE_CAPACITY, text))
     of_radios = _idle_radios(topology, bool(hearing), may_reroute)
     return notes + [Notice(NoticeKind.SETTING, text) for text in of_radios]
+
+
+def _idle_stations(topology: Topology) -> list[Notice]:
+    named = {name: node.station for name, node in topology.nodes.items() if node.station}
+    uplinks = routing.find_uplinks(topology) if named else {}
+    idle = [name for name, it in named.items() if name in uplinks and uplinks[name].receiver != it]
+    if not idle:
+        return []
+    text = (
+        f"the station of {some(idle)} has no effect: only a sensor joins one, over a link that "
+        "works, and only one that reaches the sink without joining another"
+    )
+    return [Notice(NoticeKind.SETTING, text)]
 
 
 def _idle_radios(topology: Topology, has_wireless: bool, may_reroute: bool) -> Iterator[str]:

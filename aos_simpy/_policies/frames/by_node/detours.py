@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from aos_simpy._errors import some
+import itertools
+from dataclasses import replace
+
 from aos_simpy._model import routing
 from aos_simpy._policies.frames.by_node.tree import Tree
+
+_MOST_TRIED = 50
 
 
 def detour(tree: Tree, node: int, may_come_back: bool) -> list[str]:
     """One remedy, or none. Traffic that `may_come_back` through a sibling still saves a link."""
+    topology = tree.topology
     name = tree.names[node]
-    heard = [link for link in tree.links if link.receiver == name and not link.wired]
-    free = set()
-    for gone in (heard, heard[::2], heard[1::2]) if may_come_back else (heard,):
-        others = routing.find_uplinks(tree.topology, set(gone))
-        free |= {link.sender for link in gone if link.sender in others}
-    children = [link.sender for link in heard if link.sender in free]
-    if not children:
-        return []
-    which = some(children) if len(children) == 1 else f"some of {some(children)}"
-    return [f"give {which} another parent, by the node's key station"]
+    children = {link.sender for link in tree.links if link.receiver == name and not link.wired}
+    others = (k for k in topology.links if k.sender in children and k.receiver != name)
+    for link in itertools.islice(others, _MOST_TRIED):
+        child = link.sender
+        moved = replace(topology.nodes[child], station=link.receiver)
+        uplinks = routing.find_uplinks(replace(topology, nodes={**topology.nodes, child: moved}))
+        way = [step.receiver for step in routing.route(uplinks, child)]
+        heard = [k for k in uplinks.values() if k.receiver == name and k.sender in tree.number]
+        is_relieved = len(heard) < sum(k.receiver == name for k in tree.links)
+        if way and is_relieved and (may_come_back or name not in way):
+            return [f"move a child elsewhere, as by giving {child!r} the station {link.receiver!r}"]
+    return []
