@@ -63,6 +63,8 @@ def with_batteries(topology: Topology, table: Mapping[str, Any], graph: nx.Graph
         supply = common | in_file.get(name, {}) | own
         if supply.get("battery"):
             nodes[name] = replace(node, battery=Battery(supply["battery"], supply.get("lifetime")))
+        elif "lifetime" in own and "battery" in own:
+            warn(f"node {name!r}", "it is on the mains, so its lifetime has no effect")
         elif "lifetime" in own:
             raise InputError(
                 f"node {name!r} has a lifetime but no battery; give it one, as in "
