@@ -227,8 +227,9 @@ class _Search:
     ) -> tuple[str, ...]:
         """`deciding` are the capacities whose side of the target makes the answer."""
         warnings = list(texts(study_notices(self._study, self._bound(self._most))))
-        if is_met and deciding and (topology := self._at(deciding[-1]).topology):
-            warnings += texts(unlike_the_stack(topology, self._at(deciding[-1]).capacity))
+        answer = self._at(deciding[-1] if is_met else max(results))
+        if answer.topology:
+            warnings += texts(unlike_the_stack(answer.topology, answer.capacity))
         if self._has_no_effect:
             warnings.append(
                 "capacity has no effect here; name the node to search with --station (station=)"
