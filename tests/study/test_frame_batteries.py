@@ -270,3 +270,46 @@ def test_a_plan_that_needs_a_second_radio_says_that_the_stack_has_none():
 def test_a_policy_that_is_no_frame_is_not_held_to_a_frames_limits(topology, policies, said):
     warnings = str(aos.run(two_hops(topology), policies=policies).warnings)
     assert said in warnings if said else not re.search("only a frame|no effect", warnings)
+
+
+def test_a_lifetime_that_does_not_bind_costs_nothing():
+    edges = [["a", "gw"], {"source": "b", "target": "gw", "success": 0.5}, ["c", "b"]]
+    topology = {"sink": "gw", "edges": edges, "stack": "contiki-ng", "max_cells": 5} | POWERED
+    sensors = [{"nodes": ["a", "c"], "arrival": 0.03}, {"nodes": ["b"], "arrival": 0.1}]
+    scenario = {"topology": topology, "sensors": sensors, "slots": 20_000}
+    free = aos.frame(scenario)
+    assert free.nodes["life_days"].min() > 20
+    assert aos.frame(scenario, {"topology.lifetime": "20d"}).cost < 1.05 * free.cost
+
+
+def fading(arrival, lifetime, **settings):
+    sensors = [{"name": "a", "chain": "fade", "arrival": arrival, "success": [1, 0.2]}]
+    chains = {"fade": {"states": ["good", "bad"], "stay": 0.995}}
+    topology = {"stack": "tsch-sim", "lifetime": lifetime} | POWERED
+    return line(sensors, topology, chains=chains, slots=300_000, **settings)
+
+
+@pytest.mark.parametrize(
+    ("arrival", "days", "buffer"),
+    [([0.07, 0], 365, "fifo"), ([0.002, 0.03], 270, "fifo"), ([0.002, 0.04], 300, "newest")],
+)
+def test_a_lifetime_is_met_where_a_link_fades(arrival, days, buffer):
+    """The first is refused, and the others fall short, if success is taken at its mean."""
+    found = aos.frame(fading(arrival, f"{days}d", buffer=buffer))
+    assert found.nodes["life_days"].min() >= 0.98 * days
+
+
+def test_a_chain_too_slow_for_a_trial_earns_no_credit(write):
+    """So the frame lasts by the mean of the currents that it draws in each of the two states."""
+    chains = {"shift": {"states": ["run", "idle"], "stay": 0.9999997}}
+
+    def shifts(**sensor):
+        sensors = [{"name": "a", "arrival": 0}, {"name": "b"} | sensor]
+        settings = {"chains": chains} if "chain" in sensor else {}
+        return line(sensors, POWERED | {"lifetime": "1y"}, slot="10ms", **settings)
+
+    found = aos.frame(shifts(chain="shift", arrival=[0.2, 0.001]))
+    assert "battery lives may be far off" in str(found.warnings)
+    runs = (aos.run(shifts(arrival=rate), policies=[found]) for rate in (0.2, 0.001))
+    currents = [run.figures["frame_nodes"].set_index("node").loc["a", "current_ua"] for run in runs]
+    assert MICROCOULOMBS / (sum(currents) / 2) >= 365 * 86_400

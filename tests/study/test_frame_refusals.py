@@ -68,9 +68,9 @@ def test_a_way_around_the_weakest_relay_is_offered():
         "sensors": [{"nodes": ["a", "b"], "arrival": 0.012}],
         "topology": topology | {"edges": edges, "nodes": {"mains": {"battery": "mains"}}},
     }
-    assert "another parent" not in refusal(scenario)
+    assert "move a child" not in refusal(scenario)
     text = refusal(scenario, {"topology.edges": [*edges, way_round]})
-    assert "on these routes" in text and "give 'b' another parent" in text
+    assert "on these routes" in text and "giving 'b' the station 'mains'" in text
     rerouted = {"topology.edges": [*edges, way_round], "topology.nodes.b.station": "mains"}
     found = aos.frame(scenario, rerouted)
     assert found.nodes["life_days"].min() >= 2 * YEAR
@@ -81,10 +81,10 @@ def test_a_sink_with_too_many_children_is_relieved_by_another_parent():
     sensors = [{"nodes": list("abc"), "arrival": 0.01}]
     scenario = {"sensors": sensors, "topology": {"sink": "gw", "edges": edges, "max_cells": 2}}
     text = refusal(scenario)
-    assert "on these routes 'gw' needs at least 3" in text and "some of 'a', 'b' another" in text
-    found = aos.frame(scenario, {"topology.nodes.b.station": "a", "slots": 2000})
+    assert "on these routes 'gw' needs at least 3" in text and "giving 'a' the station 'b'" in text
+    found = aos.frame(scenario, {"topology.nodes.a.station": "b", "slots": 2000})
     assert found.nodes["cells"].max() == 2
-    assert "another" not in refusal(scenario, {"topology.edges": edges[:3]})
+    assert "move a child" not in refusal(scenario, {"topology.edges": edges[:3]})
 
 
 def test_a_refusal_names_the_length_if_a_longer_frame_would_last():
@@ -96,3 +96,26 @@ def test_a_refusal_names_the_length_if_a_longer_frame_would_last():
     assert found.nodes["life_days"].min() >= 5 * YEAR
     assert "very slow to join" in str(found.warnings)
     assert "to join" not in str(aos.frame(scenario, {"topology.lifetime": "4y"}).warnings)
+
+
+def test_a_station_that_is_not_joined_is_named_and_never_advised():
+    edges = [["r", "gw"], ["a", "gw"], ["b", "gw"], ["s", "r"], ["r", "a"]]
+    topology = {"sink": "gw", "edges": edges, "nodes": {"a": {"station": "gw"}}, "max_cells": 2}
+    scenario = {"sensors": [{"nodes": list("abs"), "arrival": 0.01}], "topology": topology}
+    assert "giving 'r'" not in refusal(scenario)
+    overrides = {"topology.max_cells": 9, "topology.nodes.r.station": "a", "slots": 500}
+    assert "the station of 'r' has no effect" in str(aos.frame(scenario, overrides).warnings)
+
+
+@pytest.mark.parametrize("length", [11, 101])
+def test_the_lifetime_that_is_advised_can_be_had_at_the_given_length(length):
+    scenario = three_hops(0.007, stack="tsch-sim", battery="220mAh", lifetime="40y")
+    advised = re.search(r"lower lifetime to ([\d.]+ \w+)", refusal(scenario, length=length))[1]
+    assert aos.frame(scenario, {"topology.lifetime": advised}, length=length).length == length
+
+
+def test_a_node_with_a_lifetime_of_its_own_can_be_put_on_the_mains():
+    scenario = three_hops(0.007, battery="220mAh", nodes={"a": {"lifetime": "40y"}})
+    assert 'battery = "mains"' in refusal(scenario)
+    with pytest.warns(aos.AosWarning, match="its lifetime has no effect"):
+        aos.frame(scenario, {"topology.nodes.a.battery": "mains"})

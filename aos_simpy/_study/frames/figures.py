@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from aos_simpy._policies.plans import Plans
-from aos_simpy._study.frames.nodes import battery_remark, node_rows, short_lives, timetable_rows
+from aos_simpy._study.frames.nodes import (
+    battery_remark,
+    battery_warnings,
+    node_rows,
+    timetable_rows,
+)
 from aos_simpy._study.frames.remarks import assumptions
 from aos_simpy._study.replications import Replications
 
@@ -46,7 +51,7 @@ def frame_figures(
             remarks.append(_OWN_CELLS)
         remarks += assumptions(study, timetable)
         notes += [(name, remark) for remark in remarks]
-        warnings += [f"{name}: {text}" for text in short_lives(topology, nodes)]
+        warnings += [f"{name}: {text}" for text in battery_warnings(study, nodes, found.runs)]
     if tables:
         figures["frame_nodes"] = pd.concat(tables, ignore_index=True)
         figures["frame_notes"] = pd.DataFrame(notes, columns=["policy", "note"])

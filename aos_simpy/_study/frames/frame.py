@@ -23,7 +23,12 @@ from aos_simpy._readers.scenarios.scenario import Scenario, ScenarioSource, load
 from aos_simpy._study.bounds import Bound, lower_bound
 from aos_simpy._study.frames import trade_off as lifetimes
 from aos_simpy._study.frames.costs import Cost, cost_of
-from aos_simpy._study.frames.nodes import battery_remark, node_rows, short_lives, timetable_rows
+from aos_simpy._study.frames.nodes import (
+    battery_remark,
+    battery_warnings,
+    node_rows,
+    timetable_rows,
+)
 from aos_simpy._study.frames.phases import is_tied_to_phases, phase_remarks
 from aos_simpy._study.frames.remarks import assumptions, drop_remark
 from aos_simpy._study.study_notices import study_notices
@@ -85,7 +90,8 @@ def designed(study: Scenario, length: int | None, trade_off: bool, progress: boo
         cost = cost_of(study, timetable, advance)
     nodes = node_rows(study, timetable, cost.runs)
     notes = without(study_notices(study, bound), NoticeKind.BETTER_POLICY)
-    warnings = [*texts([*notes, *timetable.notes]), *cost.warnings, *short_lives(topology, nodes)]
+    warnings = [*texts([*notes, *timetable.notes]), *cost.warnings]
+    warnings += battery_warnings(study, nodes, cost.runs)
     with located(study.label), busy("checking the figures", progress):
         if length:
             warnings += _against_free_length(study, length, cost)

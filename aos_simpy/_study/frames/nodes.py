@@ -13,6 +13,7 @@ from aos_simpy._measures.rounding import percent, three_digits
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.energy import DAY, Activity, spell_life
 from aos_simpy._model.topology import Topology
+from aos_simpy._policies.frames.by_node.crossings import has_fading, too_slow_for
 from aos_simpy._policies.frames.frame import COLUMNS
 from aos_simpy._policies.frames.node_cells import RECEIVE, SEND, NodeCell, cells_by_node
 from aos_simpy._policies.frames.timetable import Timetable
@@ -79,7 +80,25 @@ def battery_remark(nodes: pd.DataFrame) -> list[str]:
     return [f"{subject}: {radio}, and draws {three_digits(node['current_ua'])} µA."]
 
 
-def short_lives(topology: Topology, nodes: pd.DataFrame) -> list[str]:
+def battery_warnings(study: Scenario, nodes: pd.DataFrame, runs: Sequence[RunSums]) -> list[str]:
+    return [*_short_lives(study.as_topology, nodes), *_unsure_currents(study, nodes, runs)]
+
+
+def _unsure_currents(study: Scenario, nodes: pd.DataFrame, runs: Sequence[RunSums]) -> list[str]:
+    if nodes["current_ua"].isna().all() or not study.is_steady:
+        return []
+    slow = too_slow_for(sum(sums.costs.count for sums in runs), study.sensors)
+    if study.buffers.is_fifo:  # where the rates of updates are taken from the model
+        slow = list(filter(has_fading, slow))
+    if not slow:
+        return []
+    return [
+        "currents and battery lives may be far off: they are measured in this run, which is too "
+        f"short for the chain of {some(sensor.name for sensor in slow)}; run more slots"
+    ]
+
+
+def _short_lives(topology: Topology, nodes: pd.DataFrame) -> list[str]:
     """A warning for the batteries that run out before their `lifetime`."""
     lives = {}
     for name, days in nodes["life_days"].items():

@@ -68,9 +68,11 @@ def most_cells(tree: Tree, length: int) -> int:
     return min(length, radios.max_cells or length) - radios.shared_slots
 
 
-def needed_cells(tree: Tree, length: int) -> np.ndarray:
-    """By sender, for every attempt of every packet."""
-    return np.ceil(tree.load * length - _ROUNDING)
+def least_cells(tree: Tree, length: int) -> np.ndarray:
+    """By sender: one; or where queues must last a lifetime, one for each attempt of each packet."""
+    carries_all = must_last(tree) and tree.topology.buffers.is_fifo
+    needed = np.ceil(carries_all * tree.load * length - _ROUNDING).astype(int)
+    return np.maximum(needed, 1) * ~tree.wired
 
 
 def must_last(tree: Tree) -> bool:
@@ -82,7 +84,7 @@ def _allowances(tree: Tree, length: int) -> list[_Allowance]:
     cells = np.tile(np.arange(most_cells(tree, length) + 1), (tree.size, 1))
     if must_last(tree) and tree.topology.buffers.is_fifo:
         # The cells that the traffic needs are paid for at once, so no drop can save charge.
-        cells = np.maximum(cells, needed_cells(tree, length)[:, None])
+        cells = np.maximum(cells, least_cells(tree, length)[:, None])
     found = []
     if radios.max_cells:
         most = np.full(len(tree.names), radios.max_cells - radios.shared_slots)

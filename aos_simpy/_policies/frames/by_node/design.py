@@ -16,11 +16,11 @@ from aos_simpy._policies.frames.by_node import lengths
 from aos_simpy._policies.frames.by_node.allowances import must_last
 from aos_simpy._policies.frames.by_node.draft import clashes_in
 from aos_simpy._policies.frames.by_node.lateness import Lateness
+from aos_simpy._policies.frames.by_node.measured_charge import with_measured_charge
 from aos_simpy._policies.frames.by_node.origins import namings
 from aos_simpy._policies.frames.by_node.refusals import refuse_impossible, why_none_fits
 from aos_simpy._policies.frames.by_node.search import Search
-from aos_simpy._policies.frames.by_node.spare_charge import with_spare_charge
-from aos_simpy._policies.frames.by_node.start import Cell, Start, Starts
+from aos_simpy._policies.frames.by_node.start import Start, Starts
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.by_node.trial import Option, Outcome, Trial, Turn
 from aos_simpy._policies.frames.timetable import Row, Timetable
@@ -45,8 +45,8 @@ def design_by_node(
     tree: Tree, length: int | None, rival: Timetable | None, effort: float
 ) -> Timetable:
     """The `rival`, with its cells opened, is kept unless another frame is clearly better."""
-    if must_last(tree) and not tree.topology.buffers.is_fifo:
-        best = with_spare_charge(
+    if must_last(tree) and (tree.is_rough or not tree.topology.buffers.is_fifo):
+        best = with_measured_charge(
             tree,
             design=lambda changed, share: _best(changed, length, None, share * effort),
             trial_for=lambda option: Trial(tree, _LONGER_TRIAL * _trial_slots(tree, [option], 1)),
@@ -85,7 +85,7 @@ def _searched(tree: Tree, length: int | None, effort: float) -> list[Option]:
     searches = [Search(tree, lateness, clashes, start) for start in usual + phased]
     # The forecast does not know that updates on a clock meet in every round, or never.
     as_laid_out = sorted(searches[len(usual) :], key=_cost)[:_FINALISTS]
-    kept = [_option(search.draft.length, search.draft.cells) for search in as_laid_out]
+    kept = _whole(as_laid_out)
     work = effort * float(np.interp(len(tree.radios), _SENDERS, _DRAWS))
     affordable = max(int(work / _DRAWS_TO_COMPARE / len(tree.radios)) // 4, _FINALISTS)
     # A long frame is slower to join and harder to read, so it has to earn its place.
@@ -93,7 +93,16 @@ def _searched(tree: Tree, length: int | None, effort: float) -> list[Option]:
     longer = (Search(tree, lateness, clashes, start) for start in long)
     searches += [search for search in longer if _cost(search) < to_beat]
     finalists = _race(sorted(searches, key=_cost)[:affordable], work)
-    return [_option(search.draft.length, search.draft.cells) for search in finalists] + kept
+    options = _whole(finalists) + kept
+    if not options:
+        raise why_none_fits(tree, length, None)
+    return options
+
+
+def _whole(searches: list[Search]) -> list[Option]:
+    """The frames, as they now are, that give every sender its least cells."""
+    drafts = (search.draft for search in searches)
+    return [Option(d.length, [Turn(*cell) for cell in d.cells]) for d in drafts if d.is_whole]
 
 
 def _first_frames(
@@ -118,7 +127,8 @@ def _first_frames(
     phased = [start for n in in_step if (start := starts.of_length(n, meets_phases=True))]
     if not usual + phased:
         others = (n for n in lengths.rising_lengths(tree) if starts.of_length(n))
-        raise why_none_fits(tree, length, next(others, None))
+        shortest = next(others, None)
+        raise why_none_fits(tree, length if shortest else None, shortest)
     return usual, phased, long
 
 
@@ -131,19 +141,19 @@ def _race(searches: list[Search], work: float) -> list[Search]:
             for share in search.improve(work / rounds / len(searches)):
                 done = (number + (place + share) / len(searches)) / rounds
                 tell_step(f"searching for a frame, {done:.0%}")
-        searches = sorted(searches, key=_cost)
+        searches = sorted(searches, key=_rank)
         if len(searches) >= _FINALISTS:
             finalists = searches[:_FINALISTS]
         searches = searches[: math.ceil(len(searches) / 2)]
-    return sorted(finalists, key=_cost)
+    return sorted(finalists, key=_rank)
+
+
+def _rank(search: Search) -> tuple[bool, float]:
+    return not search.draft.is_whole, _cost(search)
 
 
 def _cost(search: Search) -> float:
     return search.cost * (1 + _FOR_LENGTH * math.log(search.draft.length))
-
-
-def _option(length: int, cells: list[Cell]) -> Option:
-    return Option(length, [Turn(*cell) for cell in cells])
 
 
 def _trial_slots(tree: Tree, options: list[Option], effort: float) -> int:

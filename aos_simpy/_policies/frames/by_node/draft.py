@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from aos_simpy._model import routing
-from aos_simpy._policies.frames.by_node.allowances import Spending
+from aos_simpy._policies.frames.by_node.allowances import Spending, least_cells
 from aos_simpy._policies.frames.by_node.start import Cell
 from aos_simpy._policies.frames.by_node.tree import Tree
 
@@ -22,6 +22,7 @@ class Draft:
         self.length = length
         self.slots: list[dict[int, int]] = [{} for _ in range(tree.size)]
         self.spending = Spending(tree, length)
+        self._least: list[int] = least_cells(tree, length).tolist()
         self._clashes = clashes
         self._room = [tree.room(node) for node in range(len(tree.names))]
         parents = tree.parent.tolist()
@@ -39,6 +40,13 @@ class Draft:
     @property
     def cells(self) -> list[Cell]:
         return [Cell(n, *place) for n, own in enumerate(self.slots) for place in own.items()]
+
+    @property
+    def is_whole(self) -> bool:
+        return not any(map(self.has_too_few, range(len(self.slots))))
+
+    def has_too_few(self, sender: int) -> bool:
+        return len(self.slots[sender]) < self._least[sender]
 
     def free_channel(self, sender: int, slot: int) -> int | None:
         """None if `sender` can have no cell there."""

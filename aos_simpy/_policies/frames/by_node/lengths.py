@@ -21,6 +21,7 @@ _GROWTH = 1.22  # from one length that is tried to the next
 _SPAN = 5  # the longest, as a multiple of the shortest that fits,
 _AT_LEAST = 50  # but at least this
 _SPAN_ON_BATTERIES = 30
+_ALL_TRIED = 6  # on batteries; of longer ones, every second
 _SLOTS_FOR_EACH_SHARED = 300  # at most, so that beacons seldom meet in one
 _MOST_ENTRIES = 4_000_000  # slots * senders
 _MOST_IN_STEP = 6
@@ -87,7 +88,9 @@ def longest_tried(tree: Tree) -> int:
 def worth_trying(lengths: list[int], saves_charge: bool) -> list[int]:
     """Of the rising `lengths` that fit. Longer ones gain little, and are slow to search."""
     if saves_charge:  # in a longer frame, the shared cells take less of it
-        return [length for length in lengths if length <= _SPAN_ON_BATTERIES * lengths[0]][::2]
+        within = [length for length in lengths if length <= _SPAN_ON_BATTERIES * lengths[0]]
+        # Under max_cells, a few of the shortest may be all that have room for the traffic.
+        return within[:_ALL_TRIED] + within[_ALL_TRIED::2]
     return [length for length in lengths if length <= max(_SPAN * lengths[0], _AT_LEAST)]
 
 

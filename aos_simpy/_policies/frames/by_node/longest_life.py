@@ -10,8 +10,8 @@ from aos_simpy._limits import MAX_FRAME_LENGTH
 from aos_simpy._model.energy import spell_life
 from aos_simpy._policies.frames.by_node.allowances import (
     highest_currents,
+    least_cells,
     most_currents,
-    needed_cells,
 )
 from aos_simpy._policies.frames.by_node.detours import detour
 from aos_simpy._policies.frames.by_node.lengths import longest_tried, rising_lengths
@@ -34,13 +34,12 @@ def longest_life(tree: Tree, length: int) -> Weakest:
     return _weakest(tree, length, cells * ~tree.wired)
 
 
-def reachable_life(tree: Tree) -> Weakest | None:
-    """The same in whole cells, at the lengths that a design tries. None if none has room."""
+def reachable_life(tree: Tree, given: int | None = None) -> Weakest | None:
+    """The same in whole cells, at the `given` length or those tried. None if none has room."""
     radios = tree.topology.radios
     found = []
-    for length in rising_lengths(tree):
-        cells = needed_cells(tree, length) * tree.topology.buffers.is_fifo
-        cells = np.maximum(cells, 1) * ~tree.wired
+    for length in [given] if given else rising_lengths(tree):
+        cells = least_cells(tree, length)
         if tree.at_both_ends(cells).max() + radios.shared_slots <= (radios.max_cells or np.inf):
             found.append(_weakest(tree, length, cells / length))
     return max(found, key=lambda weakest: weakest.share, default=None)
@@ -71,21 +70,24 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
     text = (
         f"no {frame} on these routes{carries} lasts {spell_life(lifetime)}: "
         f"{tree.names[weakest.node]!r} draws at least {current:,g} µA, so its battery lasts at "
-        f"most {spell_life(weakest.share * lifetime)}; {remedies(tree, weakest.node)}"
+        f"most {spell_life(weakest.share * lifetime)}; {remedies(tree, weakest.node, length)}"
     )
+    if tree.is_rough:
+        text = f"by an estimate of the fading links, {text}"
     if unhurried.share >= 1:
         risk = ", but its nodes may be slow to join, or leave" if stack else ""
         text += f". A longer frame, given by --length (length=), may last{risk}"
     return text
 
 
-def remedies(tree: Tree, node: int) -> str:
+def remedies(tree: Tree, node: int, length: int | None) -> str:
     """For the `node` whose battery is the first to run out."""
     lower = "lower lifetime"
     lifetimes = {
         n.battery.lifetime for n in tree.topology.nodes.values() if n.battery and n.battery.lifetime
     }
-    if len(lifetimes) == 1 and (reach := reachable_life(tree)) and reach.share < 1:
+    reach = reachable_life(tree, length)
+    if len(lifetimes) == 1 and reach and reach.share < 1 and not tree.is_rough:
         lower += f" to {spell_life(reach.share * lifetimes.pop())}"
     found = [lower, f'give {tree.names[node]!r} a larger battery or battery = "mains"']
     found += detour(tree, node, may_come_back=False)

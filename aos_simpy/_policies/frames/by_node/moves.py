@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import random
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ _NEAR = 3  # slots
 class Move(NamedTuple):
     removed: list[tuple[int, int]]  # each cell's sender and slot
     added: list[tuple[int, int]]
+
+
+def _losers(move: Move) -> Counter[int]:
+    """The senders that end with fewer cells."""
+    return Counter(n for n, _ in move.removed) - Counter(n for n, _ in move.added)
 
 
 class Moves:
@@ -53,8 +59,8 @@ class Moves:
         else:
             self._exchange(sender, source, target)
             self._refill()
-        is_whole = all(self._draft.slots[cell.sender] for _, cell in self._log)
         move = self._net_change()
+        is_whole = not any(map(self._draft.has_too_few, _losers(move)))
         self._undo()
         return move if is_whole and (move.added or move.removed) else None
 

@@ -24,8 +24,9 @@ def overloads(tree: Tree, length: int | None) -> tuple[Notice, ...]:
         found = _too_few_at_length(tree, length)
     if not found:
         return ()
+    rough = "by an estimate of the fading links, " if tree.is_rough else ""
     text = (
-        f"no {frame} on these routes can carry the traffic: {found} send fewer updates, "
+        f"{rough}no {frame} on these routes can carry the traffic: {found} send fewer updates, "
         'or keep only the newest of each with buffer = "newest"'
     )
     return (Notice(NoticeKind.OVERLOAD, text),)

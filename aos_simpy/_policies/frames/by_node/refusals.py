@@ -41,16 +41,15 @@ def why_none_fits(tree: Tree, length: int | None, shortest: int | None) -> Input
         )
     remedy = "add channels"
     if lasts:
-        reach = reachable_life(tree)
+        reach = reachable_life(tree, length)
         if reach and reach.share < 1:
-            remedy = remedies(tree, reach.node)
+            remedy = remedies(tree, reach.node, length)
         else:  # the batteries are not what stands in the way
             remedy = "leave lifetime out, or send fewer updates"
     if lasts and tree.topology.buffers.is_fifo:
         lasts = " that carries the traffic and lasts the lifetime"
-    return InputError(
-        f"no frame{lasts} was found, of up to {longest_tried(tree):,} slots; {remedy}"
-    )
+    slots = f"{length:,}" if length else f"up to {longest_tried(tree):,}"
+    return InputError(f"no frame{lasts} was found, of {slots} slots; {remedy}")
 
 
 def _refuse_too_few_cells(tree: Tree) -> None:

@@ -19,7 +19,7 @@ from aos_simpy._model.sensor import SensorSpec
 
 BATCHES = 20  # parts of the slots; in each, a phase that is not known is drawn anew
 _MOST_STATES = 2_000_000  # drawn for all chains together; a path repeats once it is used up
-_LONGEST_PATH = 100_000
+LONGEST_PATH = 100_000
 _SHORTEST_PATH = 2000
 
 
@@ -50,7 +50,7 @@ class SensorSample:
 def draw_sample(sensors: list[SensorSpec | None], slots: int) -> list[SensorSample | None]:
     rng = np.random.default_rng(0)
     chains = {_path_key(sensor.chain): sensor.chain for sensor in sensors if sensor}
-    length = int(np.clip(_MOST_STATES // len(chains), _SHORTEST_PATH, _LONGEST_PATH))
+    length = int(np.clip(_MOST_STATES // len(chains), _SHORTEST_PATH, LONGEST_PATH))
     paths = {key: _walk(chain, min(length, slots), rng) for key, chain in chains.items()}
     return [SensorSample(s, paths[_path_key(s.chain)], slots, rng) if s else None for s in sensors]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from aos_simpy._model import routing
 from aos_simpy._policies.frames.airspace import Airspace
-from aos_simpy._policies.frames.by_node.allowances import Spending, most_cells
+from aos_simpy._policies.frames.by_node.allowances import Spending, least_cells, most_cells
 from aos_simpy._policies.frames.by_node.lateness import Lateness
 from aos_simpy._policies.frames.by_node.phases import meet_phases
 from aos_simpy._policies.frames.by_node.queueing import Queueing, queueing
@@ -94,7 +94,7 @@ class Starts:
         return for_a_slot[:, None] * waits + for_drops[:, None] / _KEPT_NUDGE * drops
 
     def _share_out(self, length: int, costs: np.ndarray, had: list[int]) -> list[int] | None:
-        """The sender of each cell besides those it `had`: one for each, then the most useful."""
+        """The sender of each cell besides those it `had`: the least, then the most useful."""
         tree = self._tree
         spending = Spending(tree, length)
         slots = length - tree.topology.radios.shared_slots
@@ -109,7 +109,10 @@ class Starts:
                 room[limit] -= 1
             return True
 
-        order = sorted(set(tree.radios) - set(had))
+        lacking = least_cells(tree, length) - np.bincount(had, minlength=tree.size)
+        order = [
+            n for turn in range(lacking.max()) for n in np.flatnonzero(lacking > turn).tolist()
+        ]
         if not all(map(give, had + order)):
             return None
         savings = np.pad(-np.diff(costs), ((0, 0), (0, 1)))

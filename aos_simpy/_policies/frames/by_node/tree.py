@@ -6,38 +6,19 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from aos_simpy._model import routing
-from aos_simpy._model.sensor import SensorSpec, mean_update_rate
+from aos_simpy._model.sensor import mean_update_rate
 from aos_simpy._model.topology import Topology
+from aos_simpy._policies.frames.by_node.crossings import (
+    Crossing,
+    crossing,
+    has_fading,
+    own_crossing,
+)
 from aos_simpy._solvers.networks.limits import Limit, shared_limits
-
-_LEAST_SUCCESS = 1e-9  # so that a mean number of attempts is finite
-
-
-class Crossing(NamedTuple):
-    """What one packet meets on a link, as means."""
-
-    leaves: float  # the chance that an attempt gets its ACK
-    attempts: float
-    heard: float  # those of them that get through
-    lost: float  # the chance that none does
-    attempts_to_arrive: float  # if one does
-
-
-def _crossing(success: float, ack_success: float, retries: int | None) -> Crossing:
-    success = max(success, _LEAST_SUCCESS)
-    leaves = success * ack_success
-    if retries is None:
-        return Crossing(leaves, 1 / leaves, success / leaves, 0, 1 / success)
-    most = 1 + retries
-    attempts = (1 - (1 - leaves) ** most) / leaves
-    lost = (1 - success) ** most
-    to_arrive = 1 / success - most * lost / (1 - lost)
-    return Crossing(leaves, attempts, success * attempts, lost, to_arrive)
 
 
 class Tree:
@@ -92,6 +73,11 @@ class Tree:
         """Each radio's attempts in a slot, if no packet overflows or is replaced."""
         return self.packets * self.attempts * ~self.wired
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the attempts are estimates, since they depend on when the cells come."""
+        return any(sensor and has_fading(sensor) for sensor in self.sensors)
+
     def at_both_ends(self, by_sender: np.ndarray) -> np.ndarray:
         """By node, the sum of its own and its children's."""
         heard = np.bincount(self.parent, by_sender, len(self.names))
@@ -126,7 +112,7 @@ class Tree:
         """A sensor's own success counts for its own packets alone, and the arrays mix the two."""
         retries = self.topology.buffers.retries
         self.own_crossings = [
-            _crossing(link.success * _mean_success(sensor), link.ack_success, retries)
+            own_crossing(sensor, link, retries, gap=len(self.radios) + 1)
             for link, sensor in zip(self.links, self.sensors, strict=True)
         ]
         self.packets = self.own_rate.copy()  # in a slot, if none overflow
@@ -134,7 +120,7 @@ class Tree:
         for sender in reversed(range(self.size)):
             link = self.links[sender]
             own = self.own_crossings[sender]
-            relayed = _crossing(link.success, link.ack_success, retries)
+            relayed = crossing(link.success, link.ack_success, retries)
             packets = self.packets[sender]
             is_own = self.own_rate[sender] / packets if packets else 1
             mixed[sender] = np.add(relayed, is_own * np.subtract(own, relayed))
@@ -142,10 +128,6 @@ class Tree:
                 self.packets[self.parent[sender]] += packets * (1 - Crossing(*mixed[sender]).lost)
         _, self.attempts, heard, self.lost, self.attempts_to_arrive = mixed.T
         self.success = heard / self.attempts
-
-
-def _mean_success(sensor: SensorSpec | None) -> float:
-    return float(sensor.chain.stationary @ sensor.success) if sensor else 1.0
 
 
 def _in_order(

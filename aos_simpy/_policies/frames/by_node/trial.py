@@ -16,7 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._policies.frames.by_node.sample import BATCHES, SensorSample, draw_sample
+from aos_simpy._policies.frames.by_node.crossings import too_slow_for
+from aos_simpy._policies.frames.by_node.sample import (
+    BATCHES,
+    LONGEST_PATH,
+    SensorSample,
+    draw_sample,
+)
 from aos_simpy._policies.frames.by_node.tree import Tree
 
 _WARM_UP = 4  # batches that are not counted
@@ -69,6 +75,11 @@ class Trial:
         self._batch = math.ceil(slots / BATCHES)
         self._slots = self._batch * BATCHES
         self._sample = draw_sample(tree.sensors, self._slots)
+
+    @property
+    def shows_the_long_run(self) -> bool:
+        """Whether its traffic has passed through the chains' states often enough."""
+        return not too_slow_for(min(self._slots, LONGEST_PATH), filter(None, self._tree.sensors))
 
     def run(self, length: int, turns: Iterable[Turn]) -> Outcome:
         tree = self._tree
