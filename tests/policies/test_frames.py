@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -99,11 +100,9 @@ def test_a_designed_frame_passes_the_checks_of_a_users_and_leaves_nobody_out(see
     for node in scenario["topology"]["nodes"].values():
         node.pop("policy", None)
     found = aos.frame(scenario)
-    assert (
-        set(found.table["sender"]) | set(found.table["origin"])
-        >= in_need_of_airtime(scenario)
-        > set()
-    )
+    sensors = aos.run(scenario, {"slots": 3000}, policies=[found]).results["frame"].sensors
+    is_served = (sensors["delivered"] > 0) | (sensors["generated"] == 0)
+    assert set(sensors.index[is_served]) >= in_need_of_airtime(scenario) > set()
     found.table.to_csv(tmp_path / "frame.csv", index=False)
     ran = aos.run(scenario, policies=["frame", tmp_path / "frame.csv"])
     assert ran.differences["difference"].item() == 0
@@ -237,6 +236,13 @@ def test_the_command(tmp_path, capsys):
     )
     assert document["lower_bound"] < document["cost"]
     assert "only each origin's newest update" in (tmp_path / "frame.txt").read_text()
+
+
+def test_a_frame_that_names_only_some_origins_is_a_policy():
+    found = aos.frame(LINE, length=2)
+    origins = [None, *found.table["origin"][1:]]
+    mixed = replace(found, table=found.table.assign(origin=origins))
+    assert aos.run(LINE, policies=[mixed]).results["frame"].cost == found.cost
 
 
 def test_the_picture_has_a_cell_for_each_row():

@@ -67,6 +67,8 @@ class Frame:
 
 def frame_table(frame: Frame) -> FrameTable:
     columns = [*COLUMNS, "open"] if "open" in frame.table else list(COLUMNS)
-    rows = frame.table[columns].itertuples(index=False)
+    table = frame.table[columns].astype(object)
+    # Beside names, pandas holds an empty origin as NaN.
+    rows = table.where(table.notna(), None).itertuples(index=False)
     placed = (Row(**row._asdict(), place=f"row {n}") for n, row in enumerate(rows, 1))
     return FrameTable(tuple(placed), frame.length, frame.name)
