@@ -6,6 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from aos_simpy._measures import queue_sums as tally
 from aos_simpy._measures.queue_doubts import queues_of
 from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.sums import RunSums
@@ -21,13 +24,18 @@ _MANY_DROPS = 0.01  # of a queue's packets
 
 
 def drop_remark(runs: Sequence[RunSums]) -> list[str]:
-    """Near a battery's longest life, queues are so busy that they overflow without overload."""
+    """Queues may overflow without overload, and packets run out of retries in a fade."""
     queues = queues_of(runs)
-    if queues.overflow.max(initial=0) < _MANY_DROPS:
-        return []
-    worst = int(queues.overflow.argmax())
-    share = percent(queues.overflow[worst])
-    return [f"The queue at {queues.nodes[worst]!r} drops the most: {share} of its packets."]
+    expired = queues.values[:, tally.EXPIRED] / np.maximum(queues.values[:, tally.CAME], 1)
+    remarks = []
+    for shares, sentence in (
+        (queues.overflow, "The queue at {!r} drops the most: {} of its packets."),
+        (expired, "Retries run out most often at {!r}: for {} of its packets."),
+    ):
+        if shares.max(initial=0) >= _MANY_DROPS:
+            worst = int(shares.argmax())
+            remarks.append(sentence.format(queues.nodes[worst], percent(shares[worst])))
+    return remarks
 
 
 def assumptions(study: Scenario, timetable: Timetable) -> list[str]:
