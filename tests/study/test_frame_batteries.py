@@ -313,3 +313,36 @@ def test_a_chain_too_slow_for_a_trial_earns_no_credit(write):
     runs = (aos.run(shifts(arrival=rate), policies=[found]) for rate in (0.2, 0.001))
     currents = [run.figures["frame_nodes"].set_index("node").loc["a", "current_ua"] for run in runs]
     assert MICROCOULOMBS / (sum(currents) / 2) >= 365 * 86_400
+
+
+def short_fades(**topology):
+    sensors = [{"name": "a", "chain": "fade", "arrival": 0.002, "success": [1, 0.05]}]
+    chains = {"fade": {"states": ["good", "bad"], "stay": 0.98}}
+    topology = {"stack": "contiki-ng"} | POWERED | topology
+    return line(sensors, topology, chains=chains, slots=400_000)
+
+
+def test_retries_are_spaced_so_that_they_outlast_a_fade(write):
+    scenario = short_fades()
+    _, spaced = nodes_under(scenario, write, [(1, "a"), (21, "a")], 41)
+    _, packed = nodes_under(scenario, write, [(1, "a"), (2, "a")], 3)
+    spaced, packed = (found.results[found.best].cost for found in (spaced, packed))
+    assert aos.frame(scenario).cost < 2 * spaced < packed / 2
+
+
+def test_a_lifetime_that_spaced_retries_reach_is_not_refused():
+    """Spaced, a packet takes about 1 / 0.525 attempts, and back to back over five."""
+    found = aos.frame(short_fades(lifetime="6y"), {"retries": "none"})
+    assert found.nodes["life_days"].min() >= 0.98 * 6 * 365.25
+
+
+def test_the_share_that_runs_out_of_retries_is_said():
+    scenario = line([{"name": "a", "arrival": 0.05}], success=0.5, buffer="fifo", retries=1)
+    said = re.search(r"at 'a': for ([\d.]+)%", aos.frame(scenario, {"slots": 100_000}).finding)
+    assert float(said[1]) == pytest.approx(25, abs=2)
+
+
+def test_a_lifetime_that_does_not_bind_keeps_the_frame_of_trips():
+    sensors = [{"name": name, "arrival": 1} for name in "abc"]
+    scenario = line(sensors, POWERED, slot="10ms")
+    assert aos.frame(scenario, {"topology.lifetime": "1d"}).cost <= aos.frame(scenario).cost

@@ -8,7 +8,7 @@ from aos_simpy._errors import InputError
 from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.topology import Topology
-from aos_simpy._policies.frames.by_node.design import design_by_node
+from aos_simpy._policies.frames.by_node.design import design_by_node, is_affordable
 from aos_simpy._policies.frames.by_node.lengths import check_length
 from aos_simpy._policies.frames.by_node.overloads import overloads
 from aos_simpy._policies.frames.by_node.tree import Tree
@@ -32,14 +32,15 @@ def design(
     hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
     if not hops:
         return Timetable([], length or 1 + topology.radios.shared_slots, uplinks)
-    if _is_plain(topology) and _are_plain_cells(topology, hops, capacity):
+    must_last = any(node.battery and node.battery.lifetime for node in topology.nodes.values())
+    if _is_plain(topology) and not must_last and _are_plain_cells(topology, hops, capacity):
         found = design_by_origin(topology, capacity, length)  # by its exact cost
         return found._replace(notes=_left_out(found, topology, hops))
     tree = Tree(topology, capacity, uplinks)
     rival = _rival(topology, capacity, length) if _is_plain(topology) else None
     found = design_by_node(tree, length, rival, effort * FULL_EFFORT)
-    if rival and has_heavier_tail(found, rival, topology):  # which a trial is too short to show
-        found = rival
+    if rival and is_affordable(tree, rival) and has_heavier_tail(found, rival, topology):
+        found = rival  # a trial is too short to show that
     notes = _left_out(found, topology, hops) + overloads(tree, length)
     return found._replace(notes=notes + membership_notes(found, topology))
 
@@ -47,8 +48,7 @@ def design(
 def _is_plain(topology: Topology) -> bool:
     """Whether a frame may have any length and any number of cells."""
     radios = topology.radios
-    must_last = any(node.battery and node.battery.lifetime for node in topology.nodes.values())
-    return not (topology.stack or radios.shared_slots or radios.max_cells or must_last)
+    return not (topology.stack or radios.shared_slots or radios.max_cells)
 
 
 def _are_plain_cells(topology: Topology, hops: list[routing.Hop], capacity: int) -> bool:

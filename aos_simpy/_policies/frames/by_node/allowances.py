@@ -75,6 +75,14 @@ def least_cells(tree: Tree, length: int) -> np.ndarray:
     return np.maximum(needed, 1) * ~tree.wired
 
 
+def keeps_to_budget(tree: Tree, length: int, cells: np.ndarray) -> bool:
+    """Whether a frame with these numbers of cells, by sender, would do for the lifetimes."""
+    if not must_last(tree):
+        return True
+    lasts = highest_currents(tree, length, cells / length) <= most_currents(tree)
+    return bool(lasts.all() and (cells >= least_cells(tree, length)).all())
+
+
 def must_last(tree: Tree) -> bool:
     return bool(np.isfinite(most_currents(tree)).any())
 
@@ -141,7 +149,8 @@ def _current(tree: Tree, activity: Activity) -> np.ndarray:
 
 def added_currents(tree: Tree, sent: np.ndarray, cells: np.ndarray) -> list[np.ndarray]:
     """At senders and at their receivers, for these attempts and cells in a slot, by sender."""
-    received = sent * tree.success[:, None]
+    crossings = tree.crossings_at(cells)
+    received = sent * crossings.heard / crossings.attempts
     asleep = _current(tree, Activity())
     return [
         _current(tree, Activity(sending=sent)) - asleep,
@@ -152,14 +161,14 @@ def added_currents(tree: Tree, sent: np.ndarray, cells: np.ndarray) -> list[np.n
 def most_attempts(tree: Tree, cells: np.ndarray) -> np.ndarray:
     """[sender, cells], in a slot. No placing of the cells, here or below, makes them more."""
     rate = tree.own_rate[:, None]
-    own = rate * [[crossing.attempts] for crossing in tree.own_crossings]
-    relayed = (tree.packets * tree.attempts)[:, None] - own
+    crossings = tree.crossings_at(cells, own=True)
+    own = rate * crossings.attempts
+    relayed = tree.packets[:, None] * tree.crossings_at(cells).attempts - own
     if not tree.topology.buffers.is_fifo:
         # Updates that come while one waits go as one. That is rarest if cells are evenly spaced,
         # and if no packet is given up.
-        leaves = np.array([[crossing.leaves] for crossing in tree.own_crossings])
         comes = 1 - (1 - rate) ** (1 / np.maximum(cells, _ROUNDING))
-        busy = comes / (comes + (1 - comes) * leaves)
+        busy = comes / (comes + (1 - comes) * crossings.leaves)
         is_random = np.array([[_has_one_chance(sensor)] for sensor in tree.sensors])
         own = np.where(is_random, np.minimum(own, cells * busy), own)
     return np.minimum(own + relayed, cells)

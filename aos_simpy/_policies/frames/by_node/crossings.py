@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,13 @@ _TIMES_TO_FORGET = 100  # that a chain needs, for a run's traffic to be about th
 
 
 class Crossing(NamedTuple):
-    """As means."""
+    """As means. They may be arrays."""
 
-    leaves: float  # the chance that an attempt gets its ACK
-    attempts: float
-    heard: float  # those of them that get through
-    lost: float  # the chance that none does
-    attempts_to_arrive: float  # if one does
+    leaves: Any  # the chance that an attempt gets its ACK
+    attempts: Any
+    heard: Any  # those of them that get through
+    lost: Any  # the chance that none does
+    attempts_to_arrive: Any  # if one does
 
 
 def crossing(success: float, ack_success: float, retries: int | None) -> Crossing:
@@ -42,11 +42,18 @@ def has_fading(sensor: SensorSpec) -> bool:
     return min(sensor.success) < max(sensor.success)
 
 
-def own_crossing(sensor: SensorSpec | None, link: Link, retries: int | None, gap: int) -> Crossing:
-    """Of a sensor's own packet, whose attempts come about `gap` slots apart."""
-    if sensor is None or not has_fading(sensor):
-        own = sensor.success[0] if sensor else 1
-        return crossing(link.success * own, link.ack_success, retries)
+def own_crossings(
+    sensor: SensorSpec | None, link: Link, retries: int | None, gaps: list[int]
+) -> list[Crossing]:
+    """Of a sensor's own packet, whose attempts come about so many slots apart."""
+    if sensor and has_fading(sensor):
+        return [_in_fades(sensor, link, retries, gap) for gap in gaps]
+    own = sensor.success[0] if sensor else 1
+    return [crossing(link.success * own, link.ack_success, retries)] * len(gaps)
+
+
+def _in_fades(sensor: SensorSpec, link: Link, retries: int | None, gap: int) -> Crossing:
+    """Attempts that follow closely may all fall in one bad spell."""
     chain = sensor.chain
     success = np.maximum(link.success * np.array(sensor.success), _LEAST_SUCCESS)
     # Gaps of two lengths, since a frame does not keep in step with a periodic chain.

@@ -13,7 +13,7 @@ import numpy as np
 
 from aos_simpy._errors import InputError
 from aos_simpy._policies.frames.by_node import lengths
-from aos_simpy._policies.frames.by_node.allowances import must_last
+from aos_simpy._policies.frames.by_node.allowances import keeps_to_budget, least_cells, must_last
 from aos_simpy._policies.frames.by_node.draft import clashes_in
 from aos_simpy._policies.frames.by_node.lateness import Lateness
 from aos_simpy._policies.frames.by_node.measured_charge import with_measured_charge
@@ -48,7 +48,7 @@ def design_by_node(
     if must_last(tree) and (tree.is_rough or not tree.topology.buffers.is_fifo):
         best = with_measured_charge(
             tree,
-            design=lambda changed, share: _best(changed, length, None, share * effort),
+            design=lambda changed, share: _best(changed, length, rival, share * effort),
             trial_for=lambda option: Trial(tree, _LONGER_TRIAL * _trial_slots(tree, [option], 1)),
         )
     else:
@@ -57,8 +57,13 @@ def design_by_node(
     return Timetable(_rows(tree, best.turns), best.length, dict(tree.uplinks))
 
 
+def is_affordable(tree: Tree, timetable: Timetable) -> bool:
+    senders = [tree.number[row.sender] for row in timetable.rows]
+    return keeps_to_budget(tree, timetable.length, np.bincount(senders, minlength=tree.size))
+
+
 def _best(tree: Tree, length: int | None, rival: Timetable | None, effort: float) -> Option:
-    options = [_from_rows(tree, rival)] if rival else []
+    options = [_from_rows(tree, rival)] if rival and is_affordable(tree, rival) else []
     try:
         options += _searched(tree, length, effort)
     except InputError:
@@ -80,7 +85,8 @@ def _searched(tree: Tree, length: int | None, effort: float) -> list[Option]:
     """The best frames by the forecast, and then the one that is laid out for known phases."""
     refuse_impossible(tree, length)
     lateness = Lateness(tree.sensors)
-    usual, phased, long = _first_frames(tree, Starts(tree, lateness), length)
+    starts = Starts(tree, lateness)
+    usual, phased, long = _first_frames(tree, starts, length)
     clashes = clashes_in(tree)
     searches = [Search(tree, lateness, clashes, start) for start in usual + phased]
     # The forecast does not know that updates on a clock meet in every round, or never.
@@ -95,7 +101,7 @@ def _searched(tree: Tree, length: int | None, effort: float) -> list[Option]:
     finalists = _race(sorted(searches, key=_cost)[:affordable], work)
     options = _whole(finalists) + kept
     if not options:
-        raise why_none_fits(tree, length, None)
+        raise why_none_fits(tree, length, _shortest_that_works(tree, starts) if length else None)
     return options
 
 
@@ -117,7 +123,8 @@ def _first_frames(
         fitting = next((n for n, length in enumerate(rising) if starts.of_length(length)), None)
         if fitting is None:
             raise why_none_fits(tree, None, None)
-        tried = lengths.worth_trying(rising[fitting:], saves_charge=must_last(tree))
+        drops_in_fades = tree.is_rough and tree.topology.buffers.retries is not None
+        tried = lengths.worth_trying(rising[fitting:], must_last(tree), fades=drops_in_fades)
         longer = lengths.for_fewer_shared_slots(tree, rising, tried)
         long = [start for n in longer if (start := starts.of_length(n))]
     in_step = lengths.in_step(tree, tried)
@@ -126,10 +133,17 @@ def _first_frames(
     usual = [start for n in sorted({*tried, *in_step}) if (start := starts.of_length(n))]
     phased = [start for n in in_step if (start := starts.of_length(n, meets_phases=True))]
     if not usual + phased:
-        others = (n for n in lengths.rising_lengths(tree) if starts.of_length(n))
-        shortest = next(others, None)
+        shortest = _shortest_that_works(tree, starts)
         raise why_none_fits(tree, length if shortest else None, shortest)
     return usual, phased, long
+
+
+def _shortest_that_works(tree: Tree, starts: Starts) -> int | None:
+    for start in filter(None, map(starts.of_length, lengths.rising_lengths(tree))):
+        cells = np.bincount([cell.sender for cell in start.cells], minlength=tree.size)
+        if (cells >= least_cells(tree, start.length)).all():
+            return start.length
+    return None
 
 
 def _race(searches: list[Search], work: float) -> list[Search]:

@@ -20,6 +20,7 @@ from aos_simpy._policies.frames.phased_lengths import lengths_in_step
 _GROWTH = 1.22  # from one length that is tried to the next
 _SPAN = 5  # the longest, as a multiple of the shortest that fits,
 _AT_LEAST = 50  # but at least this
+_AT_LEAST_IN_FADES = 500
 _SPAN_ON_BATTERIES = 30
 _ALL_TRIED = 6  # on batteries; of longer ones, every second
 _SLOTS_FOR_EACH_SHARED = 300  # at most, so that beacons seldom meet in one
@@ -85,10 +86,11 @@ def longest_tried(tree: Tree) -> int:
     return max([longest_length(tree), *rising_lengths(tree)])
 
 
-def worth_trying(lengths: list[int], saves_charge: bool) -> list[int]:
+def worth_trying(lengths: list[int], saves_charge: bool, fades: bool) -> list[int]:
     """Of the rising `lengths` that fit. Longer ones gain little, and are slow to search."""
-    if saves_charge:  # in a longer frame, the shared cells take less of it
-        within = [length for length in lengths if length <= _SPAN_ON_BATTERIES * lengths[0]]
+    if saves_charge or fades:  # the shared cells take less of a longer one; retries outlast a fade
+        most = max(_SPAN_ON_BATTERIES * lengths[0], fades * _AT_LEAST_IN_FADES)
+        within = [length for length in lengths if length <= most]
         # Under max_cells, a few of the shortest may be all that have room for the traffic.
         return within[:_ALL_TRIED] + within[_ALL_TRIED::2]
     return [length for length in lengths if length <= max(_SPAN * lengths[0], _AT_LEAST)]

@@ -32,8 +32,9 @@ class Queueing(NamedTuple):
 def queueing(tree: Tree, length: int, most: int, passed_on: np.ndarray | None = None) -> Queueing:
     """For up to `most` cells, where the senders below have `passed_on` these shares."""
     packets = tree.packets if passed_on is None else tree.sum_below(tree.own_rate, passed_on)
-    attempts = tree.attempts[:, None]
     cells = np.maximum(np.arange(most + 1), _TINY) / length
+    crossings = tree.crossings_at(np.broadcast_to(cells, (tree.size, len(cells))))
+    attempts = crossings.attempts
     load = np.maximum(packets[:, None] * attempts / cells, _TINY) * ~tree.wired[:, None] + _TINY
     # The mean of the squared variations of arrivals and service, as in Kingman's formula.
     variation = np.clip((_irregularity(tree)[:, None] + 1 - 1 / attempts) / 2, 0.05, 1)
@@ -45,8 +46,8 @@ def queueing(tree: Tree, length: int, most: int, passed_on: np.ndarray | None = 
         ahead, replaced = _among_newest(load, variation, _origins(tree)[:, None])
         kept = np.ones_like(load)
         passing = 1 - replaced
-    arriving = 1 - tree.lost[:, None]
-    chance = 1 / (tree.attempts_to_arrive[:, None] + ahead * attempts)
+    arriving = 1 - crossings.lost
+    chance = 1 / (crossings.attempts_to_arrive + ahead * attempts)
     return Queueing(chance=chance, kept=kept * arriving, passed_on=passing * arriving)
 
 

@@ -16,9 +16,11 @@ from aos_simpy._policies.frames.by_node.crossings import (
     Crossing,
     crossing,
     has_fading,
-    own_crossing,
+    own_crossings,
 )
 from aos_simpy._solvers.networks.limits import Limit, shared_limits
+
+_GAPS = [2**power for power in range(13)]  # slots from one of a sender's cells to the next
 
 
 class Tree:
@@ -76,7 +78,7 @@ class Tree:
     @property
     def is_rough(self) -> bool:
         """Whether the attempts are estimates, since they depend on when the cells come."""
-        return any(sensor and has_fading(sensor) for sensor in self.sensors)
+        return bool(self._fading)
 
     def at_both_ends(self, by_sender: np.ndarray) -> np.ndarray:
         """By node, the sum of its own and its children's."""
@@ -108,26 +110,40 @@ class Tree:
         """The transmissions that a node can take part in, in one slot."""
         return self.topology.nodes[self.names[node]].capacity or self.capacity
 
+    def crossings_at(self, cells: np.ndarray, own: bool = False) -> Crossing:
+        """Of all its packets or its `own`, with these `cells[sender, case]` in a slot."""
+        by_gap = self._own_by_gap if own else self._by_gap
+        found = np.repeat(by_gap[:, :1], cells.shape[1] if self._fading else 1, axis=1)
+        for sender in self._fading:
+            gaps = -np.log(np.maximum(cells[sender], 1 / _GAPS[-1]))
+            for field, values in enumerate(by_gap[sender].T):
+                found[sender, :, field] = np.interp(gaps, np.log(_GAPS), values)
+        return Crossing(*np.moveaxis(found, 2, 0))
+
     def _count_attempts(self) -> None:
-        """A sensor's own success counts for its own packets alone, and the arrays mix the two."""
+        """A sensor's own success counts for its own packets alone, and the arrays mix the two.
+
+        Where it fades, they have the fewest attempts and losses that any spacing of cells gives.
+        """
         retries = self.topology.buffers.retries
-        self.own_crossings = [
-            own_crossing(sensor, link, retries, gap=len(self.radios) + 1)
-            for link, sensor in zip(self.links, self.sensors, strict=True)
-        ]
+        self._fading = [n for n, sensor in enumerate(self.sensors) if sensor and has_fading(sensor)]
+        self._own_by_gap = np.zeros((self.size, len(_GAPS), len(Crossing._fields)))
+        self._by_gap = np.zeros_like(self._own_by_gap)
         self.packets = self.own_rate.copy()  # in a slot, if none overflow
-        mixed = np.zeros((self.size, len(Crossing._fields)))
         for sender in reversed(range(self.size)):
             link = self.links[sender]
-            own = self.own_crossings[sender]
+            own = self._own_by_gap[sender]
+            own[:] = own_crossings(self.sensors[sender], link, retries, _GAPS)
             relayed = crossing(link.success, link.ack_success, retries)
             packets = self.packets[sender]
             is_own = self.own_rate[sender] / packets if packets else 1
-            mixed[sender] = np.add(relayed, is_own * np.subtract(own, relayed))
+            self._by_gap[sender] = relayed + is_own * (own - relayed)
             if self.parent[sender] < self.size:
-                self.packets[self.parent[sender]] += packets * (1 - Crossing(*mixed[sender]).lost)
-        _, self.attempts, heard, self.lost, self.attempts_to_arrive = mixed.T
-        self.success = heard / self.attempts
+                lost = Crossing(*self._by_gap[sender].T).lost.min()
+                self.packets[self.parent[sender]] += packets * (1 - lost)
+        least = Crossing(*self._by_gap.min(axis=1).T)
+        self.attempts, self.attempts_to_arrive = least.attempts, least.attempts_to_arrive
+        self.success = least.heard / least.attempts
 
 
 def _in_order(
