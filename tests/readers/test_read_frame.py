@@ -20,6 +20,8 @@ MESH = {
     "topology": {"sink": "gw", "edges": EDGES},
     "sensors": [{"nodes": ["b"], "arrival": 1}],
 }
+# b could reach gw in one hop, but no frame asks for that.
+SHORTCUT = MESH | {"topology": {"sink": "gw", "edges": [*EDGES, ["b", "gw"]]}}
 PLAIN = "slot,channel,sender,receiver\n"
 BY_NODE = "node,slot,channel,option,neighbor\n"
 MAC = "macSrcNodeAddress,macDstNodeAddress,macLinkType,macTimeslot,macChannelOffset\n"
@@ -93,10 +95,12 @@ def test_other_layouts(run, text):
     assert not said(found, "match") and not said(found, "left out")
 
 
-@pytest.mark.filterwarnings("ignore:.*ignored the columns")
+@pytest.mark.filterwarnings("ignore:.*(ignored the columns|as a route's end)")
 @pytest.mark.parametrize(
     "frame",
     [
+        "slot,node,parent,dst\n0,b,a,server\n1,a,gw,server\n",
+        "slot,node,next hop,dst\n0,b,a,gw\n1,a,,gw\n",
         "slot,node,parent,destination\n0,b,a,gw\n1,a,gw,gw\n",
         "slot,node,next hop,destination\n0,b,a,gw\n1,a,gw,gw\n",
         "slot,node,neighbor,dst\n0,b,a,gw\n1,a,gw,gw\n",
@@ -114,10 +118,40 @@ def test_other_layouts(run, text):
     ],
 )
 def test_a_hops_ends_outrank_a_routes(run, frame):
-    # b could reach gw in one hop, but no frame here asks for that.
-    edges = [*EDGES, {"source": "b", "target": "gw", "success": 0.1}]
-    found = run(frame, MESH | {"topology": {"sink": "gw", "edges": edges}})
+    found = run(frame, SHORTCUT)
     assert found.cost == two_hops(2) and not said(found, "match")
+
+
+@pytest.mark.filterwarnings("error:.*(as a route|and never to)")
+@pytest.mark.parametrize(
+    "names", ["src,dst,parent", "src,dst,next hop", "node,neighbor,next hop", "tx,rx,parent"]
+)
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "2,gw,ffff,-\n3,a,ffff,gw",
+        "2,gw,a,none\n3,a,b,gw",
+        "2,d,ffff,b\n3,a,ffff,gw",
+        "2,gw,c,\n3,a,b,gw",
+    ],
+)
+def test_a_parent_makes_no_uplink_of_a_broadcast_or_a_downlink(run, names, rest):
+    found = run(f"slot,{names}\n0,b,a,a\n1,a,gw,gw\n{rest}\n", SHORTCUT)
+    assert found.cost == two_hops(4) and said(found, "left out")
+
+
+@pytest.mark.parametrize(
+    "rest", ["2,gw,ffff,-\n3,a,ffff,gw", "2,gw,b,-\n3,a,b,gw", "2,gw,b,a\n3,a,b,b"]
+)
+def test_a_routes_end_gives_way_row_by_row(run, rest):
+    with pytest.warns(aos.AosWarning, match="took column 'dst' as a route's end"):
+        found = run(f"slot,node,dst,next hop\n0,b,gw,a\n1,a,gw,gw\n{rest}\n", SHORTCUT)
+    assert found.cost == two_hops(4)
+
+
+def test_a_receiver_that_is_not_the_parent_is_named(run):
+    with pytest.warns(aos.AosWarning, match="line 2: 'b' sends to 'c', and never to 'a'"):
+        assert run("slot,src,dst,parent\n0,b,c,a\n1,c,gw,gw\n").cost == two_hops(2)
 
 
 def test_a_vague_column_that_holds_something_else_is_ignored(run):

@@ -21,14 +21,14 @@ _NAMES = {
     "slot": "slot, slot offset, timeslot, time offset, timeslot offset, ts, macTimeslot",
     "channel": "channel, channel offset, ch, ch offset, macChannelOffset, co",
     "sender": "sender, tx, tx node, transmitter, from",
-    "receiver": "receiver, rx, rx node, to, next hop",
+    "receiver": "receiver, rx, rx node, to",
     # These are a hop's ends, unless other columns show that they are a route's.
     "source": "source, src, macSrcNodeAddress",
     "destination": "destination, dst, dest, target, macDstNodeAddress",
     # A table may list each node's own cells, those in which it listens too.
     "node": "sensor, node, node id, mote, mote id",
     "neighbour": "neighbour, neighbor, neighbour id, neighbor id, peer, macNodeAddress",
-    "parent": "parent",
+    "parent": "next hop, parent",
     "options": "options, option, link options, link option, cell options, macLinkOptions",
     "link type": "link type, macLinkType",
     "sends": "is tx, macTxType",
@@ -88,7 +88,12 @@ class Columns:
             self.found["listens"] = self.found.pop("receiver")
         self._drop_ends_of_routes()
         self._first_of("sender", "source", "node")
-        self._first_of("receiver", "neighbour", "destination", "parent")
+        # Whether the receivers are called destinations, and so may lie several hops away.
+        self.has_destinations = (
+            self._first_of("receiver", "neighbour", "destination") == "destination"
+        )
+        if "receiver" not in self.found:
+            self._first_of("receiver", "parent")
         if "slot" not in self.found or "sender" not in self.found:
             raise header_error(self.table.names)
 
@@ -118,6 +123,9 @@ class Columns:
 
     def place(self, row: int, meaning: str) -> str:
         return self.table.place(row, self.found.get(meaning))
+
+    def title(self, meaning: str) -> str:
+        return self.table.title(self.found[meaning])
 
     def numbers(self, meaning: str) -> list[int | None]:
         numbers: list[int | None] = []
@@ -155,9 +163,8 @@ class Columns:
         """Drop `source` and `destination` where they are those of a packet's whole way."""
         if "sender" not in self.found and self._node_sends_for_sources():
             del self.found["source"]
-            self.found.pop("destination", None)
-        if self.found.keys() >= {"destination", "parent"} and self._skips_a_parent():
-            del self.found["destination"]
+            if "parent" not in self.found:  # or else `follow_parents` decides, row by row
+                self.found.pop("destination", None)
 
     def _node_sends_for_sources(self) -> bool:
         if not self.found.keys() >= {"node", "source"}:
@@ -167,8 +174,8 @@ class Columns:
         if "neighbour" in self.found:
             return True
         # If a row's node is at neither end, it relays; unless that column holds other names.
-        far_ends = self.texts("receiver" if "receiver" in self.found else "destination")
-        ends = zip(self.texts("source"), far_ends, strict=True)
+        far_end = next((m for m in ("receiver", "destination") if m in self.found), "parent")
+        ends = zip(self.texts("source"), self.texts(far_end), strict=True)
         rows = list(zip(self.texts("node"), ends, strict=True))
         has_own = any(node == source for node, (source, _) in rows)
         return has_own and any(
@@ -176,19 +183,13 @@ class Columns:
             for node, (source, destination) in rows
         )
 
-    def _skips_a_parent(self) -> bool:
-        """Whether some node has a parent that is the destination of none of its rows."""
-        who = next((m for m in ("sender", "source", "node") if m in self.found), "sender")
-        senders = self.texts(who)
-        owners = self.texts("node") if who == "source" and "node" in self.found else senders
-        to_parents = {pair for pair in zip(owners, self.texts("parent"), strict=True) if pair[1]}
-        return not to_parents <= set(zip(senders, self.texts("destination"), strict=True))
-
-    def _first_of(self, *meanings: str) -> None:
+    def _first_of(self, *meanings: str) -> str | None:
         """Give the first meaning to the first of these columns that there is, and drop the rest."""
-        there = [self.found.pop(meaning) for meaning in meanings if meaning in self.found]
-        if there:
-            self.found[meanings[0]] = there[0]
+        there = {meaning: self.found.pop(meaning) for meaning in meanings if meaning in self.found}
+        first = next(iter(there), None)
+        if first:
+            self.found[meanings[0]] = there[first]
+        return first
 
 
 def _with_units_in_names(table: Table) -> Table:

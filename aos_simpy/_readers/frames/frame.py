@@ -5,16 +5,17 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from typing import NamedTuple
 
 from aos_simpy._errors import AosWarning, InputError, counted, located, some
-from aos_simpy._policies.frames.listing import OtherCells, is_broadcast
+from aos_simpy._policies.frames.listing import OtherCells
 from aos_simpy._policies.frames.table import FrameTable
 from aos_simpy._policies.frames.timetable import Row
+from aos_simpy._readers.frames.cell import Cell, may_carry_updates
 from aos_simpy._readers.frames.columns import KNOWN, WORDS, Columns, header_error
 from aos_simpy._readers.frames.json_cells import UNIT, json_table
 from aos_simpy._readers.frames.length import settle_length
 from aos_simpy._readers.frames.options import Use, read_uses
+from aos_simpy._readers.frames.parents import follow_parents
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.delimited import split_rows
@@ -26,25 +27,12 @@ _SLOT = re.compile("slot|time.?offset", re.IGNORECASE)
 _HEAD_CHARACTERS = 100_000
 
 
-class _Cell(NamedTuple):
-    row: Row  # with its ends as the file has them
-    use: Use
-    slotframe: str
-    length: int | None
-
-    @property
-    def is_for_all(self) -> bool:
-        """Whether it is for beacons, or shared with whoever is near."""
-        is_shared = Use.SHARED in self.use or (Use.TX | Use.RX) in self.use
-        return Use.BEACON in self.use or (is_shared and self.row.receiver is None)
-
-
 def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTable:
     """`name` is how the user wrote the path, and `length` is theirs, if they gave one."""
     with located(path):
         columns = Columns(_table(path, name, has_length=bool(length)))
         _check_units(columns, path, name, length)
-        listed = _cells(columns)
+        listed = follow_parents(_cells(columns), columns, path)
         _warn_of_unused(columns, listed, path)
         cells, notes = _one_slotframe(listed)
         rows = [cell.row for cell in cells]
@@ -102,12 +90,13 @@ def _check_units(columns: Columns, path: FilePath, name: str, length: int | None
         warn(path, f"took {some(unclear)} to count slots; convert it if it does not")
 
 
-def _cells(columns: Columns) -> list[_Cell]:
+def _cells(columns: Columns) -> list[Cell]:
     columns.table.filled(columns.found["slot"], "slot")
     slots = columns.numbers("slot")
     channels = columns.numbers("channel")
     senders = columns.texts("sender")
     receivers = columns.texts("receiver")
+    parents = columns.texts("parent")
     origins = columns.texts("origin")
     are_open = columns.flags("open")
     slotframes = columns.texts("slotframe")
@@ -123,20 +112,15 @@ def _cells(columns: Columns) -> list[_Cell]:
             open=are_open[at],
             place=columns.table.place(at),
         )
-        cell = _Cell(row, use, slotframes[at], lengths[at])
-        if row.sender is None and _may_carry_updates(cell):
+        cell = Cell(row, use, slotframes[at], lengths[at], parents[at] or None)
+        if row.sender is None and may_carry_updates(cell):
             place = columns.place(at, "sender")
             raise InputError(f"{place}: the sender is missing; fill it in or remove the row")
         cells.append(cell)
     return cells
 
 
-def _may_carry_updates(cell: _Cell) -> bool:
-    is_unicast = not (cell.is_for_all or is_broadcast(cell.row.receiver))
-    return Use.TX in cell.use and Use.DOWNLINK not in cell.use and is_unicast
-
-
-def _warn_of_unused(columns: Columns, cells: list[_Cell], path: FilePath) -> None:
+def _warn_of_unused(columns: Columns, cells: list[Cell], path: FilePath) -> None:
     used = set(columns.found.values())
     if columns.table.unit == UNIT:  # where the node is the one whose list holds the cell
         used |= {at for at, name in enumerate(columns.table.names) if name == "node"}
@@ -145,10 +129,10 @@ def _warn_of_unused(columns: Columns, cells: list[_Cell], path: FilePath) -> Non
         warn(path, f"ignored the columns {some(unused, 20)}{so}")
 
 
-def _one_slotframe(cells: list[_Cell]) -> tuple[list[_Cell], list[str]]:
+def _one_slotframe(cells: list[Cell]) -> tuple[list[Cell], list[str]]:
     """The cells of the slotframe that carries updates. Stacks often keep beacons in another."""
     first_rows: dict[str, Row] = {}
-    for cell in filter(_may_carry_updates, cells):
+    for cell in filter(may_carry_updates, cells):
         first_rows.setdefault(cell.slotframe, cell.row)
     if len(first_rows) > 1:
         second = list(first_rows.values())[1]
@@ -168,7 +152,7 @@ def _one_slotframe(cells: list[_Cell]) -> tuple[list[_Cell], list[str]]:
     return kept, [note]
 
 
-def _listeners_come_first(cells: list[_Cell]) -> bool:
+def _listeners_come_first(cells: list[Cell]) -> bool:
     """Whether more RX rows match a TX row once their two ends are swapped."""
     sent = {(c.row.slot, c.row.sender, c.row.receiver) for c in cells if Use.TX in c.use}
     heard = [cell.row for cell in cells if Use.RX in cell.use and Use.TX not in cell.use]
@@ -177,7 +161,7 @@ def _listeners_come_first(cells: list[_Cell]) -> bool:
     return swapped > as_written
 
 
-def _by_use(cells: list[_Cell], is_by_node: bool) -> tuple[tuple[Row, ...], OtherCells]:
+def _by_use(cells: list[Cell], is_by_node: bool) -> tuple[tuple[Row, ...], OtherCells]:
     """The rows in which a node sends in a cell of its own, and the rest."""
     dedicated = []
     shared = []
