@@ -154,6 +154,24 @@ def test_a_receiver_that_is_not_the_parent_is_named(run):
         assert run("slot,src,dst,parent\n0,b,c,a\n1,c,gw,gw\n").cost == two_hops(2)
 
 
+@pytest.mark.filterwarnings("ignore:.*as a route's end")
+@pytest.mark.parametrize("more", [{}, {"destination": "gw"}, {"neighbor": None}])
+@pytest.mark.parametrize(
+    ("of_a", "of_b"),
+    [
+        ([{"slot": 2, "options": "TX|shared"}], []),
+        ([{"slot": 2, "options": "TX"}], [{"slot": 2, "options": "RX"}]),
+    ],
+)
+def test_a_json_nodes_parent_receives_its_uplink(run, more, of_a, of_b):
+    nodes = [
+        {"name": "b", "parent": "a", "cells": [{"slot": 0, "options": "TX", **more}, *of_b]},
+        {"name": "a", "parent": "gw", "cells": [{"slot": 1, "options": "TX", **more}, *of_a]},
+    ]
+    found = run({"nodes": nodes}, SHORTCUT)
+    assert found.cost == two_hops(3) and said(found, "left out 1 cell")
+
+
 def test_a_vague_column_that_holds_something_else_is_ignored(run):
     with pytest.warns(aos.AosWarning, match="ignored the columns 'type'; every row is a trans"):
         assert run("slot,sender,type\n0,b,pressure\n1,a,2\n").cost == two_hops(2)

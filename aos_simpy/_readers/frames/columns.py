@@ -16,6 +16,7 @@ from aos_simpy._readers.text.messages import quoted
 from aos_simpy._readers.text.numbers import is_number, parse_number
 from aos_simpy._readers.text.table import Table
 
+NODES_PARENT = "node's parent"  # the column for what a JSON node says of all its cells
 # Of several names in a header, the first here is taken. Those with "mac" are IEEE 802.15.4's.
 _NAMES = {
     "slot": "slot, slot offset, timeslot, time offset, timeslot offset, ts, macTimeslot",
@@ -28,7 +29,7 @@ _NAMES = {
     # A table may list each node's own cells, those in which it listens too.
     "node": "sensor, node, node id, mote, mote id",
     "neighbour": "neighbour, neighbor, neighbour id, neighbor id, peer, macNodeAddress",
-    "parent": "next hop, parent",
+    "parent": f"next hop, parent, {NODES_PARENT}",
     "options": "options, option, link options, link option, cell options, macLinkOptions",
     "link type": "link type, macLinkType",
     "sends": "is tx, macTxType",
@@ -92,7 +93,7 @@ class Columns:
         self.has_destinations = (
             self._first_of("receiver", "neighbour", "destination") == "destination"
         )
-        if "receiver" not in self.found:
+        if "receiver" not in self.found and NODES_PARENT not in self.names("parent"):
             self._first_of("receiver", "parent")
         if "slot" not in self.found or "sender" not in self.found:
             raise header_error(self.table.names)
@@ -112,9 +113,7 @@ class Columns:
 
     def in_unknown_units(self) -> list[str]:
         """The names of the columns that are taken to count slots, but may not."""
-        used = (self.found[meaning] for meaning in ("slot", "length") if meaning in self.found)
-        names = (self.table.names[at] for at in used)
-        return [name for name in names if unit_of(name) is Unit.UNKNOWN]
+        return [name for name in self.names("slot", "length") if unit_of(name) is Unit.UNKNOWN]
 
     def texts(self, meaning: str) -> list[str]:
         if meaning not in self.found:
@@ -123,6 +122,9 @@ class Columns:
 
     def place(self, row: int, meaning: str) -> str:
         return self.table.place(row, self.found.get(meaning))
+
+    def names(self, *meanings: str) -> list[str]:
+        return [self.table.names[self.found[m]] for m in meanings if m in self.found]
 
     def title(self, meaning: str) -> str:
         return self.table.title(self.found[meaning])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aos_simpy._errors import InputError, some
-from aos_simpy._readers.frames.columns import KNOWN, WORDS, header_error, word_of
+from aos_simpy._readers.frames.columns import KNOWN, NODES_PARENT, WORDS, header_error, word_of
 from aos_simpy._readers.frames.units import Unit, unit_of
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.documents import parse_json
@@ -30,6 +30,7 @@ class _Around(NamedTuple):
     """What the objects around a cell say of it."""
 
     node: str = ""
+    parent: str = ""
     lengths: tuple[str, ...] = ()  # from the outermost object in
     timed_lengths: tuple[tuple[str, str], ...] = ()  # each with its name
     path: tuple[str, ...] = ()  # without the step to its node; it tells slotframes apart
@@ -79,13 +80,15 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
     elif isinstance(value, list):
         for at, item in enumerate(value):
             if node := _field(item, WORDS["node"]):
-                yield from _lists_of_cells(item, around._replace(node=node))
+                yield from _lists_of_cells(item, around._replace(node=node, parent=""))
             else:
                 step = _field(item, _HANDLES) or f"[{at}]"
                 yield from _lists_of_cells(item, around._replace(path=(*around.path, step)))
     elif isinstance(value, dict):
+        node = around.node or _field(value, WORDS["node"])
         around = around._replace(
-            node=around.node or _field(value, WORDS["node"]),
+            node=node,
+            parent=(_field(value, WORDS["parent"]) or around.parent) if node else "",
             lengths=(*around.lengths, *_lengths_around(value, around.is_slotframe)),
             timed_lengths=(*around.timed_lengths, *_timed_lengths(value)),
         )
@@ -94,7 +97,7 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
             if key(name) in _LISTS_OF_NODES:
                 for node, entry in _by_node(item):
                     yield from _lists_of_cells(
-                        entry, around._replace(node=node, is_slotframe=False)
+                        entry, around._replace(node=node, parent="", is_slotframe=False)
                     )
             else:
                 is_slotframe = holds_slotframes or key(name) in (*_SLOTFRAME, *_SLOTFRAMES)
@@ -159,6 +162,8 @@ def _record(cell: dict[str, Any], around: _Around, place: str) -> dict[str, str]
             record[name] = _text(value)
     if around.node and not _field(cell, _SENDERS):
         record["node"] = around.node
+    if around.parent and _field(cell, _SENDERS) in ("", around.node):
+        record[NODES_PARENT] = around.parent
     handle = _field(cell, WORDS["slotframe"])
     record["slotframe"] = "/".join(filter(None, (*around.path, handle)))
     return record

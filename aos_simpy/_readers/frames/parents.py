@@ -19,6 +19,8 @@ def follow_parents(cells: list[Cell], columns: Columns, path: FilePath) -> list[
     cells = list(cells)
     for at in (*far, *_to_nobody(cells)):
         cells[at] = cells[at]._replace(row=cells[at].row._replace(receiver=cells[at].parent))
+    if "receiver" not in columns.found:
+        return cells
     receiver, parent = columns.title("receiver"), columns.title("parent")
     if far:
         warn(
