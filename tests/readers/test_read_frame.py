@@ -334,6 +334,8 @@ def test_refusals(run, frame, message):
         "slot,sender,slotframe length (ms)\n0,b,60\n1,a,60\n",
         "slot,sender,length [in µs]\n0,b,60000\n1,a,60000\n",
         "slot,sender,length\n-,-,[ms]\n0,b,60\n1,a,60\n",
+        "slot,sender,length (unit: ms)\n0,b,60\n1,a,60\n",
+        "slot,sender,length (min)\n0,b,60\n1,a,60\n",
         {"length (ms)": 60, "cells": CELLS},
         [one | {"length (s)": 0.06} for one in CELLS],
     ],
@@ -349,6 +351,7 @@ def test_a_length_that_is_a_time_is_refused_and_the_advice_works(run, frame):
     "frame",
     [
         "time offset (ms),sender\n10,b\n20,a\n",
+        "time offset (units of ms),sender\n10,b\n20,a\n",
         "slot,sender\n(ms),\n10,b\n20,a\n",
         [{"slot [ms from 0]": 10, "sender": "b"}],
     ],
@@ -362,6 +365,8 @@ def test_a_slot_that_is_a_time_is_refused(run, frame):
     ("frame", "length"),
     [
         ("slot,sender,length (bytes)\n0,b,32\n1,a,32\n", 2),
+        ("slot,sender,frame length (num bytes)\n0,b,32\n1,a,32\n", 2),
+        ("slot,sender,frame length (payload bytes)\n0,b,32\n1,a,32\n", 2),
         ("slot,sender,length (m)\n0,b,32\n1,a,40\n", 2),
         ("slot,sender,length (B),length\n0,b,32,6\n1,a,32,6\n", 6),
         ("slot,sender,length,slotframe length\n0,b,32,6\n1,a,32,6\n", 6),
@@ -376,7 +381,14 @@ def test_a_column_in_another_unit_gives_way(run, frame, length):
 
 @pytest.mark.filterwarnings("error:.*f.csv. (took|ignored)")
 @pytest.mark.parametrize(
-    "names", ["Slot(s),length (slots)", "slot (10 ms),length [#]", "slot (from 0),length (n)"]
+    "names",
+    [
+        "Slot(s),length (slots)",
+        "slot (10 ms),length [#]",
+        "slot (from 0),length (n)",
+        "slot (min 0),length (min. 3)",
+        "slot (units of 10 ms),length (number of slots)",
+    ],
 )
 def test_a_unit_may_say_that_slots_are_counted(run, names):
     assert run(f"{names},sender\n0,6,b\n1,6,a\n").cost == two_hops(6)
