@@ -369,7 +369,6 @@ def test_a_slot_that_is_a_time_is_refused(run, frame):
         ("slot,sender,frame length (payload bytes)\n0,b,32\n1,a,32\n", 2),
         ("slot,sender,length (m)\n0,b,32\n1,a,40\n", 2),
         ("slot,sender,length (B),length\n0,b,32,6\n1,a,32,6\n", 6),
-        ("slot,sender,length,slotframe length\n0,b,32,6\n1,a,32,6\n", 6),
         ("slot (ms),timeslot,sender,length (ms),length\n0,0,b,60,6\n10,1,a,60,6\n", 6),
         ({"length": 6, "cells": [one | {"length (bytes)": 32} for one in CELLS]}, 6),
     ],
@@ -392,6 +391,15 @@ def test_a_column_in_another_unit_gives_way(run, frame, length):
 )
 def test_a_unit_may_say_that_slots_are_counted(run, names):
     assert run(f"{names},sender\n0,6,b\n1,6,a\n").cost == two_hops(6)
+
+
+@pytest.mark.filterwarnings("ignore:.*ignored the columns")
+@pytest.mark.parametrize("names", ["length,frame length", "slotframe length,length"])
+def test_two_columns_of_lengths_are_named_and_the_advice_works(run, names):
+    frame = f"slot,sender,{names}\n0,b,6,12\n1,a,6,12\n"
+    with pytest.warns(aos.AosWarning, match=r"took the length from .* gives another.*@LENGTH"):
+        assert run(frame).cost == two_hops(6)
+    assert run(frame, length="@12").cost == two_hops(12)
 
 
 def test_an_unknown_unit_is_named(run):

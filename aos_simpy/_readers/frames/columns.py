@@ -37,7 +37,7 @@ _NAMES = {
     "shared": "shared, is shared, macSharedType",
     "origin": "origin, flow",
     "open": "open",
-    "length": "slotframe length, slotframe size, macSlotframeSize, frame length, length",
+    "length": "slotframe length, slotframe size, macSlotframeSize, length, frame length",
     "slotframe": "slotframe handle, macSlotframeHandle, slotframe id, slotframe, superframe id, "
     "superframe, frame id, frame",
 }
@@ -114,6 +114,15 @@ class Columns:
     def in_unknown_units(self) -> list[str]:
         """The names of the columns that are taken to count slots, but may not."""
         return [name for name in self.names("slot", "length") if unit_of(name) is Unit.UNKNOWN]
+
+    def other_lengths(self) -> list[str]:
+        """The names of the columns that give another length than the one that is taken."""
+        taken = set(self.texts("length")) | {""}
+        return [
+            name
+            for at, name in enumerate(self.table.names)
+            if word_of(name) in WORDS["length"] and not taken.issuperset(self.table.cells[:, at])
+        ]
 
     def texts(self, meaning: str) -> list[str]:
         if meaning not in self.found:

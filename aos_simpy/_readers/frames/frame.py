@@ -31,7 +31,7 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
     """`name` is how the user wrote the path, and `length` is theirs, if they gave one."""
     with located(path):
         columns = Columns(_table(path, name, has_length=bool(length)))
-        _check_units(columns, path, name, length)
+        _check_slots_and_length(columns, path, name, length)
         listed = follow_parents(_cells(columns), columns, path)
         _warn_of_unused(columns, listed, path)
         cells, notes = _one_slotframe(listed)
@@ -80,11 +80,19 @@ def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]
     return at, at + 1
 
 
-def _check_units(columns: Columns, path: FilePath, name: str, length: int | None) -> None:
+def _check_slots_and_length(
+    columns: Columns, path: FilePath, name: str, length: int | None
+) -> None:
     if not length and (timed := columns.only_as_time("length")):
         raise InputError(
             f"{timed!r} is a time, and a frame's length is a number of slots; divide it by the "
             f"length of a slot, and give the policy as {name}@LENGTH"
+        )
+    if not length and (others := columns.other_lengths()):
+        warn(
+            path,
+            f"took the length from {columns.title('length')}, though {some(others)} gives "
+            f"another; if that is the frame's, give the policy as {name}@LENGTH",
         )
     if unclear := columns.in_unknown_units():
         warn(path, f"took {some(unclear)} to count slots; convert it if it does not")
