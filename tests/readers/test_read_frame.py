@@ -402,9 +402,12 @@ def test_two_columns_of_lengths_are_named_and_the_advice_works(run, names):
     assert run(frame, length="@12").cost == two_hops(12)
 
 
-def test_an_unknown_unit_is_named(run):
+@pytest.mark.parametrize(
+    "frame", ["slot,sender,length (ticks)\n0,b,6\n1,a,6\n", {"length (ticks)": 6, "cells": CELLS}]
+)
+def test_an_unknown_unit_is_named(run, frame):
     with pytest.warns(aos.AosWarning, match=r"took 'length \(ticks\)' to count slots"):
-        assert run("slot,sender,length (ticks)\n0,b,6\n1,a,6\n").cost == two_hops(6)
+        assert run(frame).cost == two_hops(6)
 
 
 def by_node(**more):
@@ -419,6 +422,10 @@ def by_node(**more):
         ({"slotframes": {"data": {"size": 6, "cells": CELLS}}}, 6),
         ({"slotframe": {"size": 6}, "size": 3, "cells": CELLS}, 6),
         ({"handle": 1, "size": 6, "length": 6, "cells": CELLS}, 6),
+        ({"slotframe": 0, "size": 6, "cells": CELLS}, 6),
+        ({"slotframeId": 0, "size": 6, "cells": CELLS}, 6),
+        ({"slotframe": 0, "size (bytes)": 64, "cells": CELLS}, 2),
+        ({"frame": 0, "size": 64, "cells": CELLS}, 2),
         ({"size": 3, "cells": CELLS}, 2),
     ],
 )

@@ -21,6 +21,8 @@ _NODE_NAMES = (*WORDS["node"], "name", "id")
 _SLOTFRAME = ("slotframe", "superframe", "frame")
 _SLOTFRAMES = tuple(f"{word}s" for word in _SLOTFRAME)
 _HANDLES = (*WORDS["slotframe"], "handle")
+# Beside these a `size` is a slotframe's. Beside a `frame` it may be a packet's.
+_SURE_HANDLES = tuple(word for word in _HANDLES if not word.startswith("frame"))
 _SENDERS = (*WORDS["sender"], *WORDS["node"])
 # `frame --out` writes these beside the names, which say the same.
 _ADDRESSES = ("neighbouraddress", "originaddress")
@@ -31,8 +33,7 @@ class _Around(NamedTuple):
 
     node: str = ""
     parent: str = ""
-    lengths: tuple[str, ...] = ()  # from the outermost object in
-    timed_lengths: tuple[tuple[str, str], ...] = ()  # each with its name
+    lengths: tuple[tuple[str, str], ...] = ()  # each with its name, from the outermost object in
     path: tuple[str, ...] = ()  # without the step to its node; it tells slotframes apart
     is_slotframe: bool = False  # whether the key that led here says that this is one
 
@@ -42,13 +43,19 @@ def json_table(text: str, policy: str, has_length: bool) -> Table:
     document = parse_json(text)
     records = []
     places = []
+    unclear = []  # the names of lengths in an unknown unit
     for cells, around in _lists_of_cells(document, _Around()):
         for number, cell in enumerate(cells, 1):
             places.append(f"{number} of node {quoted(around.node)}" if around.node else number)
             if not isinstance(cell, dict):
                 raise InputError(f"cell {places[-1]} is not an object, as the others are")
             record = _record(cell, around, f"cell {places[-1]}")
-            lengths = list(dict.fromkeys([*around.lengths, *_lengths(cell)]))
+            stated = [*around.lengths, *_lengths(cell)]
+            record |= {name: n for name, n in stated if unit_of(name) is Unit.TIME}
+            lengths = list(
+                dict.fromkeys(n for name, n in stated if word_of(name) in WORDS["length"])
+            )
+            unclear += [name for name, _ in stated if unit_of(name) is Unit.UNKNOWN]
             if len(lengths) == 1:
                 record["length"] = lengths[0]
             elif lengths and not has_length:
@@ -63,6 +70,8 @@ def json_table(text: str, policy: str, has_length: bool) -> Table:
             f"{header_error(_first_keys(document))}"
         )
     names = {word_of(name): name for record in records for name in record}
+    if unclear and "length" in names:
+        names["length"] = unclear[0]
     by_key = [{word_of(name): value for name, value in record.items()} for record in records]
     rows = [[record.get(word, "") for word in names] for record in by_key]
     return Table(
@@ -90,7 +99,6 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
             node=node,
             parent=(_field(value, WORDS["parent"]) or around.parent) if node else "",
             lengths=(*around.lengths, *_lengths_around(value, around.is_slotframe)),
-            timed_lengths=(*around.timed_lengths, *_timed_lengths(value)),
         )
         holds_slotframes = bool(around.path) and key(around.path[-1]) in _SLOTFRAMES
         for name, item in value.items():
@@ -105,30 +113,22 @@ def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around
                 yield from _lists_of_cells(item, inner)
 
 
-def _lengths(holder: dict[str, Any]) -> list[str]:
-    return [_text(value) for name, value in holder.items() if _is_length(name, value)]
+def _lengths(holder: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """In any unit, each with its name."""
+    for name, value in holder.items():
+        if key(name) in WORDS["length"] and not _has_parts(value) and _text(value):
+            yield name, _text(value)
 
 
-def _is_length(name: str, value: Any) -> bool:
-    return word_of(name) in WORDS["length"] and not _has_parts(value) and bool(_text(value))
-
-
-def _lengths_around(holder: dict[str, Any], is_slotframe: bool) -> Iterator[str]:
+def _lengths_around(holder: dict[str, Any], is_slotframe: bool) -> Iterator[tuple[str, str]]:
     """A `size` is a length only in a slotframe. That of a node or a file may be anything."""
     yield from _lengths(holder)
-    is_slotframe = is_slotframe or bool(_field(holder, ["handle"]))
-    if is_slotframe and not _field(holder, WORDS["node"]) and (size := _field(holder, ["size"])):
-        yield size
+    if (is_slotframe or _field(holder, _SURE_HANDLES)) and not _field(holder, WORDS["node"]):
+        yield from _lengths({f"slotframe {n}": v for n, v in holder.items() if key(n) == "size"})
     for name, item in holder.items():
         is_plain = isinstance(item, dict) and not any(map(_has_parts, item.values()))
         if key(name) in _SLOTFRAME and is_plain:  # it describes the cells beside it
             yield from _lengths_around(item, is_slotframe=True)
-
-
-def _timed_lengths(holder: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, value in holder.items():
-        if key(name) in WORDS["length"] and unit_of(name) is Unit.TIME:
-            yield name, _text(value)
 
 
 def _by_node(nodes: Any) -> Iterable[tuple[str, Any]]:
@@ -154,7 +154,7 @@ def _field(value: Any, words: Iterable[str]) -> str:
 
 
 def _record(cell: dict[str, Any], around: _Around, place: str) -> dict[str, str]:
-    record = dict(around.timed_lengths)
+    record = {}
     for name, value in cell.items():
         if key(name) in KNOWN and key(name) not in WORDS["options"] and _has_parts(value):
             raise InputError(f"{place}: {quoted(name)} must be one value; give each its own cell")
