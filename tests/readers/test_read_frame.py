@@ -267,6 +267,12 @@ def test_a_slotframe_of_beacons_is_left_out(run):
     assert found.cost == two_hops(4) and said(found, "only the slotframe '1' is run")
 
 
+def test_a_column_of_labels_is_refused_and_the_advice_works(run):
+    with pytest.raises(aos.InputError, match="if all are one slotframe, remove column 'frame'"):
+        run("frame,slot,sender\n7,0,b\n8,1,a\n")
+    assert run("slot,sender\n0,b\n1,a\n").cost == two_hops(2)
+
+
 def own(slot, options, neighbour):
     return {"slotOffset": slot, "cellOptions": options, "neighbor": neighbour}
 

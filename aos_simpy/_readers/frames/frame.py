@@ -34,7 +34,7 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
         _check_slots_and_length(columns, path, name, length)
         listed = follow_parents(_cells(columns), columns, path)
         _warn_of_unused(columns, listed, path)
-        cells, notes = _one_slotframe(listed)
+        cells, notes = _one_slotframe(listed, columns)
         rows = [cell.row for cell in cells]
         length, said = settle_length(rows, [cell.length for cell in cells], length, name)
         if all(Use.OFF in cell.use for cell in cells):
@@ -137,16 +137,19 @@ def _warn_of_unused(columns: Columns, cells: list[Cell], path: FilePath) -> None
         warn(path, f"ignored the columns {some(unused, 20)}{so}")
 
 
-def _one_slotframe(cells: list[Cell]) -> tuple[list[Cell], list[str]]:
+def _one_slotframe(cells: list[Cell], columns: Columns) -> tuple[list[Cell], list[str]]:
     """The cells of the slotframe that carries updates. Stacks often keep beacons in another."""
     first_rows: dict[str, Row] = {}
     for cell in filter(may_carry_updates, cells):
         first_rows.setdefault(cell.slotframe, cell.row)
     if len(first_rows) > 1:
         second = list(first_rows.values())[1]
+        cure = "keep the cells of the one that carries the updates"
+        if columns.table.unit != UNIT:
+            cure += f", or if all are one slotframe, remove {columns.title('slotframe')}"
         raise InputError(
             f"{second.place}: the file holds several slotframes ({some(first_rows)}), and only one "
-            "can be run; keep the cells of the one that carries the updates"
+            f"can be run; {cure}"
         )
     kept = [cell for cell in cells if cell.slotframe in first_rows]
     if len(kept) in (0, len(cells)):
