@@ -150,7 +150,9 @@ def test_a_routes_end_gives_way_row_by_row(run, rest):
 
 
 def test_a_receiver_that_is_not_the_parent_is_named(run):
-    with pytest.warns(aos.AosWarning, match="line 2: 'b' sends to 'c', and never to 'a'"):
+    with pytest.warns(
+        aos.AosWarning, match="line 2: 'b' sends to 'c', and never to its parent 'a'"
+    ):
         assert run("slot,src,dst,parent\n0,b,c,a\n1,c,gw,gw\n").cost == two_hops(2)
 
 
@@ -170,6 +172,14 @@ def test_a_json_nodes_parent_receives_its_uplink(run, more, of_a, of_b):
     ]
     found = run({"nodes": nodes}, SHORTCUT)
     assert found.cost == two_hops(3) and said(found, "left out 1 cell")
+
+
+def test_a_json_nodes_parent_serves_beside_a_cells(run):
+    nodes = {
+        "b": {"parent": "a", "cells": [{"slot": 0}]},
+        "a": {"cells": [{"slot": 1, "next hop": "gw"}]},
+    }
+    assert run({"nodes": nodes}, SHORTCUT).cost == two_hops(2)
 
 
 def test_a_vague_column_that_holds_something_else_is_ignored(run):

@@ -14,7 +14,7 @@ class Cell(NamedTuple):
     use: Use
     slotframe: str
     length: int | None
-    parent: str | None  # from a column beside the receiver's
+    parent: str | None  # or next hop, where the file has that beside the receiver
 
     @property
     def is_for_all(self) -> bool:

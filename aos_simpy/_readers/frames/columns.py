@@ -29,7 +29,8 @@ _NAMES = {
     # A table may list each node's own cells, those in which it listens too.
     "node": "sensor, node, node id, mote, mote id",
     "neighbour": "neighbour, neighbor, neighbour id, neighbor id, peer, macNodeAddress",
-    "parent": f"next hop, parent, {NODES_PARENT}",
+    "parent": "next hop, parent",
+    NODES_PARENT: NODES_PARENT,
     "options": "options, option, link options, link option, cell options, macLinkOptions",
     "link type": "link type, macLinkType",
     "sends": "is tx, macTxType",
@@ -93,7 +94,7 @@ class Columns:
         self.has_destinations = (
             self._first_of("receiver", "neighbour", "destination") == "destination"
         )
-        if "receiver" not in self.found and NODES_PARENT not in self.names("parent"):
+        if "receiver" not in self.found:
             self._first_of("receiver", "parent")
         if "slot" not in self.found or "sender" not in self.found:
             raise header_error(self.table.names)
@@ -113,7 +114,9 @@ class Columns:
 
     def in_unknown_units(self) -> list[str]:
         """The names of the columns that are taken to count slots, but may not."""
-        return [name for name in self.names("slot", "length") if unit_of(name) is Unit.UNKNOWN]
+        used = (self.found[meaning] for meaning in ("slot", "length") if meaning in self.found)
+        names = (self.table.names[at] for at in used)
+        return [name for name in names if unit_of(name) is Unit.UNKNOWN]
 
     def other_lengths(self) -> list[str]:
         """The names of the columns that give another length than the one that is taken."""
@@ -131,9 +134,6 @@ class Columns:
 
     def place(self, row: int, meaning: str) -> str:
         return self.table.place(row, self.found.get(meaning))
-
-    def names(self, *meanings: str) -> list[str]:
-        return [self.table.names[self.found[m]] for m in meanings if m in self.found]
 
     def title(self, meaning: str) -> str:
         return self.table.title(self.found[meaning])

@@ -11,7 +11,7 @@ from aos_simpy._policies.frames.listing import OtherCells
 from aos_simpy._policies.frames.table import FrameTable
 from aos_simpy._policies.frames.timetable import Row
 from aos_simpy._readers.frames.cell import Cell, may_carry_updates
-from aos_simpy._readers.frames.columns import KNOWN, WORDS, Columns, header_error
+from aos_simpy._readers.frames.columns import KNOWN, NODES_PARENT, WORDS, Columns, header_error
 from aos_simpy._readers.frames.json_cells import UNIT, json_table
 from aos_simpy._readers.frames.length import settle_length
 from aos_simpy._readers.frames.options import Use, read_uses
@@ -104,7 +104,10 @@ def _cells(columns: Columns) -> list[Cell]:
     channels = columns.numbers("channel")
     senders = columns.texts("sender")
     receivers = columns.texts("receiver")
-    parents = columns.texts("parent")
+    parents = [
+        own or of_node
+        for own, of_node in zip(columns.texts("parent"), columns.texts(NODES_PARENT), strict=True)
+    ]
     origins = columns.texts("origin")
     are_open = columns.flags("open")
     slotframes = columns.texts("slotframe")

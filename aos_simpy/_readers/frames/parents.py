@@ -13,28 +13,26 @@ from aos_simpy._readers.text.messages import quoted, warn
 
 def follow_parents(cells: list[Cell], columns: Columns, path: FilePath) -> list[Cell]:
     """Send to its parent each cell that names no receiver, or the end of a longer route."""
-    if "parent" not in columns.found:
+    if not any(map(_has_parent, cells)):
         return cells
     far = _to_ends_of_routes(cells) if columns.has_destinations else []
     cells = list(cells)
     for at in (*far, *_to_nobody(cells)):
         cells[at] = cells[at]._replace(row=cells[at].row._replace(receiver=cells[at].parent))
-    if "receiver" not in columns.found:
-        return cells
-    receiver, parent = columns.title("receiver"), columns.title("parent")
     if far:
+        parent = columns.title("parent") if "parent" in columns.found else "the node's parent"
         warn(
             path,
-            f"took {receiver} as a route's end in {counted(len(far), 'cell')} (such as "
-            f"{cells[far[0]].row.place}), and {parent} as the receiver; if that is wrong, remove "
-            "the latter",
+            f"took {columns.title('receiver')} as a route's end in {counted(len(far), 'cell')} "
+            f"(such as {cells[far[0]].row.place}), and {parent} as the receiver; if that is wrong, "
+            "remove the latter",
         )
-    if stray := _first_stray(cells):
+    if "receiver" in columns.found and (stray := _first_stray(cells)):
         warn(
             path,
             f"{stray.row.place}: {quoted(stray.row.sender)} sends to {quoted(stray.row.receiver)}, "
-            f"and never to {quoted(stray.parent)}, its {parent}; if it should, correct or remove "
-            f"{receiver}",
+            f"and never to its parent {quoted(stray.parent)}; if it should, correct or remove "
+            f"{columns.title('receiver')}",
         )
     return cells
 
