@@ -174,6 +174,25 @@ def test_a_json_nodes_parent_receives_its_uplink(run, more, of_a, of_b):
     assert found.cost == two_hops(3) and said(found, "left out 1 cell")
 
 
+@pytest.mark.parametrize(
+    "routes",
+    [{"parents": {"b": "a", "a": "gw"}}, {"nodes": [{"name": "b", "parent_id": "a"}]}],
+)
+def test_parents_that_stand_apart_from_the_cells_are_not_passed_over(run, routes):
+    cells = [{"slot": 0, "node": "b"}, {"slot": 1, "node": "a"}]
+    with pytest.raises(aos.InputError, match='give each cell its "receiver"'):
+        run(routes | {"length": 2, "cells": cells}, SHORTCUT)
+    cells = [cell | {"receiver": to} for cell, to in zip(cells, ("a", "gw"), strict=True)]
+    assert run(routes | {"length": 2, "cells": cells}, SHORTCUT).cost == two_hops(2)
+
+
+@pytest.mark.filterwarnings("ignore::aos_simpy.AosWarning")
+@pytest.mark.parametrize("destination", ["", "gw"])
+def test_a_broadcast_as_the_next_hop_carries_no_update(run, destination):
+    rows = f"0,b,gw,a\n1,a,gw,gw\n2,b,{destination},ffff\n3,a,{destination},ffff\n"
+    assert run("slot,node,dst,next hop\n" + rows).cost == two_hops(4)
+
+
 def test_a_json_nodes_parent_serves_beside_a_cells(run):
     nodes = {
         "b": {"parent": "a", "cells": [{"slot": 0}]},

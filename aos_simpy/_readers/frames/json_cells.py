@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -26,6 +27,12 @@ _SURE_HANDLES = tuple(word for word in _HANDLES if not word.startswith("frame"))
 _SENDERS = (*WORDS["sender"], *WORDS["node"])
 # `frame --out` writes these beside the names, which say the same.
 _ADDRESSES = ("neighbouraddress", "originaddress")
+_FAR_ENDS = [
+    word
+    for meaning in ("receiver", "neighbour", "destination", "parent", NODES_PARENT)
+    for word in WORDS[meaning]
+]
+_NAMES_A_PARENT = re.compile(r'("(?:\w*parent|next.?hop|receiver)[\w ]*")\s*:', re.IGNORECASE)
 
 
 class _Around(NamedTuple):
@@ -70,6 +77,11 @@ def json_table(text: str, policy: str, has_length: bool) -> Table:
             f"{header_error(_first_keys(document))}"
         )
     names = {word_of(name): name for record in records for name in record}
+    if names.keys().isdisjoint(_FAR_ENDS) and (unread := _NAMES_A_PARENT.search(text)):
+        raise InputError(
+            f"{unread[1]} is not read where it stands, so the routes would not be the file's; "
+            'give each cell its "receiver"'
+        )
     if unclear and "length" in names:
         names["length"] = unclear[0]
     by_key = [{word_of(name): value for name, value in record.items()} for record in records]

@@ -10,15 +10,17 @@ from aos_simpy._readers.frames.options import Use
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import quoted, warn
 
+_NO_PARENT = ("-", "none", "null")
+
 
 def follow_parents(cells: list[Cell], columns: Columns, path: FilePath) -> list[Cell]:
     """Send to its parent each cell that names no receiver, or the end of a longer route."""
+    cells = [_to_parent(cell) if _is_sent_to_all(cell) else cell for cell in cells]
     if not any(map(_has_parent, cells)):
         return cells
     far = _to_ends_of_routes(cells) if columns.has_destinations else []
-    cells = list(cells)
     for at in (*far, *_to_nobody(cells)):
-        cells[at] = cells[at]._replace(row=cells[at].row._replace(receiver=cells[at].parent))
+        cells[at] = _to_parent(cells[at])
     if far:
         parent = columns.title("parent") if "parent" in columns.found else "the node's parent"
         warn(
@@ -38,7 +40,16 @@ def follow_parents(cells: list[Cell], columns: Columns, path: FilePath) -> list[
 
 
 def _has_parent(cell: Cell) -> bool:
-    return cell.parent is not None and not is_broadcast(cell.parent)
+    return cell.parent not in (None, cell.row.sender) and not is_broadcast(cell.parent)
+
+
+def _is_sent_to_all(cell: Cell) -> bool:
+    """Whether its next hop is a broadcast address, and not just a word for having none."""
+    return is_broadcast(cell.parent) and str(cell.parent).lower() not in _NO_PARENT
+
+
+def _to_parent(cell: Cell) -> Cell:
+    return cell._replace(row=cell.row._replace(receiver=cell.parent))
 
 
 def _to_ends_of_routes(cells: list[Cell]) -> list[int]:
