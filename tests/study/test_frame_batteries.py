@@ -336,9 +336,10 @@ def test_a_lifetime_that_spaced_retries_reach_is_not_refused():
     assert found.nodes["life_days"].min() >= 0.98 * 6 * 365.25
 
 
-def test_the_share_that_runs_out_of_retries_is_said():
-    scenario = line([{"name": "a", "arrival": 0.05}], success=0.5, buffer="fifo", retries=1)
-    said = re.search(r"at 'a': for ([\d.]+)%", aos.frame(scenario, {"slots": 100_000}).finding)
+@pytest.mark.parametrize("buffer", ["fifo", "newest"])
+def test_the_share_that_runs_out_of_retries_is_said(buffer):
+    scenario = line([{"name": "a", "arrival": 0.05}], success=0.5, buffer=buffer, retries=1)
+    said = re.search(r"most often: ([\d.]+)%", aos.frame(scenario, {"slots": 100_000}).finding)
     assert float(said[1]) == pytest.approx(25, abs=2)
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from aos_simpy._measures import queue_sums as tally
 from aos_simpy._measures.queue_doubts import queues_of
 from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.sums import RunSums
@@ -25,17 +24,21 @@ _MANY_DROPS = 0.01  # of a queue's packets
 
 def drop_remark(runs: Sequence[RunSums]) -> list[str]:
     """Queues may overflow without overload, and packets run out of retries in a fade."""
+    if not runs:
+        return []
     queues = queues_of(runs)
-    expired = queues.values[:, tally.EXPIRED] / np.maximum(queues.values[:, tally.CAME], 1)
-    remarks = []
-    for shares, sentence in (
-        (queues.overflow, "The queue at {!r} drops the most: {} of its packets."),
-        (expired, "Retries run out most often at {!r}: for {} of its packets."),
-    ):
-        if shares.max(initial=0) >= _MANY_DROPS:
-            worst = int(shares.argmax())
-            remarks.append(sentence.format(queues.nodes[worst], percent(shares[worst])))
-    return remarks
+    if queues.overflow.max(initial=0) >= _MANY_DROPS:
+        worst = int(queues.overflow.argmax())
+        share = percent(queues.overflow[worst])
+        return [f"The queue at {queues.nodes[worst]!r} drops the most: {share} of its packets."]
+    dropped, generated = (
+        np.sum([sums.by_sensor[key] for sums in runs], axis=0) for key in ("dropped", "generated")
+    )
+    shares = dropped / np.maximum(generated, 1)
+    if shares.max() < _MANY_DROPS:
+        return []
+    name = runs[0].sensors[int(shares.argmax())].name
+    return [f"The updates of {name!r} are dropped most often: {percent(shares.max())} of them."]
 
 
 def assumptions(study: Scenario, timetable: Timetable) -> list[str]:
