@@ -34,6 +34,11 @@ def why_none_fits(tree: Tree, length: int | None, shortest: int | None) -> Input
         return InputError(
             f"no frame of {length:,} slots{lasts} was found; one of {shortest:,} slots was"
         )
+    if length and shortest and lasts and tree.is_rough:  # so a frame of one's own may yet last
+        return InputError(
+            f"by an estimate of the fading links, no frame of {length:,} slots lasts the lifetime; "
+            f"one of {shortest:,} slots does"
+        )
     if length and shortest:
         return InputError(
             f"a length of {length} is too short to bring every sensor's update to the sink"
