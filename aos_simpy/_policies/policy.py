@@ -11,7 +11,7 @@ from typing import Any
 
 from aos_simpy._errors import InputError, PolicyError
 from aos_simpy._model import routing
-from aos_simpy._model.buffers import Buffers
+from aos_simpy._model.buffers import IDEAL_BUFFERS, Buffers
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.sensor import SensorSpec, has_unseen_state
 from aos_simpy._model.topology import Topology, star
@@ -148,17 +148,17 @@ class Policy:
             )
         return replace(self, plans=plans)
 
-    def start(self) -> Planner:
+    def start(self, buffers: Buffers = IDEAL_BUFFERS) -> Planner:
         """A station's planner, to call again whenever its cell changes."""
+        if self.is_frame and (self.is_fixed_frame or not buffers.are_ideal):
+            return functools.partial(self._follow_frame, buffers)  # no other plans for them
         if self.bundled:
             return _bundled_planner(self.bundled, self.plans)
-        if self.is_fixed_frame:
-            return self._follow_frame
         custom = self.custom() if isinstance(self.custom, type) else self.custom
         return functools.partial(self._plan_custom, custom)
 
-    def _follow_frame(self, cell: Cell) -> Rule:
-        return Framed(self.timetable(star(cell), cell.capacity, is_cell=True), cell)
+    def _follow_frame(self, buffers: Buffers, cell: Cell) -> Rule:
+        return Framed(self.timetable(star(cell, buffers), cell.capacity, is_cell=True), cell)
 
     def _plan_custom(self, custom: Any, cell: Cell) -> Rule:
         rule = custom.plan(cell) if hasattr(custom, "plan") else None

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aos_simpy._errors import AosWarning, PolicyError
+from aos_simpy._model.buffers import IDEAL_BUFFERS, Buffers
 from aos_simpy._model.cell import Cell
 from aos_simpy._notices import Notice
 from aos_simpy._policies.forms import notes_of
@@ -23,13 +24,17 @@ class StationPolicy:
     """One station's policy. `fetch` gives the view its arrays for the present slot."""
 
     def __init__(
-        self, policy: Policy, bits: np.random.BitGenerator, fetch: Callable[[str], np.ndarray]
+        self,
+        policy: Policy,
+        bits: np.random.BitGenerator,
+        fetch: Callable[[str], np.ndarray],
+        buffers: Buffers = IDEAL_BUFFERS,
     ) -> None:
         self.policy = policy
         self.name = policy.name
         self.polls = policy.needs == REPLIES
         self.cell: Any = None
-        self._planner = policy.start()
+        self._planner = policy.start(buffers)
         self._is_bundled = policy.bundled is not None
         self._rng = np.random.Generator(bits)
         self._fetch = fetch

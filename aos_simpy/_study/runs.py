@@ -48,7 +48,7 @@ def prepare(scenario: Scenario, policy: Policy, plans: Plans) -> str:
         rules = [(station.policy, station.rule) for station in routes.receivers.stations.values()]
     else:
         assert scenario.cell
-        rules = [(policy, policy.for_station(plans).start()(scenario.cell))]
+        rules = [(policy, policy.for_station(plans).start(scenario.buffers)(scenario.cell))]
     in_python = [owner.name for owner, rule in rules if not owner.compiles(rule)]
     if scenario.topology and scenario.topology.outages:
         # A detour may lead through a node whose policy has had nothing to plan for yet.

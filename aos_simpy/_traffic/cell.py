@@ -152,7 +152,8 @@ class CellTraffic(Traffic):
         self._replies.hear(slot, answered, self.path.state[self.path.row])
 
     def _start_policy(self) -> None:
-        self.station = StationPolicy(self._policy, self.path.seed.stream("policy"), self._seen)
+        stream = self.path.seed.stream("policy")
+        self.station = StationPolicy(self._policy, stream, self._seen, self.buffers)
 
     def _plan(self) -> None:
         notes = self.station.set_cell(Cell(self.path.arrays.sensors, self._present_capacity))

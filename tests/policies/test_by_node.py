@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -87,6 +88,18 @@ def test_a_cell_with_queues_gives_a_busy_sensor_the_turns_that_it_needs():
     sensors = [{"name": "busy", "arrival": 0.4}, {"count": 4, "arrival": 0.02, "weights": 4}]
     found = aos.frame({"capacity": 1, "sensors": sensors, "buffer": "fifo", "slots": 20_000})
     assert (found.table["sender"] == "busy").sum() > 0.4 * found.length
+
+
+@pytest.mark.parametrize("buffers", [{"buffer": "fifo"}, {"retries": 0}])
+def test_a_cell_on_the_simpy_engine_follows_the_frame_for_its_buffers(buffers):
+    sensors = [
+        {"name": "busy", "arrival": 0.4, "success": 0.7},
+        {"count": 4, "arrival": 0.02, "weights": 4},
+    ]
+    scenario = {"capacity": 1, "sensors": sensors, "slots": 600, "engine": "simpy"} | buffers
+    designed = replace(aos.frame(scenario), name="designed")
+    found = aos.run(scenario, policies=["frame", designed]).results
+    assert found["frame"].weighted_aos == found["designed"].weighted_aos
 
 
 @pytest.mark.parametrize("buffer", ["newest", "fifo"])

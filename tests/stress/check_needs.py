@@ -68,6 +68,8 @@ def _is_designed_for_more(case):
     """A frame may suit batteries, a slot's length or a periodic chain. A host has none of them."""
     has_other_slot = "stack" in case.topology and "slot" in case.scenario
     is_more = "battery" in case.topology or has_other_slot or _has_cycle(case)
+    # A trial among frames for queues draws on a chain's first state, which the host states.
+    is_more = is_more or bool(case.scenario.get("chains") and not has_ideal_buffers(case))
     return case.policy == "frame" and is_more
 
 
