@@ -176,10 +176,10 @@ def test_a_json_nodes_parent_receives_its_uplink(run, more, of_a, of_b):
 
 @pytest.mark.parametrize(
     "routes",
-    [{"parents": {"b": "a", "a": "gw"}}, {"nodes": [{"name": "b", "parent_id": "a"}]}],
+    [{"parents": {"b": "a"}}, {"routes": {"b": "a"}}, {"nodes": [{"id": "b", "parent-id": "a"}]}],
 )
 def test_parents_that_stand_apart_from_the_cells_are_not_passed_over(run, routes):
-    cells = [{"slot": 0, "node": "b"}, {"slot": 1, "node": "a"}]
+    cells = [{"slot": 0, "node": "b"}, {"slot": 1, "node": "a", "receiver": "gw"}]
     with pytest.raises(aos.InputError, match='give each cell its "receiver"'):
         run(routes | {"length": 2, "cells": cells}, SHORTCUT)
     cells = [cell | {"receiver": to} for cell, to in zip(cells, ("a", "gw"), strict=True)]

@@ -27,12 +27,10 @@ _SURE_HANDLES = tuple(word for word in _HANDLES if not word.startswith("frame"))
 _SENDERS = (*WORDS["sender"], *WORDS["node"])
 # `frame --out` writes these beside the names, which say the same.
 _ADDRESSES = ("neighbouraddress", "originaddress")
-_FAR_ENDS = [
-    word
-    for meaning in ("receiver", "neighbour", "destination", "parent", NODES_PARENT)
-    for word in WORDS[meaning]
-]
-_NAMES_A_PARENT = re.compile(r'("(?:\w*parent|next.?hop|receiver)[\w ]*")\s*:', re.IGNORECASE)
+_PARENTS = (*WORDS["parent"], *WORDS[NODES_PARENT])
+_RECEIVERS = (*WORDS["receiver"], *WORDS["neighbour"])
+_ROUTE_KEY = re.compile(r'("[\w -]*(?:parent|next.?hop|routes)[\w -]*")\s*:', re.IGNORECASE)
+_RECEIVER_KEY = re.compile(r'("receiver")\s*:', re.IGNORECASE)
 
 
 class _Around(NamedTuple):
@@ -77,11 +75,7 @@ def json_table(text: str, policy: str, has_length: bool) -> Table:
             f"{header_error(_first_keys(document))}"
         )
     names = {word_of(name): name for record in records for name in record}
-    if names.keys().isdisjoint(_FAR_ENDS) and (unread := _NAMES_A_PARENT.search(text)):
-        raise InputError(
-            f"{unread[1]} is not read where it stands, so the routes would not be the file's; "
-            'give each cell its "receiver"'
-        )
+    _refuse_unread_routes(text, records)
     if unclear and "length" in names:
         names["length"] = unclear[0]
     by_key = [{word_of(name): value for name, value in record.items()} for record in records]
@@ -93,6 +87,19 @@ def json_table(text: str, policy: str, has_length: bool) -> Table:
         unit=UNIT,
         notes=[],
     )
+
+
+def _refuse_unread_routes(text: str, records: list[dict[str, str]]) -> None:
+    """Cells with no receiver would take the shortest route, whatever the file says elsewhere."""
+    are_named = [bool(_field(record, _RECEIVERS)) for record in records]
+    if all(are_named) or any(_field(record, _PARENTS) for record in records):
+        return
+    unread = _ROUTE_KEY.search(text) or (None if any(are_named) else _RECEIVER_KEY.search(text))
+    if unread:
+        raise InputError(
+            f"{unread[1]} is not read where it stands, so the routes may not be the file's; "
+            'give each cell its "receiver"'
+        )
 
 
 def _lists_of_cells(value: Any, around: _Around) -> Iterator[tuple[list, _Around]]:
