@@ -11,6 +11,7 @@ from aos_simpy._limits import MAX_SENSORS
 from aos_simpy._model import checks
 from aos_simpy._model.sensor_fields import DURATION_KEYS, PER_STATE_KEYS, TEXT_KEYS, file_keys
 from aos_simpy._readers.scenarios.keys import BARE_PENALTY
+from aos_simpy._readers.text.column_units import refuse_unclear_unit
 from aos_simpy._readers.text.columns import (
     Column,
     assign,
@@ -34,22 +35,16 @@ from aos_simpy._readers.text.table import (
     best_header,
     file_rows,
     read_table,
-    refuse_unclear_unit,
     scaled,
     usual_width,
 )
-from aos_simpy._readers.text.timed_cells import (
-    OFTEN_FOREIGN,
-    spellings,
-    timed_cell,
-    with_units_in_names,
-)
+from aos_simpy._readers.text.timed_cells import spellings, timed_cell, with_units_in_names
 
 _WORDS: dict[str, tuple[str, ...]] = {
     "name": ("name", "sensor", "sensorname", "sensorid", "id"),
     "count": ("count",),
     **{field: (key(field),) for field in file_keys()},
-    **{field: spellings(field) for field in OFTEN_FOREIGN},
+    **{field: spellings(field) for field in DURATION_KEYS},
     "at": ("at",),
 }
 _WORDS["arrival"] += ("arrivals", "arrivalprobability")
@@ -68,6 +63,7 @@ def read_sensor_table(
     sheet: str | int | None = None,
     columns: Mapping[str, Column] | None = None,
     encoding: str | None = None,
+    has_slot: bool = True,
 ) -> list[tuple[str, dict[str, Any]]]:
     """Each row's place in the file, and the keys of a [[sensors]] group that it fills.
 
@@ -82,6 +78,8 @@ def read_sensor_table(
         The column, by name or by position from 1, for each key that the header calls otherwise.
     encoding
         The encoding of a CSV file that is not in Unicode.
+    has_slot
+        Whether a slot's length is known. If not, a column such as `deadline_ms` is left out aloud.
     """
     with located(path):
         chosen = checked_meanings(columns, _WORDS)
@@ -89,7 +87,8 @@ def read_sensor_table(
         table = read_table(source, path, lambda rows, remark: _locate(rows, remark, chosen))
         table = with_units_in_names(table, chosen)
         checks.whole(len(table.cells), "the number of sensors", high=MAX_SENSORS)
-        found = assign(table.names, _WORDS, chosen)
+        words = _WORDS if has_slot else _WORDS | {"deadline": ("deadline",)}
+        found = assign(table.names, words, chosen)
         _warn_unused(table, found, chosen, path)
         if "penalty" in found and any(map(PLAIN.fullmatch, table.cells[:, found["penalty"]])):
             warn(path, f"ignored {table.title(found.pop('penalty'))}, {BARE_PENALTY}")

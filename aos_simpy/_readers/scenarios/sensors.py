@@ -110,7 +110,8 @@ def _rows(
         return [(place, table)]
     from aos_simpy._readers.scenarios.sensor_table import read_sensor_table
 
-    rows = files.read(table, lambda path: read_sensor_table(path, **options))
+    options["has_slot"] = slot is not None
+    rows = files.read(table, lambda path: read_sensor_table(path, **options), options["has_slot"])
     rows = [(line, dict(row)) for line, row in rows]  # a sweep's points share what was read
     defaults = {key: value for key, value in table.items() if key != "name"}
     drop_foreign_timing([row for _, row in rows], defaults, slot, table["file"])

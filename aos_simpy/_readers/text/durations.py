@@ -54,16 +54,22 @@ def nanoseconds(text: str) -> float:
     return parse_number(match[1]) * UNITS.get(match[2] or "s", 0) if match else 0
 
 
+def words_in(name: str) -> list[str]:
+    """Those of a column's name, in lower case; one empty word if it has none."""
+    return _WORD.findall(_CAMEL_HUMP.sub(" ", normalize("NFKC", name)).lower()) or [""]
+
+
 def unit_in_name(name: str, meaning: str) -> str | None:
     """That of a column such as "period (ms)", "period_ms", "periodMs" or "PERIODMS"."""
-    spaced = _CAMEL_HUMP.sub(" ", normalize("NFKC", name)).lower()
-    *others, last = _WORD.findall(spaced) or [""]
+    *others, last = words_in(name)
     if not others:
         unit = last.removeprefix(meaning)
         is_plural = unit == "s"
         return unit if unit in UNITS and unit != last and not is_plural else None
     if others[-1] in _PREFIXES and UNITS.get(last) == SECOND:
         return f"{others[-1]}second"
+    if others[-1] in ("slot", "slots"):  # "slot(s)", or "slots/s"
+        return None
     is_other_unit = "per" in others or others[-1].lstrip("x").isdigit()  # "1/s", or "10 ms"
     return last if last in UNITS and not is_other_unit else None
 

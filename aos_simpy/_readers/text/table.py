@@ -5,23 +5,20 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from unicodedata import normalize
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
-from aos_simpy._model.sensor_fields import DURATION_KEYS, PROBABILITY_KEYS, SLOT_KEYS
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath, decode, read_bytes
 from aos_simpy._readers.text.delimited import HEAD, SPACES, Row, Rows, aligned, split_rows
-from aos_simpy._readers.text.durations import unit_in_name
 from aos_simpy._readers.text.margins import footer_length, is_units
 from aos_simpy._readers.text.messages import option, quoted, warn
-from aos_simpy._readers.text.numbers import from_percent, loose_number
+from aos_simpy._readers.text.numbers import from_percent
 from aos_simpy._readers.text.stamps import match_stamp
 
 # Given the first rows, and whether each is a comment: which is the header (if any), and which the
@@ -31,11 +28,6 @@ Locate = Callable[[list[list[str]], list[bool]], tuple[int | None, int]]
 _BLOCK = 1 << 18  # cells
 _HEADER_CELLS = 200  # of a row, that are searched for known names
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
-_TIME_UNIT = re.compile(
-    r"[(\[]\s*(?:per |\w*/|in |x?[0-9.]+)?\s*"
-    r"(?:[mμun]?s|(?:milli)?sec\w*|min\w*|h|hours?|days?|[km]?hz)\s*[)\]]",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -48,6 +40,7 @@ class Table:
     unit: str
     notes: list[str]
     units: Sequence[str] = ()  # the row of them below the header, if there is one
+    remarks: Sequence[Row] = ()  # the comments above the data
 
     def place(self, row: int, column: int | None = None) -> str:
         """Where a row or a cell is in the file."""
@@ -154,30 +147,13 @@ def read_table(
         if repeats:
             cells, lines = cells[~again], lines[~again]
     table = Table(names=names, cells=cells, lines=lines, unit=source.unit, notes=notes, units=units)
+    table = replace(table, remarks=[row for row in comments if row[0] < body[0][0]])
     return _settle_ragged(table, odd, source, path)
 
 
 def scaled(value: float, cell: str, name: str) -> float:
     """`value` as a fraction, where the column's name and not the cell has the percent sign."""
     return from_percent(value) if "%" in name and "%" not in cell else value
-
-
-def refuse_unclear_unit(name: str, cells: Iterable[object], meaning: str) -> None:
-    """Refuse a column whose name gives a unit that its numbers may not be read in."""
-    is_duration = meaning in (*DURATION_KEYS, "delay") and unit_in_name(name, meaning)
-    has_time_unit = _TIME_UNIT.search(normalize("NFKC", name))
-    if meaning in (*SLOT_KEYS, "delay") and has_time_unit and not is_duration:
-        raise InputError(
-            f"{name!r}: {meaning} goes by slots, and cannot be read in this unit; convert it, and "
-            "drop the unit from its name"
-        )
-    if "%" in name and meaning in PROBABILITY_KEYS:
-        bare = [loose_number(str(cell)) for cell in cells if "%" not in str(cell)]
-        if 0 < max((number for number in bare if number is not None), default=0) <= 1:
-            raise InputError(
-                f"{name!r} has no number above 1, so they may be fractions; drop the % from its "
-                "name if they are, and write it after each number if not"
-            )
 
 
 def _like(skipped: list[str], row: list[str]) -> bool:

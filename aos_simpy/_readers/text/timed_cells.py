@@ -3,36 +3,78 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from unicodedata import normalize
 
 from aos_simpy._errors import InputError
 from aos_simpy._model.sensor_fields import SLOT_KEYS
+from aos_simpy._readers.text.column_units import OFTEN_FOREIGN, is_of_time, unread_unit
 from aos_simpy._readers.text.columns import Column, key
-from aos_simpy._readers.text.durations import is_duration, unit_in_name
-from aos_simpy._readers.text.numbers import parse_number
+from aos_simpy._readers.text.durations import is_duration, unit_in_name, words_in
+from aos_simpy._readers.text.margins import is_units
+from aos_simpy._readers.text.messages import quoted, warn
+from aos_simpy._readers.text.numbers import is_number, parse_number
 from aos_simpy._readers.text.table import Table
 
-# Files often have columns of these names that mean something else, such as a phase of the mains.
-OFTEN_FOREIGN = ("period", "phase")
+_MEANINGS = (*SLOT_KEYS, "delay")
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|(?:in )?(?:1/)?[^\s\d]*|units?:.*", re.IGNORECASE)
+_AMOUNT = re.compile(r"[0-9][\s-]*[^\W\d_]+|['’]s\b")  # "10 ms" is no column's unit
 
 
 def spellings(meaning: str) -> tuple[str, ...]:
     """As `key` gives them, so that "period_ms" is among them."""
-    return tuple(meaning + unit for unit in ("", "us", "ms", "s", "sec", "min"))
+    units = ["", "us", "ms", "s", "sec"]
+    if meaning in OFTEN_FOREIGN:  # "deadline_min" may well be a minimum
+        units.append("min")
+    return tuple(meaning + unit for unit in units)
 
 
 def with_units_in_names(table: Table, chosen: Mapping[str, Column]) -> Table:
     """Where a row of units has "[ms]" below "period", call that column "period [ms]"."""
-    meanings = (*SLOT_KEYS, "delay")
-    timed = {*meanings, *(key(chosen[meaning]) for meaning in meanings if meaning in chosen)}
+    timed = {*_MEANINGS, *(key(chosen[meaning]) for meaning in _MEANINGS if meaning in chosen)}
+    columns = [at for at, name in enumerate(table.names) if timed & {key(name), str(at + 1)}]
+    units = table.units or _commented_units(table)
+    if not units:
+        _warn_of_units_in_prose(table, columns)
     names = list(table.names)
-    for at, (name, unit) in enumerate(zip(table.names, table.units, strict=False)):
-        is_new_unit = re.match(r"[(\[]\s*[\w/%]", unit) and unit not in name
-        if is_new_unit and timed & {key(name), str(at + 1)}:
-            names[at] = f"{name} {unit}"
+    for at in columns:
+        unit = units[at] if at < len(units) else ""
+        if re.match(r"[(\[]\s*[\w/%]", unit) and unit not in names[at]:
+            names[at] += f" {unit}"
     return replace(table, names=names)
+
+
+def _commented_units(table: Table) -> Sequence[str]:
+    """A comment with a unit for each column, such as "# -, ms, [s]"; all of them in brackets."""
+    for _, row in reversed(table.remarks):
+        cells = [cell.strip() for cell in row]
+        if len(cells) != len(table.names) or not all(map(_UNIT_CELL.fullmatch, cells)):
+            continue
+        if any(is_units([cell]) or is_of_time(words_in(cell)[-1]) for cell in cells if cell):
+            return [cell if is_units([cell]) else f"[{cell.strip('()[]')}]" for cell in cells]
+    return ()
+
+
+def _warn_of_units_in_prose(table: Table, columns: list[int]) -> None:
+    """As in "# all times in ms", which does not say of which columns."""
+    bare = [
+        at
+        for at in columns
+        if key(table.names[at]) != "arrival"
+        and len(words_in(table.names[at])) == 1
+        and any(map(is_number, table.cells[:, at]))
+    ]
+    for line, row in table.remarks if bare else ():
+        text = " ".join(filter(None, map(str.strip, row)))
+        words = words_in(_AMOUNT.sub("", text))
+        if any(map(is_of_time, words)) and "slots" not in words:
+            name = table.names[bare[0]]
+            warn(
+                table.title(bare[0]),
+                f"read in slots, whatever the comment on line {line} says ({quoted(text)}); put "
+                f"the unit in the header, as in '{name} (ms)' or '{name} (slots)'",
+            )
+            return
 
 
 def timed_cell(cell: str, meaning: str, name: str, decimal: str | None) -> float | str:
@@ -47,7 +89,6 @@ def timed_cell(cell: str, meaning: str, name: str, decimal: str | None) -> float
         raise
     if unit := unit_in_name(name, meaning):
         return f"{number:.15g}{unit}"
-    other_unit = re.search(r"[(\[](?!.*slot)(.+)[)\]]", normalize("NFKC", name), re.IGNORECASE)
-    if other_unit and meaning in OFTEN_FOREIGN:
-        return f"{cell} {other_unit[1]}"  # degrees, say, which must not pass for slots
+    if unit := unread_unit(name, meaning):
+        return f"{cell} {unit}"  # degrees, say, which must not pass for slots
     return number

@@ -16,6 +16,7 @@ from aos_simpy._model.sensor_fields import (
     TEXT_KEYS,
     file_keys,
 )
+from aos_simpy._readers.text.column_units import OFTEN_FOREIGN, refuse_unclear_unit
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
 from aos_simpy._readers.text.messages import quoted, warn
 from aos_simpy._readers.text.numbers import (
@@ -25,14 +26,14 @@ from aos_simpy._readers.text.numbers import (
     parse_numbers,
     refuse_pair,
 )
-from aos_simpy._readers.text.table import refuse_unclear_unit, scaled
-from aos_simpy._readers.text.timed_cells import OFTEN_FOREIGN, spellings, timed_cell
+from aos_simpy._readers.text.table import scaled
+from aos_simpy._readers.text.timed_cells import spellings, timed_cell
 
 _TEXT = ("station", "policy", "label", *TEXT_KEYS)
 NODE_WORDS = {
     **{name: (key(name),) for name in ("role", *file_keys())},
     **{name: (name,) for name in ("capacity", "relay", "x", "y", "z", "station", "policy")},
-    **{name: spellings(name) for name in OFTEN_FOREIGN},
+    **{name: spellings(name) for name in DURATION_KEYS},
     "weights": ("weights", "weight"),
     "label": ("label", "name"),
 }
