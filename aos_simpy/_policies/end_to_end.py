@@ -1,6 +1,20 @@
 """The end-to-end policy: a score for each hop, by what sending over it does for the sink's age.
 
+With a, b and c a flow's AoS at the sender, the receiver and the sink, and f = (c − a) / (c − ½):
+
+    score = weight * success * (route hops / hops left²) * (b − a + 1 / arrival) * c * f⁶
+
 The form and its constants were tuned by simulation on seeded random trees, in full and half duplex.
+
+Behind a delay, the sink looks stale long after a grant, and a second grant would add little. So b
+counts what is in flight to the receiver. And c counts what has crossed, or is crossing, the last
+wireless hop, less the delays up to that hop. Delays before the sender are taken off all three.
+
+Under AoI, an update that has waited is not stale while it is still its origin's newest. So a stays
+as it is, b and c are a plus the slots by which their updates are older than the sender's, and
+1 / arrival is 1.
+
+Under a penalty, the score is multiplied by that penalty's mean slope; see `penalty_slopes.py`.
 """
 
 from __future__ import annotations

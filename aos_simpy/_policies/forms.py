@@ -1,4 +1,8 @@
-"""A rule says whom to grant. The compiled engine runs those that have one of a few forms."""
+"""A rule says whom to grant. The compiled engine runs those that have one of a few forms.
+
+Every bundled policy but `optimal` plans such a rule, mostly an `AgeTable`, so neither engine needs
+to know which policy it runs.
+"""
 
 from __future__ import annotations
 

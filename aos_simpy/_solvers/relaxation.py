@@ -4,6 +4,9 @@
 
 where g(η) is one sensor's least long-run mean of weight * AoS + η * transmissions. This is the
 Lagrangian relaxation of He, Chen, Wang and Song (arXiv:2410.04281).
+
+`dp` needs no cap on age: see thresholds.py and pricing.py. `pulp` starts its caps just past the
+thresholds of `dp`, and is accepted only if the two values agree. Where it fails, "auto" takes `dp`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""A network's bottleneck, named only once a rerun with it relieved has done clearly better."""
+"""A network's bottleneck, named only once a rerun with it relieved has done clearly better.
+
+The reruns share the study's sample path. They try a few places in the order of their estimated
+`relief`, and under interference the channels too. A designed frame is designed anew for each.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Runs whose long run depends on how they start: on phases, or on the first ties."""
+"""Runs whose long run depends on how they start: on phases, or on the first ties.
+
+A run is repeated in each combination of phases, if those are few. With more, sensors' phases are
+sampled by `phase_draws.py`. Without chance in arrivals and losses, or under polling, the lots that
+settle the first ties can fix an order of turns for good. Short runs from other starts show that.
+"""
 
 from __future__ import annotations
 

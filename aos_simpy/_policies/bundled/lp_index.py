@@ -1,4 +1,8 @@
-"""Grant the sensors that gain most by sending now, at the relaxed problem's prices."""
+"""Grant the sensors that gain most by sending now, at the relaxed problem's prices.
+
+It never idles while an update waits. Under weighted AoS the index is linear in age past a sensor's
+last threshold, so with newest-only buffers no sensor with weight starves.
+"""
 
 from __future__ import annotations
 

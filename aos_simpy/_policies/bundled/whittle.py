@@ -1,4 +1,8 @@
-"""Grant the sensors with the highest Whittle indices."""
+"""Grant the sensors with the highest Whittle indices.
+
+An index depends on neither the capacity nor the other sensors, so shared chains get no prices.
+Past its table it goes on as a parabola, which is exact for weighted AoS with one state.
+"""
 
 from __future__ import annotations
 

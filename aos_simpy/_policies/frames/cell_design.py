@@ -2,6 +2,10 @@
 
 Drafts of several lengths are made by estimates, and then judged and polished by their exact cost.
 `round-robin` is itself a frame, and is judged with them, so the result is never worse.
+
+That fails if a given length is no multiple of its round, if several cells' rounds have no common
+length within the limits, or if exact costs would take too long, so that estimates must judge. With
+unknown phases it holds for the mean over them.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""A frame for a cell or a network."""
+"""A frame for a cell or a network.
+
+Cells that do not interact, with ideal buffers and no limit of a real stack, are designed by their
+exact cost, in `cell_design.py`. Elsewhere cells belong to nodes, and `by_node` searches for them.
+Where no stack limits the frame, one of trips, from `network_design.py`, competes with those.
+"""
 
 from __future__ import annotations
 
