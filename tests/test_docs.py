@@ -15,7 +15,6 @@ from collections import deque
 from pathlib import Path
 
 import pytest
-from lengths import long_case
 
 import aos_simpy as aos
 from aos_simpy import _limits
@@ -24,7 +23,6 @@ from aos_simpy._cli.main import main
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES_WITH_COMMANDS = [page for page in PAGES if "```console" in page.read_text("utf-8")]
-SLOW_PAGES = [ROOT / "docs/how-to/plots.md"]
 BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
@@ -87,9 +85,7 @@ def check_snippets(page, check_command):
         printed = None
 
 
-@pytest.mark.parametrize(
-    "page", [long_case(page) if page in SLOW_PAGES else page for page in PAGES], ids=name_of
-)
+@each_page
 def test_snippets(page, shell, capsys):
     """Our commands run in this process, and on the quicker engine, whose numbers are the same."""
 
@@ -116,10 +112,20 @@ def test_snippets_as_typed_in_a_shell(page, shell):
     check_snippets(page, lambda command, expected: assert_shows(expected, shell(command)))
 
 
+def anchors_of(page):
+    """As GitHub makes them from the headings."""
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    headings = re.findall(r"^#+ (.*)$", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @each_page
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    for link in re.findall(r"\]\((?!https?:)([^)]+)", page.read_text("utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), link
 
 
 def test_the_reference_covers_the_public_names():
