@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +34,7 @@ class CellView:
         For the policy's own random choices. Using it leaves the sample path as it is.
     """
 
-    __slots__ = ("_fetch", "aos", "capacity", "cell", "rng", "slot", "state")
+    __slots__ = ("__weakref__", "_fetch", "aos", "capacity", "cell", "rng", "slot", "state")
     slot: int
     aos: np.ndarray
     state: np.ndarray
@@ -155,24 +157,29 @@ class ReplyView(CellView):
                 known.add(what)
         if not unseen:
             known.add("state")
-
-        def fetch_if_known(what: str) -> np.ndarray:
-            if what not in known:
-                raise PolicyError(
-                    f'a policy with sees = "replies" cannot know view.{what}; it has since_heard, '
-                    "heard_state, and the sensors' parameters in view.cell"
-                )
-            return fetch(what)
-
-        super().__init__(cell, rng, fetch_if_known)
+        super().__init__(cell, rng, partial(_fetch_if_known, known, fetch))
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in ("aos", "state"):  # which nobody sets here
             raise AttributeError(name)
         return self._fetch(name)
 
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        """For copies and pickles, which would otherwise ask for `aos`, and be refused."""
+        names = ("_fetch", "capacity", "cell", "rng", "slot")
+        return None, {name: getattr(self, name) for name in names if hasattr(self, name)}
+
     def _candidates(self) -> bool:
         return True
+
+
+def _fetch_if_known(known: set[str], fetch: Callable[[str], np.ndarray], what: str) -> np.ndarray:
+    if what not in known:
+        raise PolicyError(
+            f'a policy with sees = "replies" cannot know view.{what}; it has since_heard, '
+            "heard_state, and the sensors' parameters in view.cell"
+        )
+    return fetch(what)
 
 
 def highest(scores: np.ndarray, view: CellView) -> np.ndarray:

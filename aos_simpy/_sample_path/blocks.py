@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
@@ -46,8 +47,14 @@ class SamplePath:
     def restart(self) -> None:
         """Go back to slot 0, with no sensors."""
         self.arrays = SensorArrays(self.seed, ())
+        self._shares_sources = False
         self.first_slot = self.row = self.rows = 0
         self._next_rows = _FIRST_BLOCK
+
+    def fork(self) -> SamplePath:
+        """A copy with the same slots ahead. They share this block, so neither may `set_state`."""
+        self._shares_sources = True
+        return copy.copy(self)
 
     def set_sensors(self, sensors: Sequence[SensorSpec], left: Sequence[Hashable] = ()) -> None:
         """Change the sensors from the present slot on. The others' paths go on as they would."""
@@ -141,6 +148,9 @@ class SamplePath:
 
     def _end_block(self) -> None:
         """Hand the block's unused draws, and the states reached, back to the sources."""
+        if self._shares_sources:  # which are slow to copy, so that a fork puts it off until now
+            self.arrays = self.arrays.with_own_sources()
+            self._shares_sources = False
         if self.rows:
             reached = self._states[self.row].tolist()
             for source, state in zip(self.arrays.sources, reached, strict=True):

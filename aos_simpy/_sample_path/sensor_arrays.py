@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +30,9 @@ class Source:
             return self.stream.random_raw(words)
         kept, self.unused = self.unused[:words], self.unused[words:]
         return np.concatenate((kept, self.stream.random_raw(words - len(kept))))
+
+    def copied(self) -> Source:
+        return replace(self, stream=copy.copy(self.stream))
 
 
 class SensorArrays:
@@ -62,6 +66,14 @@ class SensorArrays:
         self.arrival_cutoff = streams.cutoffs([p for s in self.sensors for p in _drawn_chances(s)])
         self.success_cutoff = streams.cutoffs(self.success)
         self.first_row, self.step_cutoff = _chain_rows([source.chain for source in self.sources])
+
+    def with_own_sources(self) -> SensorArrays:
+        """A copy from whose streams one can draw without moving these."""
+        twin = copy.copy(self)
+        twin.own = {name: source.copied() for name, source in self.own.items()}
+        twin.shared = {chain: source.copied() for chain, source in self.shared.items()}
+        twin.sources = [*twin.own.values(), *twin.shared.values()]
+        return twin
 
     def _find_sources(self, seed: Seed, slot: int, earlier: dict[Hashable, Source]) -> None:
         """Fill `own` and `shared`. Those that are new get streams that begin at `slot`."""

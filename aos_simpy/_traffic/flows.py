@@ -14,6 +14,7 @@ import numpy as np
 from aos_simpy._measures.queue_sums import QueueSums
 from aos_simpy._model.routing import Hop
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._traffic.copies import deep_copy
 
 NOTHING = 2**62  # as `oldest_missing`: the holder has the origin's newest update
 CROSSING_FIELDS = 5
@@ -78,10 +79,17 @@ class Flows:
         self.oldest_missing = np.full(len(self.keys), NOTHING)
         self.age = np.zeros(self.senders, dtype=np.int64)
         self.passed_on = np.full(self.senders, -1)  # the stamp of the last update that got through
-        self.on_offer = self.stamp[: self.senders]  # that of the update that a hop would send
         self.ack_returns = np.ones(self.senders, dtype=bool)  # in this slot, if the data arrives
         self.is_blocked = np.zeros(self.senders, dtype=bool)  # by a repeat at a FIFO queue's head
         self.crossing = np.zeros((CROSSING_FIELDS, 0), dtype=np.int64)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Flows:
+        return deep_copy(self, memo, shared=[self.sensors, self.hops, self.keys, self.buffer])
+
+    @property
+    def on_offer(self) -> np.ndarray:
+        """By hop, the stamp of the update that it would send."""
+        return self.stamp[: self.senders]  # not stored, since a copy of a view is cut loose
 
     @property
     def held_back(self) -> np.ndarray:

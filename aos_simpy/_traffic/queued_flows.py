@@ -35,12 +35,15 @@ class QueuedFlows(Flows):
         self, sensors: Sequence[SensorSpec], hops: Sequence[Hop], buffers: Buffers
     ) -> None:
         super().__init__(sensors, hops)
-        self.on_offer = np.full(self.senders, -1)
         owners = [hop.link.sender if buffers.is_fifo else n for n, hop in enumerate(self.hops)]
         number = {owner: queue for queue, owner in enumerate(dict.fromkeys(owners))}
         self._owners: list[Hashable] = list(number)
         self._earlier_sums = NO_QUEUE_SUMS
         self.queues = self._empty_queues(buffers, [number[owner] for owner in owners])
+
+    @property
+    def on_offer(self) -> np.ndarray:
+        return self.queues.on_offer
 
     @property
     def held_back(self) -> np.ndarray:
@@ -211,6 +214,7 @@ class QueuedFlows(Flows):
             "sums": np.zeros((count, QUEUE_SUMS)),
             "wires": np.array(sorted(links_left, key=lambda n: -links_left[n]), np.int64),
             "queue": np.array(queue_of_hop, np.int64),
+            "on_offer": np.full(self.senders, -1),
             "held_back": np.zeros(self.senders, np.int64),
             "has_overflowed": np.zeros(self.senders, bool),
             "behind_since": np.full(self.senders, NOTHING),

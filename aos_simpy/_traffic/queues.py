@@ -39,7 +39,6 @@ class Queues(NamedTuple):
     oldest_missing: np.ndarray
     age: np.ndarray
     passed_on: np.ndarray
-    on_offer: np.ndarray
     ack_returns: np.ndarray
     is_blocked: np.ndarray
     # By queue.
@@ -50,6 +49,7 @@ class Queues(NamedTuple):
     wires: np.ndarray  # the queues on wires, each before those that it feeds
     # By hop.
     queue: np.ndarray
+    on_offer: np.ndarray
     held_back: np.ndarray  # its packets in the queue
     has_overflowed: np.ndarray  # whether the last to come found the queue full
     behind_since: np.ndarray  # the slot in which the first came, after the last that got through
