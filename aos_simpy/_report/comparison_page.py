@@ -11,7 +11,7 @@ from aos_simpy._measures.results import Results, cost_by_sensor
 from aos_simpy._measures.rounding import number, percent, with_interval
 from aos_simpy._model.penalty import DEFAULT_OBJECTIVE
 from aos_simpy._readers.scenarios.radios import radios_of
-from aos_simpy._report import buffers
+from aos_simpy._report import buffers, headlines
 from aos_simpy._report.frame_tables import frame_tables
 from aos_simpy._report.parts import Column, Page, Picture, Table, picture, table
 from aos_simpy._report.text import bottleneck, capitalised, spelled
@@ -89,6 +89,7 @@ def describe(comparison: Comparison, with_pictures: bool) -> Page:
     return Page(
         name=scenario["name"],
         facts=facts,
+        headline=headlines.of_comparison(comparison),
         finding=comparison.finding,
         warnings=comparison.warnings,
         above=[_policies(comparison, slot, can_drop)],

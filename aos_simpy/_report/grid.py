@@ -72,6 +72,14 @@ class Grid:
         costs = {name: self.points[name] * factors for name in ("cost", "cost_ci95", "lower_bound")}
         return names[0], self.points.assign(**costs)
 
+    def by_policy(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The costs and their intervals, with a row for each point and a column for each policy."""
+        point = self.points.groupby(self.keys, sort=False, dropna=False).ngroup()
+        rows = self.points[["policy", "cost", "cost_ci95"]].assign(point=point)
+        wide = rows.pivot(index="point", columns="policy")
+        policies = rows["policy"].unique().tolist()
+        return wide["cost"][policies], wide["cost_ci95"][policies]
+
     def values(self, key: str) -> list[Any]:
         return self.points[key].drop_duplicates().tolist()
 

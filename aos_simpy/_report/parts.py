@@ -47,6 +47,7 @@ class Page:
 
     name: str
     facts: list[str]
+    headline: str
     finding: str
     warnings: Sequence[str]
     above: list[Table]

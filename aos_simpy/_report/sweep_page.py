@@ -10,6 +10,7 @@ import pandas as pd
 
 from aos_simpy._errors import counted
 from aos_simpy._measures.rounding import number, percent, with_interval
+from aos_simpy._report import headlines
 from aos_simpy._report.buffers import buffer_facts
 from aos_simpy._report.grid import Grid, read_grid
 from aos_simpy._report.parts import Column, Page, Picture, picture, table
@@ -73,6 +74,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
             *([f"slots of {slot}"] if slot else []),
             *buffer_facts(grid.fixed, grid.varied),
         ],
+        headline=headlines.of_sweep(grid),
         finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
         warnings=_warnings(runs, grid),
         above=[],
@@ -90,12 +92,8 @@ def _finding(grid: Grid) -> str:
     rows = grid.points.dropna(subset="cost")
     if rows.empty:
         return "There is no result"
-    rows = rows.assign(point=rows.groupby(grid.keys, sort=False, dropna=False).ngroup())
     names = rows["policy"].unique().tolist()
-    means, errors = (
-        rows.pivot(index="point", columns="policy", values=name)[names]
-        for name in ("cost", "cost_ci95")
-    )
+    means, errors = (found[names] for found in grid.by_policy())
     complete = means.dropna()
     if complete.empty:
         return "No point has a result for every policy"
@@ -114,8 +112,7 @@ def _finding(grid: Grid) -> str:
         text = f"{best} has the lowest {grid.objective} at {wins[best].sum():,} of {where}"
         if len(complete) < len(grid.points.drop_duplicates(grid.keys)):
             text += " with results to compare"
-        rivals = (means - errors).drop(columns=best).min(axis=1, skipna=False)
-        clear = (means[best] + errors[best] < rivals).sum()
+        clear = headlines.clear_wins(complete, errors)[best]
         ties = (wins[best] & (wins.sum(axis=1) > 1)).sum()
         text += f" (level with another at {ties:,}; " if ties else " ("
         text += f"its 95% interval is below all the others at {clear:,})"

@@ -16,8 +16,8 @@ def page(results, folder):
     return aos.write_report(results, folder).read_text("utf-8")
 
 
-def heading(text):
-    return html.unescape(re.search("<h1>(.*)</h1>", text)[1])
+def finding(text):
+    return html.unescape(re.search('<p class="finding">(.*)</p>', text)[1])
 
 
 def rows(text, title):
@@ -36,7 +36,7 @@ def no_plots(monkeypatch):
 
 def test_a_page_has_the_finding_and_the_figures(mesh, tmp_path, no_plots):
     text, best = page(replace(mesh, warnings=("<b>doubt",)), tmp_path), mesh.results[mesh.best]
-    assert heading(text) == mesh.finding
+    assert finding(text) == mesh.finding
     assert text.index("</h1>") < text.index("&lt;b&gt;doubt") < text.index("<h2>Policies")
     first, second, *_ = rows(text, "Policies")
     pair = mesh.differences.iloc[0]
@@ -74,8 +74,8 @@ def test_a_sweep_has_its_points_failures_and_command(swept, tmp_path, no_plots):
     text = page(swept, tmp_path)
     means = swept.groupby(["capacity", "chains.demand.stay", "policy"])["cost"].mean()
     wins = means.dropna().unstack().idxmin(axis=1).value_counts()
-    assert f"{wins.index[0]} has the lowest weighted AoS at {wins.iloc[0]} of 8 " in heading(text)
-    assert heading(text).endswith("16 of 48 runs failed.")
+    assert f"{wins.index[0]} has the lowest weighted AoS at {wins.iloc[0]} of 8 " in finding(text)
+    assert finding(text).endswith("16 of 48 runs failed.")
     for capacity, stay, policy, value, *_ in rows(text, "Results"):
         shown = np.nan if value == "failed" else float(value.split()[0])
         digit = 0.51 * 10.0 ** -len(value.split()[0].partition(".")[2])
@@ -88,19 +88,19 @@ def test_a_sweep_has_its_points_failures_and_command(swept, tmp_path, no_plots):
 def test_no_policy_wins_where_its_rival_failed(swept, tmp_path, no_plots):
     lost = (swept["policy"] == "lp-index") & (swept["capacity"] > 1)
     swept.loc[lost, ["cost", "error"]] = [np.nan, "broke"]
-    assert heading(page(swept, tmp_path)).startswith(
+    assert finding(page(swept, tmp_path)).startswith(
         "lp-index has the lowest weighted AoS at 2 of 2"
     )
 
 
 def test_policies_that_tie_everywhere_are_called_level(swept, tmp_path, no_plots):
     swept.loc[swept["error"] == "", "cost"] = 50.0
-    assert heading(page(swept, tmp_path)).startswith("lp-index and round-robin are level")
+    assert finding(page(swept, tmp_path)).startswith("lp-index and round-robin are level")
 
 
 def test_a_sweep_in_which_everything_failed_has_a_page(swept, tmp_path):
     text = page(swept[swept["error"] != ""], tmp_path)
-    assert heading(text) == "There is no result; 16 of 16 runs failed."
+    assert finding(text) == "There is no result; 16 of 16 runs failed."
 
 
 def test_a_page_stays_small_for_very_many_sensors(compared, tmp_path):
