@@ -1,6 +1,9 @@
 import csv
+import errno
 import hashlib
 import json
+import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -8,6 +11,7 @@ import pandas as pd
 import pytest
 
 import aos_simpy as aos
+from aos_simpy._cli.main import main
 from aos_simpy._study.storage.folder import Folder
 
 NAMES = ["<script>", "$x_1$", "=1+1", "007", "NA", "'quoted", '-a,b\n"c"', "温度"]
@@ -97,3 +101,36 @@ def test_writers_that_share_a_folder_lose_no_entry(tmp_path):
         path.name: [hashlib.sha256(path.read_bytes()).hexdigest()]
         for path in tmp_path.glob("*.csv")
     }
+
+
+TWO_SENSORS = """
+capacity = 1
+slots = 200
+engine = "simpy"
+sensors = [{name = "a", arrival = 0.5}, {name = "b", arrival = 0.3}]
+sweep = {seed = [1, 2]}
+"""
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_folder_without_locks_is_usable(tmp_path, monkeypatch, number):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.chdir(tmp_path)
+    Path("cell.toml").write_text(TWO_SENSORS)
+    Folder("run").write({})  # as if it had been copied, with its lock file, from another drive
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    for command, more, file in (
+        ("run", [], "results.json"),
+        ("solve", [], "aos-simpy-files.json"),
+        ("frame", [], "frame.csv"),
+        ("sweep", ["--jobs", "1"], "sweep.json"),
+    ):
+        assert main([command, "cell.toml", "--out", command, *more]) == 0
+        assert Path(command, file).exists()
+    assert main(["report", "run"]) == 0
+    Path("run/report.html").write_text("mine")
+    assert main(["report", "run"]) != 0
+    assert Path("run/report.html").read_text() == "mine"

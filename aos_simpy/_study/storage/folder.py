@@ -9,9 +9,8 @@ import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from filelock import FileLock
-
 from aos_simpy._errors import InputError
+from aos_simpy._study.storage.locks import lock_of
 
 _MANIFEST = "aos-simpy-files.json"
 _KIND = "aos_simpy files"
@@ -22,16 +21,12 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike) -> None:
         self.path = Path(path)
-        self._lock = FileLock(self.path / ".aos-simpy.lock")  # other processes may write here too
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse now if writing `names` later would fail, or would destroy someone else's file."""
         self.make()
-        with self._lock:
-            known = self._manifest()
-            for name in names:
-                if os.path.lexists(self.path / name) and not self._is_own(name, known):
-                    raise self._in_the_way(name)
+        with lock_of(self.path):  # other processes may write here too
+            self._check(names)
 
     def make(self) -> None:
         try:
@@ -44,9 +39,15 @@ class Folder:
     def write(self, files: Mapping[str, str], outdated: Iterable[str] = ()) -> None:
         """Write each file whole or not at all, then remove our `outdated` ones."""
         self.make()
-        with self._lock:
-            self.check(files)
+        with lock_of(self.path):
+            self._check(files)
             self._replace(files, outdated)
+
+    def _check(self, names: Iterable[str]) -> None:
+        known = self._manifest()
+        for name in names:
+            if os.path.lexists(self.path / name) and not self._is_own(name, known):
+                raise self._in_the_way(name)
 
     def _replace(self, files: Mapping[str, str], outdated: Iterable[str]) -> None:
         known = self._manifest()
