@@ -7,7 +7,7 @@ import copy
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from aos_simpy._errors import InputError, PolicyError
 from aos_simpy._model import routing
@@ -32,6 +32,14 @@ Planner = Callable[[Cell], Rule]
 _PLANS_KEPT = 384
 
 
+class FrameFile(NamedTuple):
+    """Where a frame was read."""
+
+    path: str  # absolute
+    digest: str  # the SHA-256 of what it held
+    length: int | None  # as given after an @
+
+
 @dataclass(frozen=True)
 class Policy:
     """A bundled policy, or the user's function, object, class or frame in `custom`."""
@@ -39,6 +47,14 @@ class Policy:
     name: str
     custom: Any = None
     plans: Plans = field(default_factory=lambda: Plans(_PLANS_KEPT), compare=False)
+    file: FrameFile | None = None
+
+    @property
+    def reference(self) -> str:
+        """Its name; or for a frame from a file, what finds that from any folder."""
+        if self.file is None:
+            return self.name
+        return f"{self.file.path}@{self.file.length}" if self.file.length else self.file.path
 
     @property
     def bundled(self) -> Bundled | None:

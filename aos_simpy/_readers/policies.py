@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import importlib
 import os
 import re
@@ -18,9 +19,8 @@ from aos_simpy._model import checks
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.catalogue import POLICIES
 from aos_simpy._policies.frames.frame import Frame, frame_table
-from aos_simpy._policies.frames.table import FrameTable
 from aos_simpy._policies.needs import REPLIES
-from aos_simpy._policies.policy import Policy
+from aos_simpy._policies.policy import FrameFile, Policy
 
 _FRAME_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".txt", ".gz")
 
@@ -32,7 +32,7 @@ def resolve_policy(policy: Any, folders: Sequence[Path] = ()) -> Policy:
     if isinstance(policy, str | os.PathLike):
         policy = os.fspath(policy)
         if any(part.lower().endswith(_FRAME_SUFFIXES) for part in policy.split("@")):
-            return Policy(policy, _read_frame(policy, folders))
+            return _frame_in_file(policy, folders)
         if ":" in policy:
             return replace(resolve_policy(_import(policy, folders)), name=policy)
         if policy not in POLICIES:
@@ -61,21 +61,32 @@ def with_node_policies(topology: Topology, folders: Sequence[Path] = ()) -> Topo
     return replace(topology, nodes=nodes)
 
 
-def _read_frame(name: str, folders: Sequence[Path]) -> FrameTable:
-    """`name` is FILE or FILE@LENGTH."""
+def _frame_in_file(name: str, folders: Sequence[Path]) -> Policy:
     from aos_simpy._readers.frames.frame import read_frame  # which is slow to import
+
+    path, length = _path_and_length(name, folders)
+    frame = read_frame(path, name, length)
+    if not path.is_file():  # a pipe cannot be read again
+        return Policy(name, frame)
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return Policy(name, frame, file=FrameFile(os.path.abspath(path), digest, length))
+
+
+def _path_and_length(name: str, folders: Sequence[Path]) -> tuple[Path, int | None]:
+    """`name` is FILE or FILE@LENGTH."""
 
     def found(file: str) -> Path:
         return next((folder / file for folder in folders if (folder / file).exists()), Path(file))
 
     if name.lower().endswith(_FRAME_SUFFIXES) or found(name).exists():  # whatever @ it holds
-        return read_frame(found(name), name)
+        return found(name), None
     file, _, length = name.rpartition("@")
     with located(name):
         if not re.fullmatch(r"[0-9]{1,18}", length.strip()):
             raise InputError(f"after the @ comes the frame's length in slots, as in {file}@101")
         slots = checks.whole(int(length), "the length", low=1, high=MAX_FRAME_LENGTH)
-    return read_frame(found(file), name, slots)
+    return found(file), slots
 
 
 def _import(reference: str, folders: Sequence[Path]) -> Any:

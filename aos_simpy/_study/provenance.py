@@ -29,9 +29,10 @@ def provenance(
         line = shlex.join(["aos-simpy", command, scenario.label, *settings])
     except TypeError:
         line = None
+    frames = {policy.file.path: policy.file.digest for policy in scenario.policies if policy.file}
     return {
         "versions": versions,
-        "files": dict(scenario.files.digests),
+        "files": scenario.files.digests | frames,
         "command": None if isinstance(source, Mapping) else line,
     }
 

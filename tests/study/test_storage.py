@@ -134,3 +134,21 @@ def test_a_folder_without_locks_is_usable(tmp_path, monkeypatch, number):
     Path("run/report.html").write_text("mine")
     assert main(["report", "run"]) != 0
     assert Path("run/report.html").read_text() == "mine"
+
+
+@pytest.fixture
+def with_frame(tmp_path, monkeypatch):
+    """A scenario's file, and that of a frame beside it, which are outside the current folder."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "cell.toml").write_text(TWO_SENSORS)
+    (tmp_path / "site" / "today.csv").write_text("slot,sender\n0,a\n1,b\n")
+    monkeypatch.chdir(tmp_path)
+    return "site/cell.toml", tmp_path / "site" / "today.csv"
+
+
+@pytest.mark.parametrize("policy", ["today.csv", "today.csv@5", "site/today.csv"])
+def test_a_frame_file_has_its_digest(with_frame, policy):
+    scenario, frame = with_frame
+    expected = {str(frame): hashlib.sha256(frame.read_bytes()).hexdigest()}
+    assert aos.run(scenario, policies=[policy]).provenance["files"] == expected
+    assert aos.sweep(scenario, policies=[policy], jobs=1).attrs["files"] == expected
