@@ -1,7 +1,9 @@
 """The Gymnasium environment is the engine that `run` uses."""
 
 import pickle
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -262,3 +264,17 @@ def test_a_sweep_runs_again_after_an_agent_has_changed(tmp_path):
     swept(0)
     expected = play(CellEnv(CELL, ONE, discrete=True), lambda _: 5, seed=7)
     assert swept(5) == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_manuals_agent_acts_within_the_action_space():
+    page = (Path(__file__).parents[1] / "docs" / "how-to" / "learning.md").read_text("utf-8")
+    defined = {}
+    exec(re.search(r"def oldest_first.*?\n\n", page, re.DOTALL)[0], defined)
+    env = CellEnv("iiot", {"slots": 100, "warmup": 0})
+
+    def choose(seen):
+        action = defined["oldest_first"](seen)
+        assert action in env.action_space
+        return action
+
+    assert play(env, choose, seed=1) == play(env, lambda _: env.action_of("max-age"), seed=1)
