@@ -37,7 +37,6 @@ class FrameFile(NamedTuple):
 
     path: str  # absolute
     digest: str  # the SHA-256 of what it held
-    length: int | None  # as given after an @
 
 
 @dataclass(frozen=True)
@@ -48,13 +47,6 @@ class Policy:
     custom: Any = None
     plans: Plans = field(default_factory=lambda: Plans(_PLANS_KEPT), compare=False)
     file: FrameFile | None = None
-
-    @property
-    def reference(self) -> str:
-        """Its name; or for a frame from a file, what finds that from any folder."""
-        if self.file is None:
-            return self.name
-        return f"{self.file.path}@{self.file.length}" if self.file.length else self.file.path
 
     @property
     def bundled(self) -> Bundled | None:

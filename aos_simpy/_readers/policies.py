@@ -70,7 +70,7 @@ def _frame_in_file(name: str, folders: Sequence[Path]) -> Policy:
         return Policy(name, frame)
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return Policy(name, frame, file=FrameFile(os.path.abspath(path), digest, length))
+    return Policy(name, frame, file=FrameFile(os.path.abspath(path), digest))
 
 
 def _path_and_length(name: str, folders: Sequence[Path]) -> tuple[Path, int | None]:
