@@ -13,7 +13,7 @@ import pandas as pd
 from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
 from aos_simpy._model import checks
-from aos_simpy._readers.text.delimited import split_lines
+from aos_simpy._readers.text.delimited import line_batches
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.table import Table
 
@@ -57,7 +57,7 @@ def _format_of(text: str) -> _Format | None:
 
 def _record_lines(text: str, form: _Format, path: object) -> pd.Series:
     """The lines that hold an event, indexed by their positions in the file."""
-    lines = pd.Series(split_lines(text), dtype=object)
+    lines = pd.Series([x for b in line_batches([text]) for x in b], dtype=object)
     lines = lines[~lines.str.match(form.other)]
     is_record = lines.str.fullmatch(form.record).astype(bool)
     if not is_record.any():

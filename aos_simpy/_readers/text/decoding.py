@@ -1,23 +1,20 @@
-"""The one place that opens, unzips and decodes a file."""
+"""The one place that decodes a file's bytes, a piece at a time."""
 
 from __future__ import annotations
 
 import codecs
-import gzip
-import io
-import os
+import itertools
 import re
 import unicodedata
-import zlib
-from typing import BinaryIO
+from collections.abc import Iterable, Iterator
 
 from aos_simpy._errors import InputError, counted, located
 from aos_simpy._limits import MAX_FILE_BYTES
 from aos_simpy._readers.text.messages import option, quoted, warn
+from aos_simpy._readers.text.opening import FilePath, byte_pieces
 
-FilePath = str | os.PathLike[str]
+__all__ = ["FilePath", "decoded", "read_text"]
 
-_CHUNK = 1 << 22
 _SAMPLE = 4096
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -36,6 +33,7 @@ _OTHER_KINDS = {
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_LAST_PLAIN = re.compile(r"[ -~][^ -~]*\Z")
 
 
 def read_text(
@@ -59,77 +57,52 @@ def read_text(
     has_option
         Whether the user can name an encoding, so that messages may advise it.
     """
-    return decode(read_bytes(path, limit), path, encoding, has_option)
+    return "".join(decoded(byte_pieces(path, limit), path, encoding, has_option))
 
 
-def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
-    """The content of a file, unzipped if it is gzipped."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a file's path must be text or a Path, not {quoted(path)}")
-    with located(path):
-        if os.path.isdir(path):
-            raise InputError("this is a folder; name a file in it")
-        try:
-            _check_size(os.path.getsize(path), limit)
-            with open(path, "rb") as file:
-                data = _drain(file, limit)
-        except FileNotFoundError:
-            raise InputError("there is no such file; check the path") from None
-        except InputError:
-            raise
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-        return _gunzip(data, limit) if data.startswith(b"\x1f\x8b") else data
-
-
-def decode(
-    data: bytes, path: FilePath, encoding: str | None = None, has_option: bool = True
-) -> str:
-    """`data` as text; see `read_text`."""
+def decoded(
+    pieces: Iterator[bytes], path: FilePath, encoding: str | None = None, has_option: bool = True
+) -> Iterator[str]:
+    """`pieces` as text; see `read_text`. A piece may end anywhere in a line."""
     remedy = "save it as UTF-8"
     if has_option:
         remedy += f", or name its encoding with {option('encoding')}"
     with located(path):
+        first = next(pieces, b"")
         for start, kind in _OTHER_KINDS.items():
-            if data.startswith(start):
+            if first.startswith(start):
                 raise InputError(f"this is not text but {kind}")
-        marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-        known = marked or encoding or _wide_encoding(data[:_SAMPLE])
+        marked = next((name for mark, name in _MARKS if first.startswith(mark)), None)
+        known = marked or encoding or _wide_encoding(first[:_SAMPLE])
         if known is None:
-            _refuse_binary(data[:_SAMPLE].decode("latin-1"), remedy)
-        text = _decode_as(data, known, remedy) if known else _decode_unmarked(data, path, remedy)
-        _refuse_binary(text[:_SAMPLE], remedy)
-    if "\0" in text:
-        warn(path, "ignored " + counted(text.count("\0"), "NUL character"))
-        text = text.replace("\0", "")
-    # Files that were joined together have marks in the middle too.
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    return unicodedata.normalize("NFC", text.replace("\r", "\n").removesuffix("\x1a"))
+            _refuse_binary(first[:_SAMPLE].decode("latin-1"), remedy)
+        decoder = _Decoder(known, first, path, remedy)
+        start_of_text = decoder.decode(first)
+        _refuse_binary(start_of_text[:_SAMPLE], remedy)
+        rest = map(decoder.decode, itertools.chain(pieces, [b""]))
+        yield from _tidied(itertools.chain([start_of_text], rest), path)
 
 
-def _check_size(size: int, limit: int, when: str = "") -> None:
-    if size > limit:
-        most = f"{limit / 1024**2:,.0f} MiB" if limit >= 1024**2 else counted(limit, "byte")
-        raise InputError(f"the file is past the limit of {most}{when}; use a part of it")
+def _tidied(texts: Iterable[str], path: FilePath) -> Iterator[str]:
+    nuls = 0
+    held = ""
+    for text in texts:
+        nuls += text.count("\0")
+        # Files that were joined together have marks in the middle too.
+        text = held + text.replace("\0", "").replace("\ufeff", "")
+        # Cut before a plain character, so as to part no line's end, and no accent from its letter.
+        plain = _LAST_PLAIN.search(text, max(len(text) - _SAMPLE, 0))
+        cut = plain.start() if plain else max(len(text) - _SAMPLE, 0)
+        held = text[cut:]
+        yield _with_plain_ends(text[:cut])
+    yield _with_plain_ends(held.removesuffix("\x1a"))
+    if nuls:
+        warn(path, "ignored " + counted(nuls, "NUL character"))
 
 
-def _drain(file: BinaryIO | gzip.GzipFile, limit: int, when: str = "") -> bytes:
-    content = io.BytesIO()
-    while chunk := file.read(_CHUNK):
-        content.write(chunk)
-        _check_size(content.tell(), limit, when)
-    return content.getvalue()
-
-
-def _gunzip(data: bytes, limit: int) -> bytes:
-    # The trailer states the size. It saves the work, but a file that was cut short has none.
-    stated = int.from_bytes(data[-4:], "little")
-    if stated <= 1032 * len(data):  # deflate's best ratio
-        _check_size(stated, limit, " after unzipping (or it is cut short)")
-    try:
-        return _drain(gzip.GzipFile(fileobj=io.BytesIO(data)), limit, " after unzipping")
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip data is damaged ({error}); fetch or zip it again") from None
+def _with_plain_ends(text: str) -> str:
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def _refuse_binary(sample: str, remedy: str) -> None:
@@ -145,38 +118,73 @@ def _wide_encoding(sample: bytes) -> str | None:
     return known.get(zeros)
 
 
-def _decode_as(data: bytes, encoding: str, remedy: str) -> str:
+class _Decoder:
+    """With no known encoding it takes UTF-8, up to the first piece that is not."""
+
+    def __init__(self, encoding: str | None, first: bytes, path: FilePath, remedy: str) -> None:
+        self._encoding = encoding
+        self._declared = _DECLARED.match(first)
+        self._path = path
+        self._remedy = remedy
+        self._decoder = _incremental(encoding or "utf-8")
+        self._lines = 0  # before the present piece
+        self._first_misfit: int | None = None  # the line
+        self._utf8_lead = 0  # of the bytes past ASCII, those that are UTF-8 less those that are not
+
+    def decode(self, data: bytes) -> str:
+        """The next piece. An empty one is the end."""
+        if self._encoding is None and not data.isascii():
+            valid = len(data.decode("utf-8", "ignore").encode())
+            plain = len(data.decode("ascii", "ignore"))
+            self._utf8_lead += (valid - plain) - (len(data) - valid)
+        try:
+            text = self._decoder.decode(data, final=not data)
+        except UnicodeDecodeError as error:
+            text = self._decode_otherwise(error)
+        except UnicodeError as error:
+            raise InputError(f"not valid {self._encoding} ({error}); {self._remedy}") from None
+        self._refuse_mixture()
+        self._lines += text.count("\n")
+        return text
+
+    def _decode_otherwise(self, error: UnicodeDecodeError) -> str:
+        data = error.object
+        line = self._lines + data.count(b"\n", 0, error.start) + 1
+        if self._encoding is not None:
+            raise InputError(f"line {line} is not valid {self._encoding}; {self._remedy}")
+        if self._first_misfit is not None:
+            raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; {self._remedy}")
+        if self._declared and not self._declared[1].lower().startswith(b"utf"):
+            self._encoding = self._declared[1].decode()
+        else:
+            self._first_misfit = line
+            self._refuse_mixture()
+        self._decoder = _incremental(self._encoding or "cp1252")
+        try:
+            text = self._decoder.decode(data)
+        except UnicodeDecodeError as second:
+            return self._decode_otherwise(second)
+        if self._encoding is None:
+            start = max(text.rfind("\n", 0, error.start) + 1, error.start - 15)
+            shown = quoted(text[start : error.start + 15].splitlines()[0])
+            warn(
+                self._path,
+                f"not UTF-8, so read as Windows-1252, in which line {line} has {shown}; "
+                f"if that is wrong, {self._remedy}",
+            )
+        return text
+
+    def _refuse_mixture(self) -> None:
+        if self._first_misfit is not None and self._utf8_lead >= 0:
+            raise InputError(
+                f"line {self._first_misfit} is not UTF-8, though other parts of the file are; "
+                f"{self._remedy}"
+            )
+
+
+def _incremental(encoding: str) -> codecs.IncrementalDecoder:
     try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not valid {encoding}; {remedy}") from None
+        "a".encode(encoding)  # which, unlike the lookup, refuses codecs such as "hex"
+        return codecs.getincrementaldecoder(encoding)()
     except (LookupError, TypeError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or cp1251") from None
-
-
-def _decode_unmarked(data: bytes, path: FilePath, remedy: str) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        position = error.start
-    declared = _DECLARED.match(data)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return _decode_as(data, declared[1].decode(), remedy)
-    line = data.count(b"\n", 0, position) + 1
-    valid = len(data.decode("utf-8", "ignore").encode())
-    plain = len(data.decode("ascii", "ignore"))
-    if valid - plain >= len(data) - valid:
-        raise InputError(f"line {line} is not UTF-8, though other parts of the file are; {remedy}")
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"line {line} is neither UTF-8 nor Windows-1252; {remedy}") from None
-    start = max(text.rfind("\n", 0, position) + 1, position - 15)
-    shown = quoted(text[start : position + 15].splitlines()[0])
-    warn(
-        path,
-        f"not UTF-8, so read as Windows-1252, in which line {line} has {shown}; "
-        f"if that is wrong, {remedy}",
-    )
-    return text

@@ -9,23 +9,32 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from aos_simpy._errors import InputError, counted
-from aos_simpy._limits import MAX_COLUMNS, MAX_FILE_CELLS
+from aos_simpy._limits import MAX_COLUMNS
 from aos_simpy._readers.text.columns import key
-from aos_simpy._readers.text.decoding import FilePath, decode, read_bytes
-from aos_simpy._readers.text.delimited import HEAD, SPACES, Row, Rows, aligned, split_rows
-from aos_simpy._readers.text.margins import footer_length, is_units
+from aos_simpy._readers.text.decoding import FilePath, decoded
+from aos_simpy._readers.text.delimited import (
+    HEAD,
+    HEAD_CHARACTERS,
+    SPACES,
+    Row,
+    Rows,
+    aligned,
+    split_rows,
+)
+from aos_simpy._readers.text.gathering import gathered, has_text
+from aos_simpy._readers.text.margins import TOP_ROWS, footer_length, is_like, is_units
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import from_percent
+from aos_simpy._readers.text.opening import byte_pieces
 from aos_simpy._readers.text.stamps import match_stamp
+from aos_simpy._readers.text.tally import Tally
 
 # Given the first rows, and whether each is a comment: which is the header (if any), and which the
 # first row of data.
 Locate = Callable[[list[list[str]], list[bool]], tuple[int | None, int]]
 
-_BLOCK = 1 << 18  # cells
 _HEADER_CELLS = 200  # of a row, that are searched for known names
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
 
@@ -61,6 +70,17 @@ class Table:
             )
         return cells
 
+    def note_skipped(self, rows: Tally, why: str, path: object, is_doubtful: bool) -> None:
+        """In the notes; and as a warning, if they may have been data."""
+        if rows.first is None:
+            return
+        line, cells = rows.first
+        shown = quoted(" ".join(filter(None, cells)))
+        what = f"{counted(rows.count, self.unit)} {why} ({self.unit} {line}: {shown})"
+        self.notes.append(f"Skipped {what}.")
+        if is_doubtful:
+            warn(path, f"skipped {what}")
+
 
 def file_rows(
     path: FilePath,
@@ -70,8 +90,8 @@ def file_rows(
     has_option: bool = True,
 ) -> Rows:
     """The rows of a text file, or of an xlsx sheet: by default, one whose header has `words`."""
-    content = file_content(path, encoding, sheet, words, has_option)
-    return split_rows(content) if isinstance(content, str) else content
+    content = file_pieces(path, encoding, sheet, words, has_option)
+    return content if isinstance(content, Rows) else split_rows(content)
 
 
 def file_content(
@@ -82,14 +102,29 @@ def file_content(
     has_option: bool = True,
 ) -> str | Rows:
     """As `file_rows`, but a text file is left as text."""
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04") and b"xl/" in data:
-        from aos_simpy._readers.text.workbook import sheet_rows  # openpyxl is slow to import
+    content = file_pieces(path, encoding, sheet, words, has_option)
+    return content if isinstance(content, Rows) else "".join(content)
 
-        return sheet_rows(data, path, sheet, words)
+
+def file_pieces(
+    path: FilePath,
+    encoding: str | None,
+    sheet: str | int | None,
+    words: Collection[str] = (),
+    has_option: bool = True,
+) -> Iterator[str] | Rows:
+    """As `file_content`, with the text in pieces."""
+    pieces = byte_pieces(path)
+    start = next(pieces, b"")
+    if start.startswith(b"PK\x03\x04"):
+        start += b"".join(pieces)
+        if b"xl/" in start:
+            from aos_simpy._readers.text.workbook import sheet_rows  # openpyxl is slow to import
+
+            return sheet_rows(start, path, sheet, words)
     if sheet is not None:
         raise InputError(f"this is not an xlsx workbook; leave out {option('sheet')}")
-    return decode(data, path, encoding, has_option)
+    return decoded(itertools.chain([start], pieces), path, encoding, has_option)
 
 
 def best_header(rows: list[list[str]], words: Collection[str], least: int = 1) -> int | None:
@@ -108,8 +143,55 @@ def read_table(
     source: Rows, path: object, locate: Locate, is_data: Callable[[list[str]], bool] | None = None
 ) -> Table:
     """The table in `source`. `is_data` helps to tell a footer from a row."""
-    tidy = ((line, [cell.strip() for cell in row]) for line, row in source.rows)
-    head = list(itertools.islice((row for row in tidy if any(row[1])), HEAD))
+    pieces = list(table_pieces(source, path, locate, is_data))
+    return replace(
+        pieces[0],
+        cells=np.concatenate([piece.cells for piece in pieces]),
+        lines=np.concatenate([piece.lines for piece in pieces]),
+    )
+
+
+def table_pieces(
+    source: Rows, path: object, locate: Locate, is_data: Callable[[list[str]], bool] | None = None
+) -> Iterator[Table]:
+    """As `read_table`, some rows at a time. The pieces share their notes."""
+    heading, header_line, body = _heading(source, path, locate)
+    is_spaced = source.separator == SPACES
+    repeats = Tally()
+    ragged = Tally()
+    top = None
+    for cells, lines, odd, is_last in gathered(body, len(heading.names), source):
+        if top is None:
+            top = cells[: min(max(len(cells) // 2, 1), TOP_ROWS)].copy()
+        kept = np.ones(len(cells), dtype=bool)
+        if is_last:
+            _report_comments(source, header_line, body[0][1], path, heading)
+            end = len(cells) - footer_length(top, cells, lines, odd, is_spaced, is_data)
+            footer = [(lines[n], odd.pop(lines[n], [*cells[n]])) for n in range(end, len(cells))]
+            heading.note_skipped(Tally(footer), "as a footer", path, is_doubtful=True)
+            kept[end:] = False
+        if header_line:
+            again = kept & (cells == np.array(heading.names, dtype=object)).all(axis=1)
+            repeats.add([(int(line), heading.names) for line in lines[again]])
+            kept &= ~again
+        _refuse_long_rows(heading, odd, is_spaced)
+        ragged.add(list(odd.items()))
+        if is_last:
+            heading.note_skipped(repeats, "for repeating the header", path, is_doubtful=False)
+            if is_spaced:
+                _warn_of_ragged(ragged, len(heading.names), path)
+        yield replace(heading, cells=cells[kept], lines=lines[kept])
+
+
+def _heading(source: Rows, path: object, locate: Locate) -> tuple[Table, int, list[Row]]:
+    """A table with no rows yet; the header's line, or 0; and the first rows of data."""
+    head = []
+    characters = 0
+    for line, row in filter(has_text, source.rows):
+        head.append((line, [cell.strip() for cell in row]))
+        characters += len(row) + sum(map(len, row))
+        if len(head) == HEAD or characters > HEAD_CHARACTERS:
+            break
     if not head:
         raise InputError("the file has no rows; check that it was saved whole")
     remarks = {n: [cell.strip() for cell in row] for n, row in source.comments if n < head[-1][0]}
@@ -130,49 +212,38 @@ def read_table(
     said = "no header" if at is None else f"the header on {source.unit} {header_line}"
     notes = [f"Read {source.description}, with {said}."]
     above = [row for row in head if row[0] < body[0][0] and row[0] != header_line]
-    doubtful = any(line > header_line or _like(row, body[0][1]) for line, row in above)
-    _report(above, "above the data", source, path, notes, doubtful)
-    comments = [row for row in source.comments if row[0] != header_line and any(row[1])]
-    doubtful = any(line > header_line and _like(row, body[0][1]) for line, row in comments)
-    _report(comments, "marked as comments", source, path, notes, doubtful)
-    cells, lines, odd = _gather(itertools.chain(body, source.rows), len(names), source)
-    keep = len(cells) - footer_length(cells, lines, odd, source.separator == SPACES, is_data)
-    footer = [(lines[n], odd.pop(lines[n], list(cells[n]))) for n in range(keep, len(cells))]
-    _report(footer, "as a footer", source, path, notes, doubtful=True)
-    cells, lines = cells[:keep], lines[:keep]
-    if at is not None:
-        again = (cells == np.array(names, dtype=object)).all(axis=1)
-        repeats = [(int(line), names) for line in lines[again]]
-        _report(repeats, "for repeating the header", source, path, notes, doubtful=False)
-        if repeats:
-            cells, lines = cells[~again], lines[~again]
-    table = Table(names=names, cells=cells, lines=lines, unit=source.unit, notes=notes, units=units)
-    table = replace(table, remarks=[row for row in comments if row[0] < body[0][0]])
-    return _settle_ragged(table, odd, source, path)
+    is_doubtful = any(line > header_line or is_like(row, body[0][1]) for line, row in above)
+    table = Table(
+        names=names,
+        cells=np.empty(0),
+        lines=np.empty(0),
+        unit=source.unit,
+        notes=notes,
+        units=units,
+        remarks=[row for row in _comments(source, header_line) if row[0] < body[0][0]],
+    )
+    table.note_skipped(Tally(above), "above the data", path, is_doubtful)
+    return table, header_line, body
+
+
+def _comments(source: Rows, header_line: int) -> list[Row]:
+    return [row for row in source.comments if row[0] != header_line and any(row[1])]
+
+
+def _report_comments(
+    source: Rows, header_line: int, first_row: list[str], path: object, table: Table
+) -> None:
+    comments = _comments(source, header_line)
+    unseen = source.comment_count - len(source.comments)
+    skipped = Tally(comments)
+    skipped.count += unseen
+    may_be_rows = any(line > header_line and is_like(row, first_row) for line, row in comments)
+    table.note_skipped(skipped, "marked as comments", path, is_doubtful=may_be_rows or unseen > 0)
 
 
 def scaled(value: float, cell: str, name: str) -> float:
     """`value` as a fraction, where the column's name and not the cell has the percent sign."""
     return from_percent(value) if "%" in name and "%" not in cell else value
-
-
-def _like(skipped: list[str], row: list[str]) -> bool:
-    """Whether what is skipped may be a row: it is as wide, and has a number where the row has."""
-    pairs = zip(skipped, row, strict=False)
-    numeric = any(all(re.match(r"\s*[-.]?[0-9]", cell) for cell in pair) for pair in pairs)
-    return numeric and len(skipped) == len(row)
-
-
-def _report(
-    rows: list[Row], why: str, source: Rows, path: object, notes: list[str], doubtful: bool
-) -> None:
-    if rows:
-        line, cells = rows[0]
-        shown = quoted(" ".join(filter(None, cells)))
-        what = f"{counted(len(rows), source.unit)} {why} ({source.unit} {line}: {shown})"
-        notes.append(f"Skipped {what}.")
-        if doubtful:
-            warn(path, f"skipped {what}")
 
 
 def _names(header: Row, body: list[Row], source: Rows) -> list[str]:
@@ -182,7 +253,7 @@ def _names(header: Row, body: list[Row], source: Rows) -> list[str]:
     if source.separator == SPACES and len(names) > width:
         # A date and its time are one field, and a name in aligned columns may hold a space.
         joined = _TWO_WORDS.sub(r"\1 ", "\0".join(names)).split("\0")
-        for split in (aligned(source.lines[line - 1]), joined):
+        for split in (aligned(source.lines.get(line, "")), joined):
             if len(split) == width:
                 return split
         if all(len(row) < len(names) for row in rows):
@@ -195,62 +266,30 @@ def _names(header: Row, body: list[Row], source: Rows) -> list[str]:
         full = [(n, row) for n, row in body if len(row) == width]
         numbers = [int(row[0]) for _, row in full if re.fullmatch("[0-9]{1,12}", row[0])]
         first_line, first = full[0]
-        marked = source.lines[first_line - 1].startswith('"') or match_stamp(first[1])
+        marked = source.lines.get(first_line, "").startswith('"') or match_stamp(first[1])
         if len(set(numbers)) == len(full) and marked and any(row[-1] for _, row in full):
             return ["", *names]
     return names
 
 
-def _gather(
-    rows: Iterator[Row], width: int, source: Rows
-) -> tuple[np.ndarray, np.ndarray, dict[int, list[str]]]:
-    """The rows cut or padded to `width`, their lines, and the whole of those that were not so."""
-    blocks = []
-    lines = []
-    odd = {}
-    while True:
-        flat: list[str] = []
-        for line, row in itertools.islice(rows, _BLOCK // width + 1):
-            if len(row) > width and source.separator == SPACES:
-                wider = aligned(source.lines[line - 1])
-                row = wider if len(wider) == width else row
-            if len(row) != width:
-                if len(row) < width or "".join(row[width:]).strip():
-                    odd[line] = row
-                row = (row + [""] * width)[:width]
-            flat += row
-            lines.append(line)
-        if not flat:
-            break
-        if len(lines) * width > MAX_FILE_CELLS:
-            raise InputError(f"the table is past the limit of {MAX_FILE_CELLS:,} cells; split it")
-        # Equal cells become one object, which is what lets a long log fit in memory.
-        codes, values = pd.factorize(np.array(flat, dtype=object))
-        stripped = np.array(list(map(str.strip, values)), dtype=object)
-        blocks.append(stripped[codes].reshape(-1, width))
-    cells = np.concatenate(blocks)
-    numbers = np.array(lines)
-    empty = np.flatnonzero(cells[:, 0] == "")
-    empty = empty[(cells[empty] == "").all(axis=1)]
-    blank = [at for at in empty if len(odd.get(lines[at], "")) < width]
-    return np.delete(cells, blank, axis=0), np.delete(numbers, blank), odd
-
-
-def _settle_ragged(table: Table, odd: dict[int, list[str]], source: Rows, path: object) -> Table:
-    """Refuse rows with too many fields, unless nothing says how many there should be."""
+def _refuse_long_rows(table: Table, odd: dict[int, list[str]], is_spaced: bool) -> None:
+    """Unless nothing says how many fields there should be."""
     width = len(table.names)
-    spaced = source.separator == SPACES
-    long = {line: row for line, row in odd.items() if len(row) > width}
-    if long and (any(table.names) or not spaced):
-        line, row = next(iter(long.items()))
-        raise InputError(
-            f"{table.unit} {line} has {len(row)} fields where the table has {width}; put quotes "
-            "around a value that holds the separator, such as a decimal comma or a list"
-        )
-    if odd and spaced:
+    if is_spaced and not any(table.names):
+        return
+    for line, row in odd.items():
+        if len(row) > width:
+            raise InputError(
+                f"{table.unit} {line} has {len(row)} fields where the table has {width}; put "
+                "quotes around a value that holds the separator, such as a decimal comma or a list"
+            )
+
+
+def _warn_of_ragged(ragged: Tally, width: int, path: object) -> None:
+    if ragged.first:
         warn(
             path,
-            f"{counted(len(odd), 'line')} without the usual {width} fields (first: line "
-            f"{min(odd)}); fields are taken from the left, and any past {width} are not used",
+            f"{counted(ragged.count, 'line')} without the usual {width} fields (first: line "
+            f"{ragged.first[0]}); fields are taken from the left, and any past {width} are not "
+            "used",
         )
-    return table
