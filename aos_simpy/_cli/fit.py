@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "log",
         metavar="LOG",
-        help="a table, a workbook, JSON Lines, or a candump, Cooja or OMNeT++ log",
+        help="a table, a workbook, JSON records, or a candump, Cooja or OMNeT++ log",
     )
     parser.add_argument("--slot", required=True, help="the length of a slot: 10ms, 60s, 5min, ...")
     parser.add_argument("--out", metavar="FILE", help="write the scenario to this file")

@@ -10,7 +10,7 @@ import numpy as np
 
 from aos_simpy._errors import InputError, some
 from aos_simpy._readers.text.columns import Column, key, position
-from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import is_number, loose_number
 from aos_simpy._readers.text.stamps import match_stamp
 from aos_simpy._readers.text.table import Table, best_header, usual_width
@@ -32,7 +32,13 @@ _COUNTER = re.compile(
 _VALUE = ("value", "val", "reading", "measurement", "payload")
 REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
 _SWITCH = re.compile(r"on|off|open|closed?|true|false|yes|no|high|low", re.IGNORECASE)
+_PROSE = re.compile(r"\d:\d\d|[^\W\d][:.,]$")
 MISSING = re.compile(r"|n/?a|nan|null|none|[-?]+|#[\w/]+[!?]?", re.IGNORECASE)
+
+WHAT_A_LOG_IS = (
+    "a log is a table or JSON records with a time in each row, or the output of candump, Cooja or "
+    "OMNeT++. Write each event's time and sensor as two columns of a CSV file"
+)
 
 # How much of a long or wide table is looked at.
 _TIME_CELLS = 50  # of a row
@@ -65,6 +71,8 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
         for at, row in enumerate(rows[:last])
     ]
     at = best_header(fitting, {*_TIME, *_SENSOR, *_VALUE, *named})
+    if at is None and not data:
+        raise InputError(f"this is no log, as no line has a date or a number; {WHAT_A_LOG_IS}")
     if at is None:
         filled = {
             n: sum(map(bool, row)) for n, row in enumerate(fitting[:first]) if row and n in plain
@@ -73,7 +81,7 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
         if at is not None and _recurs(rows[at], rows[first:]):
             return None, at  # a row with a bad time
     if at is None:
-        return None, min(first, len(rows) - 1) if data else 0
+        return None, min(first, len(rows) - 1)
     return at, _past_the_units(rows, at + 1)
 
 
@@ -112,6 +120,11 @@ def _recurs(row: list[str], below: list[list[str]]) -> bool:
 def has_time(row: list[str]) -> bool:
     """Whether a row may hold a time, as a footer does not."""
     return is_number(row[0]) or any(map(match_stamp, row))
+
+
+def starts_with_time(line: str) -> bool:
+    first = line.split()[0]
+    return is_number(first) or match_stamp(first) is not None
 
 
 def sample(table: Table, column: int) -> list[str]:
@@ -174,10 +187,23 @@ def _likely_time(table: Table, parts: dict[int, set[str]]) -> int:
     for group in (called, list(parts), epochs[:1] if len(epochs) == 1 else [], named, first):
         if group:
             return min(group, key=rank.__getitem__)
-    columns = [name or at + 1 for at, name in enumerate(table.names)]
+    if not any(keys) and 2 * len(numeric) < len(keys) and _is_prose(table):
+        raise InputError(f"this is no table, but lines of text; {WHAT_A_LOG_IS}")
+    if not numeric:
+        raise InputError(
+            f"no column holds times, which are written like 2024-03-01 10:00:00 or as numbers "
+            f"({table.place(0)}: {quoted(' '.join(table.cells[0]))}); {WHAT_A_LOG_IS}"
+        )
+    columns = [table.names[at] or at + 1 for at in numeric]
     raise InputError(
         f"cannot tell which of {some(columns, 12)} is the time; give {option('time_column')}"
     )
+
+
+def _is_prose(table: Table) -> bool:
+    """Whether its cells hold times among other text, or end as the words of a sentence do."""
+    cells = table.cells[:_KIND_SAMPLE, :_TIME_CELLS]
+    return 2 * sum(any(map(_PROSE.search, row)) for row in cells) > len(cells)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -198,12 +224,19 @@ def is_row_number(table: Table, column: int) -> bool:
 
 
 def counts_up(cells: Collection[str]) -> bool:
-    return all(map(is_number, cells)) and bool((np.diff([*map(loose_number, cells)]) == 1).all())
+    numbers = _finite_numbers(cells)
+    return bool(np.isfinite(numbers).all() and (np.diff(numbers) == 1).all())
+
+
+def _finite_numbers(cells: Collection[str]) -> np.ndarray:
+    """NaN for any other cell."""
+    numbers = np.array([loose_number(cell) for cell in cells], dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def is_clock(table: Table, column: int) -> bool:
     """Whether a column's numbers keep rising or falling, and are epochs or are named as times."""
-    numbers = np.array([loose_number(cell) for cell in sample(table, column)], dtype=float)
+    numbers = _finite_numbers(sample(table, column))
     name = key(table.names[column])
     steps = np.diff(numbers)
     is_named = name in _TIME or re.match(

@@ -1,47 +1,36 @@
-"""Read an event log, long or wide, as each sensor's readings in order of time."""
+"""Read an event log, long or wide, as each sensor's readings in order of time.
+
+The text is read in pieces, and only a few numbers are kept for each row.
+"""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
-from typing import Any
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from aos_simpy._errors import InputError, counted, some
-from aos_simpy._limits import MAX_LOG_SENSORS, MAX_STATES
+from aos_simpy._errors import InputError, some
 from aos_simpy._model import checks
-from aos_simpy._readers.logs import layout as log_columns
-from aos_simpy._readers.logs.records import frame_table, read_records
-from aos_simpy._readers.logs.time_column import TimeColumn
-from aos_simpy._readers.logs.times import parse_times
-from aos_simpy._readers.text.columns import Column, key, position, warn_of_twins
+from aos_simpy._readers.logs.formats import LogTable, log_table
+from aos_simpy._readers.logs.growing import ROW, at_rows
+from aos_simpy._readers.logs.labels import Sensors, States
+from aos_simpy._readers.logs.layout import locate
+from aos_simpy._readers.logs.options import LogOptions
+from aos_simpy._readers.logs.records import frame_tables
+from aos_simpy._readers.logs.roles import Roles, find_roles, names_given, suggest_states
+from aos_simpy._readers.logs.times import Times
+from aos_simpy._readers.logs.values import NO_VALUE, Values, changes
 from aos_simpy._readers.text.decoding import FilePath
-from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import option, quoted, warn
-from aos_simpy._readers.text.numbers import PLAIN, loose_number
-from aos_simpy._readers.text.table import Table, file_content, read_table
+from aos_simpy._readers.text.table import Table, file_pieces
+from aos_simpy._readers.text.tally import Tally
 
-
-@dataclass(frozen=True)
-class LogOptions:
-    """How to read a log; `fit` describes each option."""
-
-    slot: str | float
-    time_column: Column | None = None
-    sensor_column: Column | Sequence[Column] | None = None
-    state_column: Column | None = None
-    value_column: Column | None = None
-    layout: str | None = None
-    gap: str | float | None = None
-    day_first: bool | None = None
-    time_zone: str | None = None
-    time_unit: str | None = None
-    sheet: str | int | None = None
-    encoding: str | None = None
+Rows = dict[str, np.ndarray]
+_Order = np.ndarray | slice  # that puts the file's rows in order of time
 
 
 @dataclass(frozen=True)
@@ -67,220 +56,149 @@ def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = N
         raise InputError(f'layout must be "long" or "wide", not {options.layout!r}')
     if options.day_first is not None:
         checks.flag(options.day_first, "day_first")
-    roles = ("time_column", "state_column", "value_column")
-    given = {role: getattr(options, role) for role in roles if getattr(options, role) is not None}
-    chosen: Any = [] if options.sensor_column is None else options.sensor_column
-    chosen = chosen if isinstance(chosen, list | tuple) else [chosen]
-    named = {key(name) for name in (*given.values(), *chosen) if not str(name).isdigit()}
-    table = _table(path, options, named) if frame is None else frame_table(frame)
-    found = {role: position(table.names, name, option(role)) for role, name in given.items()}
-    keys = [position(table.names, name, option("sensor_column")) for name in chosen]
-    when = log_columns.time_columns(table, options.time_column, path)
-    sensor = keys[0] if keys else None
-    state = found.get("state_column")
-    value = found.get("value_column")
-    if state in when or set(keys) & {*when, state, value}:
-        raise InputError("one column is given two meanings; check the options that name columns")
-    free = [c for c in range(len(table.names)) if c not in (*when, *keys, *found.values())]
-    free = [c for c in free if table.cells[:, c].any() and not log_columns.stamp_parts(table, c)]
-    if options.layout == "wide" and (sensor is not None or value is not None):
-        raise InputError("a wide log has no sensor column or value column; leave those options out")
-    if sensor is None and options.layout != "wide":
-        is_long = options.layout == "long" or value is not None
-        sensor = log_columns.sensor_column(table, free, when[-1], is_long, path)
-    table.notes.append(f"Times come from {' and '.join(map(table.title, when))}.")
-    codes, names = (None, []) if sensor is None else _sensors(table, keys or [sensor], path)
-    times = _times(table, when, codes, options, path)
-    order = np.argsort(times, kind="stable")
-    if times[0] > times[-1] and (np.diff(times) <= 0).all():
-        order = np.arange(len(times))[::-1]  # newest first, so a tie's later row is its earlier
-    if codes is None:
-        readings, events = _wide(table, free, order, path)
-    else:
-        readings, events = _long(table, codes[order], names, value, order, path)
-    states, state_names = _states(table, state, path)
-    if state is None:
-        _suggest_states(table, free)
-    return Log(
-        times=times[order],
-        readings=readings,
-        events=events,
-        states=states[order],
-        state_names=state_names,
-        wide=codes is None,
-        notes=table.notes,
-    )
+    source = _source(path, options) if frame is None else LogTable(frame_tables(frame))
+    pieces: Iterator[Table] = (piece for piece in source.pieces if len(piece.cells))
+    first = next(pieces, None)
+    if first is None:
+        raise InputError("there are no rows below the header; check that the file was saved whole")
+    roles = find_roles(first, options, path)
+    pieces = itertools.chain([first], pieces)
+    if source.is_json:
+        pieces = _without_other_records(pieces, roles, path)
+    columns = _Columns(next(pieces), roles, options, path, first_width=len(first.names))
+    for piece in pieces:
+        columns.add(piece)
+    log = columns.log(source)
+    if roles.state is None:
+        suggest_states(first, roles)
+    return log
 
 
-def _suggest_states(table: Table, free: list[int]) -> None:
-    for column in free:
-        if key(table.names[column]) in ("state", "status", "mode", "stage"):
-            table.notes.append(
-                f"For a chain from {table.title(column)}, give {option('state_column')}."
-            )
+def _source(path: FilePath, options: LogOptions) -> LogTable:
+    content = file_pieces(path, options.encoding, options.sheet)
+    return log_table(content, path, options.time_unit, partial(locate, named=names_given(options)))
 
 
-def _table(path: FilePath, options: LogOptions, named: set[str]) -> Table:
-    source = file_content(path, options.encoding, options.sheet)
-    if isinstance(source, str):
-        if records := read_records(source, path, options.time_unit):
-            return records
-        source = split_rows(source)
-    locate = partial(log_columns.locate, named=named)
-    return read_table(source, path, locate, log_columns.has_time)
+def _without_other_records(pieces: Iterator[Table], roles: Roles, path: object) -> Iterator[Table]:
+    """Leave out the records that tell of no sensor, such as a logger's reports on itself."""
+    needed = roles.sensor or roles.time
+    others = Tally()
+    has_rows = False
+    for piece in pieces:
+        is_other = (piece.cells[:, needed] == "").all(axis=1)
+        rows = zip(piece.lines[is_other], piece.cells[is_other].tolist(), strict=True)
+        others.add(list(rows))
+        if not is_other.all():
+            has_rows = True
+            yield replace(piece, cells=piece.cells[~is_other], lines=piece.lines[~is_other])
+    if not has_rows:
+        raise InputError(f"{piece.title(needed[0])} is empty; check the options that name columns")
+    why = f"with no {quoted(piece.names[needed[0]])}"
+    piece.note_skipped(others, why, path, is_doubtful=True)
 
 
-def state_name(text: str) -> str:
-    """A state's name, the same whether a number is written 2, 2.0 or 2,0."""
-    number = None if re.match("0[0-9]", text) or text.endswith("%") else loose_number(text)
-    return text if number is None else f"{number:.15g}"
+class _Columns:
+    """What is kept of a log's pieces."""
 
+    def __init__(
+        self, first: Table, roles: Roles, options: LogOptions, path: object, first_width: int
+    ) -> None:
+        self._roles = roles
+        self._path = path
+        self._first_width = first_width
+        self._sensors = Sensors(first, roles.sensor, path) if roles.sensor else None
+        self._times = Times(first, roles.time, options, path)
+        self._states = None if roles.state is None else States(first, roles.state, path)
+        self._values = Values(path)
+        self.add(first)
 
-def _times(
-    table: Table, when: list[int], sensors: np.ndarray | None, options: LogOptions, path: object
-) -> np.ndarray:
-    cells = table.filled(when[0], "time")
-    if len(when) > 1:
-        cells = cells + " " + table.filled(when[1], "time")
-    place = partial(table.place, column=when[0])
-    column = TimeColumn(
-        cells=cells, name=table.names[when[0]], place=place, path=path, notes=table.notes
-    )
-    return parse_times(column, sensors, options.day_first, options.time_zone, options.time_unit)
+    def add(self, piece: Table) -> None:
+        self._last = piece
+        for column in (self._sensors, self._times, self._states):
+            if column:
+                column.add(piece)
+        if value_columns := self._value_columns():
+            self._values.add(piece, value_columns)
 
+    def _value_columns(self) -> list[int]:
+        if self._sensors:
+            return [] if self._roles.value is None else [self._roles.value]
+        later_keys = range(self._first_width, len(self._last.names))  # which JSON may bring
+        return [*self._roles.others, *later_keys]
 
-def _in_order(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Each cell's position among the distinct values, sorted with 2 before 10."""
-    codes, values = pd.factorize(cells)
-
-    def natural(at: int) -> tuple:
-        parts = re.split("([0-9]{1,18})", values[at])
-        if PLAIN.fullmatch(values[at]):
-            return 0, float(values[at]), values[at]
-        return 1, [int(p) if n % 2 else p for n, p in enumerate(parts)], values[at]
-
-    order = sorted(range(len(values)), key=natural)
-    return np.argsort(order)[codes], [values[at] for at in order]
-
-
-def _sensors(table: Table, columns: list[int], path: object) -> tuple[np.ndarray, list[str]]:
-    cells = reduce(lambda a, b: a + "/" + b, (table.filled(column, "sensor") for column in columns))
-    title = " with ".join(map(table.title, columns))
-    if len(pd.unique(cells)) > MAX_LOG_SENSORS:
-        raise InputError(
-            f"{title} is past the limit of {MAX_LOG_SENSORS:,} sensors in a log; "
-            f"check {option('sensor_column')}"
+    def log(self, source: LogTable) -> Log:
+        codes, names = self._sensors.take(source.sensor_name) if self._sensors else (None, [])
+        times = self._times.take(codes)
+        order = _order(times)
+        times = times[order]
+        if codes is None:
+            readings, events = self._wide(order, len(times))
+        else:
+            codes = codes[order]
+            readings = dict(zip(names, _rows_of_each(codes), strict=True))
+            del codes  # as long as the log
+            events = self._updates_among(readings, order)
+        states, state_names = np.broadcast_to(np.int16(-1), len(times)), list[str]()
+        if self._states:
+            states, state_names = self._states.take()
+            states = states[order]
+        return Log(
+            times=times,
+            readings=readings,
+            events=events,
+            states=states,
+            state_names=state_names,
+            wide=not names,
+            notes=self._last.notes,
         )
-    codes, names = _in_order(cells)
-    warn_of_twins(names, "sensors", path)
-    table.notes.append(f"The log is long: {title} names each row's sensor.")
-    return codes, names
+
+    def _updates_among(self, readings: Rows, order: _Order) -> Rows:
+        table = self._last
+        if self._roles.value is None:
+            table.notes.append("Each row is an update.")
+            return readings
+        title = table.title(self._roles.value)
+        table.notes.append(f"A row is an update if it changes the sensor's {title}.")
+        keys = self._values.take(self._roles.value)[order]
+        has_value = keys != NO_VALUE
+        if not has_value.any():
+            raise InputError(f"{title} holds no values; check {option('value_column')}")
+        valued = ((name, rows[has_value[rows]]) for name, rows in readings.items())
+        return {name: changes(rows, at_rows(keys, rows)) for name, rows in valued}
+
+    def _wide(self, order: _Order, length: int) -> tuple[Rows, Rows]:
+        readings: Rows = {}
+        events: Rows = {}
+        every_row = np.arange(length, dtype=ROW)  # which the columns with no holes share
+        empty = []
+        for column in self._value_columns():
+            name = self._last.names[column] or f"column {column + 1}"
+            keys = self._values.take(column)[order]
+            has_value = keys != NO_VALUE
+            if not has_value.any():
+                empty.append(self._last.names[column])
+                continue
+            if name in readings:
+                raise InputError(
+                    f"several columns are called {quoted(name)}; give each its own name"
+                )
+            readings[name] = every_row if has_value.all() else every_row[has_value]
+            events[name] = changes(readings[name], at_rows(keys, readings[name]))
+        if empty := [name for name in empty if name and name not in readings]:
+            warn(self._path, f"left out the columns {some(empty)}, which have no values")
+        if not readings:
+            raise InputError("there is no column of sensors or of values beside the time; add one")
+        return readings, events
 
 
-Rows = dict[str, np.ndarray]
+def _order(times: np.ndarray) -> _Order:
+    if (times[1:] >= times[:-1]).all():
+        return slice(None)
+    if (times[1:] <= times[:-1]).all():
+        return slice(None, None, -1)  # newest first, so a tie's later row is its earlier
+    return np.argsort(times, kind="stable").astype(ROW)
 
 
-def _long(
-    table: Table,
-    codes: np.ndarray,
-    names: list[str],
-    value: int | None,
-    order: np.ndarray,
-    path: object,
-) -> tuple[Rows, Rows]:
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    readings = dict(zip(names, groups, strict=True))
-    if value is None:
-        table.notes.append("Each row is an update.")
-        return readings, readings
-    table.notes.append(f"A row is an update if it changes the sensor's {table.title(value)}.")
-    values = _values(table, value, path)[order]
-    return readings, {
-        name: _changes(rows[values[rows] >= 0], values) for name, rows in readings.items()
-    }
-
-
-def _wide(table: Table, free: list[int], order: np.ndarray, path: object) -> tuple[Rows, Rows]:
-    readings: Rows = {}
-    events: Rows = {}
-    table.notes.append("The log is wide: each column is a sensor, and a changed value an update.")
-    for column in free:
-        if log_columns.is_row_number(table, column) and (any(table.names) or column == 0):
-            table.notes.append(f"Left out {table.title(column)}, which numbers the rows.")
-            continue
-        if log_columns.is_clock(table, column):
-            table.notes.append(f"Left out {table.title(column)}, which is a clock.")
-            continue
-        if key(table.names[column]) in log_columns.REMARKS:
-            table.notes.append(f"Left out {table.title(column)}, which holds remarks.")
-            continue
-        name = table.names[column] or f"column {column + 1}"
-        if name in readings:
-            raise InputError(f"several columns are called {quoted(name)}; give each its own name")
-        values = _values(table, column, path)[order]
-        if (rows := np.flatnonzero(values >= 0)).size:
-            readings[name] = rows
-            events[name] = _changes(rows, values)
-        first_cells = table.cells[: log_columns.COUNTER_ROWS, column]
-        if len(rows) > log_columns.FEW_ROWS and log_columns.counts_up(first_cells):
-            warn(
-                path,
-                f"{table.title(column)} rises by 1 in each row; if it only counts them, remove it",
-            )
-    empty = [
-        n
-        for c, n in enumerate(table.names)
-        if n and n not in readings and not log_columns.sample(table, c)
-    ]
-    if empty:
-        warn(path, f"left out the columns {some(empty)}, which have no values")
-    if not readings:
-        raise InputError("there is no column of sensors or of values beside the time; add one")
-    return readings, events
-
-
-def _changes(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return rows[1:][np.diff(values[rows]) != 0]
-
-
-def _values(table: Table, column: int, path: object) -> np.ndarray:
-    """A code for each cell, equal where values are equal (1 and 1.0), and -1 for none."""
-    codes, cells = pd.factorize(table.cells[:, column])
-    try:
-        return pd.factorize(cells.astype(float))[0][codes]
-    except ValueError:
-        pass
-    values = np.array([loose_number(cell) for cell in cells], dtype=object)
-    words = [
-        at for at in np.flatnonzero(pd.isna(values)) if not log_columns.MISSING.fullmatch(cells[at])
-    ]
-    if words and 2 * np.isin(codes, words).sum() < len(codes) and pd.notna(values).any():
-        place = table.place(int((codes == words[0]).argmax()), column)
-        warn(path, f"{place}: {quoted(cells[words[0]])} is not a number; it counts as a new value")
-    values[words] = [cells[at].casefold() for at in words]
-    return pd.factorize(values)[0][codes]
-
-
-def _states(table: Table, column: int | None, path: object) -> tuple[np.ndarray, list[str]]:
-    if column is None:
-        return np.full(len(table.cells), -1), []
-    codes, cells = pd.factorize(table.cells[:, column])
-    spelled = np.array([state_name(cell) for cell in cells[: 10 * MAX_STATES]], dtype=object)
-    if len(cells) > len(spelled) or len(set(spelled) - {""}) > MAX_STATES:
-        raise InputError(
-            f"{table.title(column)} is past the limit of {MAX_STATES} states; "
-            f"group its values, or check {option('state_column')}"
-        )
-    # Among numbers, NaN is a hole; among words, NA or "none" may well be a state.
-    holes = np.array([bool(log_columns.MISSING.fullmatch(name)) for name in spelled])
-    if not all(map(PLAIN.fullmatch, spelled[~holes])):
-        holes = spelled == ""
-    if holes.all():
-        raise InputError(f"{table.title(column)} holds no states; check {option('state_column')}")
-    positions = np.full(len(cells), -1)
-    positions[~holes], names = _in_order(spelled[~holes])
-    warn_of_twins(names, "states", path)
-    table.notes.append(f"States come from {table.title(column)}.")
-    if missing := int(holes[codes].sum()):
-        table.notes.append(f"In {counted(missing, 'row')} with no state, the last one holds.")
-    return positions[codes], names
+def _rows_of_each(codes: np.ndarray) -> list[np.ndarray]:
+    ends = np.cumsum(np.bincount(codes))
+    return np.split(np.argsort(codes, kind="stable").astype(ROW), ends[:-1])

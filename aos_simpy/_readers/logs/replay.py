@@ -14,8 +14,9 @@ from aos_simpy._model.chain import Chain
 from aos_simpy._model.phases import known_cycle
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
-from aos_simpy._readers.logs.log import LogOptions, state_name
-from aos_simpy._readers.logs.slots import SlottedLog, Spans, own_gaps, read_slotted
+from aos_simpy._readers.logs.labels import state_name
+from aos_simpy._readers.logs.options import LogOptions
+from aos_simpy._readers.logs.slots import SlottedLog, Spans, own_gaps, read_slotted, within_memory
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import warn
 
@@ -44,7 +45,7 @@ def read_replay(
     **options
         `slot`, and any other of `REPLAY_OPTIONS`, as for `fit`.
     """
-    with located(path):
+    with located(path), within_memory():
         for name in options.keys() - REPLAY_OPTIONS:
             raise InputError(f"unknown option {name!r}; {did_you_mean(name, REPLAY_OPTIONS)}")
         if "slot" not in options:

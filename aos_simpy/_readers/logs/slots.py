@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,9 @@ import pandas as pd
 
 from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_SLOTS
-from aos_simpy._readers.logs.log import Log, LogOptions, read_log
+from aos_simpy._readers.logs.growing import at_rows
+from aos_simpy._readers.logs.log import Log, read_log
+from aos_simpy._readers.logs.options import LogOptions
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.durations import parse_duration, spell_duration
 from aos_simpy._readers.text.messages import option, warn
@@ -51,6 +54,8 @@ class Spans:
 
     def rank(self, slots: np.ndarray) -> np.ndarray:
         """How many logged slots come before each of `slots`: its number with the gaps cut out."""
+        if len(self.starts) == 1:  # the usual case, in a quarter of the memory
+            return np.clip(slots, self.starts[0], self.stops[0]) - self.starts[0]
         at = np.maximum(np.searchsorted(self.starts, slots, side="right") - 1, 0)
         return self.offsets[at] + np.clip(slots, self.starts[at], self.stops[at]) - self.starts[at]
 
@@ -73,11 +78,11 @@ class SlottedLog:
 
     def updates(self, sensor: str) -> np.ndarray:
         """The sorted, distinct slots in which a sensor has an update."""
-        return distinct(self.slots[self.log.events[sensor]])
+        return distinct(at_rows(self.slots, self.log.events[sensor]))
 
     def state_rows(self, sensors: Iterable[str]) -> np.ndarray:
         """The rows that give the state of these sensors, in order."""
-        if self.log.wide:
+        if self.log.wide or not self.log.state_names:
             return np.flatnonzero(self.log.states >= 0)
         rows = np.sort(np.concatenate([self.log.readings[sensor] for sensor in sensors]))
         return rows[self.log.states[rows] >= 0]
@@ -98,6 +103,18 @@ class SlottedLog:
         return starts[changed], states[changed]
 
 
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """Around work that takes some tens of bytes for each row of a log."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            "there is not enough memory for so many rows; use a part of the log, such as one "
+            "month or some of its sensors"
+        ) from None
+
+
 def read_slotted(
     path: FilePath, options: LogOptions, frame: pd.DataFrame | None = None
 ) -> SlottedLog:
@@ -108,22 +125,15 @@ def read_slotted(
         never = str(options.gap).strip().lower() == "none"
         gap = np.inf if never else max(parse_duration(options.gap, "gap") / slot, 1)
     log = read_log(path, options, frame)
-    times = log.times - log.times[0] // slot * slot
-    if times[-1] // slot >= MAX_SLOTS:
-        raise InputError(f"the log is past the limit of {MAX_SLOTS:,} slots; use a longer slot")
-    slots = times // slot
-    by_clock = [np.arange(len(times))] if log.wide else log.readings.values()
-    for rows in by_clock:
-        slots[rows] = _steadied(times[rows], slot)
-    if moved := int((slots != times // slot).sum()):
-        log.notes.append(f"Took the jitter out of {counted(moved, 'time')} near a slot's edge.")
-    slots -= slots.min()
+    slots = _slots(log, slot)
     occupied = distinct(slots)
     limit = _longest_silence(np.diff(occupied), log.wide) if gap is None else gap
     if gap is None and not log.wide:
         limit = _past_the_tail(np.diff(occupied), limit)
     spans = _spans(occupied, limit, int(occupied[-1]) + 1)
-    own = {name: _own_spans(slots[rows], spans, gap) for name, rows in log.readings.items()}
+    own = {
+        name: _own_spans(at_rows(slots, rows), spans, gap) for name, rows in log.readings.items()
+    }
     slotted = SlottedLog(log=log, slot=slot, slots=slots, spans=spans, sensor_spans=own)
     if len(spans.starts) > 1:
         warn(
@@ -134,6 +144,23 @@ def read_slotted(
             f"quiet between bursts, raise {option('gap')} or set it to none",
         )
     return slotted
+
+
+def _slots(log: Log, slot: int) -> np.ndarray:
+    """Each row's slot, from 0."""
+    times = log.times
+    if times[-1] // slot - times[0] // slot >= MAX_SLOTS:
+        raise InputError(f"the log is past the limit of {MAX_SLOTS:,} slots; use a longer slot")
+    if log.wide or len(log.readings) == 1:
+        slots = _steadied(times, slot)
+    else:  # each sensor has a clock of its own
+        slots = np.empty_like(times)
+        for rows in log.readings.values():
+            slots[rows] = _steadied(times[rows], slot)
+    if moved := int(np.count_nonzero(slots != times // slot)):
+        log.notes.append(f"Took the jitter out of {counted(moved, 'time')} near a slot's edge.")
+    slots -= slots.min()
+    return slots
 
 
 def own_gaps(slotted: SlottedLog, sensors: Iterable[str]) -> str:
@@ -158,19 +185,25 @@ def _steadied(times: np.ndarray, slot: int) -> np.ndarray:
     early = phase >= (1 - _NEAR_EDGE) * slot
     late = phase <= _NEAR_EDGE * slot
     if early.any() and late.any():
-        off_edge = np.minimum(phase, slot - phase)
-        tight = len(times) > 2 and (off_edge <= slot / _TIGHT_PARTS).all()
+        off_edge = slot / _TIGHT_PARTS
+        tight = len(times) > 2 and ((phase <= off_edge) | (phase >= slot - off_edge)).all()
         near = len(times) >= _FEWEST_NEAR and (early | late).mean() >= _NEAR_SHARE
         # Other events beside exact reports stay where they are, as moving them parts nothing.
-        parted = len(distinct(slots + early)) - len(distinct(slots))
-        if tight or (near and parted > _PARTED_SHARE * early.sum()):
-            return slots + early
+        if tight or (near and _parted(slots, early) > _PARTED_SHARE * early.sum()):
+            slots += early
+            return slots
+    del phase  # as long as the log
     return _by_whole_steps(times, slots, slot)
+
+
+def _parted(slots: np.ndarray, early: np.ndarray) -> int:
+    """How many more slots have a time, once the `early` ones are in the next."""
+    return int(_starts_a_run(slots + early).sum() - _starts_a_run(slots).sum())
 
 
 def _by_whole_steps(times: np.ndarray, slots: np.ndarray, slot: int) -> np.ndarray:
     """A logger that waits for a slot's length each time wanders from `slots`; count its steps."""
-    if len(times) < _FEWEST_WANDERING:
+    if len(times) < _FEWEST_WANDERING or 2 * (slots[-1] - slots[0]) < len(times):
         return slots
     steps = np.diff(times) / slot
     whole = np.rint(steps)
@@ -185,8 +218,15 @@ def _by_whole_steps(times: np.ndarray, slots: np.ndarray, slot: int) -> np.ndarr
 
 def distinct(slots: np.ndarray) -> np.ndarray:
     """As np.unique, which hashes and is many times slower on slots that are nearly in order."""
-    ordered = np.sort(slots, kind="stable")
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+    if (slots[1:] < slots[:-1]).any():
+        slots = np.sort(slots, kind="stable")
+    return slots[_starts_a_run(slots)]
+
+
+def _starts_a_run(values: np.ndarray) -> np.ndarray:
+    differs = np.ones(len(values), dtype=bool)
+    differs[1:] = values[1:] != values[:-1]
+    return differs
 
 
 def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:

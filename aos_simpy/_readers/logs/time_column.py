@@ -13,7 +13,10 @@ from aos_simpy._readers.text.messages import quoted
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """A column of times, with what is needed to read it and to speak of it."""
+    """Some times, with what is needed to read them and to speak of them.
+
+    For the whole of a long log, `cells` are only the first.
+    """
 
     cells: np.ndarray
     name: str
@@ -23,4 +26,5 @@ class TimeColumn:
 
     def bad(self, row: int, why: str) -> InputError:
         """An error about one cell."""
-        return InputError(f"{self.place(row)}: {quoted(self.cells[row])} {why}")
+        shown = quoted(self.cells[row]) if row < len(self.cells) else "the time"
+        return InputError(f"{self.place(row)}: {shown} {why}")

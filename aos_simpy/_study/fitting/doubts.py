@@ -157,18 +157,27 @@ def _togetherness(slotted: SlottedLog, sensors: list[SensorEstimate], shared: bo
     if len(sensors) < 2:
         return 0
     slots = slotted.spans.size
-    updates = np.concatenate([slotted.updates(sensor.name) for sensor in sensors])
-    _, in_a_slot = np.unique(updates, return_counts=True)
-    pairs = float(in_a_slot @ (in_a_slot - 1)) / 2
+    pairs = _pairs_in_one_slot(slotted, sensors)
     expected = _pairs_if_independent(sensors, slots, shared)
     if pairs < expected + 5 * math.sqrt(expected) + 2:  # within five deviations of such a count
         return 0
-    mean = len(updates) / slots
+    mean = sum(sensor.updates for sensor in sensors) / slots
 
     def variance(pairs: float) -> float:
         return 2 * pairs / slots + mean - mean**2
 
     return variance(pairs) / variance(expected) if variance(expected) > 0 else 0
+
+
+def _pairs_in_one_slot(slotted: SlottedLog, sensors: list[SensorEstimate]) -> float:
+    occupied = distinct(slotted.slots)
+    updates = np.zeros(len(occupied), dtype=np.int32)
+    pairs = 0
+    for sensor in sensors:
+        own = occupied.searchsorted(slotted.updates(sensor.name))
+        pairs += int(updates[own].sum())
+        updates[own] += 1
+    return pairs
 
 
 def _pairs_if_independent(sensors: list[SensorEstimate], slots: int, shared: bool) -> float:

@@ -169,6 +169,7 @@ def _chain(slotted: SlottedLog, rows: np.ndarray, spans: Spans) -> ChainEstimate
 def _sensor(
     slotted: SlottedLog, name: str, chain: ChainEstimate | None, path: _Path
 ) -> SensorEstimate:
+    period = find_period(slotted, name)  # first, as it takes the most memory
     spans = slotted.sensor_spans[name]
     size = len(chain.states) if chain else 1
     updates = spans.rank(slotted.updates(name))
@@ -198,7 +199,7 @@ def _sensor(
         evidence=evidence,
         pairs_seen=int((np.diff(updates) == 1).sum()),
         pairs_expected=float(rates[state_after_update].sum()),
-        period=find_period(slotted, name),
+        period=period,
     )
 
 

@@ -16,9 +16,10 @@ import pandas as pd
 from aos_simpy._errors import AosWarning, InputError, counted, located
 from aos_simpy._limits import MAX_SCENARIO_BYTES
 from aos_simpy._model import checks
-from aos_simpy._readers.logs.log import LogOptions
+from aos_simpy._progress import busy
+from aos_simpy._readers.logs.options import LogOptions
 from aos_simpy._readers.logs.records import index_counts
-from aos_simpy._readers.logs.slots import SlottedLog, own_gaps, read_slotted
+from aos_simpy._readers.logs.slots import SlottedLog, own_gaps, read_slotted, within_memory
 from aos_simpy._readers.scenarios.misfit import misfit_warning, three_digits
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.durations import is_duration, roundest_duration
@@ -73,14 +74,15 @@ def fit(
     time_unit: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    progress: bool = True,
 ) -> Fit:
     """Estimate arrivals, periods and chains from an event log, and write them as a scenario.
 
     Parameters
     ----------
     log
-        A DataFrame; or a file, gzipped or not: a text table, an xlsx workbook, JSON Lines, or a log
-        of candump, Cooja or OMNeT++.
+        A DataFrame; or a file, gzipped or not: a text table, an xlsx workbook, JSON records, or a
+        log of candump, Cooja or OMNeT++.
     slot
         The length of a slot: "10ms", "60s", "5min", or a number of seconds.
     out
@@ -109,6 +111,8 @@ def fit(
         A workbook's sheet, by name or by position from 1.
     encoding
         The encoding of a file that is not in Unicode.
+    progress
+        Whether to say how far the work is, once it has taken a while.
 
     Examples
     --------
@@ -144,13 +148,16 @@ def fit(
         log = "DataFrame"  # as messages call it
     caught: list[warnings.WarningMessage] = []
     try:
-        with warnings.catch_warnings(record=True) as caught, located(log):
+        with warnings.catch_warnings(record=True) as caught, located(log), within_memory():
             warnings.simplefilter("always", AosWarning)
-            slotted = read_slotted(log, options, frame)
+            with busy("reading the log", progress):
+                slotted = read_slotted(log, options, frame)
             shared = slotted.log.wide if shared is None else bool(shared)
-            sensors = estimate(slotted, shared)
-            for doubt in doubts(slotted, sensors, shared):
-                warn(log, doubt)
+            with busy("fitting", progress):
+                sensors = estimate(slotted, shared)
+                for doubt in doubts(slotted, sensors, shared):
+                    warn(log, doubt)
+                check = self_check(slotted, sensors, shared)
     finally:  # what was doubtful in a file often explains an error
         for warning in caught:
             warnings.warn(warning.message, stacklevel=2)
@@ -159,7 +166,6 @@ def fit(
     slots = counted(slotted.spans.size, "slot")
     notes = [*slotted.log.notes, f"The log has {rows} over {slots}."]
     replay = _replay_keys(_relative(log, out) if frame is None else None, options, slotted.slot)
-    check = self_check(slotted, sensors, shared)
     misfit = None
     if check:
         notes.append(check.note)

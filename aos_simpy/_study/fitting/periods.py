@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aos_simpy._limits import MAX_PERIOD
+from aos_simpy._readers.logs.growing import at_rows
 from aos_simpy._readers.logs.slots import SlottedLog, Spans, distinct
 from aos_simpy._readers.text.durations import SECOND, roundest_duration
 from aos_simpy._study.fitting.phases import find_phase
@@ -54,22 +55,25 @@ def find_period(slotted: SlottedLog, sensor: str) -> Period | None:
     rows = slotted.log.events[sensor]
     if len(rows) < _FEWEST_REPORTS:
         return None
-    times = slotted.log.times[rows]
-    slots = slotted.slots[rows]
+    times = at_rows(slotted.log.times, rows)
+    slots = at_rows(slotted.slots, rows)
     spans = slotted.sensor_spans[sensor]
-    by_time = _reports(times, slots, together=times)
-    by_slot = _reports(times, slots, together=slots)
-    period = _period(by_time, spans, slotted.slot)
-    if period or len(by_slot.times) == len(by_time.times):
+    period = _period(_reports(times, slots, together=times), spans, slotted.slot)
+    if period or _is_first(slots).sum() == _is_first(times).sum():
         return period
     # A report may take several rows. But any busy source has a first row in each slot.
-    period = _period(by_slot, spans, slotted.slot)
+    period = _period(_reports(times, slots, together=slots), spans, slotted.slot)
     return period if period and period.slots >= 2 else None
 
 
 def _reports(times: np.ndarray, slots: np.ndarray, together: np.ndarray) -> _Reports:
-    first = np.flatnonzero(np.append(True, np.diff(together) > 0))
-    return _Reports(times[first], slots[first], events=np.diff(first, append=len(times)))
+    first = np.flatnonzero(_is_first(together))
+    events = np.diff(first, append=len(times))
+    return _Reports(at_rows(times, first), at_rows(slots, first), events)
+
+
+def _is_first(together: np.ndarray) -> np.ndarray:
+    return np.append(True, together[1:] > together[:-1])
 
 
 def _period(reports: _Reports, spans: Spans, slot: int) -> Period | None:

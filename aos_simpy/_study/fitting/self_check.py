@@ -70,7 +70,7 @@ def self_check(
         return None
     capacities = sorted({min(math.ceil(share * load), active - 1) for share in _CAPACITIES})
     rng = np.random.default_rng(1)  # the same log gives the same file
-    logged, replayed = _replayed_updates(slotted, rng)
+    logged, replayed = _replayed_updates(slotted, sensors, rng)
     replay = max_age_costs(logged, range(replayed), capacities, rng)
     pairs, length = _model_costs(sensors, shared, capacities, slotted.spans.size, rng)
     # The runs of a pair have the same phases, as a longer log would keep the ones that it has.
@@ -90,21 +90,25 @@ def self_check(
     return max(checks, key=lambda check: (check.is_misfit, check.ratio))
 
 
-def _replayed_updates(slotted: SlottedLog, rng: np.random.Generator) -> tuple[Updates, int]:
+def _replayed_updates(
+    slotted: SlottedLog, sensors: list[SensorEstimate], rng: np.random.Generator
+) -> tuple[Updates, int]:
     """The updates as a replay numbers them, and its slots. Of a large log, stretches by lot."""
-    by_sensor = [slotted.updates(name) for name in slotted.sensor_spans]
-    sensors = np.repeat(np.arange(len(by_sensor)), [len(own) for own in by_sensor])
-    slots = slotted.spans.rank(np.concatenate(by_sensor))
     size = slotted.spans.size
-    work = _work_of_a_run(len(by_sensor))
-    if len(slots) <= max(_WORK, work):
-        return Updates(sensors, slots), size
-    length = math.ceil(size * work / len(slots))
-    chosen = np.sort(rng.permutation(size // length)[: max(_WORK // work, 1)])
-    stretch, within = np.divmod(slots, length)
-    kept = np.isin(stretch, chosen)
-    joined = chosen.searchsorted(stretch[kept]) * length + within[kept]
-    return Updates(sensors[kept], joined), len(chosen) * length
+    count = sum(sensor.updates for sensor in sensors)
+    work = _work_of_a_run(len(sensors))
+    length = size
+    chosen = np.array([0])
+    if count > max(_WORK, work):
+        length = math.ceil(size * work / count)
+        chosen = np.sort(rng.permutation(size // length)[: max(_WORK // work, 1)])
+    by_sensor = []
+    for sensor in sensors:
+        stretch, within = np.divmod(slotted.spans.rank(slotted.updates(sensor.name)), length)
+        kept = np.isin(stretch, chosen)
+        by_sensor.append(chosen.searchsorted(stretch[kept]) * length + within[kept])
+    owners = np.repeat(np.arange(len(sensors)), [len(own) for own in by_sensor])
+    return Updates(owners, np.concatenate(by_sensor)), len(chosen) * length
 
 
 def _model_costs(
