@@ -15,7 +15,7 @@ import pytest
 
 import aos_simpy as aos
 from aos_simpy import _limits
-from aos_simpy._readers.logs import growing, json_records, slots
+from aos_simpy._readers.logs import arrays, json_records, slots
 from aos_simpy._readers.logs.log import read_log
 from aos_simpy._readers.logs.options import LogOptions
 from aos_simpy._readers.text import gathering, opening
@@ -30,7 +30,7 @@ EPOCH = 1_700_000_000
 def small_pieces(monkeypatch):
     monkeypatch.setattr(opening, "PIECE_BYTES", 4099)
     monkeypatch.setattr(gathering, "PIECE_CELLS", 200)
-    monkeypatch.setattr(growing, "STRETCH", 97)
+    monkeypatch.setattr(arrays, "STRETCH", 97)
 
 
 def read(log, **options):

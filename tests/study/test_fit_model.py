@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aos_simpy._cli.main import main
-from aos_simpy._errors import InputError
+from aos_simpy._errors import AosWarning, InputError
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._readers.logs.replay import read_replay
@@ -136,3 +136,32 @@ def test_sensors_that_report_together_get_a_warning(tmp_path, together):
     (tmp_path / "log.csv").write_text("\n".join(["time (s),sensor", *rows]))
     notes = fit(tmp_path / "log.csv", slot="1s").warnings
     assert any("report together" in note and "replay" in note for note in notes) == together
+
+
+def reports(on):
+    """A log of 1,200 s, in which a sensor reports each second while `on` says so."""
+    rows = [(t, name) for t in range(1200) for name, is_on in on.items() if is_on(t)]
+    return "time_s,sensor\n" + "".join(f"{t},{name}\n" for t, name in rows)
+
+
+@pytest.mark.parametrize(
+    ("on", "share"),
+    [
+        ({n: lambda t, n=n: t // 300 == n // 2 for n in range(8)}, 1 / 4),
+        ({n: lambda t, n=n: t // 100 % 2 == n for n in range(2)}, 1 / 2),
+        ({n: lambda t, n=n: t // 400 != n for n in range(3)}, 2 / 3),
+    ],
+    ids=["phases", "alternating", "two of three"],
+)
+def test_sensors_that_take_turns_are_quiet_meanwhile(write, on, share):
+    path = write(reports(on))
+    with pytest.warns(AosWarning, match=r"take turns.*--gap"):
+        assert fit(path, slot="1s").sensors["arrival"].tolist() == pytest.approx([share] * len(on))
+    assert fit(path, slot="1s", gap="50s").sensors["arrival"].tolist() == [1] * len(on)
+
+
+def test_sensors_that_fail_together_or_briefly_take_no_turns(write):
+    together = {"a": lambda t: True, "b": lambda t: t < 100, "c": lambda t: t < 900}
+    briefly = {n: lambda t, n=n: t // 100 != n for n in range(12)}
+    for on in (together, briefly):
+        assert fit(write(reports(on)), slot="1s").sensors["arrival"].tolist() == [1] * len(on)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from aos_simpy._errors import InputError, counted
 from aos_simpy._limits import MAX_LOG_SENSORS, MAX_STATES
-from aos_simpy._readers.logs.growing import ROW, Coded
+from aos_simpy._readers.logs.arrays import ROW, Coded
 from aos_simpy._readers.logs.layout import MISSING
 from aos_simpy._readers.text.columns import warn_of_twins
 from aos_simpy._readers.text.messages import option

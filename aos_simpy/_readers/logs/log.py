@@ -15,8 +15,8 @@ import pandas as pd
 
 from aos_simpy._errors import InputError, some
 from aos_simpy._model import checks
+from aos_simpy._readers.logs.arrays import ROW, at_rows
 from aos_simpy._readers.logs.formats import LogTable, log_table
-from aos_simpy._readers.logs.growing import ROW, at_rows
 from aos_simpy._readers.logs.labels import Sensors, States
 from aos_simpy._readers.logs.layout import locate
 from aos_simpy._readers.logs.options import LogOptions

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from aos_simpy._errors import InputError, located
-from aos_simpy._readers.logs.growing import Growing, stretches
+from aos_simpy._readers.logs.arrays import Growing, stretches
 from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.logs.zones import DAY
 from aos_simpy._readers.text.durations import SECOND, UNITS, spell_duration, unit_in_name

@@ -14,9 +14,10 @@ from aos_simpy._model.chain import Chain
 from aos_simpy._model.phases import known_cycle
 from aos_simpy._model.replay import Replay
 from aos_simpy._model.sensor import SensorSpec
+from aos_simpy._readers.logs.gaps import Spans
 from aos_simpy._readers.logs.labels import state_name
 from aos_simpy._readers.logs.options import LogOptions
-from aos_simpy._readers.logs.slots import SlottedLog, Spans, own_gaps, read_slotted, within_memory
+from aos_simpy._readers.logs.slots import SlottedLog, own_gaps, read_slotted, within_memory
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import warn
 

@@ -1,28 +1,23 @@
-"""Cut a log into slots, and find the gaps in its logging. Fitting and replay both start here."""
+"""Cut a log into slots. Fitting and replay both start here."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from aos_simpy._errors import InputError, counted, some
 from aos_simpy._limits import MAX_SLOTS
-from aos_simpy._readers.logs.growing import at_rows
+from aos_simpy._readers.logs.arrays import at_rows, distinct, starts_a_run
+from aos_simpy._readers.logs.gaps import Spans, logged_spans, sensor_spans
 from aos_simpy._readers.logs.log import Log, read_log
 from aos_simpy._readers.logs.options import LogOptions
 from aos_simpy._readers.text.decoding import FilePath
-from aos_simpy._readers.text.durations import parse_duration, spell_duration
-from aos_simpy._readers.text.messages import option, warn
+from aos_simpy._readers.text.durations import parse_duration
 
-_GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones once in 1e16 times
-_SHORTEST_GAP = 30  # slots
-_FEWEST_STEPS = 50  # to call a sensor regular
-_FEWEST_FOR_GAPS = 5  # steps
 # Times jitter about the slots' edges if all are tight to one, or if most are near one.
 _TIGHT_PARTS = 25  # tight is within one such part of a slot
 _NEAR_EDGE = 0.2  # of a slot
@@ -33,37 +28,6 @@ _PARTED_SHARE = 0.05  # of the early times, that must get a slot of their own by
 _STEP_ERROR = 0.1  # of a slot
 _WHOLE_SHARE = 0.99
 _FEWEST_WANDERING = 20
-
-
-@dataclass(frozen=True)
-class Spans:
-    """The stretches [start, stop) of slots in which logging went on."""
-
-    starts: np.ndarray
-    stops: np.ndarray
-
-    @cached_property
-    def offsets(self) -> np.ndarray:
-        """How many logged slots come before each stretch, and then how many there are."""
-        return np.concatenate([[0], np.cumsum(self.stops - self.starts)])
-
-    @property
-    def size(self) -> int:
-        """The number of logged slots."""
-        return int(self.offsets[-1])
-
-    def rank(self, slots: np.ndarray) -> np.ndarray:
-        """How many logged slots come before each of `slots`: its number with the gaps cut out."""
-        if len(self.starts) == 1:  # the usual case, in a quarter of the memory
-            return np.clip(slots, self.starts[0], self.stops[0]) - self.starts[0]
-        at = np.maximum(np.searchsorted(self.starts, slots, side="right") - 1, 0)
-        return self.offsets[at] + np.clip(slots, self.starts[at], self.stops[at]) - self.starts[at]
-
-    def within(self, other: Spans) -> Spans:
-        """The slots that are in both."""
-        edges = np.unique(np.concatenate([self.starts, self.stops, other.starts, other.stops]))
-        kept = (np.diff(self.rank(edges)) > 0) & (np.diff(other.rank(edges)) > 0)
-        return Spans(edges[:-1][kept], edges[1:][kept])
 
 
 @dataclass(frozen=True)
@@ -126,24 +90,9 @@ def read_slotted(
         gap = np.inf if never else max(parse_duration(options.gap, "gap") / slot, 1)
     log = read_log(path, options, frame)
     slots = _slots(log, slot)
-    occupied = distinct(slots)
-    limit = _longest_silence(np.diff(occupied), log.wide) if gap is None else gap
-    if gap is None and not log.wide:
-        limit = _past_the_tail(np.diff(occupied), limit)
-    spans = _spans(occupied, limit, int(occupied[-1]) + 1)
-    own = {
-        name: _own_spans(at_rows(slots, rows), spans, gap) for name, rows in log.readings.items()
-    }
-    slotted = SlottedLog(log=log, slot=slot, slots=slots, spans=spans, sensor_spans=own)
-    if len(spans.starts) > 1:
-        warn(
-            path,
-            f"cut out {counted(len(spans.starts) - 1, 'gap')} in logging, of "
-            f"{spell_duration(float(spans.stops[-1] - spans.size) * slot)} in all, where the whole "
-            f"log is silent for over {spell_duration(limit * slot)}; if the sensors were only "
-            f"quiet between bursts, raise {option('gap')} or set it to none",
-        )
-    return slotted
+    spans = logged_spans(slots, log.wide, gap, slot, path)
+    own = sensor_spans(slots, log.readings, spans, gap, path)
+    return SlottedLog(log=log, slot=slot, slots=slots, spans=spans, sensor_spans=own)
 
 
 def _slots(log: Log, slot: int) -> np.ndarray:
@@ -198,7 +147,7 @@ def _steadied(times: np.ndarray, slot: int) -> np.ndarray:
 
 def _parted(slots: np.ndarray, early: np.ndarray) -> int:
     """How many more slots have a time, once the `early` ones are in the next."""
-    return int(_starts_a_run(slots + early).sum() - _starts_a_run(slots).sum())
+    return int(starts_a_run(slots + early).sum() - starts_a_run(slots).sum())
 
 
 def _by_whole_steps(times: np.ndarray, slots: np.ndarray, slot: int) -> np.ndarray:
@@ -214,70 +163,3 @@ def _by_whole_steps(times: np.ndarray, slots: np.ndarray, slot: int) -> np.ndarr
     # Errors that are not all one way add up as a random walk does.
     furthest = 1 + _STEP_ERROR * np.sqrt(len(times))
     return counts if np.abs(counts - slots).max() <= furthest else slots
-
-
-def distinct(slots: np.ndarray) -> np.ndarray:
-    """As np.unique, which hashes and is many times slower on slots that are nearly in order."""
-    if (slots[1:] < slots[:-1]).any():
-        slots = np.sort(slots, kind="stable")
-    return slots[_starts_a_run(slots)]
-
-
-def _starts_a_run(values: np.ndarray) -> np.ndarray:
-    differs = np.ones(len(values), dtype=bool)
-    differs[1:] = values[1:] != values[:-1]
-    return differs
-
-
-def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:
-    """The most slots from one reading to the next that are not taken for a gap."""
-    if len(steps) < _FEWEST_FOR_GAPS:
-        return np.inf
-    # A wide log has a row whether or not anything happened, so more of its silences may be gaps.
-    outliers = max(min(3, len(steps) // 5), len(steps) // (5 if heartbeat else 50))
-    return float(max(_GAP_FACTOR * np.sort(steps)[-1 - outliers], _SHORTEST_GAP))
-
-
-def _past_the_tail(steps: np.ndarray, limit: float) -> float:
-    """`limit`, raised past silences that come in every length: those are lulls, not outages."""
-    tail = np.sort(steps[(steps > limit / 2) & (steps <= _GAP_FACTOR * limit)])
-    if not len(tail) or tail[0] > limit:
-        return limit
-    return max(limit, float(tail[np.append(tail[1:] > 2 * tail[:-1], True).argmax()]))
-
-
-def _spans(occupied: np.ndarray, limit: float, end: int) -> Spans:
-    """The stretches of [0, end) around `occupied`, without the silences longer than `limit`."""
-    steps = np.diff(occupied)
-    gaps = np.flatnonzero(steps > limit)
-    # The last reading before a gap stands for a usual step, like any other.
-    usual = int(np.median(steps[steps <= limit])) if len(gaps) < len(steps) else 1
-    start = occupied[0] if occupied[0] > limit else 0
-    stop = occupied[-1] + usual if end - 1 - occupied[-1] > limit else end
-    return Spans(np.append(start, occupied[gaps + 1]), np.append(occupied[gaps] + usual, stop))
-
-
-def _own_spans(slots: np.ndarray, spans: Spans, gap: float | None) -> Spans:
-    """When one sensor was logging. Silence shows an outage only in one that reports regularly."""
-    if len(slots) <= _FEWEST_STEPS or gap == np.inf:
-        return spans
-    occupied = distinct(slots)
-    steps = np.diff(spans.rank(occupied))
-    if len(steps) < _FEWEST_STEPS:
-        return spans
-    limit = _longest_silence(steps, heartbeat=False)
-    if limit > max(_GAP_FACTOR**2 * np.median(steps), _SHORTEST_GAP):
-        return spans
-    # A much shorter `gap` is meant for the whole log; here it would cut ordinary silences.
-    limit = gap if gap is not None and gap > limit / 2 else _past_the_tail(steps, limit)
-    # Silences are measured with the whole log's gaps cut out, then put back on the clock.
-    own = _spans(spans.rank(occupied), limit, spans.size)
-    if own.size == spans.size:
-        return spans
-    starts, stops = (_unrank(spans, ranks) for ranks in (own.starts, own.stops - 1))
-    return Spans(starts, stops + 1).within(spans)
-
-
-def _unrank(spans: Spans, ranks: np.ndarray) -> np.ndarray:
-    at = np.searchsorted(spans.offsets[:-1], ranks, side="right") - 1
-    return spans.starts[at] + ranks - spans.offsets[at]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from aos_simpy._errors import InputError, some
-from aos_simpy._readers.logs.growing import Coded, Growing, stretches
+from aos_simpy._readers.logs.arrays import Coded, Growing, stretches
 from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.logs.zones import DAY, HOUR, localise
 from aos_simpy._readers.text.durations import SECOND

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from aos_simpy._readers.logs.growing import ROW, Growing
+from aos_simpy._readers.logs.arrays import ROW, Growing
 from aos_simpy._readers.logs.number_times import NumberTimes
 from aos_simpy._readers.logs.options import LogOptions
 from aos_simpy._readers.logs.stamp_times import COMPACT, StampTimes

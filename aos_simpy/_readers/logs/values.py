@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from aos_simpy._readers.logs.growing import ROW, Growing
+from aos_simpy._readers.logs.arrays import ROW, Growing
 from aos_simpy._readers.logs.layout import MISSING
 from aos_simpy._readers.text.messages import quoted, warn
 from aos_simpy._readers.text.numbers import PLAIN, loose_number

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from aos_simpy._errors import InputError, counted
-from aos_simpy._readers.logs.growing import stretches
+from aos_simpy._readers.logs.arrays import stretches
 from aos_simpy._readers.logs.time_column import TimeColumn
 from aos_simpy._readers.text.durations import SECOND
 from aos_simpy._readers.text.messages import option, warn

@@ -9,7 +9,8 @@ import numpy as np
 
 from aos_simpy._errors import some
 from aos_simpy._limits import MAX_PERIOD
-from aos_simpy._readers.logs.slots import SlottedLog, distinct, own_gaps
+from aos_simpy._readers.logs.arrays import distinct
+from aos_simpy._readers.logs.slots import SlottedLog, own_gaps
 from aos_simpy._readers.text.messages import option
 from aos_simpy._study.fitting.estimates import SensorEstimate
 

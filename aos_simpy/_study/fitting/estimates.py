@@ -9,7 +9,8 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from aos_simpy._readers.logs.slots import SlottedLog, Spans
+from aos_simpy._readers.logs.gaps import Spans
+from aos_simpy._readers.logs.slots import SlottedLog
 from aos_simpy._study.fitting.periods import Period, find_period
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._readers.logs.slots import distinct
+from aos_simpy._readers.logs.arrays import distinct
 from aos_simpy._study.fitting.estimates import SensorEstimate
 from aos_simpy._study.fitting.queue_cost import Updates
 

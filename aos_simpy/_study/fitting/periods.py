@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aos_simpy._limits import MAX_PERIOD
-from aos_simpy._readers.logs.growing import at_rows
-from aos_simpy._readers.logs.slots import SlottedLog, Spans, distinct
+from aos_simpy._readers.logs.arrays import at_rows, distinct, starts_a_run
+from aos_simpy._readers.logs.gaps import Spans
+from aos_simpy._readers.logs.slots import SlottedLog
 from aos_simpy._readers.text.durations import SECOND, roundest_duration
 from aos_simpy._study.fitting.phases import find_phase
 from aos_simpy._study.fitting.pulses import COARSE, Pulse, find_pulse, is_on_grid, median
@@ -59,7 +60,7 @@ def find_period(slotted: SlottedLog, sensor: str) -> Period | None:
     slots = at_rows(slotted.slots, rows)
     spans = slotted.sensor_spans[sensor]
     period = _period(_reports(times, slots, together=times), spans, slotted.slot)
-    if period or _is_first(slots).sum() == _is_first(times).sum():
+    if period or starts_a_run(slots).sum() == starts_a_run(times).sum():
         return period
     # A report may take several rows. But any busy source has a first row in each slot.
     period = _period(_reports(times, slots, together=slots), spans, slotted.slot)
@@ -67,13 +68,9 @@ def find_period(slotted: SlottedLog, sensor: str) -> Period | None:
 
 
 def _reports(times: np.ndarray, slots: np.ndarray, together: np.ndarray) -> _Reports:
-    first = np.flatnonzero(_is_first(together))
+    first = np.flatnonzero(starts_a_run(together))
     events = np.diff(first, append=len(times))
     return _Reports(at_rows(times, first), at_rows(slots, first), events)
-
-
-def _is_first(together: np.ndarray) -> np.ndarray:
-    return np.append(True, together[1:] > together[:-1])
 
 
 def _period(reports: _Reports, spans: Spans, slot: int) -> Period | None:

@@ -1,4 +1,4 @@
-"""Arrays that are as long as a log, built without a second copy."""
+"""Arrays that are as long as a log, built and searched with few copies."""
 
 from __future__ import annotations
 
@@ -57,3 +57,16 @@ def stretches(size: int) -> Iterator[slice]:
 def at_rows(array: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`array[rows]` for sorted, distinct `rows`; and no copy if those are all."""
     return array if len(rows) == len(array) else array[rows]
+
+
+def distinct(slots: np.ndarray) -> np.ndarray:
+    """As np.unique, which hashes and is many times slower on slots that are nearly in order."""
+    if (slots[1:] < slots[:-1]).any():
+        slots = np.sort(slots, kind="stable")
+    return slots[starts_a_run(slots)]
+
+
+def starts_a_run(values: np.ndarray) -> np.ndarray:
+    differs = np.ones(len(values), dtype=bool)
+    differs[1:] = values[1:] != values[:-1]
+    return differs
