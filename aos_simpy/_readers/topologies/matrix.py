@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import re
+import sys
+from collections import Counter
 
 import numpy as np
 
@@ -11,36 +12,38 @@ from aos_simpy._errors import InputError, counted, located
 from aos_simpy._readers.text.columns import mapping_option
 from aos_simpy._readers.text.delimited import Row, split_rows
 from aos_simpy._readers.text.messages import option, warn
-from aos_simpy._readers.text.numbers import decimal_mark, from_percent, is_number, parse_number
+from aos_simpy._readers.text.numbers import (
+    decimal_mark,
+    from_percent,
+    is_number,
+    loose_number,
+    parse_number,
+)
 from aos_simpy._readers.text.table import usual_width
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
-
-_NO_LINK = re.compile(r"|-+|n/?a|nan|inf", re.IGNORECASE)
-_SURELY_A_MATRIX = 5  # rows; a smaller square with a zero diagonal may well be a list
-_MARGIN = 50  # lines of title and footer, at most
+from aos_simpy._readers.topologies.near_matrix import (
+    MARGIN,
+    NO_LINK,
+    SURELY_A_MATRIX,
+    is_entry,
+    refuse_near_matrix,
+)
 
 
 def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     """None if `text` is some other table. A row's node is the sender."""
-    found = _square(text)
-    if found is None and is_stated:
-        raise InputError("a matrix needs as many rows of numbers as columns, in the same order")
+    lines, width = _rows(text)
+    found = _square(lines, width) if width >= 2 and len(lines) <= width + MARGIN else None
     if found is None:
+        refuse_near_matrix(lines, is_stated)
         return None
     corner, labels, rows, skipped = found
-    decimal = decimal_mark({c for _, row in rows for c in row if is_number(c)})
-    values = []
-    for line, row in rows:
-        with located(f"line {line}"):
-            values.append([0 if _NO_LINK.fullmatch(c) else parse_number(c, decimal) for c in row])
-    matrix = np.array(values)
+    matrix = _numbers(rows, is_percent="%" in corner)
     size = len(rows)
-    if "%" in corner and matrix.max() > 1:
-        matrix = np.vectorize(from_percent)(matrix)
     if not (is_stated or labels) and (matrix.max() > 1 or matrix.min() < 0 or size < 3):
         if matrix.diagonal().any() or size < 3:
             return None
-        if size < _SURELY_A_MATRIX:
+        if size < SURELY_A_MATRIX:
             raise InputError(
                 f"this may be an adjacency matrix or a list; say {option('format', 'matrix')}, "
                 f"{option('format', 'edges')} or {option('format', 'positions')}"
@@ -48,11 +51,11 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
     np.fill_diagonal(matrix, 0)
     if matrix.min() < 0:
         raise InputError("the matrix has negative numbers, such as dBm; give each link's success")
-    check_size(size, int(np.count_nonzero(matrix)))
+    one_way = bool((matrix != matrix.T).any())
+    check_size(size, int(np.count_nonzero(matrix)) // (1 if one_way else 2))
     if skipped:
         warn(path, f"skipped {counted(len(skipped), 'line')} around the matrix (line {skipped[0]})")
     names = labels or [str(n + 1) for n in range(size)]
-    one_way = bool((matrix != matrix.T).any())
     source = GraphSource(["Read as a matrix, with a row for each sender; 0 is no link."])
     if not labels:
         source.notes.append("Nodes are numbered from 1, in the order of the rows.")
@@ -66,33 +69,61 @@ def read_matrix(text: str, path: object, is_stated: bool) -> GraphSource | None:
         )
     for name in names:
         source.add_node(name, {})
-    is_plain = np.isin(matrix, (0, 1)).all()
-    for a, b in np.argwhere(matrix if one_way else np.triu(matrix)).tolist():
-        data = {} if is_plain else {meaning: float(matrix[a, b])}
-        source.links.append(Link(names[a], names[b], data, one_way))
+    is_plain = (matrix[matrix != 0] == 1).all()
+    for a, b in np.argwhere(matrix).tolist():
+        if one_way or a < b:
+            data = {} if is_plain else {meaning: float(matrix[a, b])}
+            source.links.append(Link(names[a], names[b], data, one_way))
     return source
 
 
-def _square(text: str) -> tuple[str, list[str], list[Row], list[int]] | None:
-    """The top left corner, any names of nodes, the rows of numbers, and the other lines."""
-    tidy = ((n, [c.strip() for c in row]) for n, row in split_rows(text).rows if any(row))
-    rows = list(itertools.islice(tidy, 2 * _MARGIN))
+def _numbers(rows: list[Row], is_percent: bool) -> np.ndarray:
+    """Each different cell is parsed once, since most cells of a large matrix are alike."""
+    counts = Counter(itertools.chain.from_iterable(row for _, row in rows))
+    off_diagonal = sum(count for cell, count in counts.items() if loose_number(cell)) - len(rows)
+    check_size(links=off_diagonal // 2)
+    decimal = decimal_mark(counts)
+    values: dict[str, float] = {}
+    for line, row in rows:
+        for cell in (cell for cell in dict.fromkeys(row) if cell not in values):
+            with located(f"line {line}"):
+                values[cell] = 0 if NO_LINK.fullmatch(cell) else parse_number(cell, decimal)
+    if is_percent and max(values.values()) > 1:
+        values = {cell: from_percent(value) for cell, value in values.items()}
+    matrix = np.empty((len(rows), len(rows)))
+    for at, (_, row) in enumerate(rows):
+        matrix[at] = [values[cell] for cell in row]
+    return matrix
+
+
+def _rows(text: str) -> tuple[list[Row], int]:
+    """More rows than a square of the table's width would have, if there are; and that width."""
+    tidy = (
+        (line, [sys.intern(cell.strip()) for cell in row])
+        for line, row in split_rows(text).rows
+        if any(row)
+    )
+    rows = list(itertools.islice(tidy, 2 * MARGIN))
     width = usual_width([row for _, row in rows])
     rows += itertools.islice(tidy, width)
-    if width < 2 or len(rows) > width + _MARGIN:
-        return None
     while all(not row[-1] for _, row in rows if len(row) == width) and width > 2:
         width -= 1  # a last separator
-        rows = [(n, row[:width]) for n, row in rows]
+        for _, row in rows:
+            del row[width:]
+    return rows, width
+
+
+def _square(rows: list[Row], width: int) -> tuple[str, list[str], list[Row], list[int]] | None:
+    """The top left corner, any names of nodes, the rows of numbers, and the other lines."""
 
     def is_numbers(cells: list[str]) -> bool:
-        return any(cells) and all(is_number(c) or _NO_LINK.fullmatch(c) for c in cells)
+        return any(cells) and all(map(is_entry, set(cells)))
 
     header = 0
     corner = ""
     labels = []
     body = [(n, row) for n, row in rows if len(row) == width and is_numbers(row[1:])]
-    for line, row in rows:
+    for line, row in rows[: MARGIN + 1]:
         below = [(n, cells) for n, cells in body if n > line]
         # A symmetric matrix's first row is its first column too, but has a number in the corner.
         has_corner = len(row) == width - 1 or (len(row) == width and not is_number(row[0]))
@@ -103,7 +134,8 @@ def _square(text: str) -> tuple[str, list[str], list[Row], list[int]] | None:
             header = line
             corner = row[0]
             labels = [cells[0] for _, cells in below]
-            body = [(n, [cells[1 + across.index(name)] for name in down]) for n, cells in below]
+            order = [1 + across.index(name) for name in down]
+            body = [(n, [cells[at] for at in order]) for n, cells in below]
             break
     else:
         numberings = ([str(first + n) for n in range(width)] for first in (0, 1))
