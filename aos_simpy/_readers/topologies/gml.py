@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections import Counter
 from typing import Any
@@ -17,7 +18,8 @@ from aos_simpy._readers.topologies.graph_source import (
     drawn_link,
 )
 
-_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+')
+_TOKEN = re.compile(r'(\s*)("[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"|\Z)')
+_LINE = re.compile("^.*$", re.MULTILINE)
 _OWN = "aos_renamed_"
 _LONGEST_REASON = 200  # characters; networkx quotes the whole of a bad line
 
@@ -25,7 +27,9 @@ _LONGEST_REASON = 200  # characters; networkx quotes the whole of a bad line
 def read_gml(text: str) -> GraphSource:
     """The nodes and links of a GML document."""
     try:
-        graph = nx.parse_gml(_mended(text).split("\n"), label="id")
+        # networkx is slow, so the whole is mended, and its size checked, before that starts.
+        lines = (line[0] for line in _LINE.finditer(_mended(text)))
+        graph = nx.parse_gml((line if line.strip() else " " for line in lines), label="id")
     except InputError:
         raise
     except (nx.NetworkXError, AttributeError, TypeError, ValueError) as error:
@@ -54,6 +58,7 @@ def read_gml(text: str) -> GraphSource:
             source.links.append(Link(*ends, _flat(data), directed))
     if drawn:
         source.notes.append(ARROWS_NOTE)
+    graph.clear()  # its views refer to it, so it would outlive this call
     return source
 
 
@@ -67,9 +72,10 @@ def _mended(text: str) -> str:
     seen = Counter[str]()
     key: str | None = None
 
-    def mend(match: re.Match[str]) -> str:
+    def mend(token: str) -> str:
         nonlocal key
-        token = match[0]
+        if token in ("", '"'):  # the end, or a quote that is never closed
+            return token
         if token[0] == "#":
             return ""
         if token == "]":
@@ -90,11 +96,15 @@ def _mended(text: str) -> str:
             return "[ directed 1 multigraph 1 " if path == ["graph"] else token
         if token in ("+INF", "-INF") and name not in ("id", "label", "source", "target"):
             return token
-        breaks = token.count("\n")
-        return '"' + re.sub(r"\s*\n\s*", " ", token.strip('"')) + '" ' + "\n" * breaks
+        value = token.strip('"')
+        if breaks := value.count("\n"):
+            value = re.sub(r"\s*\n\s*", " ", value)
+        return f'"{value}" ' + "\n" * breaks
 
-    mended = _TOKEN.sub(mend, text)
-    return re.sub(r"(?m)^[ \t]*$", " ", mended)
+    mended = io.BytesIO()  # re.sub would hold each piece as an object of its own
+    for match in _TOKEN.finditer(text):
+        mended.write((match[1] + mend(match[2])).encode())
+    return mended.getvalue().decode()
 
 
 _RENAMED = ((["graph"], "directed"), (["graph"], "multigraph"), (["graph", "edge"], "key"))

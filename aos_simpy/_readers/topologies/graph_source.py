@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,6 +12,8 @@ from aos_simpy._limits import MAX_LINKS, MAX_NESTING, MAX_NODES
 from aos_simpy._readers.text.messages import quoted
 
 LONGEST_DISTANCE = 1e100  # so that its square is still a finite number
+_ROW = re.compile(r'^[ \t]*["\w]', re.MULTILINE)
+_MARGIN = 2000  # lines of title, header and footer, at most
 
 
 class Link(NamedTuple):
@@ -61,6 +65,16 @@ def check_size(nodes: int = 0, links: int = 0, depth: int = 0) -> None:
     ):
         if count > limit:
             raise InputError(f"the file is past the limit of {limit:,} {what}")
+
+
+def check_rows(text: str) -> None:
+    """Refuse a table that is far too long, before the work of splitting it."""
+    most = max(MAX_NODES, MAX_LINKS) + _MARGIN
+    if text.count("\n") > most and next(itertools.islice(_ROW.finditer(text), most, None), None):
+        raise InputError(
+            f"the file is past the limit of {MAX_NODES:,} nodes or {MAX_LINKS:,} links, with a row "
+            "for each; use a part of the network"
+        )
 
 
 def drawn_link(source: str, target: str, data: dict[str, Any], back: bool, forth: bool) -> Link:

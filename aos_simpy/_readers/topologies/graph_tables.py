@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import re
 from typing import Any
 
@@ -165,6 +166,8 @@ def _rest(table: Table, names: list[str], row: int, used: set[int]) -> dict[str,
         if cell[0] + cell[-1] != "{}":
             data[names[column]] = cell
             continue
+        with located(table.place(row, column)):
+            check_size(depth=_depth(cell))
         try:
             plain = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", cell)
             data |= {str(name): value for name, value in ast.literal_eval(plain).items()}
@@ -173,6 +176,11 @@ def _rest(table: Table, names: list[str], row: int, used: set[int]) -> dict[str,
                 f"{table.place(row, column)}: {quoted(cell)} is not a dict of plain values"
             ) from None
     return data
+
+
+def _depth(literal: str) -> int:
+    brackets = re.findall(r"[(\[{}\])]", literal)
+    return max(itertools.accumulate(1 if mark in "([{" else -1 for mark in brackets))
 
 
 def _add_links(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import sys
 import warnings
 from collections import Counter
 from typing import Any
@@ -63,14 +64,16 @@ def _parse(text: str) -> Element:
     depth = 0
     seen = Counter[str]()
     try:
-        events = ElementTree.iterparse(io.StringIO(text.lstrip()), events=("start", "end"))
+        # StringIO would take four bytes for each character.
+        file = io.TextIOWrapper(io.BytesIO(text.lstrip().encode()), encoding="utf-8")
+        events = ElementTree.iterparse(file, events=("start", "end"))
         for event, element in events:
             depth += 1 if event == "start" else -1
             if event == "start":
                 # Files written by hand often lack the namespace, or have an early one.
                 space, _, tag = element.tag.rpartition("}")
                 if not space or "graphdrawing.org" in space:
-                    element.tag = _NS + tag
+                    element.tag = sys.intern(_NS + tag)
                 seen[tag] += 1
                 check_size(seen["node"], seen["edge"], depth)
     except DefusedXmlException:

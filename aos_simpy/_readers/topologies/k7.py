@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 
 import numpy as np
@@ -12,6 +11,7 @@ from aos_simpy._errors import InputError, counted, located
 from aos_simpy._model import checks
 from aos_simpy._readers.text.columns import Column, assign, mapping_option
 from aos_simpy._readers.text.delimited import split_rows
+from aos_simpy._readers.text.documents import parse_json
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.numbers import decimal_mark, parse_number
 from aos_simpy._readers.text.table import Table, read_table, scaled
@@ -35,8 +35,9 @@ def read_k7(text: str, path: object, chosen: dict[str, Column]) -> GraphSource:
                 f"a k7 trace needs the columns src, dst and pdr; pass {mapping_option(meaning)}"
             )
     frame = pd.DataFrame({m: table.cells[:, column] for m, column in found.items()})
-    frame["success"] = _ratios(table, found["success"])
     unnamed = (frame["source"] == "") | (frame["target"] == "")
+    check_size(links=int((~frame.duplicated(["source", "target"]) & ~unnamed).sum()))
+    frame["success"] = _ratios(table, found["success"])
     if unnamed.any():
         place = table.place(int(unnamed.argmax()))
         warn(path, f"skipped {counted(unnamed.sum(), 'row')} with no src or dst (first: {place})")
@@ -76,30 +77,35 @@ def _means(frame: pd.DataFrame) -> pd.Series:
     )
     # A row with a list, or with no channel, tells nothing of the channels of other links.
     single = listed.map(len) == 1
-    used = listed[single].str[0].groupby(frame["source"]).unique().map(list).to_dict()
+    used: dict[str, dict[str, None]] = {}
+    for sender, (channel,) in zip(frame["source"][single], listed[single], strict=True):
+        used.setdefault(sender, {})[channel] = None
     channels = [
-        own or used.get(sender, [""]) for own, sender in zip(listed, frame["source"], strict=True)
+        own or list(used.get(sender, [""]))
+        for own, sender in zip(listed, frame["source"], strict=True)
     ]
     by_channel = (
         frame.assign(channel=channels)
         .explode("channel")
-        .groupby([*ends, "channel"])["success"]
+        .groupby([*ends, "channel"], as_index=False)["success"]
         .mean()
     )
-    return by_channel.groupby(level=ends).agg(
-        lambda link: (
-            link.sum() / len({*link.index.get_level_values(2), *used.get(link.index[0][0], ())})
-        )
-    )
+    heard = zip(by_channel["source"], by_channel["channel"], strict=True)
+    by_channel["further"] = [channel not in used.get(sender, ()) for sender, channel in heard]
+    sums = by_channel.groupby(ends)[["success", "further"]].sum()
+    return sums["success"] / (sums["further"] + [len(used.get(s, ())) for s, _ in sums.index])
 
 
 def _silent_nodes(header: str, heard: set[str], path: object) -> set[str]:
     """The nodes that the header counts and no row mentions."""
     try:
-        count = int(json.loads(header).get("node_count", 0))
-    except (ValueError, TypeError, OverflowError, RecursionError):
+        with located("the k7 header in the first line"):
+            count = int(parse_json(header).get("node_count", 0))
+    except InputError:
+        raise
+    except (ValueError, TypeError, OverflowError):
         raise InputError(
-            "the first line is not a k7 header in JSON; mend it or remove it"
+            "node_count in the first line is no number; mend it or remove it"
         ) from None
     check_size(nodes=count)
     if count <= len(heard):

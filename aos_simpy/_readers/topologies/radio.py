@@ -93,13 +93,14 @@ def links_in_range(
     tree = KDTree(points)
     reach = reach * RANGE_MARGIN
     check_size(links=(tree.count_neighbors(tree, reach) - len(points)) // 2)
-    links = []
-    for a, b in sorted(tree.query_pairs(reach)):
-        data = {}
-        if radio.near * radio.at_edge < 1:
-            way_out = np.sum((points[a] - points[b]) ** 2) / (reach or 1) ** 2
-            data["success"] = float(radio.near * (1 - way_out * (1 - radio.at_edge)))
-        links.append(Link(names[a], names[b], data, False))
+    pairs = tree.query_pairs(reach, output_type="ndarray")
+    one, other = pairs[np.lexsort(pairs.T[::-1])].T
+    links = [Link(names[a], names[b], {}, False) for a, b in zip(one, other, strict=True)]
+    if radio.near * radio.at_edge < 1:
+        way_out = np.sum((points[one] - points[other]) ** 2, axis=1) / (reach or 1) ** 2
+        success = radio.near * (1 - way_out * (1 - radio.at_edge))
+        for link, chance in zip(links, success.tolist(), strict=True):
+            link.data["success"] = chance
     is_whole = len(points) > 2 and reach > 10 * np.ptp(points, axis=0).max()
     if is_whole or (len(points) > 1 and not links):
         what = (

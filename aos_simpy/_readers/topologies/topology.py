@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import networkx as nx
@@ -12,6 +14,7 @@ import networkx as nx
 from aos_simpy._errors import InputError, counted, did_you_mean, located, some
 from aos_simpy._limits import MAX_TOPOLOGY_BYTES
 from aos_simpy._model import checks
+from aos_simpy._progress import busy, tell_step
 from aos_simpy._readers.text.columns import Column, checked_meanings, mapping_option
 from aos_simpy._readers.text.decoding import FilePath, read_text
 from aos_simpy._readers.text.messages import option, quoted, warn
@@ -23,6 +26,7 @@ from aos_simpy._readers.topologies.graph_source import (
     GraphSource,
     Link,
     Radio,
+    check_rows,
     check_size,
 )
 from aos_simpy._readers.topologies.graph_tables import STRUCTURE, read_graph_table
@@ -93,7 +97,7 @@ def read_topology(
     ...     read_topology(file).edges["007", "hub"]["success"]
     0.8
     """
-    with located(path):
+    with located(path), _reading(path):
         format = _choice(format, "format", _FORMATS)
         names = _choice(names, "names", ("label", "id"))
         chosen = checked_meanings(columns, _MEANINGS)
@@ -104,7 +108,9 @@ def read_topology(
         chosen = chosen if radio_range is None else with_degrees_named(chosen)
         text = read_text(path, encoding=encoding, limit=MAX_TOPOLOGY_BYTES)
         source = _source(text, path, format or _detect(text), chosen, radio_range is not None)
+        del text
         _complete_nodes(source, path)
+        tell_step(f"{counted(len(source.nodes), 'node')}, {counted(len(source.links), 'link')}")
         _give_meanings(source, chosen, path)
         _read_interference_range(source, path)
         radio = source.radio
@@ -122,6 +128,18 @@ def read_topology(
                 path, f"there are no links; to link nodes by position, give {option('radio_range')}"
             )
         return _graph(source, _names(source, names, path), _directed(source, directed))
+
+
+@contextmanager
+def _reading(path: FilePath) -> Iterator[None]:
+    try:
+        with busy(f"reading {os.path.basename(str(path))}", wanted=True):
+            yield
+    except MemoryError:
+        raise InputError(
+            "there is not enough memory to read it; export it without the attributes that are not "
+            "needed, or use a part of the network"
+        ) from None
 
 
 def _choice(value: Any, name: str, choices: tuple[str, ...]) -> str | None:
@@ -155,6 +173,8 @@ def _source(
 ) -> GraphSource:
     if format == "k7":
         return read_k7(text, path, chosen)
+    if format not in _DOCUMENTS:
+        check_rows(text)
     may_be_matrix = format is None and not has_range and not chosen.keys() & STRUCTURE
     if (may_be_matrix or format == "matrix") and (found := read_matrix(text, path, bool(format))):
         return found
@@ -293,7 +313,7 @@ class _Writable(dict):
 
 def _graph(source: GraphSource, named: dict[str, str], links: list[Link]) -> nx.Graph:
     one_way = any(link.one_way for link in links)
-    parallel = len(links) - len({link[:2] if one_way else frozenset(link[:2]) for link in links})
+    parallel = len(links) - len({(a, b) if one_way or a < b else (b, a) for a, b, *_ in links})
     if parallel:
         source.notes.append(f"Kept {counted(parallel, 'parallel link')}.")
     kinds = (nx.MultiGraph, nx.MultiDiGraph) if parallel else (nx.Graph, nx.DiGraph)
@@ -304,9 +324,13 @@ def _graph(source: GraphSource, named: dict[str, str], links: list[Link]) -> nx.
     # A node's station may be written as a label or as an id, whichever names are in use.
     labels = {data["label"]: named[node] for node, data in source.nodes.items() if "label" in data}
     lookup = labels | named | {name: name for name in named.values()}
+    # networkx copies attributes, so each original is emptied as it goes, to save memory.
     for node, data in source.nodes.items():
         if "station" in data:
             data["station"] = lookup.get(data["station"], data["station"])
         graph.add_nodes_from([(named[node], data)])
-    graph.add_edges_from((named[link.source], named[link.target], link.data) for link in links)
+        data.clear()
+    for link in links:
+        graph.add_edges_from([(named[link.source], named[link.target], link.data)])
+        link.data.clear()
     return graph
