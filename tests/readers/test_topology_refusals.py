@@ -30,3 +30,36 @@ def test_a_matrix_with_a_fault(write, text, message, format):
 def test_a_list_that_is_said_to_be_a_matrix(write):
     with pytest.raises(aos.InputError, match="has 3 columns and 2 rows"):
         aos.read_topology(write("1 2 0.5\n2 3 0.5\n"), format="matrix")
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["node,gw,a,b", "node,gw", ",1,2,3", "node 1 2 3", "from,to", "from_bus,to_bus", "id,x,y"],
+)
+@pytest.mark.parametrize("format", [None, "matrix"])
+def test_a_header_alone(write, header, format):
+    with pytest.raises(aos.InputError, match="no rows"):
+        aos.read_topology(write(f"{header}\n"), format=format)
+
+
+@pytest.mark.parametrize("row", ["a,b", "bus0 bus1", "a b 0.5", "a b {}", "sensor,hub"])
+def test_a_single_link_is_no_header(write, row):
+    assert len(aos.read_topology(write(f"{row}\n")).edges) == 1
+
+
+@pytest.mark.parametrize(
+    ("names", "row", "message"),
+    [
+        ("latitude,longitude", "None,None", "line 3 has no latitude: column 'latitude' holds 'No"),
+        ("lat,lon", "50,8°30'E", "line 3 has no longitude: column 'lon'.*decimal"),
+        ("lat,lon", ",8", "line 3, column 'lat': the latitude is missing"),
+        ("lat,lon", "150,8", "line 3, node 'b': its latitude, in degrees"),
+        ("x,y", "1,NaN", "line 3 has no y: column 'y' holds 'NaN'"),
+    ],
+)
+def test_a_row_without_a_position(write, names, row, message):
+    rows = [f"name,{names}", "a,50.0,8.0", f"b,{row}", "c,50.001,8.0"]
+    with pytest.raises(aos.InputError, match=message):
+        aos.read_topology(write("\n".join(rows)), radio_range=200)
+    del rows[2]
+    assert list(aos.read_topology(write("\n".join(rows)), radio_range=200).edges) == [("a", "c")]

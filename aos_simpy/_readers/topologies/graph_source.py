@@ -48,6 +48,11 @@ class GraphSource:
     radio: Radio | None = None  # if the file states one
     interference_range: Any = None  # the same, as it is written
     has_unnamed_axes: bool = False
+    places: dict[str, str] = field(default_factory=dict)  # the line of each node, in a table
+
+    def place(self, node: str) -> str:
+        """A node as messages name it."""
+        return f"{self.places[node]}, node {node!r}" if node in self.places else f"node {node!r}"
 
     def add_node(self, node: str, data: dict[str, Any]) -> None:
         """Add a node, which must be new."""

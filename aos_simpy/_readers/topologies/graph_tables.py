@@ -7,7 +7,7 @@ import itertools
 import re
 from typing import Any
 
-from aos_simpy._errors import InputError, located
+from aos_simpy._errors import InputError, located, some
 from aos_simpy._readers.text.columns import (
     Column,
     assign,
@@ -22,7 +22,13 @@ from aos_simpy._readers.text.numbers import is_number
 from aos_simpy._readers.text.table import Table, best_header, read_table, usual_width
 from aos_simpy._readers.text.timed_cells import with_units_in_names
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
-from aos_simpy._readers.topologies.link_ends import likely_ends, paired, refuse_measurements
+from aos_simpy._readers.topologies.link_ends import (
+    holds_dates,
+    likely_ends,
+    paired,
+    refuse_dates,
+    refuse_measurements,
+)
 from aos_simpy._readers.topologies.radio import DEGREES
 
 _SOURCE = "source src from fromnode fromnodeid fromid sourceid sourcenode sender tx node1 nodea u"
@@ -32,6 +38,8 @@ ENDS = {
     "source": (*_SOURCE.split(), "start", "child", "von"),
     "target": (*_TARGET.split(), "node2", "nodeb", "v", "end", "nach", *_NEIGHBOUR),
 }
+# Beside a position, these are as likely to be a time, a count of packets or a wind.
+_VAGUE_ENDS = ("start", "end", "tx", "rx", "u", "v")
 _AXIS = ("pos", "position", "loc", "location", "coord", "coordinate")
 _PLACE = {
     "id": ("id", "node", "nodeid", "mote", "moteid", "name", "sensor", "sensorid", "label"),
@@ -53,9 +61,9 @@ def read_graph_table(
     """A table as "edges" or "positions"; with no `kind`, as whichever it shows itself to be."""
     table = read_table(split_rows(text), path, lambda rows, remark: locate(rows, remark, chosen))
     table = with_units_in_names(table, chosen)
-    kind = kind or _kind(table, chosen, has_range)
-    if not len(table.cells):
-        raise InputError("there are no rows below the header")
+    if not len(table.cells) or (not chosen and _is_header_alone(table)):
+        raise InputError("there are no rows below the header; check that the file was saved whole")
+    kind = kind or _kind(table, chosen, has_range, path)
     source = GraphSource([f"Read as a list of {'links' if kind == 'edges' else kind}."])
     source.notes += table.notes
     names = [name or f"column {at + 1}" for at, name in enumerate(table.names)]
@@ -66,7 +74,7 @@ def read_graph_table(
         if meaning not in words and column != "" and (any(table.names) or str(column).isdigit()):
             source.meanings[meaning] = names[position(table.names, column, f"columns.{meaning}")]
     if kind == "edges":
-        _add_links(source, table, names, found, path)
+        _add_links(source, table, names, found, chosen, path)
     else:
         _add_positions(source, table, names, found, path)
     return source
@@ -102,7 +110,9 @@ def locate(
     if above and not _recurs(above[-1], rows):
         return above[-1], above[-1] + 1
     first = above[-1] if above else first
-    if named & {key(cell) for cell in rows[first]}:
+    if named & {key(cell) for cell in rows[first]} or (
+        _is_pair(rows[first]) and not _recurs(first, rows)
+    ):
         return first, first + 1
     # Rows may leave out their last fields, but prose shares no names with the rows below it.
     while first - 1 in plain and len(rows[first - 1]) > 1 and _recurs(first - 1, rows):
@@ -122,18 +132,42 @@ def _same_shape(row: list[str], other: list[str]) -> bool:
     return shape == other_shape and any(map(is_number, row))
 
 
-def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
-    keys = {key(name) for name in table.names}
-    if chosen.keys() & {"source", "target", "etx", "delay", "wired"}:
-        return "edges"
-    if all(keys.intersection(words) for words in ENDS.values()):
-        return "edges"
+def _is_header_alone(table: Table) -> bool:
+    """Whether the only row has names where a link or a position has numbers."""
+    row = list(table.cells[0])
+    if len(table.cells) > 1 or any(table.names) or row[-1].startswith("{"):
+        return False
+    has_corner = key(row[0]) in ("", *_PLACE["id"][:5])
+    is_wordy = not any(cell[:1].isdigit() or is_number(cell) for cell in row)
+    return (len(row) > 2 and (has_corner or is_wordy)) or key(row[0]) == "node" or _is_pair(row)
+
+
+def _is_pair(row: list[str]) -> bool:
+    """As in from_bus and to_bus. A link may well join bus0 to bus1."""
+    return paired(row, surely=True) is not None and not re.search(r"\d", "".join(row))
+
+
+def _kind(table: Table, chosen: dict[str, Column], has_range: bool, path: object) -> str:
+    keys = {key(name) for at, name in enumerate(table.names) if not holds_dates(table, at)}
     has_xy, has_degrees = (
         all(keys.intersection(_PLACE[a]) for a in axes) for axes in ("xy", DEGREES)
     )
+    if chosen.keys() & {"source", "target", "etx", "delay", "wired"}:
+        return "edges"
+    ends = [keys.intersection(words) for words in ENDS.values()]
+    is_vague = (has_xy or has_degrees) and all(end.issubset(_VAGUE_ENDS) for end in ends)
+    if all(ends) and not is_vague:
+        return "edges"
+    if all(ends) and not has_range:
+        warn(
+            path,
+            f"took this for a list of links, by its columns {some(map(min, ends))}; if it lists "
+            f"positions, say {option('format', 'positions')}",
+        )
+        return "edges"
     if chosen.keys() & _PLACE.keys() or has_xy or has_range:
         return "positions"
-    if paired(table.names) or keys.intersection(_NEIGHBOUR):
+    if paired(table.names, surely=True) or keys.intersection(_NEIGHBOUR):
         return "edges"
     if has_degrees:
         return "positions"
@@ -143,6 +177,8 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool) -> str:
             "this is not a topology: expected GraphML, GML, node-link JSON, a k7 trace, or a table "
             "of links (from, to) or of positions (id, x, y)"
         )
+    if paired(table.names):
+        return "edges"
     coordinates = cells[:, 1:3] if len(table.names) > 2 else cells
     if not all(map(is_number, coordinates.flat)):
         return "edges"
@@ -184,7 +220,12 @@ def _depth(literal: str) -> int:
 
 
 def _add_links(
-    source: GraphSource, table: Table, names: list[str], found: dict[str, int], path: object
+    source: GraphSource,
+    table: Table,
+    names: list[str],
+    found: dict[str, int],
+    chosen: dict[str, Column],
+    path: object,
 ) -> None:
     check_size(links=len(table.cells))
     taken = {*found.values(), *(names.index(name) for name in source.meanings.values())}
@@ -194,7 +235,7 @@ def _add_links(
     if len(free) < len(guessed):
         raise InputError("a list of links needs two columns, one for each end")
     is_guess = bool(guessed)
-    if len(guessed) == 2 and (pair := paired(table.names)):
+    if len(guessed) == 2 and (pair := paired(table.names, surely=True)):
         found = dict(zip(ENDS, pair, strict=True))
         guessed = []
     elif guessed:
@@ -202,6 +243,8 @@ def _add_links(
     ends = found["source"], found["target"]
     if ends[0] == ends[1]:
         raise InputError(f"source and target are both {table.title(ends[0])}; name two columns")
+    for end in (end for end in ENDS if end not in chosen):
+        refuse_dates(table, found[end], end)
     said = f"from {table.title(ends[0])} to {table.title(ends[1])}"
     source.notes.append(f"Links go {said}.")
     if guessed and any(table.names):
@@ -252,12 +295,22 @@ def _add_positions(
         warn(path, f"took {table.title(0)} to name the nodes; if not, pass {mapping_option('id')}")
     source.meanings |= {axis: names[found[axis]] for axis in axes}
     for axis in axes:
-        table.filled(found[axis], "coordinate")
+        _check_coordinates(table, found[axis], axis)
     if "id" in found:
         ids = list(table.filled(found["id"], "node"))
     else:
         ids = [str(row + 1) for row in range(len(table.cells))]
         source.notes.append("Nodes are numbered from 1, in the order of the rows.")
     for row, node in enumerate(ids):
+        source.places[node] = table.place(row)
         with located(table.place(row)):
             source.add_node(node, _rest(table, names, row, {found.get("id", -1)}))
+
+
+def _check_coordinates(table: Table, column: int, axis: str) -> None:
+    for row, cell in enumerate(table.filled(column, axis if axis in DEGREES else "coordinate")):
+        if not is_number(cell.rstrip("° ")):
+            raise InputError(
+                f"{table.place(row)} has no {axis}: {table.title(column)} holds {quoted(cell)}; "
+                "write a decimal number there, or remove the row"
+            )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from aos_simpy._errors import InputError
+from aos_simpy._errors import InputError, some
 from aos_simpy._readers.text.columns import key, mapping_option
 from aos_simpy._readers.text.messages import option, quoted
 from aos_simpy._readers.text.numbers import is_number
@@ -12,9 +12,17 @@ from aos_simpy._readers.text.table import Table
 
 _MOST_COLUMNS = 20  # that are considered as ends
 _MOST_KEYWORDS = 3
+_SAMPLE_ROWS = 20
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+|-\d+")
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?![-/\d])|\d\d?[./]\d\d?[./]\d{4}\b")
 _MEASURE = re.compile(
-    "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|^(pdr|prr|etx|success|delay|wired|type)$"
+    "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|valid|(?<!up)date|time|year|power|temp"
+    "|phase|volt|current|packets|bytes|count(?![ry])|^(pdr|prr|etx|success|delay|wired|type)$"
+)
+# What is left of an end's name without its mark, where that leaves no doubt.
+_NODE = re.compile(
+    "(?:bus|node|mote|vertex|junction|router|switch|host|device|station|site|gateway|ap|end|"
+    "endpoint)?(?:id|name|mac|ip|eui|eui64|addr|address)?"
 )
 # What tells the names of two ends apart, as in bus0 and bus1, or from_bus and to_bus.
 _PAIRS = (
@@ -31,31 +39,43 @@ _PAIRS = (
 )
 
 
-def paired(names: list[str]) -> tuple[int, int] | None:
-    """The one pair of columns that are named as the two ends of something."""
+def paired(names: list[str], surely: bool = False) -> tuple[int, int] | None:
+    """The one pair of columns that are named as two ends: of something, or `surely` of a link."""
     keys = [key(name) for name in names]
     pairs = {
         (at, keys.index(twin))
         for at, name in enumerate(keys)
         for first, second in map(str.split, _PAIRS)
-        for mark, twin in (
-            (name.startswith(first) and len(first) > 1, second + name[len(first) :]),
-            (name.endswith(first), name[: -len(first)] + second),
+        for stem, twin in (
+            (name.removeprefix(first) if len(first) > 1 else name, second + name[len(first) :]),
+            (name.removesuffix(first), name[: -len(first)] + second),
         )
-        if mark
+        if stem != name
         and twin in keys
         and not _MEASURE.search(name)
         and not re.match("[xyz].?$|col|field|lat|lon", name)
+        and (not surely or (stem and _NODE.fullmatch(stem)))
     }
     return pairs.pop() if len(pairs) == 1 else None
 
 
+def holds_dates(table: Table, column: int) -> bool:
+    return any(map(_DATE.match, table.cells[:_SAMPLE_ROWS, column]))
+
+
 def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[int]:
     """The columns for the ends that have no name, if nothing speaks against them."""
+    if not found and (pair := paired(table.names)):
+        return list(pair)
     values = {c: set(table.cells[:, c]) - {""} for c in (*free[:_MOST_COLUMNS], *found.values())}
     if any(table.names):
-        named = [c for c in free[:_MOST_COLUMNS] if not _MEASURE.search(key(table.names[c]))]
-        free = named if len(named) + len(found) >= 2 else free
+        free = [c for c in free[:_MOST_COLUMNS] if not _MEASURE.search(key(table.names[c]))]
+        if len(free) + len(found) < 2:
+            raise InputError(
+                f"this is no list of links or of positions, by its columns ({some(table.names)}); "
+                f"if two are a link's ends, name them with {mapping_option('source')} and "
+                f"{mapping_option('target')}"
+            )
     ends = [*found.values(), *free][:2]
     if not values[ends[0]] & values[ends[1]]:
         # Then the first column may be a row's name or a keyword, as in "gain 0 1 -57".
@@ -78,6 +98,14 @@ def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[in
                 f"{mapping_option('target', str(rivals[0] + 1))}"
             )
     return free
+
+
+def refuse_dates(table: Table, column: int, end: str) -> None:
+    if holds_dates(table, column):
+        raise InputError(
+            f"{table.title(column)} holds dates, so it is no end of a link; if this is a list of "
+            f"links, name its ends, as in {mapping_option(end)}"
+        )
 
 
 def refuse_measurements(nodes: set[str]) -> None:

@@ -33,8 +33,10 @@ def refuse_near_matrix(rows: list[Row], is_stated: bool) -> None:
     is_hollow = diagonal.count(["0"]) + diagonal.count(["0.0"]) >= max(SURELY_A_MATRIX, width - 1)
     if not (is_stated or (is_hollow and len(body) <= width + 1)):
         return
-    if not body:
-        raise InputError("there are no rows of numbers; check that the file was saved whole")
+    if not body or len(rows) == 1:
+        raise InputError(
+            "there are no rows of numbers below a header; check that the file was saved whole"
+        )
     _check_cells(body, [""] * width, skip=0)
     count = "more rows than that" if len(body) > width else counted(len(body), "row")
     raise InputError(

@@ -11,8 +11,8 @@ from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import checks
 from aos_simpy._model.radios import RANGE_MARGIN
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
-from aos_simpy._readers.text.messages import option, warn
-from aos_simpy._readers.text.numbers import parse_number
+from aos_simpy._readers.text.messages import option, quoted, warn
+from aos_simpy._readers.text.numbers import loose_number
 from aos_simpy._readers.topologies.graph_source import (
     LONGEST_DISTANCE,
     GraphSource,
@@ -50,7 +50,7 @@ def place_by_degrees(source: GraphSource, chosen: dict[str, Column]) -> np.ndarr
         return None
     rows = []
     for node, data in source.nodes.items():
-        with located(f"node {node!r}"):
+        with located(source.place(node)):
             rows.append(
                 [
                     _degrees(data.get(names[a] or ""), a, top)
@@ -73,7 +73,9 @@ def _degrees(value: Any, axis: str, top: int) -> float:
     if value is None:
         raise InputError(f"its {axis} is missing")
     if isinstance(value, str):  # with at most 360 degrees, a comma is a decimal one
-        value = parse_number(value.rstrip("° "), "," if "," in value else ".")
+        written = value
+        if (value := loose_number(written.rstrip("° "))) is None:
+            raise InputError(f"{quoted(written)} is no {axis}; write it in decimal degrees")
     return checks.number(value, f"its {axis}, in degrees,", -top, top)
 
 

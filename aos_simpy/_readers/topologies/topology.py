@@ -214,7 +214,7 @@ def _give_meanings(source: GraphSource, chosen: dict[str, Column], path: FilePat
         return links[at].place or f"the link from {links[at].source!r} to {links[at].target!r}"
 
     source.notes += attributes.normalise(
-        node_data, "node", wanted, lambda at: f"node {ids[at]!r}", path
+        node_data, "node", wanted, lambda at: source.place(ids[at]), path
     )
     source.notes += attributes.normalise(link_data, "link", wanted, link_place, path)
     lacking = sum("success" not in data for data in link_data)
