@@ -109,6 +109,8 @@ def read_topology(
         text = read_text(path, encoding=encoding, limit=MAX_TOPOLOGY_BYTES)
         source = _source(text, path, format or _detect(text), chosen, radio_range is not None)
         del text
+        for message in source.warnings:
+            warn(path, message)
         _complete_nodes(source, path)
         tell_step(f"{counted(len(source.nodes), 'node')}, {counted(len(source.links), 'link')}")
         _give_meanings(source, chosen, path)
