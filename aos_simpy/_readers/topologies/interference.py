@@ -86,7 +86,12 @@ def _points_on_earth(nodes: Mapping[Hashable, Mapping[str, Any]]) -> _Points:
         _has(data, "x") and data["x"] != degrees.get(name, {}).get("longitude")
         for name, data in nodes.items()
     )
-    points = None if has_own_x else place_by_degrees(GraphSource([], degrees), {})
+    if has_own_x:
+        return {}
+    for name, place in degrees.items():
+        if _has(nodes[name], "z"):
+            place["z"] = _coordinate(name, "z", nodes[name]["z"])
+    points = place_by_degrees(GraphSource([], degrees), {}, "interference_range")
     return {} if points is None else dict(zip(degrees, map(tuple, points.tolist()), strict=True))
 
 

@@ -58,7 +58,7 @@ def read_node_link(text: str) -> GraphSource:
 
 
 def _points(collection: dict[str, Any]) -> GraphSource:
-    """GeoJSON, whose coordinates are longitude and then latitude."""
+    """GeoJSON, whose coordinates are longitude, latitude and perhaps altitude in metres."""
     features = collection.get("features")
     source = GraphSource(["Read as GeoJSON."])
     if not isinstance(features, list) or not all(isinstance(f, dict) for f in features):
@@ -66,14 +66,20 @@ def _points(collection: dict[str, Any]) -> GraphSource:
     if collection.get("crs") and not re.search("CRS84|4326", str(collection["crs"])):
         raise InputError("the coordinates are not in degrees; export them in WGS 84 (EPSG:4326)")
     check_size(len(features))
+    points = []
     for number, feature in enumerate(features, 1):
         shape = feature["geometry"] if isinstance(feature.get("geometry"), dict) else {}
         place = shape.get("coordinates")
         if shape.get("type") != "Point" or not isinstance(place, list) or len(place) < 2:
             raise InputError(f"feature {number} is not a point; export the points alone")
-        data = _flat(feature | {"type": {}})
-        name = _name(data.pop("id", number))
-        source.add_node(name, data | {"longitude": place[0], "latitude": place[1]})
+        data = _flat({k: v for k, v in feature.items() if k != "type" and v not in (None, "")})
+        points.append(data | dict(zip(("longitude", "latitude", "z"), place, strict=False)))
+    ids = [point.pop("id", None) for point in points]
+    names = {n: _name(own) for n, own in enumerate(ids, 1) if own not in (None, "")}
+    taken = set(names.values())
+    for number, point in enumerate(points, 1):
+        unnamed = f"feature {number}" if str(number) in taken else str(number)
+        source.add_node(names.get(number, unnamed), point)
     source.meanings |= {axis: axis for axis in ("longitude", "latitude")}
     return source
 

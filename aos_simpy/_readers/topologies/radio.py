@@ -23,6 +23,7 @@ from aos_simpy._readers.topologies.graph_source import (
 
 DEGREES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
 _AXIS_OF = {word: axis for axis, words in DEGREES.items() for word in words}
+_ALTITUDE = ("altitude", "alt", "elevation", "height")
 _EARTH_RADIUS = 6_371_009  # metres
 _FULL_TURN = 360  # degrees
 
@@ -39,7 +40,9 @@ def degrees_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return found if found.keys() == DEGREES.keys() else {}
 
 
-def place_by_degrees(source: GraphSource, chosen: dict[str, Column]) -> np.ndarray | None:
+def place_by_degrees(
+    source: GraphSource, chosen: dict[str, Column], path: object
+) -> np.ndarray | None:
     """Points in space, in metres, if the nodes have degrees and no x. They get an x and a y."""
     present = list({name: 0 for data in source.nodes.values() for name in data})
     names = {}
@@ -64,9 +67,28 @@ def place_by_degrees(source: GraphSource, chosen: dict[str, Column]) -> np.ndarr
         data.update(x=x, y=y)
     source.notes.append("Positions are latitude and longitude, so distances are in metres.")
     around = np.cos(north)
-    return _EARTH_RADIUS * np.column_stack(
-        (around * np.cos(east), around * np.sin(east), np.sin(north))
-    )
+    upward = np.column_stack((around * np.cos(east), around * np.sin(east), np.sin(north)))
+    return (_EARTH_RADIUS + _heights(source, present, path))[:, None] * upward
+
+
+def _heights(source: GraphSource, present: list[str], path: object) -> np.ndarray:
+    """Each node's z, in metres, if all have one."""
+    nodes = source.nodes
+    missing = [node for node, data in nodes.items() if "z" not in data]
+    if not missing:
+        source.notes.append("A node's z is its altitude in metres, and counts in distances.")
+        heights = np.array([data["z"] for data in nodes.values()], dtype=float)
+        checks.number(np.abs(heights).max(), "an altitude's size", high=_EARTH_RADIUS)
+        return heights
+    if len(missing) < len(nodes):
+        warn(path, f"distances leave out altitude, which is missing for {some(missing)}")
+    for name in present:
+        if key(name) in _ALTITUDE and len({str(data.get(name)) for data in nodes.values()}) > 1:
+            source.notes.append(
+                f"Distances leave out {name!r}; if it is in metres and should count, pass "
+                f"{mapping_option('z', name)}."
+            )
+    return np.zeros(len(nodes))
 
 
 def _degrees(value: Any, axis: str, top: int) -> float:

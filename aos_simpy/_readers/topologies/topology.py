@@ -120,7 +120,9 @@ def read_topology(
             if source.links:
                 raise InputError(f"the file has its own links; leave out {option('radio_range')}")
             radio = radio._replace(reach=radio_range) if radio else Radio(radio_range)
-        on_earth = None if source.links else place_by_degrees(source, chosen | source.meanings)
+        on_earth = (
+            None if source.links else place_by_degrees(source, chosen | source.meanings, path)
+        )
         if radio:
             source.links = links_in_range(source, radio, on_earth, path)
             directed = None
