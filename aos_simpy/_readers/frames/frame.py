@@ -20,9 +20,11 @@ from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.text.other_kinds import other_kind
 from aos_simpy._readers.text.table import Table, best_header, file_content, read_table, usual_width
 
 _JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"')
+_XML = re.compile(r"\s*<[?!\w][^<>]*>\s*<")
 _SLOT = re.compile("slot|time.?offset", re.IGNORECASE)
 _HEAD_CHARACTERS = 100_000
 
@@ -67,6 +69,12 @@ def _table(path: FilePath, name: str, has_length: bool) -> Table:
     content = file_content(path, None, None, KNOWN, has_option=False)
     if not isinstance(content, str):
         return read_table(content, path, _locate)
+    other = other_kind(content, KNOWN) or ("XML" if _XML.match(content) else None)
+    if other:
+        raise InputError(
+            f"this looks like {other}, and is no frame that can be read; give a table with the "
+            'columns slot and sender, or JSON such as [{"slot": 0, "sender": "a"}]'
+        )
     if _JSON.match(content) or os.fspath(path).lower().endswith(".json"):
         return json_table(content, name, has_length)
     return read_table(split_rows(content), path, _locate)

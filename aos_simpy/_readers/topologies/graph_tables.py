@@ -49,6 +49,11 @@ _PLACE = {
     },
     **DEGREES,
 }
+HEADER_WORDS = {word for group in (*ENDS.values(), *_PLACE.values()) for word in group}
+EXPECTED = (
+    "GraphML, GML, node-link JSON, GeoJSON, a Cooja simulation, a k7 trace, a matrix, or a table "
+    "of links (from, to) or of positions (id, x, y)"
+)
 STRUCTURE = ("source", "target", "id")
 _HEADER_ROWS = 200  # among which the header is sought
 _SPARE_NAMES = 20  # that a header may have beyond the usual fields
@@ -87,7 +92,7 @@ def locate(
     plain = [at for at in range(len(rows)) if not remark[at]]
     width = usual_width([rows[at] for at in plain])
     named = {key(column) for column in chosen.values() if not str(column).isdigit()} - {""}
-    words = {word for group in (*ENDS.values(), *_PLACE.values()) for word in group} | named
+    words = HEADER_WORDS | named
     # Nodes may be called u, v, x or end, so a header's names must not come up again below it.
     fitting = []
     for line, (row, is_remark) in enumerate(zip(rows[:_HEADER_ROWS], remark, strict=False)):
@@ -173,10 +178,7 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool, path: object
         return "positions"
     cells = table.cells
     if len(table.names) < 2:
-        raise InputError(
-            "this is not a topology: expected GraphML, GML, node-link JSON, a k7 trace, or a table "
-            "of links (from, to) or of positions (id, x, y)"
-        )
+        raise InputError(f"this is not a topology: expected {EXPECTED}")
     if paired(table.names):
         return "edges"
     coordinates = cells[:, 1:3] if len(table.names) > 2 else cells

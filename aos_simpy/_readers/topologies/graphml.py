@@ -14,6 +14,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from networkx.readwrite.graphml import GraphMLReader
 
 from aos_simpy._errors import InputError, counted
+from aos_simpy._readers.text.messages import shortened
 from aos_simpy._readers.topologies.cooja import read_cooja
 from aos_simpy._readers.topologies.graph_source import (
     ARROWS_NOTE,
@@ -74,16 +75,14 @@ def _parse(text: str) -> Element:
                 space, _, tag = element.tag.rpartition("}")
                 if not space or "graphdrawing.org" in space:
                     element.tag = sys.intern(_NS + tag)
+                if depth == 1 and element.tag not in (f"{_NS}graphml", f"{_NS}simconf"):
+                    raise InputError(f"this is XML but not GraphML (<{tag}>); export GraphML")
                 seen[tag] += 1
                 check_size(seen["node"], seen["edge"], depth)
     except DefusedXmlException:
         raise InputError("XML entities are not expanded; remove the <!DOCTYPE ...> part") from None
     except ParseError as error:
         raise InputError(f"not well-formed XML ({error}); mend it or export it again") from None
-    if element.tag not in (f"{_NS}graphml", f"{_NS}simconf"):
-        raise InputError(
-            f"this is XML but not GraphML (<{element.tag.split('}')[-1]}>); export GraphML"
-        )
     return element
 
 
@@ -142,5 +141,7 @@ def _link(edge: Element, data: dict[str, Any], directed: bool) -> Link:
 def _required(element: Element, attribute: str) -> str:
     value = element.get(attribute, "").strip()
     if not value:
-        raise InputError(f"a <{element.tag.removeprefix(_NS)}> has no {attribute}; give it one")
+        written = "".join(f' {name}="{text}"' for name, text in element.items())
+        tag = shortened(element.tag.removeprefix(_NS) + written)
+        raise InputError(f"a <{tag}> has no {attribute}; give it one")
     return value

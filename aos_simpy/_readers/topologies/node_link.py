@@ -86,25 +86,37 @@ def _points(collection: dict[str, Any]) -> GraphSource:
 
 def _graph(document: Any) -> dict[str, Any]:
     """The object that holds the lists, which some tools wrap in another."""
+    if isinstance(document, list):
+        graphs = sum(isinstance(item, dict) and _has_lists(item) for item in document)
+        if graphs > 1:
+            raise InputError(f"the file holds {graphs} graphs; save one graph a file")
+        document = document[0] if len(document) == 1 else None
     if isinstance(document, dict):
         document = {name.lower(): value for name, value in document.items()}
         if "adjacency" in document:
             raise InputError("this is adjacency JSON; write it with networkx.node_link_data")
-        if {"nodes", "links", "edges"} & document.keys():
+        if _has_lists(document):
             return document
         for name in ("graph", "elements", "collection"):
             inner = document.get(name)
             if inner:
-                inner = inner[0] if isinstance(inner, list) and len(inner) == 1 else inner
                 # Cytoscape says outside its elements whether they are directed.
                 outer = _flat(document)
                 return {k: outer[k] for k in ("directed",) if k in outer} | _graph(inner)
-    raise InputError('this is not node-link JSON; give one object with "nodes" and "links"')
+    raise InputError(
+        'this is JSON, but not node-link JSON or GeoJSON; give one object with "nodes" and '
+        '"links", or a FeatureCollection of points'
+    )
 
 
-def _interference_range(document: dict[str, Any]) -> Any:
+def _has_lists(document: dict[str, Any]) -> bool:
+    return any(name.lower() in ("nodes", "links", "edges") for name in document)
+
+
+def _interference_range(document: Any) -> Any:
     """networkx keeps a graph's attributes under "graph", or as pairs under Cytoscape's "data"."""
-    for part in (document.get("graph"), document.get("data")):
+    outer = document[0] if isinstance(document, list) else document
+    for part in (outer.get("graph"), outer.get("data")):
         for name, value in _pairs(part):
             if name == "interference_range":
                 return value

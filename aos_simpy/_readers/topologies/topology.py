@@ -19,6 +19,7 @@ from aos_simpy._readers.text.columns import Column, checked_meanings, mapping_op
 from aos_simpy._readers.text.decoding import FilePath, read_text
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import loose_number
+from aos_simpy._readers.text.other_kinds import JSON_LINES, other_kind
 from aos_simpy._readers.topologies import attributes
 from aos_simpy._readers.topologies.gml import read_gml
 from aos_simpy._readers.topologies.graph_source import (
@@ -29,7 +30,12 @@ from aos_simpy._readers.topologies.graph_source import (
     check_rows,
     check_size,
 )
-from aos_simpy._readers.topologies.graph_tables import STRUCTURE, read_graph_table
+from aos_simpy._readers.topologies.graph_tables import (
+    EXPECTED,
+    HEADER_WORDS,
+    STRUCTURE,
+    read_graph_table,
+)
 from aos_simpy._readers.topologies.graphml import read_graphml
 from aos_simpy._readers.topologies.k7 import read_k7
 from aos_simpy._readers.topologies.matrix import read_matrix
@@ -44,6 +50,7 @@ from aos_simpy._readers.topologies.radio import (
 _DOCUMENTS = {"graphml": read_graphml, "gml": read_gml, "json": read_node_link}
 _FORMATS = (*_DOCUMENTS, "edges", "positions", "matrix", "k7")
 _MEANINGS = (*STRUCTURE, *DEGREES, *(attributes.NODE_WORDS | attributes.LINK_WORDS))
+_JSON_START = r'(?:(?:```|//|#)[^\n]*\n\s*){0,20}(?:\{|\[\s*(?:[{"\]]|\[(?![A-Za-z])))'
 _HEAD_CHARACTERS = 100_000  # the format is told from this much of the start
 
 
@@ -107,7 +114,9 @@ def read_topology(
             raise InputError("radio_range must be above 0")
         chosen = chosen if radio_range is None else with_degrees_named(chosen)
         text = read_text(path, encoding=encoding, limit=MAX_TOPOLOGY_BYTES)
-        source = _source(text, path, format or _detect(text), chosen, radio_range is not None)
+        source = _source(
+            text, path, format or _detect(text, chosen), chosen, radio_range is not None
+        )
         del text
         for message in source.warnings:
             warn(path, message)
@@ -152,14 +161,15 @@ def _choice(value: Any, name: str, choices: tuple[str, ...]) -> str | None:
     return None if value is None else value.lower()
 
 
-def _detect(text: str) -> str | None:
+def _detect(text: str, chosen: dict[str, Column]) -> str | None:
     """The format that the content shows, or None for a table. Names of files are often wrong."""
     head = text[:_HEAD_CHARACTERS].lstrip()
-    if head.startswith("<"):
+    other = None if chosen.keys() & STRUCTURE else other_kind(head, HEADER_WORDS)
+    if head.startswith("<") and not other:
         return "graphml"
     if re.match(r'\{[^\n]*\}[ \t,;]*\n\s*[\w"]', head):
         return "k7"
-    if re.match(r'(?:(?:```|//|#)[^\n]*\n\s*){0,20}(?:\{|\[\s*[\[{"\]])', head):
+    if other != JSON_LINES and re.match(_JSON_START, head):
         return "json"
     if re.search(r"(?im)^[ \t]*graph\s*\[|\bgraph\s*\[\s*(?:node|directed)\b", head):
         return "gml"
@@ -169,6 +179,11 @@ def _detect(text: str) -> str | None:
         r"(?i)(?:strict\s+)?(?:di)?graph\b[^\n]{0,80}\s?\{|\*vertices|\*network|%%Matrix", head
     ):
         raise InputError("DOT, Pajek and Matrix Market are not supported; export GraphML or GML")
+    if other:
+        raise InputError(
+            f"this looks like {other}, and is no topology that can be read: expected {EXPECTED}. "
+            f"If it is such a table, say {option('format', 'edges')} or positions"
+        )
     return None
 
 
