@@ -149,6 +149,36 @@ def test_a_routes_end_gives_way_row_by_row(run, rest):
     assert found.cost == two_hops(4)
 
 
+@pytest.mark.filterwarnings("ignore:.*as a route's end")
+@pytest.mark.parametrize(("name", "value"), [("", ""), (",dst", ",gw")])
+def test_a_listeners_parent_is_not_its_peer(run, name, value):
+    rows = ["b,0,TX,a", "a,0,RX,gw", "a,1,TX,gw", "gw,1,RX,"]
+    text = f"node,slot,option,parent{name}\n" + "".join(f"{row}{value}\n" for row in rows)
+    found = run(text, SHORTCUT)
+    assert found.cost == two_hops(2) and not said(found, "match") and not said(found, "left out")
+    assert said(run(text.replace("a,0,RX", "c,0,RX"), SHORTCUT), "no RX cell to match 1 TX cell")
+
+
+NUMBERED = MESH | {
+    "topology": {"sink": "1", "edges": [["2", "1"], ["3", "2"]]},
+    "sensors": [{"nodes": ["3"], "arrival": 1}],
+}
+
+
+@pytest.mark.filterwarnings("error:.*never to its parent")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "slot,sender,receiver,parent\n0,3,2,2.0\n1,2,1,1.0\n2,1,2,\n",
+        "slot,sender,receiver,parent\n0,3,2,2\n1,2,1,1\n2,1,2,0\n",
+        "slot,sender,receiver,parent\n0,3,2.0,2.0\n1,2,1.0,1.0\n2,1,2.0,0.0\n",
+        "slot,node,option,parent\n0,3,TX,2.0\n1,2,TX,1.0\n2,1,OFF,\n",
+    ],
+)
+def test_parents_as_numbers(run, text):
+    assert run(text, NUMBERED).cost == two_hops(3)
+
+
 def test_a_receiver_that_is_not_the_parent_is_named(run):
     with pytest.warns(
         aos.AosWarning, match="line 2: 'b' sends to 'c', and never to its parent 'a'"
@@ -569,6 +599,7 @@ def test_a_length_in_a_host(write, length, slots):
     [
         (f"{BY_NODE}b,0,0,TX,a\na,0,0,RX,b\na,1,0,TX,gw\n", "", 0.764),
         (f"{PLAIN}6,0,b,a\n7,0,a,gw\n8,0,a,gw\n", "@101", 87.7),
+        (f"{PLAIN}6,0,b,a\n7,0,a,gw\n8,0,a,gw\n", "", 3.59),
     ],
 )
 def test_random_arrivals_against_the_reference(run, text, length, reference):

@@ -94,7 +94,8 @@ class Columns:
         self.has_destinations = (
             self._first_of("receiver", "neighbour", "destination") == "destination"
         )
-        if "receiver" not in self.found:
+        self.are_receivers_parents = "receiver" not in self.found and "parent" in self.found
+        if self.are_receivers_parents:
             self._first_of("receiver", "parent")
         if "slot" not in self.found or "sender" not in self.found:
             raise header_error(self.table.names)

@@ -25,6 +25,7 @@ from aos_simpy._readers.text.table import Table, best_header, file_content, read
 
 _JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"')
 _XML = re.compile(r"\s*<[?!\w][^<>]*>\s*<")
+_AS_FLOAT = re.compile(r"^([0-9]+)\.0+$")
 _SLOT = re.compile("slot|time.?offset", re.IGNORECASE)
 _HEAD_CHARACTERS = 100_000
 
@@ -116,6 +117,10 @@ def _cells(columns: Columns) -> list[Cell]:
         own or of_node
         for own, of_node in zip(columns.texts("parent"), columns.texts(NODES_PARENT), strict=True)
     ]
+    if all(sender.isdigit() for sender in senders if sender):
+        # pandas writes 2.0 for node 2 in a column with an empty cell, such as the sink's parent.
+        receivers = [_AS_FLOAT.sub(r"\1", name) for name in receivers]
+        parents = [_AS_FLOAT.sub(r"\1", name) for name in parents]
     origins = columns.texts("origin")
     are_open = columns.flags("open")
     slotframes = columns.texts("slotframe")

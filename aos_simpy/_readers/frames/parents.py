@@ -16,11 +16,15 @@ _NO_PARENT = ("-", "none", "null")
 def follow_parents(cells: list[Cell], columns: Columns, path: FilePath) -> list[Cell]:
     """Send to its parent each cell that names no receiver, or the end of a longer route."""
     cells = [_to_parent(cell) if _is_sent_to_all(cell) else cell for cell in cells]
+    if columns.are_receivers_parents and columns.is_by_node:
+        cells = list(map(_from_anyone, cells))
     if not any(map(_has_parent, cells)):
         return cells
     far = _to_ends_of_routes(cells) if columns.has_destinations else []
     for at in (*far, *_to_nobody(cells)):
         cells[at] = _to_parent(cells[at])
+    if far and columns.is_by_node:
+        cells = list(map(_from_anyone, cells))
     if far:
         parent = columns.title("parent") if "parent" in columns.found else "the node's parent"
         warn(
@@ -52,6 +56,15 @@ def _to_parent(cell: Cell) -> Cell:
     return cell._replace(row=cell.row._replace(receiver=cell.parent))
 
 
+def _from_anyone(cell: Cell) -> Cell:
+    """A node that listens hears a child, whom neither its parent nor a route's end names."""
+    return cell._replace(row=cell.row._replace(receiver="any")) if _only_listens(cell) else cell
+
+
+def _only_listens(cell: Cell) -> bool:
+    return Use.RX in cell.use and Use.TX not in cell.use
+
+
 def _to_ends_of_routes(cells: list[Cell]) -> list[int]:
     """Those whose destination is the only one, or is reached by cells from parent to parent."""
     sent = [cell for cell in cells if may_carry_updates(cell) and cell.row.receiver]
@@ -69,6 +82,7 @@ def _to_ends_of_routes(cells: list[Cell]) -> list[int]:
         at
         for at, cell in enumerate(cells)
         if _has_parent(cell)
+        and not _only_listens(cell)
         and cell.row.receiver in ends
         and cell.row.receiver != cell.parent
         and (len(ends) == 1 or leads(cell.parent, cell.row.receiver))
@@ -92,4 +106,6 @@ def _first_stray(cells: list[Cell]) -> Cell | None:
     """A cell of a node that sends, but never to its parent."""
     sent = [cell for cell in cells if may_carry_updates(cell) and cell.row.receiver]
     hops = {(cell.row.sender, cell.row.receiver) for cell in sent}
+    if not any("0" in hop for hop in hops):  # then 0 is how the sink says that it has no parent
+        sent = [cell for cell in sent if cell.parent != "0"]
     return next((c for c in sent if _has_parent(c) and (c.row.sender, c.parent) not in hops), None)
