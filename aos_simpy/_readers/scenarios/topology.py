@@ -9,13 +9,14 @@ from typing import Any
 
 import networkx as nx
 
-from aos_simpy._errors import InputError, did_you_mean, located
+from aos_simpy._errors import InputError, did_you_mean, located, some
 from aos_simpy._limits import MAX_SENSORS, MAX_SLOTS
 from aos_simpy._model import checks
+from aos_simpy._model.acknowledgements import with_ack_success
 from aos_simpy._model.buffers import Buffers
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.graph import read_graph, warn_of_unused
-from aos_simpy._model.routing import connected
+from aos_simpy._model.routing import connected, find_uplinks
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.sensor_fields import file_keys
 from aos_simpy._model.topology import Outage, Topology
@@ -122,9 +123,38 @@ def read_scenario_topology(
             charges=read_charges(table.get("charges", {})),
             slot_seconds=slot_seconds_of(settings),
         )
+        if "acknowledged" not in table:
+            _warn_of_no_way_back(topology)
         default_range = table.get(_RANGE_OF_GRAPH, graph.graph.get("interference_range"))
         topology = with_interference_range(topology, graph, default_range)
         return with_batteries(topology, table, graph)
+
+
+def _warn_of_no_way_back(topology: Topology) -> None:
+    """Real radios wait for an ACK, which a route over a one-way link would never get."""
+    if not topology.directed or topology.radios.are_ideal or topology.buffers.acknowledged:
+        return
+    links = with_ack_success(topology.links, directed=True)
+    one_way = {(link.sender, link.receiver) for link in links if not link.ack_success}
+    # An attached sensor's link goes both ways, though only one is listed.
+    uplinks = {n: k for n, k in find_uplinks(topology).items() if n not in topology.attached}
+    deaf = [
+        link
+        for name, link in uplinks.items()
+        if (name, link.receiver) in one_way and not link.wired
+    ]
+    if not deaf:
+        return
+    two_way = find_uplinks(replace(topology, links=tuple(links)))
+    cut_off = [name for name in uplinks if name not in two_way]
+    cure = "set acknowledged = true, which routes round such links"
+    if cut_off:
+        cure = f"add links back to {some(cut_off)}, and set acknowledged = true"
+    warn(
+        "[topology]",
+        f"a route takes the link from {deaf[0].sender!r} to {deaf[0].receiver!r}, which has no way "
+        f"back for an ACK; {cure}. If the radios send no ACKs, set acknowledged = false",
+    )
 
 
 def spell_out(table: dict[str, Any]) -> None:
