@@ -17,7 +17,7 @@ _FRACTION = re.compile(r"[+-]?\d*[.,]\d+|-\d+")
 _DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?![-/\d])|\d\d?[./]\d\d?[./]\d{4}\b")
 _MEASURE = re.compile(
     "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|valid|(?<!up)date|time|year|power|temp"
-    "|phase|volt|current|packets|bytes|count(?![ry])|^(pdr|prr|etx|success|delay|wired|type)$"
+    "|phase|volt|current|packets|bytes|count(?![ry])|^(pdr|prr|etx|success|delay|wired|type|val|value)$"
 )
 # What is left of an end's name without its mark, where that leaves no doubt.
 _NODE = re.compile(
