@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -12,7 +13,7 @@ from typing import Any
 from unicodedata import normalize
 
 import openpyxl
-from openpyxl.utils import range_boundaries
+from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
 from aos_simpy._errors import InputError, did_you_mean, some
 from aos_simpy._limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS
@@ -21,16 +22,22 @@ from aos_simpy._readers.text.delimited import Row, Rows
 from aos_simpy._readers.text.messages import option, warn
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_CELL = re.compile(rb'<c r="([A-Z]{1,3}[0-9]+)"')
+_FORMULA_WITHOUT_VALUE = re.compile(
+    rb"<(?:\w+:)?f(?:\s[^>]*)?(?:/>|(?<!/)>[^<]*</(?:\w+:)?f>)(?!\s*<(?:\w+:)?v>[^<])"
+)
 
 
 def sheet_rows(data: bytes, path: object, sheet: str | int | None, words: Collection[str]) -> Rows:
     """The rows of the sheet with that name or position, or of the first with two of `words`."""
     try:
-        has_formulas = _check_archive(data)
+        may_lack_values = _check_archive(data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not used
             book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data)) if has_formulas else None
+            formulas = None
+            if may_lack_values:  # read row by row, since a second copy would double the memory
+                formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
     except InputError:
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own
@@ -44,8 +51,9 @@ def sheet_rows(data: bytes, path: object, sheet: str | int | None, words: Collec
 
 
 def _check_archive(data: bytes) -> bool:
-    """Refuse what would take too long to load, and tell whether there are formulas."""
-    has_formulas = False
+    """Refuse what would take too long to load, and tell whether a formula may lack its value."""
+    may_lack_values = False
+    least_cells = []  # of each sheet
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
             raise InputError(
@@ -59,8 +67,18 @@ def _check_archive(data: bytes) -> bool:
             boxes = [range_boundaries(area.decode()) for area in _MERGED.findall(xml)]
             if sum((c - a + 1) * (d - b + 1) for a, b, c, d in boxes) > MAX_WORKBOOK_CELLS:
                 raise _too_many_cells()
-            has_formulas |= bool(re.search(rb"<(?:\w+:)?f[ >]", xml))
-    return has_formulas
+            may_lack_values |= bool(_FORMULA_WITHOUT_VALUE.search(xml))
+            if b"sheetData>" in xml:
+                least_cells.append(_cells_up_to_last(xml))
+    if min(least_cells, default=0) > MAX_WORKBOOK_CELLS:  # whichever sheet is chosen
+        raise _too_many_cells()
+    return may_lack_values
+
+
+def _cells_up_to_last(xml: bytes) -> int:
+    """Those from A1 to a sheet's last cell. The size that the sheet states may be wrong."""
+    last = _CELL.match(xml, max(xml.rfind(b'<c r="'), 0))
+    return math.prod(coordinate_to_tuple(last[1].decode())) if last else 0
 
 
 def _too_many_cells() -> InputError:
@@ -95,8 +113,10 @@ def _has_header(page: Any, words: Collection[str]) -> bool:
 
 
 def _check_formulas(page: Any, formulas: Any) -> None:
-    for row in formulas.iter_rows():
-        for cell in (cell for cell in row if cell.data_type == "f"):
+    formulas.reset_dimensions()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for cell in (cell for row in formulas.iter_rows() for cell in row if cell.data_type == "f"):
             result = page[cell.coordinate]
             if result.value is None and result.data_type == "n":
                 raise InputError(
