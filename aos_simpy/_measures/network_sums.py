@@ -137,11 +137,18 @@ def transmission_table(sums: NetworkSums, sensors: pd.Index) -> pd.DataFrame:
     """A row for each wireless transmission in the trace."""
     import pandas as pd
 
-    rows = np.concatenate([np.zeros((len(TRANSMISSIONS), 0), np.int64), *sums.trace], axis=1)
-    columns = dict(zip(TRANSMISSIONS, rows, strict=True))
+    def column(name: str) -> np.ndarray:
+        parts = (part[TRANSMISSIONS.index(name)] for part in sums.trace)
+        return np.concatenate([np.zeros(0, np.int64), *parts])
+
+    # One column at a time, and with no copy, since a trace may take gigabytes.
     nodes = name_index(sums.nodes, "node")
-    columns["sender"] = nodes[columns["sender"]]
-    columns["receiver"] = nodes[columns["receiver"]]
-    columns["origin"] = sensors[columns["origin"]]
-    columns["delivered"] = columns["delivered"] > 0
-    return pd.DataFrame(columns)
+    columns = {
+        "slot": column("slot"),
+        "channel": column("channel"),
+        "sender": nodes[column("sender")],
+        "receiver": nodes[column("receiver")],
+        "origin": sensors[column("origin")],
+        "delivered": column("delivered") > 0,
+    }
+    return pd.DataFrame(columns, copy=False)

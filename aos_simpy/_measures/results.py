@@ -249,4 +249,4 @@ def trace_table(sums: RunSums) -> pd.DataFrame:
     state = np.minimum(columns["state"], widths[rows] - 1)
     columns["state"] = labels[(np.cumsum(widths) - widths)[rows] + state]
     columns["sensor"] = name_index([sensor.name for sensor in sums.sensors], "sensor")[rows]
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)  # a copy may take gigabytes
