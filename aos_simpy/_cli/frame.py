@@ -49,7 +49,7 @@ def execute(args: argparse.Namespace) -> Output:
     own_files = (_TABLE, _NOTE, _NODES, _CURVE, _PICTURE, _CURVE_PICTURE, *FILE_NAMES)
     if args.out:
         Folder(args.out).check((_TABLE, _NOTE, _PICTURE))
-    study = load_scenario(args.scenario, options.overrides(args))
+    study = load_scenario(args.scenario, options.overrides(args), progress=True)
     found, timetable = designed(study, args.length, trade_off=bool(args.out), progress=True)
     export = exported(study, timetable)
     found = replace(found, warnings=(*found.warnings, *export.notes))

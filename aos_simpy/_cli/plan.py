@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from aos_simpy._cli import options
 from aos_simpy._cli.output import Output, paragraph, table
 from aos_simpy._measures.rounding import rounded
+from aos_simpy._progress import busy
 from aos_simpy._report.buffers import buffer_facts
 from aos_simpy._report.text import spelled
 from aos_simpy._report.times import CostUnit, cost_unit, how_costs_count, slot_length
@@ -37,7 +38,8 @@ def execute(args: argparse.Namespace) -> Output:
     from aos_simpy._study.storage.tables import plain, records
 
     overrides = options.overrides(args)
-    scenario = open_scenario(args.scenario)
+    with busy("reading the scenario", True):
+        scenario = open_scenario(args.scenario)
     found = plan(
         scenario,
         overrides,

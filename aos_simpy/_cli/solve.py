@@ -40,7 +40,8 @@ def execute(args: argparse.Namespace) -> Output:
     if args.out:
         Folder(args.out).check(f"{name}.csv" for name in _TABLES)
     overrides = options.overrides(args)
-    scenario = open_scenario(args.scenario)
+    with busy("reading the scenario", True):
+        scenario = open_scenario(args.scenario)
     found = solve(
         scenario,
         overrides,

@@ -69,7 +69,7 @@ def plan(
     """
     target = checks.number(target, "target")
     overrides = with_choices(overrides, policies=[policy], engine=engine, precision=precision)
-    study = load_scenario(scenario, overrides)
+    study = load_scenario(scenario, overrides, progress)
     station = None if station is None else str(station)  # as a scenario's nodes are named
     with located(study.label), progress_bar(None, "slot", progress) as advance:
         found = _Search(study, target, station, advance, progress).answer()

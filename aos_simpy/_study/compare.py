@@ -83,7 +83,7 @@ def run(
     ('lp-index', 54.72)
     """
     overrides = with_choices(overrides, policies=policies, engine=engine, precision=precision)
-    study = load_scenario(scenario, overrides)
+    study = load_scenario(scenario, overrides, progress)
     plans = Plans()
     with located(study.label), busy("planning", progress):
         if trace:

@@ -193,7 +193,7 @@ def solve(
         with busy("planning", progress):
             found, notes = _solve(scenario, scenario.capacity, validity, relaxed, optimum)
     else:
-        study = load_scenario(scenario, overrides)
+        study = load_scenario(scenario, overrides, progress)
         announce(study.notes)
         with located(study.label), busy("planning", progress):
             found, notes = _solve(study.model, study.capacity, study.validity, relaxed, optimum)

@@ -27,6 +27,7 @@ from aos_simpy._model.topology import Topology, star
 from aos_simpy._model.validity import Claim, Validity
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.policy import Policy
+from aos_simpy._progress import busy
 from aos_simpy._readers.policies import resolve_policy, with_node_policies
 from aos_simpy._readers.scenarios.files import Files, find_scenario, read_toml
 from aos_simpy._readers.scenarios.keys import (
@@ -177,11 +178,14 @@ class Scenario:
         )
 
 
-def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    source: ScenarioSource, overrides: Mapping[str, Any] | None = None, progress: bool = False
+) -> Scenario:
     """Read a file, a bundled name or a dict with the file's keys; then set the `overrides`."""
-    opened = source if isinstance(source, OpenScenario) else open_scenario(source)
-    with located(opened.label):
-        return _build(opened.settings, overrides or {}, opened.label, opened.files)
+    with busy("reading the scenario", progress):
+        opened = source if isinstance(source, OpenScenario) else open_scenario(source)
+        with located(opened.label):
+            return _build(opened.settings, overrides or {}, opened.label, opened.files)
 
 
 def open_scenario(source: str | os.PathLike | Mapping[str, Any]) -> OpenScenario:

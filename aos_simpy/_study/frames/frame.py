@@ -67,7 +67,7 @@ def frame(
     >>> found.length, round(found.cost, 6)
     (3, 12.0)
     """
-    study = load_scenario(scenario, overrides)
+    study = load_scenario(scenario, overrides, progress)
     if checks.flag(trade_off, "trade_off") and not has_batteries(study):
         raise InputError('trade_off needs a battery, such as battery = "2400mAh" under [topology]')
     found = designed(study, length, trade_off, progress).frame

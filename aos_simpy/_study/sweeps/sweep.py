@@ -89,7 +89,7 @@ def sweep(
     overrides = with_choices(
         overrides, sweep=grid, policies=policies, engine=engine, precision=precision
     )
-    base = load_scenario(scenario, overrides)
+    base = load_scenario(scenario, overrides, progress)
     with located(base.label):
         total = _checked_size(base)
     announce([f"{key} is set, but [sweep] varies it" for key in overrides if key in base.sweep])
