@@ -24,7 +24,7 @@ def number(value: Any, name: str, low: float = 0.0, high: float = math.inf) -> f
     if type(value) is not float and not _is_number(value):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not (low <= value <= high and abs(value) < _LARGEST):
-        span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:,.10g}"
         raise InputError(f"{name} must be a finite number {span}, not {value}")
     return float(value)
 

@@ -17,6 +17,9 @@ from aos_simpy._readers.text.decoding import read_text
 
 _BUNDLED = Path(__file__).parents[2] / "scenarios"
 _DECIMAL_COMMA = re.compile(r"=\s*\d+(,\d+|[.,]?\d*\s*%)\s*(#|$)")
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{MAX_NESTING + 1}}}", re.MULTILINE)
+_TOO_DEEP = f"values are nested deeper than the limit of {MAX_NESTING}"
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -39,10 +42,12 @@ def find_scenario(source: str | os.PathLike) -> Path:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, limit=MAX_SCENARIO_BYTES, has_option=False)
+    if _DEEP_KEY.search(text):  # tomllib's memory grows with the square of a key's parts
+        raise InputError(_TOO_DEEP)
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"values are nested deeper than the limit of {MAX_NESTING}") from None
+        raise InputError(_TOO_DEEP) from None
     except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""
