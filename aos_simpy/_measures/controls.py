@@ -17,7 +17,7 @@ from aos_simpy._solvers.regret import Regret
 class Controls:
     """`means` are those of the total weight, and of the total weight of a slot's new updates."""
 
-    means: np.ndarray
+    means: np.ndarray | None  # None where they depend on the phases
     regret: Regret | None
 
     def in_each_slot(self, slots: Slots) -> list[np.ndarray]:
@@ -30,10 +30,12 @@ class Controls:
 
 
 def controls_for(study: Validity, find_regret: Callable[[], Regret | None]) -> Controls | None:
-    """None where the model's means may not be the run's."""
+    """None where the run does not keep to the model."""
     sensors = study.sensors
-    if not (sensors and study.holds(Claim.SHARP_COST)):
+    if not (sensors and study.holds(Claim.KEEPS_TO_MODEL)):
         return None
+    if not study.holds(Claim.SHARP_COST):
+        return Controls(means=None, regret=None)
     share = np.concatenate([sensor.chain.stationary for sensor in sensors])
     weight = np.concatenate([sensor.weights for sensor in sensors])
     arrival = np.concatenate([update_rates(sensor) for sensor in sensors])

@@ -18,7 +18,7 @@ def sharpened(sums: RunSums, is_long_enough: bool) -> Estimate | None:
     """None if nothing is known of the run's luck. Fits are made only if it `is_long_enough`."""
     controls = sums.controls
     costs = sums.objective_costs
-    if not controls:
+    if not controls or controls.means is None:
         return None
     *weights, regret = sums.controlled
     values = _by_batch_then_whole(costs)

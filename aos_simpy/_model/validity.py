@@ -32,6 +32,7 @@ SOLVED_FIELDS = {
 
 class Claim(Enum):
     LONG_RUN = auto()  # a longer run measures the same thing, so a run may go on
+    KEEPS_TO_MODEL = auto()  # so the model's rates are the run's, and its start is an error
     BOUND = auto()
     POLLING_BOUND = auto()
     OPTIMUM = auto()  # the exact one
@@ -99,7 +100,7 @@ _OBSTACLES = (
     ),
     _Obstacle(
         applies=lambda study: any(map(is_periodic, study.sensors)),
-        spoils=set(Claim) - {Claim.LONG_RUN, Claim.SHARP_COST, Claim.EXACT_FRAME},
+        spoils=(Claim.BOUND, Claim.POLLING_BOUND, Claim.OPTIMUM, Claim.REGRET),
         reason="the solvers take updates to come at random, and periodic ones can cost less",
     ),
     # The bounds stand. A station with ideal buffers could make the same grants, and be no staler.
@@ -135,7 +136,7 @@ _OBSTACLES = (
     ),
     _Obstacle(
         applies=_is_fed_by_host,
-        spoils=(Claim.SHARP_COST,),
+        spoils=(Claim.KEEPS_TO_MODEL, Claim.SHARP_COST),
         reason="the host supplies updates, states or losses, of which the model knows nothing",
     ),
     _Obstacle(

@@ -83,3 +83,23 @@ def test_repeats_that_all_had_the_same_luck_are_not_exact():
     topology["outages"] = [{"link": ["a", "g"], "start": 50, "end": 80}]
     scenario = {"slots": 200, "topology": topology, "sensors": [{"arrival": 1}]}
     assert aos.run(scenario, policies=["max-age"]).results["max-age"].cost_ci95 > 0
+
+
+# A period may keep in step with a periodic chain, so the model knows no means to sharpen by.
+ON_A_CYCLE = {"name": "idle", "chain": "cycle", "period": 2, "phase": 0, "weights": 0}
+CYCLE = {"cycle": {"transitions": [[0, 1], [1, 0]], "initial": 0}}
+
+
+@pytest.mark.parametrize("engine", ["simpy", "auto"])
+def test_the_interval_covers_the_start_beside_a_period_on_a_periodic_chain(engine):
+    """With a grant in every slot, the age is 1 in all but the first."""
+    scenario = certain(20, capacity=2, slots=500, warmup=0, replications=3, chains=CYCLE)
+    scenario["sensors"].append(ON_A_CYCLE)
+    results = aos.run(scenario, policies=["max-age"], engine=engine).results["max-age"]
+    assert abs(results.cost - 20) <= results.cost_ci95 < 0.1
+
+
+def test_rare_updates_are_warned_of_beside_a_period_on_a_periodic_chain():
+    sensors = [{"name": "alarm", "arrival": 0.005}, ON_A_CYCLE]
+    scenario = {"capacity": 2, "slots": 1000, "chains": CYCLE, "sensors": sensors}
+    assert "rare updates, of 'alarm'" in str(aos.run(scenario, policies=["max-age"]).warnings)
