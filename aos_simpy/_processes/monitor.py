@@ -53,6 +53,7 @@ class _Count(NamedTuple):
 class _Flow:
     spec: SensorSpec
     missing: deque[_Update] = field(default_factory=deque)  # oldest first
+    left_behind: deque[_Update] = field(default_factory=deque)  # missing when it last rejoined
     newest_stamp: float = -np.inf
     has_left: bool = False
 
@@ -179,16 +180,16 @@ class AosMonitor:
             )
         seen_from = self._clock.next_boundary()
         self._sample_until(seen_from)
-        covered = 0
-        while flow.missing and flow.missing[0].stamp <= stamp:
-            self._held[column] = flow.missing.popleft().slot
-            covered += 1
-        if covered:
+        left_behind = _take_up_to(stamp, flow.left_behind)  # which count, but change no age
+        present = _take_up_to(stamp, flow.missing)
+        if present:
+            self._held[column] = present[-1].slot
             self._oldest_missing[column] = flow.missing[0].slot if flow.missing else _SYNCHRONIZED
-            slot = max(seen_from - 1, int(self._held[column]))
+        if covered := present or left_behind:
+            slot = max(seen_from - 1, covered[-1].slot)
             self._counts += [
                 _Count(slot, "delivered", column, 1),
-                _Count(slot, "replaced", column, covered - 1),
+                _Count(slot, "replaced", column, len(covered) - 1),
             ]
 
     def put(self, packet: Any) -> None:
@@ -231,6 +232,7 @@ class AosMonitor:
         flow = self._flows[column]
         flow.spec = spec
         flow.has_left = False
+        flow.left_behind += flow.missing
         flow.missing.clear()
         self._weight[column] = spec.weights[0]
         self._oldest_missing[column] = _SYNCHRONIZED
@@ -333,3 +335,10 @@ class AosMonitor:
         seen = {name: values[:whole, rows] for name, values in joined._asdict().items()}
         unseen = dict.fromkeys(Slots._fields, np.zeros(seen["aos"].shape, dtype=bool))
         self._sums.add(first, rows, Slots(**unseen | seen))
+
+
+def _take_up_to(stamp: float, updates: deque[_Update]) -> list[_Update]:
+    taken = []
+    while updates and updates[0].stamp <= stamp:
+        taken.append(updates.popleft())
+    return taken

@@ -1,5 +1,7 @@
 """A monitor reports whole slots, whatever has happened in the open one."""
 
+from types import SimpleNamespace
+
 import pytest
 import simpy
 
@@ -63,3 +65,24 @@ def test_a_sensor_that_is_fed_as_it_joins_has_the_stations_aoi():
     for results in (station.results(), monitor.results()):
         assert results.sensors.at["a", "mean_aoi"] == 2
     assert monitor.results().cost == station.results().cost
+
+
+@pytest.mark.parametrize("delay", [0, 2])
+def test_a_packet_counts_although_its_sensor_has_left_and_rejoined(delay):
+    env = simpy.Environment()
+    station = aos.BaseStation(env, 1, "max-age")
+    monitor = aos.AosMonitor(env)
+    monitor.watch(station)
+
+    def forward(packet):
+        env.timeout(delay).callbacks.append(lambda _: monitor.put(packet))
+
+    station.out = SimpleNamespace(put=forward)
+    station.add_sensor("a", arrival=1)
+    env.run(until=3.5)
+    station.remove_sensor("a")
+    station.add_sensor("a", arrival=0)
+    env.run(until=10)
+    # The updates of slots 0, 1 and 2 are sent in slots 1, 2 and 3.
+    for results in (station.results(), monitor.results()):
+        assert results.sensors.loc["a", ["delivered", "replaced"]].tolist() == [3, 0]
