@@ -38,10 +38,9 @@ def best_estimate(runs: Sequence[RunSums]) -> Estimate:
     found = _with_draws(runs, found, drawn, runs[0].objective_by_sensor)
     if runs[0].is_infinite:
         return Estimate(math.inf, np.zeros_like(found.samples), found.covered)
-    found = found._replace(unseen=error_from_backlogs(runs)).no_sharper_than(error_from_drops(runs))
     if found.ci95 == 0 and runs[0].has_chance:  # every replication may have had the same luck
-        return found.no_sharper_than(_unseen_event(runs[0]) / len(runs))
-    return found
+        found = found.no_sharper_than(_unseen_event(runs[0]) / len(runs))
+    return found._replace(unseen=error_from_backlogs(runs)).no_sharper_than(error_from_drops(runs))
 
 
 def aos_over_phases(runs: Sequence[RunSums]) -> Estimate:

@@ -85,6 +85,15 @@ def test_repeats_that_all_had_the_same_luck_are_not_exact():
     assert aos.run(scenario, policies=["max-age"]).results["max-age"].cost_ci95 > 0
 
 
+def test_nor_are_they_with_a_limit_on_retries():
+    """One loss would add at least 1 to the sum of the ages, in 200 slots."""
+    topology = {"sink": "g", "edges": [["a", "g"], ["b", "g"], ["a", "b"]], "success": 0.999999}
+    topology["outages"] = [{"link": ["a", "b"], "start": 50, "end": 80}]
+    scenario = {"slots": 200, "warmup": 0, "topology": topology, "retries": 50}
+    scenario["sensors"] = [{"nodes": "all", "arrival": 1}]
+    assert aos.run(scenario, policies=["round-robin"]).results["round-robin"].cost_ci95 >= 1 / 200
+
+
 # A period may keep in step with a periodic chain, so the model knows no means to sharpen by.
 ON_A_CYCLE = {"name": "idle", "chain": "cycle", "period": 2, "phase": 0, "weights": 0}
 CYCLE = {"cycle": {"transitions": [[0, 1], [1, 0]], "initial": 0}}
