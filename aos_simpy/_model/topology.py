@@ -77,6 +77,12 @@ class Topology:
     def sensors(self) -> list[SensorSpec]:
         return [node.sensor for node in self.nodes.values() if node.sensor]
 
+    @property
+    def lifetimes(self) -> set[float]:
+        """Those that its batteries must last, in seconds."""
+        batteries = (node.battery for node in self.nodes.values() if node.battery)
+        return {battery.lifetime for battery in batteries if battery.lifetime}
+
     def node(self, name: Hashable) -> Node:
         if name not in self.nodes:
             raise InputError(f"the network has no node {name!r}; {did_you_mean(name, self.nodes)}")

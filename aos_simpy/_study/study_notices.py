@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from aos_simpy._errors import some
 from aos_simpy._model import routing
 from aos_simpy._model.sensor import is_periodic
+from aos_simpy._model.topology import Topology
 from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._policies.needs import REPLIES
 from aos_simpy._readers.scenarios.scenario import Scenario
@@ -34,21 +35,26 @@ def _only_for_frames(scenario: Scenario) -> list[Notice]:
     others = list(dict.fromkeys(policy.name for policy in policies if not policy.is_frame))
     if not (topology and others):
         return []
-    batteries = [node.battery for node in topology.nodes.values() if node.battery]
-    limits = {
-        "shared_slots": topology.radios.shared_slots,
-        "max_cells": topology.radios.max_cells,
-        "lifetime": any(battery.lifetime for battery in batteries),
-    }
-    if keys := [key for key, is_set in limits.items() if is_set]:
+    if keys := limits_of_frames(topology):
         text = (
             f"only a frame keeps to {' and '.join(keys)}, so the figures of {some(others)} do "
             "not allow for that"
         )
         return [Notice(NoticeKind.SETTING, text)]
-    if batteries and not any(policy.is_frame for policy in policies):
+    has_battery = any(node.battery for node in topology.nodes.values())
+    if has_battery and not any(policy.is_frame for policy in policies):
         return [Notice(NoticeKind.SETTING, "battery has no effect unless a policy is a frame")]
     return []
+
+
+def limits_of_frames(topology: Topology) -> list[str]:
+    """The keys that are set, of those to which no other policy keeps."""
+    limits = {
+        "shared_slots": topology.radios.shared_slots,
+        "max_cells": topology.radios.max_cells,
+        "lifetime": topology.lifetimes,
+    }
+    return [key for key, is_set in limits.items() if is_set]
 
 
 def _not_optimal(scenario: Scenario) -> list[Notice]:

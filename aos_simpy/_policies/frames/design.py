@@ -37,8 +37,7 @@ def design(
     hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
     if not hops:
         return Timetable([], length or 1 + topology.radios.shared_slots, uplinks)
-    must_last = any(node.battery and node.battery.lifetime for node in topology.nodes.values())
-    if _is_plain(topology) and not must_last and _are_plain_cells(topology, hops, capacity):
+    if _is_plain(topology) and not topology.lifetimes and _are_plain_cells(topology, hops, capacity):
         found = design_by_origin(topology, capacity, length)  # by its exact cost
         return found._replace(notes=_left_out(found, topology, hops))
     tree = Tree(topology, capacity, uplinks)

@@ -83,9 +83,7 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
 def remedies(tree: Tree, node: int, length: int | None) -> str:
     """For the `node` whose battery is the first to run out."""
     lower = "lower lifetime"
-    lifetimes = {
-        n.battery.lifetime for n in tree.topology.nodes.values() if n.battery and n.battery.lifetime
-    }
+    lifetimes = tree.topology.lifetimes
     reach = reachable_life(tree, length)
     if len(lifetimes) == 1 and reach and reach.share < 1 and not tree.is_rough:
         lower += f" to {spell_life(reach.share * lifetimes.pop())}"
