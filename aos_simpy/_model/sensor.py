@@ -128,6 +128,11 @@ def mean_update_rate(sensor: SensorSpec) -> float:
     return float(sensor.chain.stationary @ update_rates(sensor))
 
 
+def has_fading(sensor: SensorSpec) -> bool:
+    """Whether its success depends on its state."""
+    return min(sensor.success) < max(sensor.success)
+
+
 def is_periodic(sensor: SensorSpec) -> bool:
     """A period of 1 is the same as none."""
     return sensor.period is not None and sensor.period > 1

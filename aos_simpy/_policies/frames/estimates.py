@@ -11,7 +11,7 @@ import numpy as np
 from aos_simpy._limits import MAX_PENALTY_AGES
 from aos_simpy._model.chain import Chain
 from aos_simpy._model.penalty import Penalty
-from aos_simpy._model.sensor import SensorSpec, update_rates
+from aos_simpy._model.sensor import SensorSpec, has_fading, update_rates
 
 _RAREST = 1e-5  # below this, the closed form loses its digits
 _PENALTY_AGES = 8192  # summed past a penalty's last bend; the sum then goes on in a straight line
@@ -162,7 +162,7 @@ def _typical_rates(sensor: SensorSpec, period: float) -> tuple[float, float]:
         arrival = rates[0]
     else:
         arrival = _matched_arrival(sensor.chain, weights, rates, grant)
-    if len(set(sensor.success)) == 1:
+    if not has_fading(sensor):
         success = sensor.success[0]
     else:
         success = _matched_success(sensor.chain, weights, sensor.success, grant)

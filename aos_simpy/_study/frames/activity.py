@@ -11,6 +11,7 @@ from aos_simpy._measures.queue_sums import pooled
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model import routing
 from aos_simpy._model.energy import Activity
+from aos_simpy._model.sensor import has_fading
 from aos_simpy._model.topology import Topology
 from aos_simpy._model.validity import Claim
 from aos_simpy._policies.frames.by_node.allowances import most_attempts
@@ -63,7 +64,7 @@ def _measured(runs: Sequence[RunSums]) -> tuple[dict[Hashable, float], dict[Hash
 
 def _has_known_rates(study: Scenario) -> bool:
     is_model = study.is_steady and study.validity.holds(Claim.SHARP_COST)
-    return is_model and all(min(s.success) == max(s.success) for s in study.sensors)
+    return is_model and not any(map(has_fading, study.sensors))
 
 
 def _remove_luck(

@@ -12,8 +12,9 @@ from aos_simpy._measures.network_sums import name_index
 from aos_simpy._measures.rounding import percent, three_digits
 from aos_simpy._measures.sums import RunSums
 from aos_simpy._model.energy import DAY, Activity, spell_life
+from aos_simpy._model.sensor import has_fading
 from aos_simpy._model.topology import Topology
-from aos_simpy._policies.frames.by_node.crossings import has_fading, too_slow_for
+from aos_simpy._policies.frames.by_node.crossings import too_slow_for
 from aos_simpy._policies.frames.frame import COLUMNS
 from aos_simpy._policies.frames.node_cells import RECEIVE, SEND, NodeCell, cells_by_node
 from aos_simpy._policies.frames.timetable import Timetable

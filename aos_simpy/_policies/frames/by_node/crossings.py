@@ -9,7 +9,7 @@ import numpy as np
 
 from aos_simpy._model import markov
 from aos_simpy._model.chain import dynamics
-from aos_simpy._model.sensor import SensorSpec, update_rates
+from aos_simpy._model.sensor import SensorSpec, has_fading, update_rates
 from aos_simpy._model.topology import Link
 
 _LEAST_SUCCESS = 1e-9  # so that a mean number of attempts is finite
@@ -36,10 +36,6 @@ def crossing(success: float, ack_success: float, retries: int | None) -> Crossin
     lost = (1 - success) ** most
     to_arrive = 1 / success - most * lost / (1 - lost)
     return Crossing(leaves, attempts, success * attempts, lost, to_arrive)
-
-
-def has_fading(sensor: SensorSpec) -> bool:
-    return min(sensor.success) < max(sensor.success)
 
 
 def own_crossings(

@@ -10,6 +10,7 @@ import numpy as np
 from aos_simpy._errors import InputError
 from aos_simpy._limits import MAX_FRAME_LENGTH
 from aos_simpy._model.phases import period_of
+from aos_simpy._model.sensor import has_fading
 from aos_simpy._model.stacks import KEEP_ALIVE_SECONDS, RARE_LEAVING, channels_hopped
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.by_node.tree import Tree
@@ -67,7 +68,7 @@ def rising_lengths(tree: Tree) -> list[int]:
     """From the shortest up to the longest there can be."""
     shortest = tree.shortest_length
     # Turns in step with a periodic link could all fall where it never gets through.
-    cycles = {period_of(s.chain) for s in tree.sensors if s and min(s.success) < max(s.success)}
+    cycles = {period_of(s.chain) for s in tree.sensors if s and has_fading(s)}
     avoided = math.lcm(_hopping(tree.topology), *cycles)
     longest = max(longest_length(tree), _SPAN * shortest)
     steps = np.arange(math.log(longest / shortest) / math.log(_GROWTH) + 1)

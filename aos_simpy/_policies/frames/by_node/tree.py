@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from aos_simpy._model import routing
-from aos_simpy._model.sensor import mean_update_rate
+from aos_simpy._model.sensor import has_fading, mean_update_rate
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.by_node.crossings import (
     Crossing,
     crossing,
-    has_fading,
     own_crossings,
 )
 from aos_simpy._solvers.networks.limits import Limit, shared_limits
