@@ -44,11 +44,11 @@ def check_length(topology: Topology, length: int) -> None:
 
 def longest_length(tree: Tree) -> int:
     """Of those that are chosen freely, unless the senders need more."""
-    most = min(_limit(tree.topology), _MOST_ENTRIES // tree.size, _longest_in_sync(tree))
+    most = min(longest_allowed(tree.topology), _MOST_ENTRIES // tree.size, _longest_in_sync(tree))
     return next(n for n in range(max(most, 1), 0, -1) if _hops(tree.topology, n))
 
 
-def _limit(topology: Topology) -> int:
+def longest_allowed(topology: Topology) -> int:
     return topology.stack.longest_frame if topology.stack else MAX_FRAME_LENGTH
 
 
@@ -74,7 +74,7 @@ def rising_lengths(tree: Tree) -> list[int]:
     steps = np.arange(math.log(longest / shortest) / math.log(_GROWTH) + 1)
     starts = np.minimum(np.ceil(shortest * _GROWTH**steps), longest).astype(int).tolist()
     found = {next(n for n in itertools.count(s) if math.gcd(n, avoided) == 1) for s in starts}
-    return sorted(n for n in found if n <= _limit(tree.topology))
+    return sorted(n for n in found if n <= longest_allowed(tree.topology))
 
 
 def for_fewer_shared_slots(tree: Tree, lengths: list[int], tried: list[int]) -> list[int]:

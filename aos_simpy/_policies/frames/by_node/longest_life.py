@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_simpy._limits import MAX_FRAME_LENGTH
 from aos_simpy._model.energy import spell_life
 from aos_simpy._policies.frames.by_node.allowances import (
     highest_currents,
@@ -14,7 +13,11 @@ from aos_simpy._policies.frames.by_node.allowances import (
     most_currents,
 )
 from aos_simpy._policies.frames.by_node.detours import detour
-from aos_simpy._policies.frames.by_node.lengths import longest_tried, rising_lengths
+from aos_simpy._policies.frames.by_node.lengths import (
+    longest_allowed,
+    longest_tried,
+    rising_lengths,
+)
 from aos_simpy._policies.frames.by_node.tree import Tree
 
 _WORTH_SAYING = 1.005  # times the life, that a longer frame must give for the length to be named
@@ -59,8 +62,7 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
     if weakest.share >= 1:
         return None
     is_fifo = tree.topology.buffers.is_fifo
-    stack = tree.topology.stack
-    unhurried = longest_life(tree, stack.longest_frame if stack else MAX_FRAME_LENGTH)
+    unhurried = longest_life(tree, longest_allowed(tree.topology))
     frame = "frame"
     if not is_fifo or unhurried.share > _WORTH_SAYING * weakest.share:
         frame += f" of up to {longest:,} slots"
@@ -75,7 +77,7 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
     if tree.is_rough:
         text = f"by an estimate of the fading links, {text}"
     if unhurried.share >= 1:
-        risk = ", but its nodes may be slow to join, or leave" if stack else ""
+        risk = ", but its nodes may be slow to join, or leave" if tree.topology.stack else ""
         text += f". A longer frame, given by --length (length=), may last{risk}"
     return text
 
