@@ -69,10 +69,11 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
     carries = " carries the traffic and" if is_fifo else ""
     lifetime = _lifetime(tree, weakest.node)
     current = float(f"{weakest.current:.3g}")
+    advice = remedies(tree, weakest.node, reachable_life(tree, length))
     text = (
         f"no {frame} on these routes{carries} lasts {spell_life(lifetime)}: "
         f"{tree.names[weakest.node]!r} draws at least {current:,g} µA, so its battery lasts at "
-        f"most {spell_life(weakest.share * lifetime)}; {remedies(tree, weakest.node, length)}"
+        f"most {spell_life(weakest.share * lifetime)}; {advice}"
     )
     if tree.is_rough:
         text = f"by an estimate of the fading links, {text}"
@@ -82,11 +83,10 @@ def why_too_short(tree: Tree, length: int | None) -> str | None:
     return text
 
 
-def remedies(tree: Tree, node: int, length: int | None) -> str:
-    """For the `node` whose battery is the first to run out."""
+def remedies(tree: Tree, node: int, reach: Weakest | None) -> str:
+    """For the `node` whose battery is the first to run out, given the `reachable_life`."""
     lower = "lower lifetime"
     lifetimes = tree.topology.lifetimes
-    reach = reachable_life(tree, length)
     if len(lifetimes) == 1 and reach and reach.share < 1 and not tree.is_rough:
         lower += f" to {spell_life(reach.share * lifetimes.pop())}"
     found = [lower, f'give {tree.names[node]!r} a larger battery or battery = "mains"']

@@ -48,7 +48,7 @@ def why_none_fits(tree: Tree, length: int | None, shortest: int | None) -> Input
     if lasts:
         reach = reachable_life(tree, length)
         if reach and reach.share < 1:
-            remedy = remedies(tree, reach.node, length)
+            remedy = remedies(tree, reach.node, reach)
         else:  # the batteries are not what stands in the way
             remedy = "leave lifetime out, or send fewer updates"
     if lasts and tree.topology.buffers.is_fifo:
