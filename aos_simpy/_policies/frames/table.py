@@ -38,7 +38,6 @@ class FrameTable:
         with located(self.name):
             rows, uplinks, left_out = self._routed(topology, is_cell)
             carried = _origins_by_sender(topology, uplinks, rows)
-            rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
             rows = without_conflict(sorted(rows, key=lambda row: row.slot), topology, capacity)
         notes: tuple[Notice, ...] = ()
         if topology.buffers.is_fifo:
@@ -69,8 +68,8 @@ class FrameTable:
         rows, left_out = toward_sink(dedicated, others, usual)
         uplinks = usual | _links_used(rows, topology, usual)
         _refuse_circles(uplinks, rows)
-        as_run = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
-        left_out += past_max_cells([*as_run, *dedicated], others, topology)
+        rows = [row._replace(receiver=uplinks[row.sender].receiver) for row in rows]
+        left_out += past_max_cells([*rows, *dedicated], others, topology)
         return rows, uplinks, left_out
 
 
