@@ -158,8 +158,8 @@ class Policy:
 
     def start(self, buffers: Buffers = IDEAL_BUFFERS) -> Planner:
         """A station's planner, to call again whenever its cell changes."""
-        if self.is_frame and (self.is_fixed_frame or not buffers.are_ideal):
-            return functools.partial(self._follow_frame, buffers)  # no other plans for them
+        if self.is_frame:
+            return functools.partial(self._follow_frame, buffers)
         if self.bundled:
             return _bundled_planner(self.bundled, self.plans)
         custom = self.custom() if isinstance(self.custom, type) else self.custom
@@ -186,6 +186,7 @@ def _bundled_planner(record: Bundled, plans: Plans) -> Planner:
     def plan(cell: Cell) -> Rule:
         if record.needs_arrivals:
             require_arrivals(cell, record.name)
+        assert record.plan
         return record.plan(cell, plans)
 
     def planner(cell: Cell) -> Rule:

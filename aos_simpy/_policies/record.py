@@ -44,7 +44,7 @@ class Bundled:
 
     name: str
     needs: str  # one of `NEEDS`
-    plan: Callable[[Cell, Plans], Rule]
+    plan: Callable[[Cell, Plans], Rule] | None  # None for a frame, which has a timetable
     compiles: bool  # whether its rules have one of the forms that the compiled engine runs
     colour: str  # these two are for plots
     marker: str

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from aos_simpy._model.cell import Cell
 from aos_simpy._model.routing import wireless_neighbours
-from aos_simpy._model.topology import Topology, star
-from aos_simpy._policies.forms import Rule
+from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.design import design
 from aos_simpy._policies.frames.doubts import with_penalty_notes
 from aos_simpy._policies.frames.timetable import Timetable
 from aos_simpy._policies.needs import NOTHING
 from aos_simpy._policies.plans import Plans
-from aos_simpy._policies.record import Bundled, Reuse, always
-from aos_simpy._policies.rules import Framed
+from aos_simpy._policies.record import Bundled, always
 
 _NAME = "frame"
 
@@ -34,20 +32,15 @@ def designed_timetable(topology: Topology, capacity: int, plans: Plans) -> Timet
     return plans.remembered(_NAME, sensors, make, layout)
 
 
-def plan(cell: Cell, plans: Plans) -> Rule:
-    return Framed(designed_timetable(star(cell), cell.capacity, plans), cell)
-
-
 POLICIES = [
     Bundled(
         name=_NAME,
         needs=NOTHING,
-        plan=plan,
+        plan=None,
         compiles=True,
         aims_at_objective=always,
         aims_at_objective_among_cells=always,
         rivals=lambda _: ("round-robin",),
-        reuse=Reuse.NOBODY,
         draws_lots=False,
         is_frame=True,
         colour="#117733",
