@@ -42,6 +42,7 @@ class LinkSums:
 class NetworkSums:
     nodes: list[Hashable]
     half_duplex: bool
+    has_stack: bool  # whose nodes have one radio each
     has_known_reliefs: bool  # their estimates were never tried with frames, interference or queues
     routes: list[list[Link]]  # each sensor's, at the start
     first_hop_aos: np.ndarray  # by sensor

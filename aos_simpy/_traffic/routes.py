@@ -71,6 +71,7 @@ class Routes:
         self._sums = NetworkSums(
             nodes=list(topology.nodes),
             half_duplex=topology.radios.half_duplex,
+            has_stack=topology.stack is not None,
             has_known_reliefs=_has_known_reliefs(topology, policy),
             routes=first_routes,
             first_hop_aos=np.zeros(len(first_routes)),

@@ -182,3 +182,23 @@ def test_a_replay_is_not_too_short_for_a_rate_that_its_log_replaces(write):
     scenario = {"capacity": 1, "age": "aoi", "replay": {"file": str(log), "slot": 1}}
     scenario["sensors"] = [{"name": "a", "arrival": 0.01}]
     assert "too short" not in str(aos.run(scenario, policies=["max-age"]).warnings)
+
+
+def test_under_a_stack_a_starved_sensor_is_not_told_to_raise_capacity():
+    topology = {"stack": "tsch-sim", "sink": "hub", "edges": [["a", "hub"], ["b", "hub"]]}
+    sensors = [{"name": "a", "arrival": 1}, {"name": "b", "arrival": 1, "weights": 1e-9}]
+    scenario = {"slots": 200, "topology": topology, "sensors": sensors, "engine": "simpy"}
+    scenario["policies"] = ["max-weight"]
+    [note] = (note for note in aos.run(scenario).warnings if "still growing" in note)
+    assert note.endswith("run longer, or raise its weight")
+    assert "still growing" not in str(aos.run(scenario, {"sensors.b.weights": 1}).warnings)
+
+
+def test_under_a_frame_a_starved_sensor_is_told_to_get_cells(write):
+    sensors = [{"name": name, "arrival": 1} for name in "ab"]
+    scenario = {"capacity": 2, "slots": 200, "sensors": sensors}
+    without = aos.run(scenario, policies=[str(write("slot,sender\n0,a\n", "one.csv"))])
+    [note] = (note for note in without.warnings if "still growing" in note)
+    assert "give its route more cells" in note and "capacity" not in note
+    both = aos.run(scenario, policies=[str(write("slot,sender\n0,a\n1,b\n", "both.csv"))])
+    assert "still growing" not in str(both.warnings)
