@@ -34,7 +34,7 @@ _QUEUES_MAY_RISE = 3  # the same of their memory, which goes by the square of th
 _STEEP = 3  # the exponent at the highest age, past which a few waits can outweigh the rest
 _UNHEARD_SHARE = 1 / 4  # of the run; a sensor that ends with a higher age has gone long unheard,
 _UNHEARD_SLOTS = 10  # if that is also above this
-_BEYOND_REACH = 1e10  # slots, which take a day or more
+BEYOND_REACH = 1e10  # slots, which take a day or more
 _TIME_TO_SETTLE = 4.0  # times the slots, for an age that is still growing
 _AGES_TO_SETTLE = 10  # typical ages
 _PEAKS_TO_SETTLE = 2
@@ -72,7 +72,7 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
     if not causes:
         return None
     enough = _rounded_up(max(cause.slots for cause in causes))
-    too_rare = [cause for cause in causes if cause.if_too_rare and cause.slots > _BEYOND_REACH]
+    too_rare = [cause for cause in causes if cause.if_too_rare and cause.slots > BEYOND_REACH]
     causes = [cause for cause in causes if cause not in too_rare]
     remarks = [cause.if_too_rare for cause in too_rare]
     text = "; also, ".join([_too_short(causes, runs), *remarks] if causes else remarks)

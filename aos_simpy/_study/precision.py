@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from aos_simpy._measures.diagnostics import shortfall, still_growing
+from aos_simpy._measures.diagnostics import BEYOND_REACH, shortfall, still_growing
 from aos_simpy._measures.estimates import best_estimate
 from aos_simpy._measures.rounding import percent
 from aos_simpy._measures.statistics import Estimate
@@ -17,6 +17,7 @@ _LEAST_GROWTH = 1.3  # times the slots, in one step
 _MOST_GROWTH = 10
 _TO_SPARE = 1.1  # times the slots that an interval's present width asks for
 _HOPELESS = 4  # times the limit
+_WIDTH_MAY_ERR = 2  # times, since an interval's width is itself estimated, and then rounded
 _GROWING_PATIENCE = 16  # an age that still grows after this many times the slots will go on,
 _LEAST_PATIENCE = 10_000  # if those are at least so many
 
@@ -58,8 +59,13 @@ def sharpen(
             text = (
                 f"the run stopped at {slots:,} slots with intervals of up to ±{percent(widest)}: "
                 f"a trustworthy ±{percent(precision)} takes about {enough:,.0f} slots, "
-                f"past the limit of {limit:,}; raise max_slots to go on"
+                f"past the limit of {limit:,}"
             )
+            within = _WIDTH_MAY_ERR * widest * math.sqrt(min(slots / limit, 1))
+            if wanted <= BEYOND_REACH:
+                text += "; raise max_slots to go on"
+            elif within < 1 and not any(shortfall(policy.runs) for policy in policies):
+                text += f"; a precision of {percent(within)} fits that limit"
             return [Notice(NoticeKind.TOO_SHORT, text)]
         for policy in policies:
             policy.go_on(min(math.ceil(wanted), _MOST_GROWTH * slots, limit))

@@ -173,6 +173,14 @@ def test_precision_stops_at_its_limit_and_says_so():
         aos.run(scenario, precision=2)
 
 
+def test_a_precision_out_of_reach_gets_one_that_fits_the_limit():
+    scenario = as_scenario(paper_cell(6, 2), slots=1000, max_slots=50_000, policies=["max-age"])
+    [note] = aos.run(scenario, precision=1e-7).warnings
+    assert "raise max_slots" not in note
+    advised = re.search(r"a precision of ([\d.]+%) fits", note)[1]
+    assert not aos.run(scenario, precision=advised).warnings
+
+
 RARE_ALARM = {
     "capacity": 2,
     "policies": ["lp-index"],
