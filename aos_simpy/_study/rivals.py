@@ -22,11 +22,13 @@ from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.replications import Replications
 from aos_simpy._study.runs import can_be_rerun, prepare
 from aos_simpy._study.starts import phases_to_run, ties_may_lock
+from aos_simpy._study.study_notices import limits_of_frames
 
 MOST_HOPS = 100  # with more, the rivals' plans could take longer than the study
 WORTH_NAMING = 0.03  # the share of a policy's cost that a rival must save
 _QUICK_SLOTS = 10_000  # only the rivals that may still win go on
 _LONG_SLOTS = 100_000
+_MOST_STARTS = 50  # with outages; each lays its routes anew, which takes time
 _MOST_HOP_SLOTS = 1_000_000  # with outages or a replay, where a trial takes all the study's slots
 _CLEAR = 1.5  # half intervals; one alone would mislead, as several rivals are tried
 
@@ -90,7 +92,9 @@ def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans
         return []
     phases = phases_to_run(scenario, policy)
     depends_on_start = phases is None or ties_may_lock(scenario, policy)
-    starts = ENOUGH_STARTS if depends_on_start else 1
+    # With outages a run cannot be made longer, so only more runs make a saving clear.
+    has_outages = scenario.validity.has_outages
+    starts = ENOUGH_STARTS if depends_on_start or has_outages else 1
     trial = replace(scenario, replications=starts, precision=None, engine="compiled")
     if scenario.is_steady:
         trial = replace(trial, slots=_QUICK_SLOTS // (phases or 1))
@@ -99,15 +103,23 @@ def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans
     if rivals and scenario.is_steady and not depends_on_start:  # or its starts have as many slots
         for found in (own, *rivals):
             found.go_on(_LONG_SLOTS // (phases or 1))
+    more_starts = min(_LONG_SLOTS // (scenario.slots * (phases or 1)), _MOST_STARTS)
+    if rivals and has_outages and more_starts > starts:
+        trial = replace(trial, replications=more_starts)
+        own = _started(trial, policy, plans)
+        rivals = [_started(trial, rival.policy, plans) for rival in rivals]
     winners = [rival for rival in rivals if _wins(rival, own) and _is_sound(rival)]
     if not winners:
         return []
     best = min(winners, key=_cost)
-    slots = starts * (phases or 1) * own.slots
+    slots = trial.replications * (phases or 1) * own.slots
     text = (
         f"{best.policy.name} does better here than {policy.name}, and needs to know no more: "
         f"it cost {_cost(best):.4g} against {_cost(own):.4g}, in a trial of {slots:,} slots"
     )
+    limits = limits_of_frames(scenario.as_topology)
+    if limits and policy.is_frame:
+        text += f"; but only a frame keeps to {' and '.join(limits)}"
     return [Notice(NoticeKind.BETTER_POLICY, text)]
 
 

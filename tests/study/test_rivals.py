@@ -118,3 +118,25 @@ def test_with_queues_end_to_end_is_not_said_to_do_best():
     assert "usually does best" in str(aos.run(RELAYED, policies=["max-age"]).warnings)
     found = aos.run(RELAYED, {"buffer": "fifo"}, policies=["max-age"])
     assert "usually does best" not in str(found.warnings)
+
+
+def lossy_pair(**topology):
+    edges = [["a", "hub"], ["b", "hub"]]
+    scenario = {"slots": 300, "warmup": 0, "slot": "10ms"}
+    scenario["sensors"] = [{"nodes": "all", "arrival": 1, "success": 0.4}]
+    return scenario | {"topology": {"sink": "hub", "edges": edges, **topology}}
+
+
+@pytest.mark.long
+def test_with_outages_a_rival_is_named_that_one_short_run_leaves_in_doubt():
+    scenario = lossy_pair(outages=[{"link": ["a", "hub"], "start": 50, "end": 52}])
+    [(better, worse)] = named(aos.run(scenario, policies=["near-stationary"]))
+    found = aos.run(scenario, {"replications": 100, "seed": 5}, policies=[better, worse])
+    assert found.results[better].cost < 0.97 * found.results[worse].cost
+
+
+def test_a_rival_that_drains_the_batteries_is_said_to():
+    """Round-robin has each radio send in every second slot, which no battery bears for a year."""
+    found = aos.run(lossy_pair(battery="2400mAh", lifetime="1y"), policies=["frame"])
+    [note] = (note for note in found.warnings if "round-robin does better" in note)
+    assert note.endswith("but only a frame keeps to lifetime")
