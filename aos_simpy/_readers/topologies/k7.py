@@ -92,8 +92,10 @@ def _means(frame: pd.DataFrame) -> pd.Series:
     )
     heard = zip(by_channel["source"], by_channel["channel"], strict=True)
     by_channel["further"] = [channel not in used.get(sender, ()) for sender, channel in heard]
-    sums = by_channel.groupby(ends)[["success", "further"]].sum()
-    return sums["success"] / (sums["further"] + [len(used.get(s, ())) for s, _ in sums.index])
+    links = by_channel.groupby(ends)["further"].agg(["size", "sum"])
+    parts = np.split(by_channel["success"].to_numpy(), links["size"].cumsum().to_numpy())[:-1]
+    counts = links["sum"] + [len(used.get(sender, ())) for sender, _ in links.index]
+    return [part.sum() for part in parts] / counts
 
 
 def _silent_nodes(header: str, heard: set[str], path: object) -> set[str]:

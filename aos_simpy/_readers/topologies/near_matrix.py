@@ -26,8 +26,8 @@ def refuse_near_matrix(rows: list[Row], is_stated: bool) -> None:
     for at, (_, header) in enumerate(rows[:MARGIN]):
         names = header if len(header) == width - 1 else header[1:]
         if len(names) == width - 1 and _heads_a_matrix(header, names, rows[at + 1 :], is_stated):
-            _check_cells(rows[at + 1 :], names, skip=1)
             _check_names(rows[at + 1 :], names)
+            _check_cells(rows[at + 1 :], names, skip=1)
     body = [(line, row) for line, row in rows if _is_mostly_numbers(row)]
     diagonal = [row[at : at + 1] for at, (_, row) in enumerate(body[:width])]
     is_hollow = diagonal.count(["0"]) + diagonal.count(["0.0"]) >= max(SURELY_A_MATRIX, width - 1)
@@ -92,4 +92,7 @@ def _check_names(rows: list[Row], names: list[str]) -> None:
             )
         free.remove(row[0].casefold())
     if rowless:
-        raise InputError(f"the matrix has no row for {some(rowless)}; add it, with 0 for no link")
+        raise InputError(
+            f"the matrix has no row for the column {some(rowless)}; add the row, or remove the "
+            "column"
+        )
