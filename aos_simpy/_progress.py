@@ -42,6 +42,11 @@ class _Task:
 _task: ContextVar[_Task | None] = ContextVar("task", default=None)
 
 
+def is_busy() -> bool:
+    """Whether a caller has named the work, and so has settled whether it is shown."""
+    return _task.get() is not None
+
+
 def tell_step(step: str) -> None:
     """Say where the work that `busy` has named, if it has, is now."""
     if task := _task.get():

@@ -1,11 +1,13 @@
 """Each limit on a topology, on both sides. The limits on size are made small for this."""
 
 import json
+from contextlib import nullcontext
 
 import networkx as nx
 import pytest
 
 import aos_simpy as aos
+from aos_simpy._readers.scenarios.scenario import load_scenario
 from aos_simpy._readers.topologies import graph_source, topology
 
 WRITERS = {
@@ -65,3 +67,17 @@ def test_a_lack_of_memory_is_named(write, monkeypatch):
     monkeypatch.setattr(topology, "read_text", exhausted)
     with pytest.raises(aos.InputError, match="not enough memory"):
         aos.read_topology(write("a b\n"))
+
+
+def test_a_read_is_named_unless_its_caller_has_a_say(write, monkeypatch):
+    shown = []
+
+    def noted(name, wanted):
+        shown.append((name, wanted))
+        return nullcontext()
+
+    monkeypatch.setattr(topology, "busy", noted)
+    path = write("a b\n", "links.txt")
+    aos.read_topology(path)
+    load_scenario({"topology": {"file": str(path), "sink": "b"}, "sensors": [{"arrival": 0.1}]})
+    assert shown == [("reading links.txt", True), ("reading links.txt", False)]

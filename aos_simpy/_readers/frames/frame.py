@@ -17,7 +17,7 @@ from aos_simpy._readers.frames.length import settle_length
 from aos_simpy._readers.frames.options import Use, read_uses
 from aos_simpy._readers.frames.parents import follow_parents
 from aos_simpy._readers.text.columns import key
-from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.decoding import FilePath, read_bytes
 from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.other_kinds import other_kind
@@ -28,6 +28,7 @@ _XML = re.compile(r"\s*<[?!\w][^<>]*>\s*<")
 _AS_FLOAT = re.compile(r"^([0-9]+)\.0+$")
 _SLOT = re.compile("slot|time.?offset", re.IGNORECASE)
 _HEAD_CHARACTERS = 100_000
+_MOST_BYTES_FOR_A_HINT = 8 * 1024**2
 
 
 def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTable:
@@ -55,6 +56,7 @@ def looks_like_frame(path: FilePath) -> bool:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AosWarning)
+            read_bytes(path, _MOST_BYTES_FOR_A_HINT)
             content = file_content(path, None, None, KNOWN, has_option=False)
             if isinstance(content, str) and not _SLOT.search(content, endpos=_HEAD_CHARACTERS):
                 return False  # at once, since a topology may be large

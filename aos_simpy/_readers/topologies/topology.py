@@ -14,7 +14,7 @@ import networkx as nx
 from aos_simpy._errors import InputError, counted, did_you_mean, located, some
 from aos_simpy._limits import MAX_TOPOLOGY_BYTES
 from aos_simpy._model import checks
-from aos_simpy._progress import busy, tell_step
+from aos_simpy._progress import busy, is_busy, tell_step
 from aos_simpy._readers.text.columns import Column, checked_meanings, mapping_option
 from aos_simpy._readers.text.decoding import FilePath, read_text
 from aos_simpy._readers.text.messages import option, quoted, warn
@@ -146,7 +146,7 @@ def read_topology(
 @contextmanager
 def _reading(path: FilePath) -> Iterator[None]:
     try:
-        with busy(f"reading {os.path.basename(str(path))}", wanted=True):
+        with busy(f"reading {os.path.basename(str(path))}", wanted=not is_busy()):
             yield
     except MemoryError:
         raise InputError(
