@@ -1,18 +1,20 @@
-"""Time `fit` on logs of 100,000 and 1,000,000 rows: python benchmarks/logs.py"""
+"""The time and memory of `fit` on long logs: python benchmarks/logs.py"""
 
 from __future__ import annotations
 
 import tempfile
-import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measure import peak_bytes, seconds
 
 from aos_simpy._study.fitting.fit import fit
 
 SIZES = (100_000, 1_000_000)
+REMARK_LENGTHS = (400, 4500)  # with the other cells, rows of about 450 and 4,500 characters
 
 
 def long_log(rows: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -36,19 +38,24 @@ def wide_log(rows: int, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def main() -> None:
-    """Print the seconds for each size, and their ratio."""
+    """Print the seconds for each size; and the memory, as the text grows and the rows do not."""
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
+        work = partial(fit, path, slot="60s", state_column="state", progress=False)
         for make in (long_log, wide_log):
-            seconds = []
+            times = []
             for rows in SIZES:
                 make(rows, np.random.default_rng(1)).to_csv(path, index=False)
-                start = time.perf_counter()
-                fit(path, slot="60s", state_column="state")
-                seconds.append(time.perf_counter() - start)
-                print(f"{make.__name__}, {rows:>9,} rows: {seconds[-1]:.2f} s")
-            print(f"{make.__name__}, ratio: {seconds[1] / seconds[0]:.1f}")
+                times.append(seconds(work, repeats=1))
+                print(f"{make.__name__}, {rows:>9,} rows: {times[-1]:.2f} s")
+            print(f"{make.__name__}, ratio: {times[1] / times[0]:.1f}")
+        log = long_log(SIZES[0], np.random.default_rng(1))
+        peaks = []
+        for length in REMARK_LENGTHS:
+            log.assign(remark=log["time"].str.pad(length, fillchar="x")).to_csv(path, index=False)
+            peaks.append(peak_bytes(work))
+        print(f"ten times the text in the same rows: {peaks[1] / peaks[0]:.2f} times the memory")
 
 
 if __name__ == "__main__":
