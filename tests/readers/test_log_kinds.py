@@ -215,3 +215,13 @@ def test_a_table_may_start_as_other_files_do(write, header):
 def test_rows_whose_time_comes_last_are_no_footer(write):
     rows = "".join(f"pump {EPOCH + k}\n" for k in range(80))
     assert events(write("sensor time\n" + rows)) == {"pump": 80}
+
+
+@pytest.mark.parametrize("form", ["// exported\n{}", "```json\n{}\n```\n"])
+def test_a_list_may_have_comments_or_a_fence(write, form):
+    assert events(write(form.format(json.dumps(RECORDS, indent=1)))) == {"a": 12, "b": 11}
+
+
+def test_rows_may_be_numbered_with_a_point(write):
+    rows = "".join(f"{k}.0,{EPOCH + k},{k // 4}.5\n" for k in range(30))
+    assert events(write("id,time,level\n" + rows)) == {"level": 7}

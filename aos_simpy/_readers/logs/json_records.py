@@ -17,10 +17,12 @@ from aos_simpy._readers.text.documents import TOO_DEEP, check_nesting
 from aos_simpy._readers.text.messages import quoted, warn
 from aos_simpy._readers.text.table import Table
 
-LIST_START = re.compile(r"\s*\[\s*\{")
+_BETWEEN = re.compile(
+    r"(?:[\s,]|(?://|#|```).*)*+"
+)  # records; with comments, and Markdown's fences
+LIST_START = re.compile(rf"{_BETWEEN.pattern}\[\s*\{{")
 # Numbers stay text, so that a time in nanoseconds keeps its digits.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None)
-_BETWEEN = re.compile(r"[\s,]*")
 
 
 class _Columns:

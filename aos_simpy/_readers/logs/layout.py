@@ -29,6 +29,7 @@ _SENSOR += ("source", "topic", "src", "sender", "origin", "canid")
 _COUNTER = re.compile(
     r"|(entry|row|record|line|sample|frame|packet|msg|message)?(id|index|idx|no|nr|num|number)?|seq\w*|counter"
 )
+_WHOLE = re.compile(r"[0-9]+(?:\.0+)?")
 _VALUE = ("value", "val", "reading", "measurement", "payload")
 REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
 _SWITCH = re.compile(r"on|off|open|closed?|true|false|yes|no|high|low", re.IGNORECASE)
@@ -72,7 +73,7 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
     ]
     at = best_header(fitting, {*_TIME, *_SENSOR, *_VALUE, *named})
     if at is None and not data:
-        raise InputError(f"this is no log, as no line has a date or a number; {WHAT_A_LOG_IS}")
+        raise InputError(f"this is no log, as no field is a date or a number; {WHAT_A_LOG_IS}")
     if at is None:
         filled = {
             n: sum(map(bool, row)) for n, row in enumerate(fitting[:first]) if row and n in plain
@@ -216,7 +217,7 @@ def is_row_number(table: Table, column: int) -> bool:
     name = table.names[column]
     if not (_COUNTER.fullmatch(key(name)) or name.startswith("Unnamed")):
         return False
-    if len(cells) < 3 or not all(re.fullmatch("[0-9]+", cell) for cell in cells[:COUNTER_ROWS]):
+    if len(cells) < 3 or not all(map(_WHOLE.fullmatch, cells[:COUNTER_ROWS])):
         return False
     if len(set(cells)) < len(cells):
         return False
