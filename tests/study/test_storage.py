@@ -152,3 +152,14 @@ def test_a_frame_file_has_its_digest(with_frame, policy):
     expected = {str(frame): hashlib.sha256(frame.read_bytes()).hexdigest()}
     assert aos.run(scenario, policies=[policy]).provenance["files"] == expected
     assert aos.sweep(scenario, policies=[policy], jobs=1).attrs["files"] == expected
+
+
+@pytest.mark.parametrize("policy", ["today.csv", "today.csv@5", "site/today.csv"])
+def test_a_stored_frame_is_found_from_any_folder(with_frame, policy, monkeypatch):
+    first = aos.run(with_frame[0], policies=[policy, "max-age"])
+    aos.save_results(first, "out")
+    monkeypatch.chdir("out")
+    Path("today.csv").write_text("slot,sender\n0,b\n1,b\n2,a\n")  # another of the same name
+    again = aos.run(aos.load_results(".").scenario)
+    pd.testing.assert_frame_equal(again.summary, first.summary)
+    assert again.provenance["files"] == first.provenance["files"]

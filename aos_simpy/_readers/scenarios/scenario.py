@@ -61,6 +61,7 @@ _DEFAULTS = {
 _KEYS = (
     *_DEFAULTS,
     "name",
+    "policy_folders",
     "slot",
     "capacity",
     "deadline",
@@ -165,7 +166,12 @@ class Scenario:
     @property
     def resolved(self) -> dict[str, Any]:
         """The settings as plain data, from which the same run can be made again."""
-        return self.settings | {"policies": [policy.name for policy in self.policies]}
+        resolved = self.settings | {"policies": [policy.name for policy in self.policies]}
+        # A frame's path is also its name in results, so that path is not made absolute.
+        if any(policy.file and not os.path.isabs(policy.name) for policy in self.policies):
+            searched = [*_policy_folders(self.settings, self.files), Path.cwd()]
+            resolved["policy_folders"] = list(dict.fromkeys(map(os.path.normpath, searched)))
+        return resolved
 
     def changed(self, overrides: Mapping[str, Any]) -> Scenario:
         return _build(self.settings, overrides, self.label, self.files)
@@ -247,7 +253,7 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
         seed=whole("seed", 0),
         replications=whole("replications", 1, MAX_REPLICATIONS),
         capacity=whole("capacity", 1, MAX_SLOTS),
-        policies=_policies(settings["policies"], files),
+        policies=_policies(settings["policies"], _policy_folders(settings, files)),
         engine=settings["engine"],
         buffers=buffers_of(settings),
         sweep=_sweep(settings.get("sweep", {})),
@@ -332,10 +338,16 @@ def _states_its_rate_twice(sensor: SensorSpec) -> bool:
     return all(math.isclose(p * sensor.period, 1, rel_tol=_ABOUT) for p in sensor.arrival)
 
 
-def _policies(given: Any, files: Files) -> tuple[Policy, ...]:
+def _policy_folders(settings: Mapping[str, Any], files: Files) -> list[Path]:
+    """Where a policy's file is looked for, before the current folder."""
+    listed = list_of(settings.get("policy_folders", []), "policy_folders")
+    return [*(files.folder / text_of(folder, "policy_folders") for folder in listed), files.folder]
+
+
+def _policies(given: Any, folders: list[Path]) -> tuple[Policy, ...]:
     listed = given if isinstance(given, list) else [given]
     with located("policies"):
-        policies = [resolve_policy(policy, [files.folder]) for policy in listed]
+        policies = [resolve_policy(policy, folders) for policy in listed]
         repeated = [name for name, n in Counter(p.name for p in policies).items() if n > 1]
         if repeated:
             raise InputError(

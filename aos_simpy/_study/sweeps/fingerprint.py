@@ -21,7 +21,7 @@ from aos_simpy._readers.scenarios.scenario import Scenario
 from aos_simpy._study.storage.tables import plain
 
 _PACKAGE = Path(__file__).parents[2]
-_NO_EFFECT = ("name", "policies", "replications", "sweep")
+_NO_EFFECT = ("name", "policies", "policy_folders", "replications", "sweep")
 _DEEPEST = 50  # a value nested deeper is never taken as unchanged
 _DIGEST_LENGTH = 40
 
