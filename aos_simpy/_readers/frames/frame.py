@@ -17,9 +17,10 @@ from aos_simpy._readers.frames.length import settle_length
 from aos_simpy._readers.frames.options import Use, read_uses
 from aos_simpy._readers.frames.parents import follow_parents
 from aos_simpy._readers.text.columns import key
-from aos_simpy._readers.text.decoding import FilePath, read_bytes
+from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import warn
+from aos_simpy._readers.text.opening import byte_pieces
 from aos_simpy._readers.text.other_kinds import other_kind
 from aos_simpy._readers.text.table import Table, best_header, file_content, read_table, usual_width
 
@@ -53,10 +54,12 @@ def read_frame(path: FilePath, name: str, length: int | None = None) -> FrameTab
 
 def looks_like_frame(path: FilePath) -> bool:
     """Whether it has slots and senders. A column `ts` is more often a time, so does not count."""
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return False
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AosWarning)
-            read_bytes(path, _MOST_BYTES_FOR_A_HINT)
+            next(byte_pieces(path, _MOST_BYTES_FOR_A_HINT), None)  # which refuses a larger file
             content = file_content(path, None, None, KNOWN, has_option=False)
             if isinstance(content, str) and not _SLOT.search(content, endpos=_HEAD_CHARACTERS):
                 return False  # at once, since a topology may be large
