@@ -37,11 +37,8 @@ def design(
     hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
     if not hops:
         return Timetable([], length or 1 + topology.radios.shared_slots, uplinks)
-    if (
-        _is_plain(topology)
-        and not topology.lifetimes
-        and _are_plain_cells(topology, hops, capacity)
-    ):
+    is_unlimited = _is_plain(topology) and not topology.lifetimes
+    if is_unlimited and _are_plain_cells(topology, hops, capacity):
         found = design_by_origin(topology, capacity, length)  # by its exact cost
         return found._replace(notes=_left_out(found, topology, hops))
     tree = Tree(topology, capacity, uplinks)
