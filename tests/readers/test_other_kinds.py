@@ -76,6 +76,7 @@ def test_several_graphs_in_json(write, wrap):
     ("text", "message"),
     [
         ('{"name": "app", "version": "1.0"}', "JSON, but not node-link JSON or GeoJSON"),
+        ('[ [ {"nodes": ["a"]} ] ]', "JSON, but not node-link JSON"),
         ("<svg><g></svg>", r"XML but not GraphML \(<svg>\)"),
         ('<graphml><graph><edge source="a"/></graph></graphml>', '<edge source="a"> has no target'),
     ],

@@ -142,7 +142,7 @@ def _is_header_alone(table: Table) -> bool:
     row = list(table.cells[0])
     if len(table.cells) > 1 or any(table.names) or row[-1].startswith("{"):
         return False
-    has_corner = key(row[0]) in ("", *_PLACE["id"][:5])
+    has_corner = key(row[0]) in ("", "id", "node", "nodeid", "mote")
     is_wordy = not any(cell[:1].isdigit() or is_number(cell) for cell in row)
     return (len(row) > 2 and (has_corner or is_wordy)) or key(row[0]) == "node" or _is_pair(row)
 

@@ -90,7 +90,7 @@ def _graph(document: Any) -> dict[str, Any]:
         graphs = sum(isinstance(item, dict) and _has_lists(item) for item in document)
         if graphs > 1:
             raise InputError(f"the file holds {graphs} graphs; save one graph a file")
-        document = document[0] if len(document) == 1 else None
+        document = document[0] if graphs == len(document) == 1 else None
     if isinstance(document, dict):
         document = {name.lower(): value for name, value in document.items()}
         if "adjacency" in document:
