@@ -121,7 +121,7 @@ def read_topology(
         for message in source.warnings:
             warn(path, message)
         _complete_nodes(source, path)
-        tell_step(f"{counted(len(source.nodes), 'node')}, {counted(len(source.links), 'link')}")
+        tell_step(counted(len(source.nodes), "node"))
         _give_meanings(source, chosen, path)
         _read_interference_range(source, path)
         radio = source.radio
