@@ -145,23 +145,24 @@ def reports(on):
 
 
 @pytest.mark.parametrize(
-    ("on", "share"),
+    ("on", "shares"),
     [
-        ({n: lambda t, n=n: t // 300 == n // 2 for n in range(8)}, 1 / 4),
-        ({n: lambda t, n=n: t // 100 % 2 == n for n in range(2)}, 1 / 2),
-        ({n: lambda t, n=n: t // 400 != n for n in range(3)}, 2 / 3),
+        ({n: lambda t, n=n: t // 300 == n // 2 for n in range(8)}, [1 / 4] * 8),
+        ({n: lambda t, n=n: t // 100 % 2 == n for n in range(2)}, [1 / 2] * 2),
+        ({n: lambda t, n=n: (t < 1080) == (n < 5) for n in range(6)}, [0.9] * 5 + [0.1]),
+        ({"a": lambda t: t < 636, "b": lambda t: t >= 564}, [0.53] * 2),
     ],
-    ids=["phases", "alternating", "two of three"],
+    ids=["phases", "alternating", "uneven", "overlapping"],
 )
-def test_sensors_that_take_turns_are_quiet_meanwhile(write, on, share):
+def test_sensors_that_take_turns_are_quiet_meanwhile(write, on, shares):
     path = write(reports(on))
     with pytest.warns(AosWarning, match=r"take turns.*--gap"):
-        assert fit(path, slot="1s").sensors["arrival"].tolist() == pytest.approx([share] * len(on))
+        assert fit(path, slot="1s").sensors["arrival"].tolist() == pytest.approx(shares)
     assert fit(path, slot="1s", gap="50s").sensors["arrival"].tolist() == [1] * len(on)
 
 
 def test_sensors_that_fail_together_or_briefly_take_no_turns(write):
     together = {"a": lambda t: True, "b": lambda t: t < 100, "c": lambda t: t < 900}
-    briefly = {n: lambda t, n=n: t // 100 != n for n in range(12)}
+    briefly = {n: lambda t, n=n: t // 300 != n for n in range(4)}
     for on in (together, briefly):
         assert fit(write(reports(on)), slot="1s").sensors["arrival"].tolist() == [1] * len(on)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +18,8 @@ _GAP_FACTOR = 10  # chance alone gives a silence this far past the usual ones on
 _SHORTEST_GAP = 30  # slots
 _FEWEST_STEPS = 50  # to call a sensor regular
 _FEWEST_FOR_GAPS = 5  # steps
-# Sensors that are often silent take turns if most of them are hardly ever logging at once.
-_OFTEN_SILENT = 0.2  # of the log
-_MOST_AT_ONCE = 0.8  # of those sensors
-_HARDLY_EVER = 0.1  # of the shortest time that one of them is logging
+_HARDLY_EVER = 0.2  # of the shorter of two sensors' times; with no more in common, they take turns
+_MOST_PARTNERS = 200  # with which each sensor is compared
 
 
 @dataclass(frozen=True)
@@ -83,25 +82,30 @@ def sensor_spans(
 ) -> dict[str, Spans]:
     """When each sensor was logging."""
     own = {name: _own_spans(at_rows(slots, rows), spans, gap) for name, rows in readings.items()}
-    silent = [name for name in own if own[name].size <= (1 - _OFTEN_SILENT) * spans.size]
+    gapped = {name: logged for name, logged in own.items() if logged.size < spans.size}
     # Each at its rate while logging, they would make a load that the log never has.
-    if gap is None and silent and _take_turns([own[name] for name in silent]):
+    if gap is None and gapped and (in_turn := _taking_turns(gapped)):
         warn(
             path,
-            f"{some(silent)} take turns, so their long silences count as quiet; if those are "
-            f"outages, give {option('gap')} a length that they exceed",
+            f"{some(in_turn)} seem to take turns, so their long silences count as quiet; if those "
+            f"are outages, give {option('gap')} a length that they exceed",
         )
-        own |= dict.fromkeys(silent, spans)
+        own |= dict.fromkeys(in_turn, spans)
     return own
 
 
-def _take_turns(sensors: list[Spans]) -> bool:
-    starts = np.sort(np.concatenate([spans.starts for spans in sensors]))
-    stops = np.sort(np.concatenate([spans.stops for spans in sensors]))
-    edges = np.union1d(starts, stops)
-    at_once = starts.searchsorted(edges, side="right") - stops.searchsorted(edges, side="right")
-    together = np.diff(edges)[at_once[:-1] > _MOST_AT_ONCE * len(sensors)].sum()
-    return together < _HARDLY_EVER * min(spans.size for spans in sensors)
+def _taking_turns(sensors: dict[str, Spans]) -> list[str]:
+    """Those that are hardly ever logging at the same time as some other."""
+    spans = list(sensors.values())
+    starts = np.concatenate([own.starts for own in spans])
+    stops = np.concatenate([own.stops for own in spans])
+    owners = np.repeat(np.arange(len(spans)), [len(own.starts) for own in spans])
+    sizes = np.array([own.size for own in spans])
+    takes_turns = np.zeros(len(spans), dtype=bool)
+    for partner in range(0, len(spans), len(spans) // _MOST_PARTNERS + 1):
+        together = np.bincount(owners, spans[partner].rank(stops) - spans[partner].rank(starts))
+        takes_turns |= together <= _HARDLY_EVER * np.minimum(sizes, sizes[partner])
+    return list(itertools.compress(sensors, takes_turns))
 
 
 def _longest_silence(steps: np.ndarray, heartbeat: bool) -> float:
