@@ -33,7 +33,8 @@ _DATES = (
     rf"{_WEEKDAY}{_MONTH}[-/ ]+{_DAY}[-/, ]{{1,2}}{_YEAR}",
     rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}",
 )
-_JOINT = r"(?:[T_:]|,?[ \t]+(?:at )?)"
+# A colon only after a whole year, or syslog's "Mar 1 10:00:00" would be in the year 10.
+_JOINT = r"(?:[T_]|(?:(?<=\d{4})|(?<=[-/.]\d\d)):|,?[ \t]+(?:at )?)"
 _FORMS = (
     *(rf"{date}(?:{_JOINT}{_CLOCK}{_ZONE})?" for date in _DATES),
     rf"{_WEEKDAY}{_MONTH} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
