@@ -144,12 +144,13 @@ class _Decoder:
         except UnicodeError as error:
             raise InputError(f"not valid {self._encoding} ({error}); {self._remedy}") from None
         self._refuse_mixture()
-        self._lines += text.count("\n")
+        self._lines += max(text.count("\n"), text.count("\r"))
         return text
 
     def _decode_otherwise(self, error: UnicodeDecodeError) -> str:
         data = error.object
-        line = self._lines + data.count(b"\n", 0, error.start) + 1
+        ends = (data.count(end, 0, error.start) for end in (b"\n", b"\r"))
+        line = self._lines + max(ends) + 1
         if self._encoding is not None:
             raise InputError(f"line {line} is not valid {self._encoding}; {self._remedy}")
         if self._first_misfit is not None:
