@@ -148,7 +148,9 @@ def as_lines(records):
 
 @pytest.mark.parametrize("spell", [as_lines, json.dumps])
 @pytest.mark.parametrize("at", [0, 7, 23])
-@pytest.mark.parametrize("other", [{"time": EPOCH, "stats": {"frames": 20}}, {"version": 2}])
+@pytest.mark.parametrize(
+    "other", [{"time": EPOCH, "stats": {"frames": 20}}, {"created": "2023-11-14 22:13:20"}]
+)
 def test_a_record_of_another_kind_is_skipped_aloud(write, spell, at, other):
     path = write(spell([*RECORDS[:at], other, *RECORDS[at:]]))
     with pytest.warns(aos.AosWarning, match=rf"skipped 1 \w+ with no 'sensor' \(\w+ {at + 1}:"):
@@ -181,11 +183,22 @@ def test_nesting_is_limited(write, brackets, form):
         ("  can0  1A0   [2]  79 08\n" * 9, "have no times.*-l or -ta"),
         (bus(["20000004#00"] * 3), "holds no values"),
         ("[2024-03-14 09:00:00,104] INFO:node.0: sent 0\n" * 30, "no table, but lines of text"),
-        ("Dear all,\nthe log follows\nin another mail\n", "this is no log"),
+        ("Dear all,\nthe log follows\nin another mail\n", "looks like prose|is no log"),
+        ("[   12.345678] usb 1-1 new device number 2\n" * 9, "lines of text"),
         ("pump\nvalve\n", "this is no log"),
         ("<?xml version='1.0'?>\n<log>\n<e t='1'/>\n</log>\n", "XML or HTML"),
         ("<html><body>404 Not Found</body></html>", "XML or HTML"),
-        (json.dumps({"events": RECORDS}, indent=1), "JSON, but no list of records"),
+        (json.dumps({"events": RECORDS}, indent=1), "inside an object, under 'events'"),
+        (json.dumps({"time": EPOCH, "name": "plant", "data": RECORDS}), "under 'data'"),
+        (json.dumps({"site": "hall", "rate": 2}, indent=1), "JSON, but no list of records"),
+        ('[1700000000,"a"]\n' * 9, "JSON, but no list of records"),
+        ("Error: file not found\nplease try again at another time", "looks like|is no log"),
+        ("capacity = 1\nslots = 10\n[[sensors]]\narrival = 0.5\n", "looks like.*TOML"),
+        (
+            "".join(f"2024-03-14 09:00:00,104 - INFO -{' job' * n}\n" for n in range(9)),
+            "lines of text",
+        ),
+        (as_lines([*RECORDS, *[{"time": EPOCH}] * 24]), "most records have no 'sensor'"),
         (json.dumps([[EPOCH, "a"]] * 9), "JSON, but no list of records"),
         ("sensor,place\na,hall 1\nb,hall 2\n", "no column holds times"),
         ("sensor,k,n\na,1,2\nb,3,4\n", "which of 'k', 'n' is the time"),
@@ -195,7 +208,7 @@ def test_nesting_is_limited(write, brackets, form):
         (json.dumps([*RECORDS, 5]), "'5' is not a record"),
         (as_lines([*RECORDS, {"sensor": "a"}]), "line 24, column 'time': the time is missing"),
     ],
-    ids=range(17),
+    ids=range(25),
 )
 def test_a_refusal_gives_the_true_cause(write, text, message):
     with warnings.catch_warnings(record=True) as caught:
@@ -225,3 +238,61 @@ def test_a_list_may_have_comments_or_a_fence(write, form):
 def test_rows_may_be_numbered_with_a_point(write):
     rows = "".join(f"{k}.0,{EPOCH + k},{k // 4}.5\n" for k in range(30))
     assert events(write("id,time,level\n" + rows)) == {"level": 7}
+
+
+@pytest.mark.parametrize(
+    ("cells", "changes"),
+    [
+        (["20.5", "-nan", "-NaN", "nan"], 0),
+        (["1e3", "1000", "1000.0", "1E03"], 0),
+        (["05", "5", "5.0"], 0),
+        (["Open", "OPEN", "open"], 0),
+        (["AA==", "aA=="], 19),
+        (["AQab", "aQAB"], 19),
+        (["1.5", "Infinity"], 19),
+        (["7", "18014398509481984", "18014398509481985"], 29),
+    ],
+)
+def test_values_differ_only_where_they_mean_something_else(write, cells, changes):
+    rows = "".join(f"{k},a,{cell}\n" for k, cell in enumerate(cells * 10))
+    assert events(write("time_s,sensor,value\n" + rows), value_column="value") == {"a": changes}
+
+
+def test_a_column_of_payloads_needs_no_warning(write):
+    rows = "".join(f"{k},a,{cell}\n" for k, cell in enumerate(["1000", "2000", "0A1B"] * 10))
+    fitted = aos.fit(write("time_s,sensor,value\n" + rows), slot="1s", value_column="value")
+    assert not any("not a number" in warning for warning in fitted.warnings)
+
+
+def test_a_payload_as_a_state_is_named_as_it_is_written(write):
+    fitted = aos.fit(write(bus(["123#00", "123#0A"] * 9)), slot="1s", state_column="value")
+    assert list(fitted.sensors["by_state"][0]) == ["00", "0A"]
+
+
+def test_relative_can_times_may_tie_or_fall(write):
+    lines = bus(["123#11"] * 9, start=0).splitlines(True)
+    assert events(write("".join(sorted(lines * 2)))) == {"123": 18}
+    assert events(write("".join(lines[::-1]))) == {"123": 9}
+
+
+def test_a_rare_key_does_not_name_the_sensors(write):
+    topics = [{"time": record["time"], "topic": record["sensor"]} for record in RECORDS]
+    path = write(as_lines([{"time": EPOCH, "device": "gateway"}, *topics]))
+    assert events(path) == {"a": 12, "b": 11}
+
+
+def test_naming_the_key_leaves_out_the_many_records_without_it(write):
+    path = write(as_lines([*RECORDS, *[{"time": EPOCH}] * 24]))
+    assert events(path, sensor_column="sensor") == {"a": 12, "b": 11}
+
+
+def test_the_hour_of_a_syslog_is_no_year(write):
+    lines = "".join(f"Mar  1 10:00:{k:02} host sshd\n" for k in range(50))
+    assert aos.fit(write(lines), slot="1s", sensor_column=5).sensors["slots"][0] == 50
+
+
+def test_a_replay_says_any_guess_of_the_unit(write):
+    replay = {"file": str(write(counted_in(1000, EPOCH))), "slot": "60s"}
+    scenario = {"capacity": 1, "sensors": [{"name": "a", "arrival": 0.5}], "replay": replay}
+    with pytest.warns(aos.AosWarning, match="took the times to be in s since 1970"):
+        aos.run(scenario, policies=["max-age"], engine="simpy")

@@ -234,3 +234,31 @@ def test_a_lack_of_memory_is_said_plainly(write, monkeypatch):
     monkeypatch.setattr(slots, "read_log", fail)
     with pytest.raises(aos.InputError, match=r"not enough memory.*use a part of the log"):
         aos.fit(write("time,sensor\n1,a\n"), slot="1s")
+
+
+@pytest.mark.parametrize("is_json", [False, True])
+def test_a_late_column_is_judged_as_an_early_one(write, is_json):
+    late = {"note": "ok", "received": "2024-02-01 10:00:00"}
+    records = [
+        {"time_s": k, "a": k // 400} | (late | {"uptime": 7 * k} if k > 1300 else {})
+        for k in range(ROWS)
+    ]
+    text = json.dumps(records) if is_json else pd.DataFrame(records).to_csv(index=False)
+    assert seconds(read(write(text), time_column="time_s")) == {"a": [400, 800, 1200]}
+
+
+def test_a_named_key_may_come_late(write):
+    records = [
+        {"time_s": k, "a": k // 400} | ({"b": k // 1400} if k > 900 else {}) for k in range(ROWS)
+    ]
+    records[1200]["Mode"] = "idle"
+    log = read(write(json.dumps(records)), state_column="mode")
+    assert seconds(log) == {"a": [400, 800, 1200], "b": [1400]}
+    assert (log.state_names, np.flatnonzero(log.states == 0).tolist()) == (["idle"], [1200])
+
+
+@pytest.mark.parametrize(("last", "is_doubted"), [("a", True), ("b", False)])
+def test_one_sensor_is_doubted_only_if_the_whole_log_has_one(write, recwarn, last, is_doubted):
+    rows = [(k, "a" if k < 1400 else last, "xy"[k // 50 % 2]) for k in range(ROWS)]
+    read(write(table("time_s,sensor,kind", rows)))
+    assert any("names one sensor" in str(warning.message) for warning in recwarn) == is_doubted

@@ -20,9 +20,8 @@ _PRINTED_LENGTH = r"\s+(?:\[\d+\]|\{[0-9A-Fa-f]\})"
 WITHOUT_TIME = re.compile(rf"\s*(?:\S+\s+)?{_DIRECTION}{_ID}(?:#|{_PRINTED_LENGTH}).*")
 
 _ERROR_FLAG = 0x20000000
-# What is no part of the data. In a log: CAN FD's flags, dots, a raw length, and the direction.
-_AROUND_LOGGED = re.compile(r"^#.|\.|_.|\s.*")
-_AROUND_PRINTED = re.compile(r"\s{2,}['`].*['`]\s*$|\s")  # the same bytes as text; and spaces
+# What is no part of the data: CAN FD's flags, a raw length, the direction, the same bytes as text.
+_AROUND_DATA = re.compile(r"^#.|_.|(?:^| )[RT]$|\s{2,}['`].*|[\s.]")
 _LEAST_EPOCH = 1e8  # the year 1973
 _MOST_STALLED = 0.25  # of the times; any more, and they are steps between frames
 
@@ -33,7 +32,7 @@ class Candump(LineFormat):
     name = "a candump log"
     record = re.compile(
         rf"\s*\((?P<time>[\d :-]+\.\d+)\)\s+(?P<interface>\S+)\s+{_DIRECTION}{_ID}"
-        rf"(?:#(?P<logged>.*)|{_PRINTED_LENGTH}(?P<printed>.*))"
+        rf"(?:#|{_PRINTED_LENGTH})(?P<data>.*)"
     )
     other = re.compile(r"\s*(#|$)|\t[a-z]")  # -e explains an error frame on the lines below it
 
@@ -45,20 +44,19 @@ class Candump(LineFormat):
         self._requests = Tally()
 
     def cells(self, record: re.Match[str], line: int) -> list[str] | None:
-        time, interface, can_id, logged, printed = record.groups()
+        time, interface, can_id, data = record.groups()
         if int(can_id, 16) & _ERROR_FLAG:
             self._errors.add([(line, [record[0]])])
             return None
-        if logged is None:
-            data = _AROUND_PRINTED.sub("", printed)
-        else:
-            data = logged if logged.isalnum() else _AROUND_LOGGED.sub("", logged)
-        if data.startswith(("R", "r")):  # "R", or "remote request"
+        if data.startswith("R") or "remote request" in data:
             self._requests.add([(line, [record[0]])])
             return None
         self._interfaces.add(interface)
+        return [time.strip(), interface, f"{interface}/{can_id}", data.strip()]
+
+    def value_of(self, cell: str) -> str:
         # With 0x in front, no payload passes for a number, and an empty one is a value too.
-        return [time.strip(), interface, f"{interface}/{can_id}", f"0x{data}"]
+        return "0x" + _AROUND_DATA.sub("", cell)
 
     def sensor_name(self, name: str) -> str:
         if len(self._interfaces) > 1:
@@ -88,6 +86,9 @@ def _refuse_steps(table: Table) -> None:
     """-td and -tz look alike. But a clock is later at each frame of an id, and a step is not."""
     times = pd.Series(pd.to_numeric(table.cells[:, table.names.index("time_s")], errors="coerce"))
     if not times.max() < _LEAST_EPOCH:
+        return
+    is_in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing
+    if is_in_order and times.nunique() > 2:  # even steps, too, follow a first one of 0
         return
     own_steps = times.groupby(table.cells[:, table.names.index("sensor")]).diff()
     is_stalled = (own_steps <= 0) | (own_steps.isna() & (times.diff() < 0))

@@ -22,7 +22,7 @@ _BETWEEN = re.compile(
 )  # records; with comments, and Markdown's fences
 LIST_START = re.compile(rf"{_BETWEEN.pattern}\[\s*\{{")
 # Numbers stay text, so that a time in nanoseconds keeps its digits.
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None)
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 
 
 class _Columns:

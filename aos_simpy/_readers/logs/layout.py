@@ -31,15 +31,18 @@ _COUNTER = re.compile(
 )
 _WHOLE = re.compile(r"[0-9]+(?:\.0+)?")
 _VALUE = ("value", "val", "reading", "measurement", "payload")
+HEADER_WORDS = (*_TIME, *_SENSOR, *_VALUE)
 REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes")
 _SWITCH = re.compile(r"on|off|open|closed?|true|false|yes|no|high|low", re.IGNORECASE)
-_PROSE = re.compile(r"\d:\d\d|[^\W\d][:.,]$")
-MISSING = re.compile(r"|n/?a|nan|null|none|[-?]+|#[\w/]+[!?]?", re.IGNORECASE)
+_PROSE = re.compile(r"\d:\d\d|[^\W\d][:.,]$|^\[[ \d.]+\]$")
+MISSING = re.compile(r"|n/?a|[+-]?nan|null|none|[-?]+|#[\w/]+[!?]?", re.IGNORECASE)
 
 WHAT_A_LOG_IS = (
     "a log is a table or JSON records with a time in each row, or the output of candump, Cooja or "
     "OMNeT++. Write each event's time and sensor as two columns of a CSV file"
 )
+_LINES_OF_TEXT = f"this is no table, but lines of text; {WHAT_A_LOG_IS}"
+_MILLISECONDS_AND_TEXT = re.compile(r"\d{3}\W.* .* ")  # past the comma of "10:00:00,123 INFO a b"
 
 # How much of a long or wide table is looked at.
 _TIME_CELLS = 50  # of a row
@@ -71,9 +74,13 @@ def locate(rows: list[list[str]], remark: list[bool], named: set[str]) -> tuple[
         row if at not in data and _may_be_header(row, remark[at], width) else []
         for at, row in enumerate(rows[:last])
     ]
-    at = best_header(fitting, {*_TIME, *_SENSOR, *_VALUE, *named})
-    if at is None and not data:
-        raise InputError(f"this is no log, as no field is a date or a number; {WHAT_A_LOG_IS}")
+    words = {*HEADER_WORDS, *named}
+    at = best_header(fitting, words)
+    is_in_prose = at and not data and best_header(fitting, words, least=2) is None
+    if is_in_prose or (at is None and not data):
+        raise InputError(
+            f"this is no log, as no column holds dates or numbers alone; {WHAT_A_LOG_IS}"
+        )
     if at is None:
         filled = {
             n: sum(map(bool, row)) for n, row in enumerate(fitting[:first]) if row and n in plain
@@ -189,7 +196,7 @@ def _likely_time(table: Table, parts: dict[int, set[str]]) -> int:
         if group:
             return min(group, key=rank.__getitem__)
     if not any(keys) and 2 * len(numeric) < len(keys) and _is_prose(table):
-        raise InputError(f"this is no table, but lines of text; {WHAT_A_LOG_IS}")
+        raise InputError(_LINES_OF_TEXT)
     if not numeric:
         raise InputError(
             f"no column holds times, which are written like 2024-03-01 10:00:00 or as numbers "
@@ -254,6 +261,14 @@ def _are_recent_epochs(numbers: np.ndarray) -> bool:
     return any(((seconds > earliest) & (seconds < latest)).all() for seconds in in_seconds)
 
 
+def holds_names(table: Table, column: int) -> bool:
+    """Whether it has words, other than remarks and the positions of a switch."""
+    values = sample(table, column)
+    if _mostly_numbers(values) or key(table.names[column]) in REMARKS:
+        return False
+    return not all(map(_SWITCH.fullmatch, values))
+
+
 def sensor_column(
     table: Table, free: list[int], time: int, must_be_long: bool, path: object
 ) -> int | None:
@@ -266,10 +281,10 @@ def sensor_column(
     unnumbered = [c for c in called if not is_row_number(table, c)]
     if unnumbered or not must_be_long:
         called = unnumbered
-    words = [c for c in naming if not _mostly_numbers(values[c]) and values[c]]
-    words = [c for c in words if keys[c] not in REMARKS]
-    words = [c for c in words if not all(map(_SWITCH.fullmatch, values[c]))]
+    words = [c for c in naming if holds_names(table, c)]
     if not any(table.names):
+        if words and all(map(_MILLISECONDS_AND_TEXT.match, values[words[0]])):
+            raise InputError(_LINES_OF_TEXT)
         called = words[:1]
         if must_be_long and not called:
             called = naming[:1]
@@ -279,13 +294,7 @@ def sensor_column(
                 f"{table.title(called[0])} differs in every row, so it hardly names sensors; give "
                 f"{option('sensor_column')}"
             )
-        if len(set(values[called[0]])) == 1 and any(len(set(values[c])) > 1 for c in words):
-            warn(
-                path,
-                f"{table.title(called[0])} names one sensor; if other columns tell more apart, "
-                f"give {option('sensor_column')} for each",
-            )
-        elif len(called) > 1 or not any(table.names):
+        if len(called) > 1 or not any(table.names):
             warn(
                 path,
                 f"took sensors from {table.title(called[0])}; see {option('sensor_column')}",

@@ -37,6 +37,10 @@ class LineFormat(ABC):
         """What to call a sensor, once the whole log has been read."""
         return name
 
+    def value_of(self, cell: str) -> str:
+        """What counts of a cell, when values are compared."""
+        return cell
+
     def tables(self, text: Iterable[str]) -> Iterator[Table]:
         return record_tables(self.rows(text), self.names, "line", f"Read as {self.name}.")
 

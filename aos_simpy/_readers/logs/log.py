@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,16 +18,28 @@ from aos_simpy._model import checks
 from aos_simpy._readers.logs.arrays import ROW, at_rows
 from aos_simpy._readers.logs.formats import LogTable, log_table
 from aos_simpy._readers.logs.labels import Sensors, States
-from aos_simpy._readers.logs.layout import locate
+from aos_simpy._readers.logs.layout import WHAT_A_LOG_IS, locate
+from aos_simpy._readers.logs.mixed_records import (
+    with_late_keys,
+    without_other_records,
+    without_rare_keys,
+)
 from aos_simpy._readers.logs.options import LogOptions
 from aos_simpy._readers.logs.records import frame_tables
-from aos_simpy._readers.logs.roles import Roles, find_roles, names_given, suggest_states
+from aos_simpy._readers.logs.roles import (
+    Roles,
+    WideSensors,
+    doubt_one_sensor,
+    find_roles,
+    names_given,
+    suggest_states,
+)
 from aos_simpy._readers.logs.times import Times
 from aos_simpy._readers.logs.values import NO_VALUE, Values, changes
+from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.table import Table, file_pieces
-from aos_simpy._readers.text.tally import Tally
 
 Rows = dict[str, np.ndarray]
 _Order = np.ndarray | slice  # that puts the file's rows in order of time
@@ -48,6 +60,7 @@ class Log:
     state_names: list[str]
     wide: bool
     notes: list[str]
+    guess: str  # one that is in the notes, and too likely for a warning beside them
 
 
 def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = None) -> Log:
@@ -58,82 +71,78 @@ def read_log(path: FilePath, options: LogOptions, frame: pd.DataFrame | None = N
         checks.flag(options.day_first, "day_first")
     source = _source(path, options) if frame is None else LogTable(frame_tables(frame))
     pieces: Iterator[Table] = (piece for piece in source.pieces if len(piece.cells))
-    first = next(pieces, None)
-    if first is None:
-        raise InputError("there are no rows below the header; check that the file was saved whole")
-    roles = find_roles(first, options, path)
+    named = names_given(options)
+    if source.is_json:
+        pieces = with_late_keys(pieces, named)
+    try:
+        first = _first_piece(pieces)
+        usual = without_rare_keys(first, named) if source.is_json else first
+        roles = find_roles(usual, options, path)
+    except InputError:
+        if source.looks_like and not named:
+            raise InputError(f"this looks like {source.looks_like}; {WHAT_A_LOG_IS}") from None
+        raise
     pieces = itertools.chain([first], pieces)
     if source.is_json:
-        pieces = _without_other_records(pieces, roles, path)
-    columns = _Columns(next(pieces), roles, options, path, first_width=len(first.names))
+        pieces = without_other_records(pieces, roles, options, path)
+    columns = _Columns(next(pieces), roles, options, source, path)
     for piece in pieces:
         columns.add(piece)
-    log = columns.log(source)
+    log = columns.log()
     if roles.state is None:
         suggest_states(first, roles)
+    if roles.sensor and options.sensor_column is None and len(log.readings) == 1:
+        doubt_one_sensor(usual, roles, path)
     return log
 
 
 def _source(path: FilePath, options: LogOptions) -> LogTable:
     content = file_pieces(path, options.encoding, options.sheet)
-    return log_table(content, path, options.time_unit, partial(locate, named=names_given(options)))
+    named = set(map(key, names_given(options)))
+    return log_table(content, path, options.time_unit, partial(locate, named=named))
 
 
-def _without_other_records(pieces: Iterator[Table], roles: Roles, path: object) -> Iterator[Table]:
-    """Leave out the records that tell of no sensor, such as a logger's reports on itself."""
-    needed = roles.sensor or roles.time
-    others = Tally()
-    has_rows = False
+def _first_piece(pieces: Iterator[Table]) -> Table:
     for piece in pieces:
-        is_other = (piece.cells[:, needed] == "").all(axis=1)
-        rows = zip(piece.lines[is_other], piece.cells[is_other].tolist(), strict=True)
-        others.add(list(rows))
-        if not is_other.all():
-            has_rows = True
-            yield replace(piece, cells=piece.cells[~is_other], lines=piece.lines[~is_other])
-    if not has_rows:
-        raise InputError(f"{piece.title(needed[0])} is empty; check the options that name columns")
-    why = f"with no {quoted(piece.names[needed[0]])}"
-    piece.note_skipped(others, why, path, is_doubtful=True)
+        return piece
+    raise InputError("there are no rows below the header; check that the file was saved whole")
 
 
 class _Columns:
     """What is kept of a log's pieces."""
 
     def __init__(
-        self, first: Table, roles: Roles, options: LogOptions, path: object, first_width: int
+        self, first: Table, roles: Roles, options: LogOptions, source: LogTable, path: object
     ) -> None:
-        self._roles = roles
+        self._value = roles.value
         self._path = path
-        self._first_width = first_width
-        self._sensors = Sensors(first, roles.sensor, path) if roles.sensor else None
+        self._sensor_name = source.sensor_name
+        self._sensors = (
+            Sensors(first, roles.sensor, path) if roles.sensor else WideSensors(first, roles, path)
+        )
         self._times = Times(first, roles.time, options, path)
         self._states = None if roles.state is None else States(first, roles.state, path)
-        self._values = Values(path)
+        self._values = Values(path, source.value_of)
         self.add(first)
 
     def add(self, piece: Table) -> None:
         self._last = piece
-        for column in (self._sensors, self._times, self._states):
-            if column:
-                column.add(piece)
-        if value_columns := self._value_columns():
-            self._values.add(piece, value_columns)
+        self._sensors.add(piece)
+        self._times.add(piece)
+        if self._states:
+            self._states.add(piece)
+        if isinstance(self._sensors, WideSensors):
+            self._values.add(piece, self._sensors.columns)
+        elif self._value is not None:
+            self._values.add(piece, [self._value])
 
-    def _value_columns(self) -> list[int]:
-        if self._sensors:
-            return [] if self._roles.value is None else [self._roles.value]
-        later_keys = range(self._first_width, len(self._last.names))  # which JSON may bring
-        return [*self._roles.others, *later_keys]
-
-    def log(self, source: LogTable) -> Log:
-        codes, names = self._sensors.take(source.sensor_name) if self._sensors else (None, [])
-        times = self._times.take(codes)
-        order = _order(times)
-        times = times[order]
-        if codes is None:
-            readings, events = self._wide(order, len(times))
+    def log(self) -> Log:
+        if isinstance(self._sensors, WideSensors):
+            times, order = _ordered(self._times.take(None))
+            readings, events = self._wide(self._sensors, order, len(times))
         else:
+            codes, names = self._sensors.take(self._sensor_name)
+            times, order = _ordered(self._times.take(codes))
             codes = codes[order]
             readings = dict(zip(names, _rows_of_each(codes), strict=True))
             del codes  # as long as the log
@@ -148,30 +157,31 @@ class _Columns:
             events=events,
             states=states,
             state_names=state_names,
-            wide=not names,
+            wide=isinstance(self._sensors, WideSensors),
             notes=self._last.notes,
+            guess=self._times.guess,
         )
 
     def _updates_among(self, readings: Rows, order: _Order) -> Rows:
         table = self._last
-        if self._roles.value is None:
+        if self._value is None:
             table.notes.append("Each row is an update.")
             return readings
-        title = table.title(self._roles.value)
+        title = table.title(self._value)
         table.notes.append(f"A row is an update if it changes the sensor's {title}.")
-        keys = self._values.take(self._roles.value)[order]
+        keys = self._values.take(self._value)[order]
         has_value = keys != NO_VALUE
         if not has_value.any():
             raise InputError(f"{title} holds no values; check {option('value_column')}")
         valued = ((name, rows[has_value[rows]]) for name, rows in readings.items())
         return {name: changes(rows, at_rows(keys, rows)) for name, rows in valued}
 
-    def _wide(self, order: _Order, length: int) -> tuple[Rows, Rows]:
+    def _wide(self, sensors: WideSensors, order: _Order, length: int) -> tuple[Rows, Rows]:
         readings: Rows = {}
         events: Rows = {}
         every_row = np.arange(length, dtype=ROW)  # which the columns with no holes share
-        empty = []
-        for column in self._value_columns():
+        empty = [self._last.names[column] for column in sensors.unfilled(self._last)]
+        for column in sensors.columns:
             name = self._last.names[column] or f"column {column + 1}"
             keys = self._values.take(column)[order]
             has_value = keys != NO_VALUE
@@ -191,12 +201,15 @@ class _Columns:
         return readings, events
 
 
-def _order(times: np.ndarray) -> _Order:
+def _ordered(times: np.ndarray) -> tuple[np.ndarray, _Order]:
+    order: _Order
     if (times[1:] >= times[:-1]).all():
-        return slice(None)
-    if (times[1:] <= times[:-1]).all():
-        return slice(None, None, -1)  # newest first, so a tie's later row is its earlier
-    return np.argsort(times, kind="stable").astype(ROW)
+        order = slice(None)
+    elif (times[1:] <= times[:-1]).all():
+        order = slice(None, None, -1)  # newest first, so a tie's later row is its earlier
+    else:
+        order = np.argsort(times, kind="stable").astype(ROW)
+    return times[order], order
 
 
 def _rows_of_each(codes: np.ndarray) -> list[np.ndarray]:

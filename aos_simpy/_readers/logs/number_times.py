@@ -38,6 +38,7 @@ class NumberTimes:
         if self._decimal is None and "," in first.cells[0]:
             self._decimal = ","
         self._values = Growing(np.int64)
+        self.guess = ""  # of the unit, if only the notes have it
 
     def add(self, piece: TimeColumn) -> None:
         values = _numbers(piece, self._decimal)
@@ -60,7 +61,7 @@ class NumberTimes:
         is_epoch = not self._stated and largest >= _EPOCHS[-1][0]
         times = _in_nanoseconds(values, unit, largest)
         if is_epoch:
-            _tell_of_epochs(times, word, self._slot, column)
+            self.guess = _tell_of_epochs(times, word, self._slot, column)
         else:
             column.notes.append(f"Times are numbers, in {word}.")
         return times
@@ -87,8 +88,11 @@ def _in_nanoseconds(values: np.ndarray, unit: int, largest: float) -> np.ndarray
     return times
 
 
-def _tell_of_epochs(times: np.ndarray, word: str, slot: int, column: TimeColumn) -> None:
-    """Say what the guess makes of the log; as a warning, if anything speaks against it."""
+def _tell_of_epochs(times: np.ndarray, word: str, slot: int, column: TimeColumn) -> str:
+    """Say what the guess makes of the log; as a warning, if anything speaks against it.
+
+    Returns the warning, if it was not given.
+    """
     start = int(times.min())
     length = int(times.max()) - start
     guess = (
@@ -101,6 +105,8 @@ def _tell_of_epochs(times: np.ndarray, word: str, slot: int, column: TimeColumn)
     is_sparse = length > _MOST_SLOTS_A_ROW * slot * len(times)
     if not earliest < start / SECOND < latest or is_sparse or _COUNTER.search(column.name):
         warn(column.path, f"took {guess}")
+        return ""
+    return f"took {guess}"
 
 
 def _likely_unit(values: np.ndarray, column: TimeColumn) -> str:

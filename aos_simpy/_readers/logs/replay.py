@@ -52,6 +52,8 @@ def read_replay(
         if "slot" not in options:
             raise InputError('slot is missing; give the length of a slot, such as slot = "60s"')
         slotted = read_slotted(path, LogOptions(**options))
+        if slotted.log.guess:  # a replay shows no notes
+            warn(path, slotted.log.guess)
         logged = slotted.log.readings
         wanted = {str(sensor.name): sensor for sensor in sensors}
         if absent := [name for name in wanted if name not in logged]:

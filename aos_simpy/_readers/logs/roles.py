@@ -23,13 +23,13 @@ class Roles:
     sensor: list[int]  # none in a wide log
     state: int | None
     value: int | None
-    others: list[int]  # in a wide log, the sensors
+    free: list[int]  # those with values that the user has not named, and that hold no times
 
 
-def names_given(options: LogOptions) -> set[str]:
-    """The columns that the user has named, as `key` spells them."""
+def names_given(options: LogOptions) -> list[str]:
+    """The columns that the user has named."""
     given = [getattr(options, role) for role in _SINGLE] + _sensor_columns(options)
-    return {key(name) for name in given if name is not None and not str(name).isdigit()}
+    return [name for name in given if isinstance(name, str) and not name.isdigit()]
 
 
 def _sensor_columns(options: LogOptions) -> list[Column]:
@@ -49,34 +49,72 @@ def find_roles(table: Table, options: LogOptions, path: object) -> Roles:
     if options.layout == "wide" and (sensor or value is not None):
         raise InputError("a wide log has no sensor column or value column; leave those options out")
     taken = {*time, *sensor, *found.values()}
-    others = [
-        c for c in range(len(table.names)) if not (c in taken or layout.stamp_parts(table, c))
-    ]
-    filled = [c for c in others if table.cells[:, c].any()]
+    free = [c for c in range(len(table.names)) if c not in taken and table.cells[:, c].any()]
+    free = [column for column in free if not layout.stamp_parts(table, column)]
     if not sensor and options.layout != "wide":
         is_long = options.layout == "long" or value is not None
-        likely = layout.sensor_column(table, filled, time[-1], is_long, path)
+        likely = layout.sensor_column(table, free, time[-1], is_long, path)
         sensor = [] if likely is None else [likely]
     table.notes.append(f"Times come from {' and '.join(map(table.title, time))}.")
-    if not sensor:
-        table.notes.append(
-            "The log is wide: each column is a sensor, and a changed value an update."
-        )
-        others = [column for column in others if _is_sensor(table, column, path)]
-    return Roles(time=time, sensor=sensor, state=state, value=value, others=others)
+    return Roles(time=time, sensor=sensor, state=state, value=value, free=free)
 
 
 def suggest_states(table: Table, roles: Roles) -> None:
-    for column in roles.others:
-        is_named = key(table.names[column]) in ("state", "status", "mode", "stage")
-        if is_named and table.cells[:, column].any():
+    for column in roles.free:
+        if key(table.names[column]) in ("state", "status", "mode", "stage"):
             table.notes.append(
                 f"For a chain from {table.title(column)}, give {option('state_column')}."
             )
 
 
+def doubt_one_sensor(table: Table, roles: Roles, path: object) -> None:
+    """For a long log in which the column that was taken for the sensor never changes."""
+    named = (column for column in roles.free if layout.holds_names(table, column))
+    if any(len(set(layout.sample(table, column))) > 1 for column in named):
+        warn(
+            path,
+            f"{table.title(roles.sensor[0])} names one sensor; if other columns tell more apart, "
+            f"give {option('sensor_column')} for each",
+        )
+
+
+class WideSensors:
+    """The columns of a wide log that are sensors, each judged where it first has values."""
+
+    def __init__(self, first: Table, roles: Roles, path: object) -> None:
+        self._sensors: set[int] = set()
+        self._judged = {*roles.time, roles.state}
+        self._path = path
+        first.notes.append(
+            "The log is wide: each column is a sensor, and a changed value an update."
+        )
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted(self._sensors)
+
+    def add(self, piece: Table) -> None:
+        columns = [column for column in range(len(piece.names)) if column not in self._judged]
+        counts = (piece.cells[:, columns] != "").sum(axis=0)
+        for column, count in zip(columns, counts, strict=True):
+            if not count:
+                continue
+            if _is_sensor(piece, column, self._path):
+                self._sensors.add(column)
+                if count < layout.FEW_ROWS:
+                    continue  # the next piece may show more
+            else:
+                self._sensors.discard(column)
+            self._judged.add(column)
+
+    def unfilled(self, last: Table) -> list[int]:
+        return sorted(set(range(len(last.names))) - self._judged - self._sensors)
+
+
 def _is_sensor(table: Table, column: int, path: object) -> bool:
     title = table.title(column)
+    if layout.stamp_parts(table, column):
+        return False
     if layout.is_row_number(table, column) and (any(table.names) or column == 0):
         table.notes.append(f"Left out {title}, which numbers the rows.")
     elif layout.is_clock(table, column):

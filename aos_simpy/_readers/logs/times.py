@@ -38,6 +38,10 @@ class Times:
         whole = replace(self._first, lines=self._lines.take())
         return self._reader.take(self._column(whole), sensors)
 
+    @property
+    def guess(self) -> str:
+        return self._reader.guess if isinstance(self._reader, NumberTimes) else ""
+
     def _column(self, table: Table) -> TimeColumn:
         cells = table.filled(self._columns[0], "time")
         if len(self._columns) > 1:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +18,19 @@ from aos_simpy._readers.text.numbers import PLAIN, loose_number
 from aos_simpy._readers.text.table import Table
 
 NO_VALUE = -1  # as a key. It is the bits of a NaN, and no text's hash
-_NUMBER, _WORD, _NOTHING = range(3)
 _USUAL_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?")
-# As numbers, the payloads 12E40100 and 12E40200 would both be infinite, 00 would be 0000, and
-# long counters would lose their last digits.
-_BYTES = re.compile(r"-?(?:0x)?[0-9a-f]+|0x", re.IGNORECASE)
+_PAST_A_FLOAT = re.compile(r"-?[0-9]{16,}")
+_HEX = re.compile(r"0x[0-9a-f]*|(?:[0-9a-f]{2})+", re.IGNORECASE)
+_PLAIN_WORDS = re.compile(r"[\w -]+")
+
+
+class _Cells(NamedTuple):
+    """What some cells are."""
+
+    keys: np.ndarray
+    byte_keys: np.ndarray  # as numbers, the payloads 00 and 0000 would be one, as 1E01 and 0010
+    is_hex: np.ndarray
+    is_number: np.ndarray
 
 
 class _Column:
@@ -28,6 +38,7 @@ class _Column:
         self.rows = Growing(ROW)  # in which the key is not that of the row above
         self.keys = Growing(np.int64)
         self.last_key = NO_VALUE
+        self.is_bytes: bool | None = None  # its first values tell
         self.numbers = 0
         self.words = 0
         self.first_word = ""  # with its place
@@ -36,28 +47,37 @@ class _Column:
 class Values:
     """Each cell has a key, which is equal where values are equal, as 1 and 1.0 are."""
 
-    def __init__(self, path: object) -> None:
+    def __init__(self, path: object, value_of: Callable[[str], str]) -> None:
         self._path = path
+        self._value_of = value_of
         self._columns: dict[int, _Column] = defaultdict(_Column)
         self._rows = 0
 
     def add(self, table: Table, columns: Sequence[int]) -> None:
-        codes, cells = pd.factorize(table.cells[:, columns].T.ravel())
-        codes = codes.reshape(len(columns), len(table.cells))
-        keys, kinds = (part[codes] for part in _keys(cells))
-        for at, own_keys, own_kinds in zip(columns, keys, kinds, strict=True):
-            column = self._columns[at]
-            changed = np.flatnonzero(own_keys != np.append(column.last_key, own_keys[:-1]))
-            column.rows.add(self._rows + changed)
-            column.keys.add(own_keys[changed])
-            column.last_key = own_keys[-1]
-            counts = np.bincount(own_kinds, minlength=_NOTHING)
-            if counts[_WORD] and not column.words:
-                row = int((own_kinds == _WORD).argmax())
-                column.first_word = f"{table.place(row, at)}: {quoted(table.cells[row, at])}"
-            column.numbers += counts[_NUMBER]
-            column.words += counts[_WORD]
+        codes, distinct = pd.factorize(table.cells[:, columns].T.ravel())
+        cells = _read([self._value_of(cell) for cell in distinct])
+        for at, own in zip(columns, codes.reshape(len(columns), len(table.cells)), strict=True):
+            self._add(table, at, _Cells(*(part[own] for part in cells)))
         self._rows += len(table.cells)
+
+    def _add(self, table: Table, at: int, cells: _Cells) -> None:
+        column = self._columns[at]
+        has_value = cells.keys != NO_VALUE
+        if column.is_bytes is None and has_value.any():
+            column.is_bytes = bool(cells.is_hex.any() and cells.is_hex[cells.is_number].all())
+        keys = cells.byte_keys if column.is_bytes else cells.keys
+        changed = np.flatnonzero(keys != np.append(column.last_key, keys[:-1]))
+        column.rows.add(self._rows + changed)
+        column.keys.add(keys[changed])
+        column.last_key = keys[-1]
+        is_word = has_value & ~cells.is_number
+        if column.is_bytes:
+            is_word &= ~cells.is_hex
+        if is_word.any() and not column.words:
+            row = int(is_word.argmax())
+            column.first_word = f"{table.place(row, at)}: {quoted(table.cells[row, at])}"
+        column.numbers += int(cells.is_number.sum())
+        column.words += int(is_word.sum())
 
     def take(self, at: int) -> np.ndarray:
         """The key in each row of a column."""
@@ -68,26 +88,34 @@ class Values:
         return np.repeat(np.append(NO_VALUE, column.keys.take()), lengths)
 
 
-def _keys(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The keys of distinct cells, and their kinds."""
+def _read(cells: list[str]) -> _Cells:
+    is_hex = np.array([_HEX.fullmatch(cell) is not None for cell in cells], dtype=bool)
     numbers = np.array([_number(cell) for cell in cells], dtype=float) + 0.0  # -0 becomes 0
     keys = numbers.view(np.int64).copy()
-    kinds = np.full(len(cells), _NUMBER, dtype=np.int8)
-    for at in np.flatnonzero(np.isnan(numbers)).tolist():
-        cell = cells[at]
+    byte_keys = keys.copy()
+    for at, cell in enumerate(cells):
+        if _USUAL_NUMBER.fullmatch(cell):
+            continue
         if MISSING.fullmatch(cell):
-            keys[at] = NO_VALUE
-            kinds[at] = _NOTHING
-        else:
-            keys[at] = hash(cell.casefold())  # of 64 bits, so two texts as good as never share one
-            kinds[at] = _NUMBER if PLAIN.fullmatch(cell) else _WORD
-    return keys, kinds
+            keys[at] = byte_keys[at] = NO_VALUE
+        elif not math.isfinite(numbers[at]) or _PAST_A_FLOAT.fullmatch(cell):
+            keys[at] = byte_keys[at] = _text_key(cell)
+        elif is_hex[at]:
+            byte_keys[at] = _text_key(cell)
+    return _Cells(keys=keys, byte_keys=byte_keys, is_hex=is_hex, is_number=~np.isnan(numbers))
 
 
 def _number(cell: str) -> float | None:
-    if _USUAL_NUMBER.fullmatch(cell):
+    if PLAIN.fullmatch(cell):
         return float(cell)
-    return None if _BYTES.fullmatch(cell) else loose_number(cell)
+    return None if cell.isalnum() and cell.isascii() else loose_number(cell)  # which is slow
+
+
+def _text_key(cell: str) -> int:
+    """Of 64 bits, so two texts as good as never share one. ON is on, but base64 keeps its case."""
+    has_one_case = cell in (cell.upper(), cell.title(), cell.capitalize())
+    ignores_case = _HEX.fullmatch(cell) or (has_one_case and _PLAIN_WORDS.fullmatch(cell))
+    return hash(cell.casefold() if ignores_case else cell)
 
 
 def changes(rows: np.ndarray, keys: np.ndarray) -> np.ndarray:

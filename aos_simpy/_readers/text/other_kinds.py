@@ -9,6 +9,7 @@ from collections.abc import Collection
 from aos_simpy._readers.text.columns import key
 
 JSON_LINES = "JSON Lines"
+LOG = "a log"
 
 _HEAD_CHARACTERS = 20_000
 _LONGEST_LINE = 300  # characters, of which the rest is not looked at
@@ -19,10 +20,9 @@ _BY_START = {
     "a pointer to a file in Git LFS": r"version https://git-lfs",
     JSON_LINES: r'\{\s*".*\}[ \t]*\n\s*\{',
 }
-_LOG = "a log"
 # The first that fits a line counts.
 _BY_LINE = {
-    _LOG: r"^\W?(?:\d{4}[-/]\d\d[-/]\d\d[T ]|\w{3} +\d+ )\d\d:\d\d|^\d\d:\d\d[:.\d]*\s.*\s.*\s"
+    LOG: r"^\W?(?:\d{4}[-/]\d\d[-/]\d\d[T ]|\w{3} +\d+ )\d\d:\d\d|^\d\d:\d\d[:.\d]*\s.*\s.*\s"
     r"|^[(\[] *\d+\.\d+[)\]] |^\W?(?:DEBUG|INFO|WARN(?:ING)?|ERROR)\b|^\S+ - \S+ \[",
     "source code": r"^(?:def|class|import|return|raise|assert|const|var|static|void|package) "
     r'|^from \S+ import |^(?:if|for|while|else)\b.*[:)]$|\w\.\w+\(|\);$|[(\[{]$|^[)\]}]|^"""',
@@ -52,7 +52,7 @@ def other_kind(text: str, words: Collection[str] = ()) -> str | None:
     kind = counts.most_common(1)[0][0]
     commas = {line.count(",") for line in lines}
     has_even_commas = len(lines) > 1 and len(commas) == 1 and commas != {0}
-    if (kind == "prose" and has_even_commas) or (kind == _LOG and kinds[0] is None):
+    if (kind == "prose" and has_even_commas) or (kind == LOG and kinds[0] is None):
         return None  # long names; or times below a header
     return kind
 
