@@ -7,6 +7,8 @@ import pytest
 
 import aos_simpy as aos
 from aos_simpy._model import checks
+from aos_simpy._readers.scenarios import sensor_table
+from aos_simpy._readers.text import gathering
 
 SENSORS = {"count": 2, "arrival": 0.5}
 CELL = {"capacity": 1, "slots": 100, "engine": "simpy", "sensors": [SENSORS]}
@@ -151,6 +153,20 @@ def test_a_sensor_table(tmp_path):
         solve_table(path)
     path.write_text("name,arrival,note\n" + "a,1,".ljust(2_000_001, "x"))
     with pytest.raises(aos.InputError, match="limit of 2,000,000 characters"):
+        solve_table(path)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "limit"),
+    [(sensor_table, "MAX_SENSORS", 200), (gathering, "MAX_FILE_CELLS", 400)],
+)
+def test_a_long_sensor_table(tmp_path, monkeypatch, module, name, limit):
+    monkeypatch.setattr(module, name, limit)
+    path = tmp_path / "sensors.csv"
+    path.write_text("arrival,weights\n" + "1,1\n" * 200)
+    assert len(sensor_table.read_sensor_table(path)) == 200
+    path.write_text("arrival,weights\n" + "1,1\n" * 201)
+    with pytest.raises(aos.InputError, match=f"limit of {limit}"):
         solve_table(path)
 
 

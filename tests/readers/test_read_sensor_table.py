@@ -5,7 +5,7 @@ import pytest
 
 from aos_simpy._errors import AosWarning, InputError
 from aos_simpy._readers.scenarios.sensor_table import read_sensor_table
-from aos_simpy._readers.text import workbook
+from aos_simpy._readers.text import gathering, workbook
 
 ROWS = [{"name": "007", "arrival": 0.8, "weights": 2}, {"name": "NA", "arrival": 0.25}]
 CLEAN = "name,arrival,weights\n007,0.8,2\nNA,0.25,\n"
@@ -42,6 +42,15 @@ def test_places_lists_and_named_columns(write):
     values = {"chain": "load", "arrival": [0.1, 0.9], "weights": [1, 10], "count": 3, "at": "07"}
     read = read_sensor_table(write(text), columns={"name": 1, "arrival": "Rate"})
     assert read == [("line 4", {"name": "pump", **values})]
+
+
+def test_a_table_in_many_pieces_reads_as_one(write, monkeypatch):
+    monkeypatch.setattr(gathering, "PIECE_CELLS", 300)
+    lines = [f"s{n};{n};" for n in range(2000)] + ["last;0,5;see below"]
+    with pytest.warns(AosWarning, match="ignored the columns 'note'"):
+        read = read_sensor_table(write("name;weights;note\n" + "\n".join(lines)))
+    assert [row["weights"] for _, row in read] == [*range(2000), 0.5]
+    assert read[-1] == ("line 2002", {"name": "last", "weights": 0.5})
 
 
 def test_no_header(write):
@@ -95,6 +104,26 @@ def test_a_merged_cell_holds_for_each_row(book, tmp_path):
     book["Sensors"].merge_cells("C4:C5")
     book.save(tmp_path / "a.xlsx")
     assert [row["weights"] for row in rows(tmp_path / "a.xlsx")] == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("cell", "weights"),
+    [
+        ("><f>C4*2</f><v>4</v>", 4),
+        ('><f t="shared" si="0" ref="C5"/>\n<v>4</v>', 4),
+        (' t="str"><f>""</f><v></v>', None),
+    ],
+)
+def test_a_formula_counts_by_its_stored_value(book, tmp_path, cell, weights):
+    book["Sensors"]["C5"] = 12345
+    book.save(tmp_path / "a.xlsx")
+    with (
+        zipfile.ZipFile(tmp_path / "a.xlsx") as old,
+        zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b' t="n"><v>12345</v>', cell.encode()))
+    assert rows(tmp_path / "b.xlsx")[1].get("weights") == weights
 
 
 def test_workbooks_that_are_refused(book, tmp_path, monkeypatch):

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from aos_simpy._errors import InputError, located, some
 from aos_simpy._limits import MAX_SENSORS
@@ -34,8 +38,8 @@ from aos_simpy._readers.text.table import (
     Table,
     best_header,
     file_rows,
-    read_table,
     scaled,
+    table_pieces,
     usual_width,
 )
 from aos_simpy._readers.text.timed_cells import spellings, timed_cell, with_units_in_names
@@ -84,15 +88,16 @@ def read_sensor_table(
     with located(path):
         chosen = checked_meanings(columns, _WORDS)
         source = file_rows(path, encoding, sheet, _KNOWN)
-        table = read_table(source, path, lambda rows, remark: _locate(rows, remark, chosen))
-        table = with_units_in_names(table, chosen)
-        checks.whole(len(table.cells), "the number of sensors", high=MAX_SENSORS)
+        pieces = table_pieces(source, path, lambda rows, remark: _locate(rows, remark, chosen))
+        top = with_units_in_names(next(pieces), chosen)
         words = _WORDS if has_slot else _WORDS | {"deadline": ("deadline",)}
-        found = assign(table.names, words, chosen)
-        _warn_unused(table, found, chosen, path)
-        if "penalty" in found and any(map(PLAIN.fullmatch, table.cells[:, found["penalty"]])):
+        found = assign(top.names, words, chosen)
+        cells, lines, is_filled = _columns_in_use(itertools.chain([top], pieces), found)
+        table = replace(top, cells=top.cells[:0], lines=lines)  # for its names and places
+        _warn_unused(table, is_filled, found, chosen, path)
+        if "penalty" in found and any(map(PLAIN.fullmatch, cells["penalty"])):
             warn(path, f"ignored {table.title(found.pop('penalty'))}, {BARE_PENALTY}")
-        rows = _rows(table, found)
+        rows = _rows(table, cells, found)
         unnamed = [at for at, row in enumerate(rows) if "name" not in row]
         if 0 < len(unnamed) < len(rows):
             raise InputError(
@@ -104,15 +109,35 @@ def read_sensor_table(
         return [(table.place(row), values) for row, values in enumerate(rows)]
 
 
-def _rows(table: Table, found: dict[str, int]) -> list[dict[str, Any]]:
-    numbers = set(table.cells[:, [c for m, c in found.items() if m not in _TEXT]].flat)
+def _columns_in_use(
+    pieces: Iterable[Table], found: dict[str, int]
+) -> tuple[dict[str, list[str]], np.ndarray, np.ndarray]:
+    """The cells of each meaning, the rows' lines, and whether each column has any text.
+
+    The other columns' cells are not kept, since they may be most of a large file.
+    """
+    cells: dict[str, list[str]] = {meaning: [] for meaning in found}
+    lines: list[int] = []
+    is_filled = np.array(False)
+    for piece in pieces:
+        lines += piece.lines.tolist()
+        if len(lines) > MAX_SENSORS:
+            raise InputError(f"the table is past the limit of {MAX_SENSORS:,} sensors")
+        for meaning, column in found.items():
+            cells[meaning] += piece.cells[:, column].tolist()
+        is_filled = is_filled | (piece.cells != "").any(axis=0)
+    return cells, np.array(lines), is_filled
+
+
+def _rows(table: Table, cells: dict[str, list[str]], found: dict[str, int]) -> list[dict[str, Any]]:
+    numbers = {cell for meaning in found if meaning not in _TEXT for cell in cells[meaning]}
     has_points = any("." in cell and "," not in cell for cell in numbers)
     decimal = decimal_mark(numbers)
     rows: list[dict[str, Any]] = [{} for _ in table.lines]
     for meaning in (meaning for meaning in _WORDS if meaning in found):
         column = found[meaning]
-        refuse_unclear_unit(table.names[column], table.cells[:, column], meaning)
-        for row, cell in enumerate(table.cells[:, column]):
+        refuse_unclear_unit(table.names[column], cells[meaning], meaning)
+        for row, cell in enumerate(cells[meaning]):
             if not cell:
                 continue
             with located(table.place(row, column)):
@@ -147,12 +172,16 @@ def _locate(
 
 
 def _warn_unused(
-    table: Table, found: dict[str, int], chosen: dict[str, Column], path: FilePath
+    table: Table,
+    is_filled: np.ndarray,
+    found: dict[str, int],
+    chosen: dict[str, Column],
+    path: FilePath,
 ) -> None:
     open_meanings = [meaning for meaning in _WORDS if meaning not in found | chosen]
     ignored = []
     for column, name in enumerate(table.names):
-        if column in found.values() or not table.cells[:, column].any():
+        if column in found.values() or not is_filled[column]:
             continue
         close = difflib.get_close_matches(key(name), open_meanings, n=1, cutoff=_ALIKE)
         close = close or [m for m in open_meanings if len(m) > 2 and m[:_STEM] in key(name)]
