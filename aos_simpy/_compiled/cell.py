@@ -36,17 +36,16 @@ class CompiledCell:
         self._sums = sums
         self._rows = sums.rows_for(cell.sensors)
         sums.notes += notes_of(rule, cell)
-        self._arrays = arrays
         self._slot = 0
         self._stretch = min(max(_ENTRIES_A_CALL // len(cell.sensors), 1), _MOST_SLOTS_A_CALL)
         self._tiles = t.make_tiles(len(arrays.sources))
         words = np.array([source.stream.state["state"]["state"] for source in arrays.sources])
         _load_sensors(self._tiles, arrays, words)
-        self._model = self._load_model(rule)
+        self._model = self._load_model(rule, arrays)
+        del arrays  # its generators, which the tiles replace, take a gigabyte at the limit
         self._work = _make_work(self._model, self._stretch, counter=words[0, _COUNTER])
 
-    def _load_model(self, rule: PlannedRule) -> a.Model:
-        arrays = self._arrays
+    def _load_model(self, rule: PlannedRule, arrays: SensorArrays) -> a.Model:
         table = getattr(rule, "table", None)
         regret = self._sums.controls.regret if self._sums.controls else None
         lp_index = _load_table(self._tiles, t.INDEX_TABLE, regret.index if regret else None)
@@ -141,7 +140,7 @@ class CompiledCell:
         return {
             "aos": trace[a.AGE],
             "state": trace[a.STATE],
-            "weight": self._arrays.weight[self._arrays.first_entry + trace[a.STATE]],
+            "weight": self._model.weight[self._model.first_entry + trace[a.STATE]],
             "granted": trace[a.GRANTED] > 0,
             "delivered": trace[a.DELIVERED] > 0,
             "generated": trace[a.GENERATED] > 0,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from aos_simpy._errors import InputError, counted, did_you_mean
@@ -31,7 +31,7 @@ class Radios:
     def are_ideal(self) -> bool:
         return not self.half_duplex and self.interference == "none"
 
-    def pairs_in_range(self) -> list[tuple[Hashable, Hashable]]:
+    def pairs_in_range(self) -> Iterable[tuple[Hashable, Hashable]]:
         """The nodes that are within `interference_range` of each other."""
         if not (self.points and self.interference_range):
             return []
@@ -40,7 +40,8 @@ class Radios:
         names, points = zip(*self.points, strict=True)
         reach = self.interference_range * RANGE_MARGIN
         pairs = KDTree(points).query_pairs(reach, output_type="ndarray")
-        return [(names[one], names[other]) for one, other in pairs.tolist()]
+        ones, others = ([names[at] for at in ends.tolist()] for ends in pairs.T)
+        return zip(ones, others, strict=True)  # millions of tuples in a list would be slow
 
 
 def checked_radios(

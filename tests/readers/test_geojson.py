@@ -30,7 +30,7 @@ def test_altitude_counts_for_interference(write, reach, pairs):
     topology = {"file": str(write(SLOPE)), "radio_range": 60, "sink": "1"}
     topology |= {"interference": "neighbours", "interference_range": reach}
     scenario = load_scenario({"topology": topology, "sensors": [{"arrival": 0.1}]})
-    assert len(scenario.topology.radios.pairs_in_range()) == pairs
+    assert len(list(scenario.topology.radios.pairs_in_range())) == pairs
 
 
 def test_an_altitude_that_some_lack_is_left_out_aloud(write):
