@@ -11,7 +11,7 @@ help:
 	@echo "make test                 run the quick tests"
 	@echo "make stress               cross-examine random scenarios (ARGS=\"--count 2000\" for more), then run the long tests"
 	@echo "make lint                 check style, types and the direction of imports"
-	@echo "make bench                print the speed and memory ratios; ARGS=engines for one part"
+	@echo "make bench                print the speed and memory ratios; ARGS=engines for one part, ARGS=limits for the limits"
 	@echo "make paper                reproduce the paper's two experiments"
 
 scenario: $(VENV)/.run
