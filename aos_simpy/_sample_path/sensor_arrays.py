@@ -15,15 +15,17 @@ from aos_simpy._sample_path import streams
 from aos_simpy._sample_path.due import DueSlots
 from aos_simpy._sample_path.streams import Seed
 
+_NO_WORDS = np.empty(0, dtype=np.uint64)
 
-@dataclass
+
+@dataclass(slots=True)  # there may be a million
 class Source:
     """A sensor or a shared chain: its stream, and the state that it has reached."""
 
     chain: Chain
     stream: np.random.SFC64
     state: int
-    unused: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.uint64))
+    unused: np.ndarray = field(default_factory=lambda: _NO_WORDS)
 
     def take(self, words: int) -> np.ndarray:
         if not len(self.unused):
