@@ -126,3 +126,8 @@ def test_a_deadline_with_a_suffix_is_left_out_aloud_until_there_is_a_slot(sensor
 def test_a_minimum_is_not_taken_for_minutes(sensor_in):
     with pytest.warns(aos.AosWarning, match="ignored column 'deadline_min'"):
         assert sensor_in("name,arrival,deadline_min\na,1,250\n").deadline is None
+
+
+def test_a_share_of_the_period_is_no_phase_in_slots(sensor_in):
+    with pytest.raises(aos.InputError, match=r"phase: '50 \(%\)'"):
+        sensor_in("name,period,phase (%)\na,200,50\n")

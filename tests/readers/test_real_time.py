@@ -161,7 +161,7 @@ def test_so_are_such_attributes_of_nodes(tmp_path):
 
 def test_a_phase_in_degrees_does_not_pass_for_slots(write):
     table = write("name,period,phase (deg)\na,200,90\n", "sensors.csv")
-    with pytest.raises(aos.InputError, match="90 deg"):
+    with pytest.raises(aos.InputError, match=r"90 \(deg\)"):
         load_scenario({"capacity": 1, "sensors": [{"file": str(table)}]})
 
 

@@ -90,5 +90,5 @@ def timed_cell(cell: str, meaning: str, name: str, decimal: str | None) -> float
     if unit := unit_in_name(name, meaning):
         return f"{number:.15g}{unit}"
     if unit := unread_unit(name, meaning):
-        return f"{cell} {unit}"  # degrees, say, which must not pass for slots
+        return f"{cell} ({unit})"  # degrees, say, which must not pass for slots
     return number
