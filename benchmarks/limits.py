@@ -19,6 +19,7 @@ from functools import partial
 from typing import Any
 
 import limit_files as files
+import limit_logs as logs
 import limit_scenarios as scenarios
 from capped import Ending, run_capped
 from limit_scenarios import Command, deadlines, run, run_sensors
@@ -83,6 +84,11 @@ CASES = [
          lambda n: scenarios.frame(-(-n // 1000), sensors=1000)),
     Case("optimal", "joint", limits.MAX_OPTIMAL_STATES, scenarios.optimal, past=126**3),
     Case("A scenario file", "bytes", limits.MAX_SCENARIO_BYTES, files.scenario, named="64 MiB"),
+    Case("A log", "sensors", limits.MAX_LOG_SENSORS, logs.of_sensors),
+    Case("A log", "bytes", limits.MAX_FILE_BYTES, logs.of_bytes, named="1,024 MiB"),
+    Case("A log", "cells", limits.MAX_FILE_CELLS, logs.wide),
+    Case("A log", "columns", limits.MAX_COLUMNS, logs.of_columns),
+    Case("A log", "line", limits.MAX_LINE_LENGTH, logs.with_line),
     Case("A sensor table", "rows", limits.MAX_SENSORS, files.sensor_table),
     Case("A sensor table", "bytes", limits.MAX_FILE_BYTES, files.sensor_table_of_bytes,
          named="1,024 MiB"),
@@ -91,9 +97,9 @@ CASES = [
     Case("A sensor table", "columns", limits.MAX_COLUMNS, partial(files.sensor_table, 3)),
     Case("A sensor table", "line", limits.MAX_LINE_LENGTH, files.sensor_table_with_line),
     Case("A topology file", "bytes", limits.MAX_TOPOLOGY_BYTES, files.topology_of_bytes,
-         named="128 MiB"),
+         named="256 MiB"),
     Case("A topology file", "nodes", limits.MAX_NODES, files.topology_of_nodes),
-    Case("A topology file", "links", limits.MAX_LINKS, files.topology_of_links),
+    Case("A topology file", "links", limits.MAX_LINKS, files.topology_of_links, cap=2 * _CAP),
     Case("A workbook", "bytes", limits.MAX_WORKBOOK_BYTES,
          lambda size: files.workbook(1000, size=size), named="128 MiB"),
     Case("A workbook", "cells", limits.MAX_WORKBOOK_CELLS, files.workbook),
