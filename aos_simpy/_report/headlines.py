@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from aos_simpy._errors import counted
-from aos_simpy._measures.rounding import number, percent, with_interval
+from aos_simpy._measures.rounding import percent, with_interval
 from aos_simpy._report.text import short_names
 from aos_simpy._report.times import slot_length
 from aos_simpy._study.comparison import Comparison
@@ -48,11 +48,12 @@ def of_comparison(comparison: Comparison) -> str:
     if is_beaten.all():
         second = pairs["versus"].iloc[0]
         share = percent(lead.iloc[0] / results[second].cost)
-        return f"{name} has the lowest {cost}, {share} below {names[second]}."
+        doubt = "; but see the warnings" if best.warnings else ""  # its age may still be growing
+        return f"{name} has the lowest {cost}, {share} below {names[second]}{doubt}."
     close = pairs.loc[~is_beaten, "versus"].tolist()
     others = names[close[0]] if len(close) == 1 else f"{len(close):,} others"
     if (is_beaten | is_level).all():
-        return f"{name} and {others} tie for the lowest {cost}."
+        return f"{name} and {others} cost the same in this run."
     return f"{name} and {others} are too close to call."
 
 
@@ -71,9 +72,11 @@ def of_sweep(grid: Grid) -> str:
         return f"The long-run {cost} is infinite at each point{compared}."
     if len(names) == 1:
         [(policy, name)] = names.items()
-        low, high = number(costs[policy].min()), number(costs[policy].max())
+        ends = (costs[policy].idxmin(), costs[policy].idxmax())
+        low, high = (with_interval(costs[policy][at], errors[policy][at]) for at in ends)
         extent = low if low == high else f"from {low} to {high}"
-        return f"{name} gives {cost} {extent}{_in_slots(any(grid.slots))}."
+        where = f" at {len(costs):,} of {count:,} points" if compared else ""
+        return f"{name} gives {cost} {extent}{where}{_in_slots(any(grid.slots))}."
 
     wins = clear_wins(costs, errors).sort_values(ascending=False, kind="stable")
     winners = [(names[policy], won) for policy, won in wins.items() if won]

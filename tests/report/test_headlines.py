@@ -30,7 +30,7 @@ def made_up(compared, costs, intervals, objective="weighted AoS"):
     """`costs` are by policy, from the least. `intervals` are of the first less each other one."""
     like = compared.results[compared.best]
     results = {
-        name: replace(like, policy=name, cost=cost, cost_ci95=0.5, objective=objective)
+        name: replace(like, policy=name, cost=cost, cost_ci95=0.5, objective=objective, warnings=())
         for name, cost in costs.items()
     }
     first, *others = costs
@@ -57,8 +57,8 @@ def made_up(compared, costs, intervals, objective="weighted AoS"):
         ({"a": 9, "b": 10, "c": 20}, [2, 2], "a and b are too close to call."),
         ({"a": 9, "b": 10, "c": 11}, [0.5, 3], "a and c are too close to call."),
         ({"a": 9, "b": 9, "c": 11}, [0, 3], "a and 2 others are too close to call."),
-        ({"a": 9, "b": 9 + 1e-13, "c": 11}, [0, 0], "a and b tie for the lowest weighted AoS."),
-        ({"a": 0, "b": 0}, [0], "a and b tie for the lowest weighted AoS."),
+        ({"a": 9, "b": 9 + 1e-13, "c": 11}, [0, 0], "a and b cost the same in this run."),
+        ({"a": 0, "b": 0}, [0], "a and b cost the same in this run."),
         ({"a": 9, "b": 10}, [NAN], "The run is too short to rank the policies."),
         ({"a": 9, "b": INF}, [NAN], "Only a has a finite long-run weighted AoS."),
         ({"a": INF}, [], "The long-run weighted AoS is infinite under a."),
@@ -83,7 +83,8 @@ def test_a_figure_beside_times_has_its_unit(compared, headline):
 @pytest.mark.parametrize(
     ("costs", "expected"),
     [
-        ({"a": [10, 20, 30]}, "a gives weighted AoS from 10 to 30."),
+        ({"a": [10, 20, 30]}, "a gives weighted AoS from 10.0 ± 1.0 to 30.0 ± 1.0."),
+        ({"a": [10, NAN]}, "a gives weighted AoS 10.0 ± 1.0 at 1 of 2 points."),
         ({"a": [10, 20, 30], "b": [15, 21, INF]}, "a is clearly best at 2 of 3 points."),
         ({"a": [10, 20, 35], "b": [11, 21, 30]}, "b is clearly best at 1 of 3 points."),
         ({"a": [10, 20], "b": [15, NAN]}, "a is clearly best at 1 of 1 point with full results."),
@@ -104,3 +105,13 @@ def test_a_sweep_whose_intervals_are_1(swept, headline, costs, expected):
         for point, cost in enumerate(own, 1)
     ]
     assert headline(pd.DataFrame(runs)) == expected
+
+
+def test_a_winner_that_starves_a_sensor_is_not_crowned_outright(headline):
+    def favour(view):
+        return view.top([1, 0])
+
+    sensors = [{"arrival": 1, "weights": 1000}, {"arrival": 0.5, "weights": 0.5}]
+    scenario = {"capacity": 1, "slots": 1000, "sensors": sensors, "engine": "simpy"}
+    found = headline(aos.run(scenario, policies=[favour, "round-robin"]))
+    assert found.startswith("favour has the lowest") and found.endswith("but see the warnings.")
