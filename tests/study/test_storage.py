@@ -163,3 +163,8 @@ def test_a_stored_frame_is_found_from_any_folder(with_frame, policy, monkeypatch
     again = aos.run(aos.load_results(".").scenario)
     pd.testing.assert_frame_equal(again.summary, first.summary)
     assert again.provenance["files"] == first.provenance["files"]
+
+
+def test_the_folders_of_policies_are_not_swept(with_frame):
+    with pytest.raises(aos.InputError, match="cannot vary policy_folders"):
+        aos.sweep(with_frame[0], grid={"policy_folders": [["a"], ["b"]]}, jobs=1)

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 _NUMBERS = ("weighted_aos", "ci95", "lower_bound", "above_bound", "channel_use")
 _TEXTS = ("engine", "warnings", "error")
-_NOT_SWEPT = ("policies", "policy", "replications", "engine", "sweep")
+_NOT_SWEPT = ("policies", "policy", "policy_folders", "replications", "engine", "sweep")
 _POINTS_TRIED = 1000  # in search of a valid one
 _Row = dict[str, Any]
 
