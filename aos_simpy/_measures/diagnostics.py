@@ -65,7 +65,7 @@ def shortfall(runs: Sequence[RunSums]) -> Shortfall | None:
     if growing := still_growing(runs):
         text = (
             f"the AoS of {some(growing)} is still growing at the end of the run, so its mean is "
-            f"not a long-run value; run longer, or {_how_to_get_turns(runs[0])}"
+            f"not a long-run value; run longer, or if it lacks turns, {_how_to_get_turns(runs[0])}"
         )
         return Shortfall(Notice(NoticeKind.TOO_SHORT, text), _TIME_TO_SETTLE * runs[0].costs.count)
     causes = [*rare_events(runs), *rare_drops(runs), *slow_periods(runs[0]), *_short_batches(runs)]
@@ -83,8 +83,8 @@ def _how_to_get_turns(sums: RunSums) -> str:
     if sums.frame_length:
         return "give its route more cells, which a designed frame deals out by weight"
     if sums.network and sums.network.has_stack:
-        return "raise its weight"
-    return "raise capacity or weight"
+        return "raise its weight under a policy that goes by weight"
+    return "raise capacity, or its weight under a policy that goes by weight"
 
 
 def _too_short(causes: list[Cause], runs: Sequence[RunSums]) -> str:

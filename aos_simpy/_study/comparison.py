@@ -175,8 +175,9 @@ class Comparison:
             return f"{text}. The lower bound is {bound}. {self.bound_remark}"
         text += f", and {percent(gap)} above the lower bound of {bound}."
         if self.polling_bound and best.needs in POLLS_SUFFICE:
-            polled = percent(max(above_bound(best.cost, self.polling_bound), 0))
-            text += f" It is {polled} above the bound for polling, {number(self.polling_bound)}."
+            polled = above_bound(best.cost, self.polling_bound)
+            how_far = percent(polled) if polled > 0 else "not"
+            text += f" It is {how_far} above the bound for polling, {number(self.polling_bound)}."
         elif best.needs in POLLS_SUFFICE:
             text += " That bound is for a station that knows every age."
         elif gap > _VERY_WIDE_GAP and self.optimum is None:

@@ -1,5 +1,6 @@
 """What the product says to do about a network works when it is done."""
 
+import dataclasses
 import re
 
 import networkx as nx
@@ -190,7 +191,8 @@ def test_under_a_stack_a_starved_sensor_is_not_told_to_raise_capacity():
     scenario = {"slots": 200, "topology": topology, "sensors": sensors, "engine": "simpy"}
     scenario["policies"] = ["max-weight"]
     [note] = (note for note in aos.run(scenario).warnings if "still growing" in note)
-    assert note.endswith("run longer, or raise its weight")
+    assert note.endswith("raise its weight under a policy that goes by weight")
+    assert "capacity" not in note
     assert "still growing" not in str(aos.run(scenario, {"sensors.b.weights": 1}).warnings)
 
 
@@ -202,3 +204,11 @@ def test_under_a_frame_a_starved_sensor_is_told_to_get_cells(write):
     assert "give its route more cells" in note and "capacity" not in note
     both = aos.run(scenario, policies=[str(write("slot,sender\n0,a\n1,b\n", "both.csv"))])
     assert "still growing" not in str(both.warnings)
+
+
+def test_a_cost_below_the_bound_for_polling_is_not_said_to_be_above_it():
+    scenario = {"capacity": 1, "slots": 500, "sensors": [{"count": 3, "arrival": 0.5}]}
+    found = aos.run(scenario, policies=["poll-index"], engine="simpy")
+    higher = 2 * found.results["poll-index"].cost
+    finding = dataclasses.replace(found, polling_bound=higher, bound_remark="").finding
+    assert "It is not above the bound for polling" in finding
