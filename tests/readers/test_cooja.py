@@ -56,8 +56,20 @@ def test_any_other_medium_is_named(write, medium, settings, options):
         aos.read_topology(write(simulation(medium, **settings)), **options)
 
 
+@pytest.mark.parametrize("is_graph", [False, True])
+def test_results_and_their_page_name_another_medium(write, tmp_path, is_graph):
+    path = write(simulation("LogisticLoss", transmitting_range=46))
+    given = {"graph": aos.read_topology(path)} if is_graph else {"file": str(path)}
+    scenario = {"topology": given | {"sink": "10"}, "sensors": [{"arrival": 0.1}], "slots": 50}
+    found = aos.run(scenario | {"engine": "simpy", "bound": False}, policies=["max-age"])
+    assert sum("LogisticLoss" in warning for warning in found.warnings) == 1
+    assert "LogisticLoss" in aos.write_report(found, tmp_path / "out").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("error")
 def test_the_advice_on_another_medium_works(write):
     path = write(simulation("LogisticLoss", transmitting_range=46, success_ratio_tx=0.9))
     topology = {"file": str(path), "sink": "10", "success": 0.7}
     scenario = load_scenario({"topology": topology, "sensors": [{"arrival": 0.1}]})
     assert {link.success for link in scenario.topology.links} == {0.7}
+    assert not scenario.notes

@@ -268,7 +268,7 @@ def _build(given: Mapping, overrides: Mapping[str, Any], label: str, files: File
     scenario = _with_sensors(scenario)
     scenario = _with_replay(scenario) if "replay" in settings else scenario
     scenario = _with_effort(scenario)
-    return replace(scenario, notes=_notes(scenario, overrides))
+    return replace(scenario, notes=scenario.notes + _notes(scenario, overrides))
 
 
 def buffers_of(settings: Mapping[str, Any]) -> Buffers:
@@ -382,11 +382,11 @@ def _with_sensors(scenario: Scenario) -> Scenario:
     if "topology" in settings:
         from aos_simpy._readers.scenarios.topology import read_scenario_topology
 
-        topology = read_scenario_topology(
+        topology, notes = read_scenario_topology(
             settings, scenario.buffers, groups, chains, deadline, files
         )
         topology = objective.applied_in(topology)
-        return replace(scenario, topology=with_node_policies(topology, [files.folder]))
+        return replace(scenario, topology=with_node_policies(topology, [files.folder]), notes=notes)
     for group in groups:
         if group.at is not None or group.nodes is not None:
             raise InputError(f"{group.place}: at and nodes need a [topology]")

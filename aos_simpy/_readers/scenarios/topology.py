@@ -20,6 +20,7 @@ from aos_simpy._model.routing import connected, find_uplinks
 from aos_simpy._model.sensor import SensorSpec
 from aos_simpy._model.sensor_fields import file_keys
 from aos_simpy._model.topology import Outage, Topology
+from aos_simpy._notices import Notice, NoticeKind
 from aos_simpy._readers.scenarios.batteries import (
     BATTERY_KEYS,
     battery_attributes,
@@ -50,7 +51,7 @@ from aos_simpy._readers.scenarios.stack import stack_of
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.topologies.interference import with_interference_range
 from aos_simpy._readers.topologies.radio import DEGREES, degrees_of
-from aos_simpy._readers.topologies.topology import read_topology
+from aos_simpy._readers.topologies.topology import CAVEAT, read_topology_file
 
 # A graph's own interference_range, kept by `spell_out`. It is a default, and so is never idle.
 _RANGE_OF_GRAPH = "range_of_graph"
@@ -69,6 +70,7 @@ _KEYS = (
     "outages",
     *RADIO_KEYS,
     _RANGE_OF_GRAPH,
+    CAVEAT,
 )
 _NODE_NUMBERS = ("capacity", *PLAIN_NUMBER_KEYS, "x", "y")
 _NODE_KEYS = ("role", "policy", "station", "relay", "capacity", *file_keys(), "x", "y", "z")
@@ -82,7 +84,7 @@ def read_scenario_topology(
     chains: Mapping[str, Chain],
     deadline: Any,
     files: Files,
-) -> Topology:
+) -> tuple[Topology, tuple[Notice, ...]]:
     table = settings["topology"]
     slot = slot_of(settings)
     if isinstance(table, nx.Graph):
@@ -92,6 +94,7 @@ def read_scenario_topology(
         if "graph" in table:
             spell_out(table)
         graph = _graph(table, files)
+        notices = _caveats(table, graph)
         _read_numbers(graph, groups, slot)
         sinks = _nodes(table["sink"], graph, "sink") if "sink" in table else []
         for name, attributes in graph.nodes(data=True):
@@ -127,7 +130,17 @@ def read_scenario_topology(
             _warn_of_no_way_back(topology)
         default_range = table.get(_RANGE_OF_GRAPH, graph.graph.get("interference_range"))
         topology = with_interference_range(topology, graph, default_range)
-        return with_batteries(topology, table, graph)
+        return with_batteries(topology, table, graph), notices
+
+
+def _caveats(table: Mapping[str, Any], graph: nx.Graph) -> tuple[Notice, ...]:
+    """What the results must say of a file's links, unless each was given a success."""
+    caveat = table.get(CAVEAT, graph.graph.get(CAVEAT))
+    if caveat and not graph.edges:  # there may well be no results to say it
+        warn("[topology]", caveat)
+    if caveat and any("success" not in data for *_, data in graph.edges(data=True)):
+        return (Notice(NoticeKind.SETTING, str(caveat)),)
+    return ()
 
 
 def _warn_of_no_way_back(topology: Topology) -> None:
@@ -178,6 +191,8 @@ def spell_out(table: dict[str, Any]) -> None:
     table.setdefault("directed", graph.is_directed())
     if "interference_range" in graph.graph:
         table[_RANGE_OF_GRAPH] = tidy(graph.graph["interference_range"])
+    if CAVEAT in graph.graph:
+        table[CAVEAT] = graph.graph[CAVEAT]
     table["nodes"] = {
         str(name): known(
             {"weights": data["weight"]} | data if "weight" in data else data, _NODE_KEYS
@@ -195,7 +210,7 @@ def spell_out(table: dict[str, Any]) -> None:
 def _graph(table: dict[str, Any], files: Files) -> nx.Graph:
     options = {key: table[key] for key in _FILE_KEYS if key in table}
     if "file" in table:
-        graph = files.read(table, lambda path: read_topology(path, **options))
+        graph = files.read(table, lambda path: read_topology_file(path, **options))
     elif set(options) - {"directed"}:
         raise InputError(f"{min(set(options) - {'directed'})} needs file, the topology to read")
     else:

@@ -32,7 +32,7 @@ def read_cooja(root: Element) -> GraphSource:
     name = (medium.text or "").strip().rpartition(".")[2]
     stated = _settings(medium)
     if name not in ("UDGM", "UDGMConstantLoss"):
-        source.warnings.append(_not_modelled(name))
+        source.caveat = _not_modelled(name)
         if "transmitting_range" in stated:
             source.radio = Radio(stated["transmitting_range"])
         source.interference_range = stated.get("interference_range")

@@ -44,7 +44,7 @@ class GraphSource:
     notes: list[str]
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    caveat: str = ""  # why links without a success are not as the file means them
     meanings: dict[str, str] = field(default_factory=dict)
     radio: Radio | None = None  # if the file states one
     interference_range: Any = None  # the same, as it is written

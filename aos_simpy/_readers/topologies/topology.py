@@ -47,6 +47,8 @@ from aos_simpy._readers.topologies.radio import (
     with_degrees_named,
 )
 
+CAVEAT = "caveat_on_links"  # a key of the graph's own attributes
+
 _DOCUMENTS = {"graphml": read_graphml, "gml": read_gml, "json": read_node_link}
 _FORMATS = (*_DOCUMENTS, "edges", "positions", "matrix", "k7")
 _MEANINGS = (*STRUCTURE, *DEGREES, *(attributes.NODE_WORDS | attributes.LINK_WORDS))
@@ -104,6 +106,22 @@ def read_topology(
     ...     read_topology(file).edges["007", "hub"]["success"]
     0.8
     """
+    graph = read_topology_file(path, format, names, columns, radio_range, directed, encoding)
+    if CAVEAT in graph.graph:
+        warn(path, graph.graph[CAVEAT])
+    return graph
+
+
+def read_topology_file(
+    path: FilePath,
+    format: str | None = None,
+    names: str | None = None,
+    columns: Mapping[str, Column] | None = None,
+    radio_range: float | None = None,
+    directed: bool | None = None,
+    encoding: str | None = None,
+) -> nx.Graph:
+    """As `read_topology`, but the caller says the graph's caveat, if that still applies."""
     with located(path), _reading(path):
         format = _choice(format, "format", _FORMATS)
         names = _choice(names, "names", ("label", "id"))
@@ -118,8 +136,6 @@ def read_topology(
             text, path, format or _detect(text, chosen), chosen, radio_range is not None
         )
         del text
-        for message in source.warnings:
-            warn(path, message)
         _complete_nodes(source, path)
         tell_step(counted(len(source.nodes), "node"))
         _give_meanings(source, chosen, path)
@@ -340,6 +356,8 @@ def _graph(source: GraphSource, named: dict[str, str], links: list[Link]) -> nx.
     graph.graph = _Writable(notes=source.notes)
     if source.interference_range is not None:
         graph.graph["interference_range"] = source.interference_range
+    if source.caveat:
+        graph.graph[CAVEAT] = source.caveat
     # A node's station may be written as a label or as an id, whichever names are in use.
     labels = {data["label"]: named[node] for node, data in source.nodes.items() if "label" in data}
     lookup = labels | named | {name: name for name in named.values()}
