@@ -47,6 +47,32 @@ def test_the_advice_on_a_column_of_altitudes_works(write):
     assert not aos.read_topology(path, radio_range=50, columns={"z": "Altitude"}).edges
 
 
+def test_advice_is_quoted_for_a_shell_and_degrees_are_in_use(write):
+    path = write("id,lat,lon,altitude (m)\na,50,8,0\nb,50,8,300\n")
+    notes = aos.read_topology(path, radio_range=50).graph["notes"]
+    assert "--columns 'z=altitude (m)' " in " ".join(notes)
+    assert "Attributes of nodes not in use: 'altitude (m)'." in notes
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "metres"),
+    [("z (cm)", {}, 1), ("Z [ft]", {}, 30.48), ("z (m)", {}, 100), ("alt_ft", {"z": 4}, 30.48)],
+)
+def test_an_altitude_is_converted_to_metres(write, name, columns, metres):
+    path = write(f"id,lat,lon,{name}\na,50,8,0\nb,50,8,100\n")
+    graphs = [
+        aos.read_topology(path, radio_range=metres * k, columns=columns) for k in (0.99, 1.01)
+    ]
+    assert [len(graph.edges) for graph in graphs] == [0, 1]
+    assert graphs[0].nodes["b"]["z"] == pytest.approx(metres)
+
+
+def test_an_altitude_in_an_unknown_unit_is_left_out_aloud(write):
+    path = write("id,lat,lon,z (floor)\na,50,8,0\nb,50,8,100\n")
+    with pytest.warns(aos.AosWarning, match=r"ignored 'z \(floor\)'"):
+        assert aos.read_topology(path, radio_range=1).edges
+
+
 def test_a_property_called_type_is_kept(write):
     path = write(collection(([8, 50], {"type": "sink"}), ([8, 51], {"type": "sensor"})))
     graph = aos.read_topology(path, columns={"role": "type"})

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -101,4 +103,5 @@ def assign(
 
 def mapping_option(meaning: str, column: str = "NAME") -> str:
     """How to say that a column has this meaning."""
-    return f'--columns {meaning}={column} (columns={{"{meaning}": "{column}"}})'
+    flag = shlex.quote(f"{meaning}={column}")
+    return f"--columns {flag} (columns={json.dumps({meaning: column}, ensure_ascii=False)})"

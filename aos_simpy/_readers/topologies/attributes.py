@@ -58,8 +58,8 @@ def normalise(
     chosen: dict[str, Column],
     place: Callable[[int], str],
     path: object,
-) -> list[str]:
-    """Rewrite the attributes of all nodes, or of all links, and return notes on what was done."""
+) -> tuple[list[str], list[str]]:
+    """Rewrite the attributes of all nodes, or of all links. Return notes, and the unused names."""
     words = NODE_WORDS if kind == "node" else LINK_WORDS
     present = list(dict.fromkeys(name for item in items for name in item))
     sources = _sources(present, words, chosen, kind)
@@ -75,8 +75,6 @@ def normalise(
     ]
     if plain := [meaning for meaning, names in sources.items() if names == [meaning]]:
         notes.append(f"Attributes of {kind}s in use: {', '.join(plain)}.")
-    if unused:
-        notes.append(f"Attributes of {kind}s not in use: {some(unused, 12)}.")
     open_meanings = [meaning for meaning in words if meaning not in sources | chosen]
     _warn_of_unused(unused, open_meanings, kind, path)
     if "etx" in sources:
@@ -100,7 +98,7 @@ def normalise(
     for meaning, values in columns.items():
         for index, value in values.items():
             items[index][meaning] = value
-    return notes
+    return notes, unused
 
 
 def _warn_of_unused(unused: list[str], open_meanings: list[str], kind: str, path: object) -> None:

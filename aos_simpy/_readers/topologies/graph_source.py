@@ -48,6 +48,7 @@ class GraphSource:
     meanings: dict[str, str] = field(default_factory=dict)
     radio: Radio | None = None  # if the file states one
     interference_range: Any = None  # the same, as it is written
+    unused: dict[str, list[str]] = field(default_factory=dict)  # of "node" and of "link"
     has_unnamed_axes: bool = False
     places: dict[str, str] = field(default_factory=dict)  # the line of each node, in a table
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from aos_simpy._errors import InputError, located, some
 from aos_simpy._model import checks
 from aos_simpy._model.radios import RANGE_MARGIN
 from aos_simpy._readers.text.columns import Column, key, mapping_option, matching
+from aos_simpy._readers.text.durations import words_in
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import loose_number
 from aos_simpy._readers.topologies.graph_source import (
@@ -24,6 +26,18 @@ from aos_simpy._readers.topologies.graph_source import (
 DEGREES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
 _AXIS_OF = {word: axis for axis, words in DEGREES.items() for word in words}
 _ALTITUDE = ("altitude", "alt", "elevation", "height")
+_METRES = {
+    word: length
+    for length, words in {
+        0.001: "mm",
+        0.01: "cm",
+        0.1: "dm",
+        0.3048: "ft foot feet",
+        1: "m metre metres meter meters masl",
+        1000: "km",
+    }.items()
+    for word in words.split()
+}
 _EARTH_RADIUS = 6_371_009  # metres
 _FULL_TURN = 360  # degrees
 
@@ -40,23 +54,59 @@ def degrees_of(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return found if found.keys() == DEGREES.keys() else {}
 
 
+def _attributes(source: GraphSource) -> list[str]:
+    return list({name: 0 for data in source.nodes.values() for name in data})
+
+
+def _degree_names(present: list[str], chosen: dict[str, Column]) -> dict[str, str]:
+    """The attributes for latitude and longitude; empty unless they are what places the nodes."""
+    if "x" in present and not chosen.keys() & DEGREES.keys():
+        return {}
+    names = {}
+    for axis, words in DEGREES.items():
+        wanted = [str(chosen[axis])] if axis in chosen else words
+        found = [present[at] for word in wanted for at in matching(present, word)]
+        if not found:
+            return {}
+        names[axis] = found[0]
+    return names
+
+
+def heights_in_metres(source: GraphSource, chosen: dict[str, Column], path: object) -> None:
+    """Beside degrees, convert a z whose name gives another unit, or else leave it out."""
+    present = _attributes(source)
+    if "z" not in present or not _degree_names(present, chosen):
+        return
+    name = str(chosen.get("z", "z"))
+    name = next((n for n in present if key(n) == key(name) and n != "z"), name)
+    unit = next((word for word in words_in(name)[1:] if word in _METRES), None)
+    holders = [data for data in source.nodes.values() if "z" in data]
+    if unit and _METRES[unit] != 1:
+        source.notes.append(f"Converted {name!r} to metres.")
+        for data in holders:
+            data["z"] *= _METRES[unit]
+            data.pop(name, None)  # which would win over z, if the graph is saved and read again
+    elif not unit and re.search(r"[(\[]", name):
+        warn(path, f"ignored {name!r}, whose unit is not known; give it in metres, as 'z (m)'")
+        for data in holders:
+            del data["z"]
+
+
 def place_by_degrees(
     source: GraphSource, chosen: dict[str, Column], path: object
 ) -> np.ndarray | None:
     """Points in space, in metres, if the nodes have degrees and no x. They get an x and a y."""
-    present = list({name: 0 for data in source.nodes.values() for name in data})
-    names = {}
-    for axis, words in DEGREES.items():
-        wanted = [str(chosen[axis])] if axis in chosen else words
-        names[axis] = next((present[at] for w in wanted for at in matching(present, w)), None)
-    if None in names.values() or ("x" in present and not chosen.keys() & DEGREES.keys()):
+    present = _attributes(source)
+    names = _degree_names(present, chosen)
+    if not names:
         return None
+    source.unused["node"] = [n for n in source.unused.get("node", []) if n not in names.values()]
     rows = []
     for node, data in source.nodes.items():
         with located(source.place(node)):
             rows.append(
                 [
-                    _degrees(data.get(names[a] or ""), a, top)
+                    _degrees(data.get(names[a]), a, top)
                     for a, top in zip(names, (90, 360), strict=True)
                 ]
             )
@@ -85,8 +135,8 @@ def _heights(source: GraphSource, present: list[str], path: object) -> np.ndarra
     for name in present:
         if key(name) in _ALTITUDE and len({str(data.get(name)) for data in nodes.values()}) > 1:
             source.notes.append(
-                f"Distances leave out {name!r}; if it is in metres and should count, pass "
-                f"{mapping_option('z', name)}."
+                f"Distances leave out {name!r}; if it is in metres, or its name has its unit, and "
+                f"it should count, pass {mapping_option('z', name)}."
             )
     return np.zeros(len(nodes))
 

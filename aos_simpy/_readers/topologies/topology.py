@@ -42,6 +42,7 @@ from aos_simpy._readers.topologies.matrix import read_matrix
 from aos_simpy._readers.topologies.node_link import read_node_link
 from aos_simpy._readers.topologies.radio import (
     DEGREES,
+    heights_in_metres,
     links_in_range,
     place_by_degrees,
     with_degrees_named,
@@ -145,9 +146,14 @@ def read_topology_file(
             if source.links:
                 raise InputError(f"the file has its own links; leave out {option('radio_range')}")
             radio = radio._replace(reach=radio_range) if radio else Radio(radio_range)
-        on_earth = (
-            None if source.links else place_by_degrees(source, chosen | source.meanings, path)
-        )
+        chosen |= source.meanings
+        heights_in_metres(source, chosen, path)
+        on_earth = None if source.links else place_by_degrees(source, chosen, path)
+        source.notes += [
+            f"Attributes of {kind}s not in use: {some(unused, 12)}."
+            for kind, unused in source.unused.items()
+            if unused
+        ]
         if radio:
             source.links = links_in_range(source, radio, on_earth, path)
             directed = None
@@ -248,10 +254,13 @@ def _give_meanings(source: GraphSource, chosen: dict[str, Column], path: FilePat
     def link_place(at: int) -> str:
         return links[at].place or f"the link from {links[at].source!r} to {links[at].target!r}"
 
-    source.notes += attributes.normalise(
+    node_notes, source.unused["node"] = attributes.normalise(
         node_data, "node", wanted, lambda at: source.place(ids[at]), path
     )
-    source.notes += attributes.normalise(link_data, "link", wanted, link_place, path)
+    link_notes, source.unused["link"] = attributes.normalise(
+        link_data, "link", wanted, link_place, path
+    )
+    source.notes += node_notes + link_notes
     lacking = sum("success" not in data for data in link_data)
     if lacking:
         source.notes.append(
