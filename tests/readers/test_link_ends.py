@@ -1,5 +1,6 @@
 """Which columns are a link's ends. A word inside a name is not enough, and a guess is said."""
 
+import networkx as nx
 import pytest
 
 import aos_simpy as aos
@@ -25,9 +26,7 @@ def with_positions(names, values, axes="latitude,longitude"):
 
 
 @pytest.mark.parametrize("axes", ["latitude,longitude", "x,y"])
-@pytest.mark.parametrize(
-    ("names", "values"), [*NO_ENDS, ("floor1,floor2", COUNTS), ("a,b", COUNTS)]
-)
+@pytest.mark.parametrize(("names", "values"), NO_ENDS)
 def test_beside_positions_they_make_no_links(write, names, values, axes):
     graph = aos.read_topology(write(with_positions(names, values, axes)))
     assert (list(graph), list(graph.edges)) == (["1", "2", "3"], [])
@@ -56,9 +55,17 @@ def test_any_other_pair_is_a_guess(write, names):
     assert list(graph.edges) == [("A", "B"), ("B", "C")]
 
 
-@pytest.mark.parametrize("names", ["tx,rx", "u,v", "start,end"])
-def test_vague_ends_beside_positions_are_a_guess(write, names):
-    path = write(with_positions(names, COUNTS))
+@pytest.mark.parametrize(
+    ("names", "values"),
+    [
+        *((names, COUNTS) for names in ("tx,rx", "u,v", "start,end", "a,b", "floor1,floor2")),
+        *((names, COUNTS) for names in ("address1,address2", "mac0,mac1", "start_ip,end_ip")),
+        ("from,to", ["2019,2020", "2020,2021", "2019,2021"]),
+        ("from,to", ["1/1/20,1/1/21", "01-Jan-2020,01-01-2021", "08:00,17:00"]),
+    ],
+)
+def test_ends_beside_an_id_and_a_position_are_a_guess(write, names, values):
+    path = write(with_positions(names, values))
     with pytest.warns(aos.AosWarning, match="took this for a list of links.*--format positions"):
         assert len(aos.read_topology(path).edges) == 3
     assert not aos.read_topology(path, format="positions").edges
@@ -73,3 +80,28 @@ def test_the_users_choice_of_ends_holds(write):
 
 def test_a_pair_heads_a_table_without_numbers(write):
     assert list(aos.read_topology(write("from_bus,to_bus\nA,B\n")).edges) == [("A", "B")]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "temp_sensor,parent,room,pdr",
+        "power_meter,collector,site,pdr",
+        "counter,concentrator,building,pdr",
+        "attempt_src,attempt_dst,room,pdr",
+        "from_sensor,to_sensor,lat,lon,pdr",
+        "temp_sensor,gateway,pdr",
+        "distributor,customer,pdr",
+        "power,hub,room,pdr",
+    ],
+)
+def test_a_measure_inside_a_name_leaves_it_an_end(write, header):
+    between = "45," * (header.count(",") - 2)
+    graph = aos.read_topology(write(f"{header}\na,gw,{between}0.9\nb,gw,{between}0.8\n"))
+    assert nx.to_dict_of_lists(graph) == {"a": ["gw"], "b": ["gw"], "gw": ["a", "b"]}
+    assert graph.edges["b", "gw"]["success"] == 0.8
+
+
+@pytest.mark.parametrize("ends", [("1.1.1001", "1.1.1002"), ("0012-74-01", "0012-74-02")])
+def test_ids_that_resemble_dates(write, ends):
+    assert list(aos.read_topology(write("from,to\n" + ",".join(ends))).edges) == [ends]

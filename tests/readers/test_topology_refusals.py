@@ -35,7 +35,7 @@ def test_a_list_that_is_said_to_be_a_matrix(write):
 
 @pytest.mark.parametrize(
     "header",
-    ["node,gw,a,b", "node,gw", ",1,2,3", "node 1 2 3", "from,to", "from_bus,to_bus", "id,x,y"],
+    ["node,gw,a,b", ",1,2,3", "node 1 2 3", "from,to", "from_bus,to_bus", "id,x,y"],
 )
 @pytest.mark.parametrize("format", [None, "matrix"])
 def test_a_header_alone(write, header, format):
@@ -43,7 +43,9 @@ def test_a_header_alone(write, header, format):
         aos.read_topology(write(f"{header}\n"), format=format)
 
 
-@pytest.mark.parametrize("row", ["a,b", "bus0 bus1", "a b 0.5", "a b {}", "sensor,hub"])
+@pytest.mark.parametrize(
+    "row", ["a,b", "bus0 bus1", "a b 0.5", "a b {}", "sensor,hub", "node,gw,0.9", "node,gw"]
+)
 def test_a_single_link_is_no_header(write, row):
     assert len(aos.read_topology(write(f"{row}\n")).edges) == 1
 

@@ -38,8 +38,7 @@ ENDS = {
     "source": (*_SOURCE.split(), "start", "child", "von"),
     "target": (*_TARGET.split(), "node2", "nodeb", "v", "end", "nach", *_NEIGHBOUR),
 }
-# Beside a position, these are as likely to be a time, a count of packets or a wind.
-_VAGUE_ENDS = ("start", "end", "tx", "rx", "u", "v")
+_END_WORDS = {word for words in ENDS.values() for word in words}
 _AXIS = ("pos", "position", "loc", "location", "coord", "coordinate")
 _PLACE = {
     "id": ("id", "node", "nodeid", "mote", "moteid", "name", "sensor", "sensorid", "label"),
@@ -144,7 +143,8 @@ def _is_header_alone(table: Table) -> bool:
         return False
     has_corner = key(row[0]) in ("", "id", "node", "nodeid", "mote")
     is_wordy = not any(cell[:1].isdigit() or is_number(cell) for cell in row)
-    return (len(row) > 2 and (has_corner or is_wordy)) or key(row[0]) == "node" or _is_pair(row)
+    is_numbered = has_corner and len(row) > 3 and all(cell.isdigit() for cell in row[1:])
+    return (len(row) > 2 and is_wordy) or is_numbered or _is_pair(row)
 
 
 def _is_pair(row: list[str]) -> bool:
@@ -159,20 +159,23 @@ def _kind(table: Table, chosen: dict[str, Column], has_range: bool, path: object
     )
     if chosen.keys() & {"source", "target", "etx", "delay", "wired"}:
         return "edges"
-    ends = [keys.intersection(words) for words in ENDS.values()]
-    is_vague = (has_xy or has_degrees) and all(end.issubset(_VAGUE_ENDS) for end in ends)
-    if all(ends) and not is_vague:
-        return "edges"
-    if all(ends) and not has_range:
+    ends = [at for at, name in enumerate(table.names) if key(name) in keys & _END_WORDS]
+    if not all(keys.intersection(words) for words in ENDS.values()):
+        if chosen.keys() & _PLACE.keys() or has_xy or has_range:
+            return "positions"
+        pair = paired(table.names, surely=True) or paired(table.names) or ()
+        ends = [at for at in pair if not holds_dates(table, at)]
+    # A list of nodes may have such columns too, for a time in service or a second address.
+    may_list_nodes = (has_xy or has_degrees) and (keys.intersection(_PLACE["id"]) or 0 not in ends)
+    if ends and may_list_nodes:
+        if has_range:
+            return "positions"
         warn(
             path,
-            f"took this for a list of links, by its columns {some(map(min, ends))}; if it lists "
-            f"positions, say {option('format', 'positions')}",
+            f"took this for a list of links, by its columns {some(table.names[at] for at in ends)}"
+            f"; say {option('format', 'edges')} if it is, or {option('format', 'positions')}",
         )
-        return "edges"
-    if chosen.keys() & _PLACE.keys() or has_xy or has_range:
-        return "positions"
-    if paired(table.names, surely=True) or keys.intersection(_NEIGHBOUR):
+    if ends or keys.intersection(_NEIGHBOUR):
         return "edges"
     if has_degrees:
         return "positions"

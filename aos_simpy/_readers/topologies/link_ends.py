@@ -6,6 +6,7 @@ import re
 
 from aos_simpy._errors import InputError, some
 from aos_simpy._readers.text.columns import key, mapping_option
+from aos_simpy._readers.text.durations import words_in
 from aos_simpy._readers.text.messages import option, quoted
 from aos_simpy._readers.text.numbers import is_number
 from aos_simpy._readers.text.table import Table
@@ -14,10 +15,17 @@ _MOST_COLUMNS = 20  # that are considered as ends
 _MOST_KEYWORDS = 3
 _SAMPLE_ROWS = 20
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+|-\d+")
-_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?![-/\d])|\d\d?[./]\d\d?[./]\d{4}\b")
+_DATE = re.compile(
+    r"(?:19|20)\d\d[-/][01]\d[-/][0-3]\d(?![-/\d])|\d\d?[./]\d\d?[./](?:19|20)\d\d\b"
+)
+_OF_A_LINK = re.compile(
+    "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|^(pdr|prr|etx|success|delay|wired|type)$"
+)
+# As the last word of a name: tx_power is a measure, and power_meter is a node.
 _MEASURE = re.compile(
-    "weight|cost|length|dist|rssi|lqi|snr|gain|loss|quality|valid|(?<!up)date|time|year|power|temp"
-    "|phase|volt|current|packets|bytes|count(?![ry])|^(pdr|prr|etx|success|delay|wired|type|val|value)$"
+    "weight|cost|length|dist(?:ance)?|rssi|lqi|snr|gain|loss|quality|pdr|prr|etx|success|delay"
+    "|valid|date|(?:date)?time|timestamp|year|power|temp(?:erature)?|phase|volt(?:age)?"
+    "|packets|pkts|bytes|count|val|value"
 )
 # What is left of an end's name without its mark, where that leaves no doubt.
 _NODE = re.compile(
@@ -37,6 +45,7 @@ _PAIRS = (
     "tx rx",
     "start end",
 )
+_MARKS = " ".join(_PAIRS).split()
 
 
 def paired(names: list[str], surely: bool = False) -> tuple[int, int] | None:
@@ -52,15 +61,27 @@ def paired(names: list[str], surely: bool = False) -> tuple[int, int] | None:
         )
         if stem != name
         and twin in keys
-        and not _MEASURE.search(name)
+        and not (_OF_A_LINK.search(name) or _MEASURE.fullmatch(stem) or _is_measure(names[at]))
         and not re.match("[xyz].?$|col|field|lat|lon", name)
         and (not surely or (stem and _NODE.fullmatch(stem)))
     }
     return pairs.pop() if len(pairs) == 1 else None
 
 
+def _is_measure(name: str) -> bool:
+    words = [word.rstrip("0123456789") for word in words_in(re.sub(r"[(\[].*", "", name))]
+    words = [word for word in words if word and word not in _MARKS]
+    return bool(words and _MEASURE.fullmatch(words[-1]))
+
+
+def _holds_measure(table: Table, column: int) -> bool:
+    has_numbers = any(re.match(r"[-+.]?\d", cell) for cell in table.cells[:_SAMPLE_ROWS, column])
+    return has_numbers and _is_measure(table.names[column])
+
+
 def holds_dates(table: Table, column: int) -> bool:
-    return any(map(_DATE.match, table.cells[:_SAMPLE_ROWS, column]))
+    filled = [cell for cell in table.cells[:_SAMPLE_ROWS, column] if cell]
+    return 2 * sum(bool(_DATE.match(cell)) for cell in filled) >= max(len(filled), 1)
 
 
 def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[int]:
@@ -69,13 +90,15 @@ def likely_ends(table: Table, free: list[int], found: dict[str, int]) -> list[in
         return list(pair)
     values = {c: set(table.cells[:, c]) - {""} for c in (*free[:_MOST_COLUMNS], *found.values())}
     if any(table.names):
-        free = [c for c in free[:_MOST_COLUMNS] if not _MEASURE.search(key(table.names[c]))]
+        free = [c for c in free[:_MOST_COLUMNS] if not _holds_measure(table, c)]
         if len(free) + len(found) < 2:
             raise InputError(
                 f"this is no list of links or of positions, by its columns ({some(table.names)}); "
                 f"if two are a link's ends, name them with {mapping_option('source')} and "
                 f"{mapping_option('target')}"
             )
+        named = [c for c in free if not _OF_A_LINK.search(key(table.names[c]))]
+        free = named if len(named) + len(found) >= 2 else free
     ends = [*found.values(), *free][:2]
     if not values[ends[0]] & values[ends[1]]:
         # Then the first column may be a row's name or a keyword, as in "gain 0 1 -57".
