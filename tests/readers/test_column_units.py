@@ -1,5 +1,7 @@
 """A unit in a file is converted, refused or spoken of. It never passes for slots in silence."""
 
+import warnings
+
 import networkx as nx
 import pytest
 
@@ -42,8 +44,10 @@ def test_a_unit_that_cannot_be_converted_is_refused(sensor_in, write, tmp_path, 
         network(graphml(tmp_path, {f"deadline [{unit}]": 5}), slot="10ms")
     with pytest.raises(aos.InputError, match="this unit"):
         network(write(f'from,to,"delay ({unit})"\na,gw,5\n', "links.csv"), slot="10ms")
-    with pytest.raises(aos.InputError, match=r"this unit|no number of slots"):
-        sensor_in(f'name,"period ({unit})"\na,5\n')
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*cannot be converted")
+        with pytest.raises(aos.InputError, match=r"this unit|no number of slots"):
+            sensor_in(f'name,"period ({unit})"\na,5\n')
 
 
 @pytest.mark.parametrize(
@@ -131,3 +135,55 @@ def test_a_minimum_is_not_taken_for_minutes(sensor_in):
 def test_a_share_of_the_period_is_no_phase_in_slots(sensor_in):
     with pytest.raises(aos.InputError, match=r"phase: '50 \(%\)'"):
         sensor_in("name,period,phase (%)\na,200,50\n")
+
+
+@pytest.mark.parametrize(
+    "aside",
+    ["# n,p,d", "# m,d,h", "# Milan,Plant,H", "# -,-,old", "# Hall,-,D", "Second floor, day shift"],
+)
+def test_ordinary_words_and_symbols_are_no_units(sensor_in, aside):
+    assert sensor_in(f"{aside}\nname,arrival,deadline\na,1,2\n").deadline == 2
+
+
+@pytest.mark.parametrize("comment", ["Plant Hall D", "i j d", "links of day"])
+def test_nor_are_they_above_links(write, comment):
+    graph = aos.read_topology(write(f"# {comment}\nfrom to delay\na b 2\n"))
+    assert graph.edges["a", "b"]["delay"] == 2
+
+
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("All periods in ms\n", ""),
+        ("", "# periods in seconds\n"),
+        ("# period in h, deadline in slots\n", ""),
+        ("# measured,over,days\n", ""),
+        ("# id,-,s\n", ""),
+    ],
+)
+def test_a_unit_in_a_title_or_a_footer_is_spoken_of(sensor_in, above, below):
+    with pytest.warns(aos.AosWarning, match="'period': read in slots"):
+        assert sensor_in(f"{above}name,arrival,period\na,1,20\n{below}").period == 20
+
+
+@pytest.mark.parametrize(("name", "slots"), [("seconds", 2000), ("ms", 2), ("T", 20), ("d", 20)])
+def test_a_chosen_column_may_be_named_by_its_unit(sensor_in, name, slots):
+    assert sensor_in(f"name,{name}\na,20\n", columns={"period": name}).period == slots
+
+
+@pytest.mark.parametrize("name", ["latency_ms_max", "period_ms_avg", "ms_between", "intervalms"])
+def test_a_unit_elsewhere_in_a_name_is_spoken_of(sensor_in, name):
+    with pytest.warns(aos.AosWarning, match=f"'{name}': read in slots"):
+        assert sensor_in(f"name,{name}\na,20\n", columns={"period": name}).period == 20
+
+
+@pytest.mark.parametrize("name", ["hz", "pps", "rate_pps"])
+def test_so_is_a_rate_that_names_an_arrival(sensor_in, name):
+    with pytest.warns(aos.AosWarning, match="read as the chance in a slot"):
+        sensor_in(f"name,{name}\na,0.5\n", columns={"arrival": name})
+
+
+def test_a_period_that_is_left_out_for_its_unit_says_so(sensor_in):
+    with pytest.warns(aos.AosWarning) as said:
+        assert sensor_in("name,arrival,period (ticks)\na,0.5,20\n").period is None
+    assert "the unit 'ticks' cannot be converted" in str(said[0].message)

@@ -42,7 +42,7 @@ from aos_simpy._readers.text.table import (
     table_pieces,
     usual_width,
 )
-from aos_simpy._readers.text.timed_cells import spellings, timed_cell, with_units_in_names
+from aos_simpy._readers.text.timed_cells import Asides, spellings, timed_cell, with_units_in_names
 
 _WORDS: dict[str, tuple[str, ...]] = {
     "name": ("name", "sensor", "sensorname", "sensorid", "id"),
@@ -88,11 +88,13 @@ def read_sensor_table(
     with located(path):
         chosen = checked_meanings(columns, _WORDS)
         source = file_rows(path, encoding, sheet, _KNOWN)
-        pieces = table_pieces(source, path, lambda rows, remark: _locate(rows, remark, chosen))
+        asides = Asides(source, lambda rows, remark: _locate(rows, remark, chosen))
+        pieces = table_pieces(source, path, asides.locate)
         top = with_units_in_names(next(pieces), chosen)
         words = _WORDS if has_slot else _WORDS | {"deadline": ("deadline",)}
         found = assign(top.names, words, chosen)
         cells, lines, is_filled = _columns_in_use(itertools.chain([top], pieces), found)
+        asides.warn_of_units(top, chosen)
         table = replace(top, cells=top.cells[:0], lines=lines)  # for its names and places
         _warn_unused(table, is_filled, found, chosen, path)
         if "penalty" in found and any(map(PLAIN.fullmatch, cells["penalty"])):

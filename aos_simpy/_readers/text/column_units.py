@@ -30,9 +30,17 @@ _CHANCE = re.compile(
 _NO_UNIT = re.compile(r"[-–1#]?|units?|optional|required|max\.?|int(?:eger)?|float|number")
 # Outside brackets a word may be anything, as in "deadline_hard", so only these count as units.
 _UNREAD_UNIT = re.compile(
-    r"[km]?hz|wks?|weeks?|months?|yrs?|years?|ticks?|cycles?|(?:slot|super)?frames?|symbols?"
+    r"[km]?hz|wks?|weeks?|fortnights?|months?|yrs?|years?|ticks?|cycles?|(?:slot|super)?frames?|symbols?"
     r"|(?:milli)?sek(?:unden?)?|minuten|std|stunden?|tage?|wochen?"
 )
+_RATE = re.compile(r"[km]?hz|pps")
+_JOINED_UNIT = re.compile(r"[^\W\d_]{3,}(?:ms|secs?|seconds|minutes|hours)")  # as in "intervalms"
+
+
+def read_unit(name: str, meaning: str) -> str | None:
+    """The unit of time that `name` ends in, or that it is."""
+    word = name.strip("()[] ").lower()
+    return word if word in UNITS and is_plainly_of_time(word) else unit_in_name(name, meaning)
 
 
 def unread_unit(name: str, meaning: str) -> str | None:
@@ -40,7 +48,7 @@ def unread_unit(name: str, meaning: str) -> str | None:
     text = normalize("NFKC", name).lower().replace("slot(s)", "slots")
     is_timed = meaning in TIMED_KEYS
     as_it_stands = _IN_SLOTS if is_timed else _CHANCE
-    is_converted = is_timed and unit_in_name(name, meaning)
+    is_converted = is_timed and read_unit(name, meaning)
     if is_converted and "slot" not in text:
         return None
     for bracket in _BRACKETS.findall(text):
@@ -53,8 +61,11 @@ def unread_unit(name: str, meaning: str) -> str | None:
 
 def refuse_unclear_unit(name: str, cells: Iterable[object], meaning: str) -> None:
     """Refuse a column whose name gives a unit that its numbers may not be read in."""
-    if meaning in (*SLOT_KEYS, "delay") and (unit := unread_unit(name, meaning)):
-        _doubt(unit, name, meaning)
+    if meaning in (*SLOT_KEYS, "delay"):
+        if unit := unread_unit(name, meaning):
+            _doubt(unit, name, meaning)
+        else:
+            _warn_of_stray_unit(name, meaning)
     if "%" in name and meaning in PROBABILITY_KEYS:
         bare = [loose_number(str(cell)) for cell in cells if "%" not in str(cell)]
         if 0 < max((number for number in bare if number is not None), default=0) <= 1:
@@ -77,6 +88,33 @@ def _doubt(unit: str, name: str, meaning: str) -> None:
             f"{refusal} slots, ms, s, min, h or d, and say which, as in '{meaning} (slots)' or "
             f"'{meaning} (s)'"
         )
+    elif meaning == "period" or any(map(is_of_time, words)):  # the scenario may do without it
+        warn(
+            repr(name),
+            f"the unit {unit!r} cannot be converted; to use the column, give it in slots or a unit "
+            f"of time, as in '{meaning} (slots)' or '{meaning} (s)'",
+        )
+
+
+def _warn_of_stray_unit(name: str, meaning: str) -> None:
+    """One that is not where a unit is read, as in "latency_ms_max"."""
+    is_timed = meaning in TIMED_KEYS
+    if "slot" in name.lower() or (is_timed and read_unit(name, meaning)):
+        return
+    words = [word for word in words_in(name) if word != f"{meaning}s"]
+    if not any(is_plainly_of_time(word) or _JOINED_UNIT.fullmatch(word) for word in words):
+        return
+    if is_timed:
+        said = f"read in slots; give the unit as in '{meaning} (ms)' or '{meaning} (slots)'"
+    else:
+        said = f"read as the chance in a slot; if it is, name the column {meaning!r}"
+    warn(repr(name), said)
+
+
+def is_plainly_of_time(word: str) -> bool:
+    """As `is_of_time`, without the likes of "d", "min" and "second", which have other senses."""
+    is_plural = word.endswith("s") and word not in ("s", "us")
+    return bool(_RATE.fullmatch(word)) or (is_of_time(word) and (is_plural or word.endswith("sec")))
 
 
 def is_of_time(word: str) -> bool:

@@ -20,7 +20,7 @@ from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import is_number
 from aos_simpy._readers.text.table import Table, best_header, read_table, usual_width
-from aos_simpy._readers.text.timed_cells import with_units_in_names
+from aos_simpy._readers.text.timed_cells import Asides, with_units_in_names
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
 from aos_simpy._readers.topologies.link_ends import (
     holds_dates,
@@ -63,8 +63,10 @@ def read_graph_table(
     text: str, path: object, kind: str | None, chosen: dict[str, Column], has_range: bool
 ) -> GraphSource:
     """A table as "edges" or "positions"; with no `kind`, as whichever it shows itself to be."""
-    table = read_table(split_rows(text), path, lambda rows, remark: locate(rows, remark, chosen))
-    table = with_units_in_names(table, chosen)
+    rows = split_rows(text)
+    asides = Asides(rows, lambda head, remark: locate(head, remark, chosen))
+    table = with_units_in_names(read_table(rows, path, asides.locate), chosen)
+    asides.warn_of_units(table, chosen)
     if not len(table.cells) or (not chosen and _is_header_alone(table)):
         raise InputError("there are no rows below the header; check that the file was saved whole")
     kind = kind or _kind(table, chosen, has_range, path)
