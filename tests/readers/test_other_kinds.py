@@ -1,12 +1,17 @@
 """A file of no kind that is read is called what it is."""
 
 import json
+import re
+import warnings
+from functools import partial
 
 import pytest
 
 import aos_simpy as aos
 from aos_simpy._readers.frames.frame import read_frame
+from aos_simpy._readers.scenarios.sensor_table import read_sensor_table
 
+BEYOND_DOUBT = ("HTML", "JSON Lines", "Git LFS")
 OTHERS = [
     ("prose", "These are the notes from our visit to the plant.\nAll motes were up, but one.\n"),
     ("HTML", "<!doctype html>\n<html><body><p>404<br></body></html>"),
@@ -25,11 +30,43 @@ OTHERS = [
 ]
 
 
+def complaint(read):
+    """The error; or if there is none, the warnings."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        try:
+            read()
+        except aos.InputError as error:
+            return str(error)
+    return " ".join(str(warning.message) for warning in said)
+
+
+@pytest.mark.parametrize("options", [{}, {"radio_range": 10}])
 @pytest.mark.parametrize(("kind", "text"), OTHERS)
-def test_as_a_topology(write, kind, text):
-    for options in ({}, {"radio_range": 10}):
-        with pytest.raises(aos.InputError, match=f"looks like [^,]*{kind}.* no topology"):
-            aos.read_topology(write(text), **options)
+def test_as_a_topology(write, kind, text, options):
+    said = complaint(lambda: aos.read_topology(write(text), **options))
+    outcome = "no topology" if kind in BEYOND_DOUBT else "(no topology|but was read as a table)"
+    assert re.search(f"looks like [^,]*{kind}.* {outcome}", said)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        *OTHERS,
+        ("XML", '<sensors><sensor name="a"/></sensors>'),
+        ("JSON", json.dumps([{"name": "a", "arrival": 0.1}], indent=1)),
+        ("YAML", "sensors:\n  - name: a\n    arrival: 0.1\n  - name: b\n    arrival: 0.2\n"),
+        ("source code", "import numpy as np\nname, arrival = f(x)\nprint(name, arrival)\n"),
+    ],
+)
+def test_as_a_table_of_sensors(write, kind, text):
+    with pytest.raises(aos.InputError, match=f"looks like [^,]*{kind}.* no table of sensors"):
+        read_sensor_table(write(text))
+
+
+def test_sensors_whose_names_resemble_code(write):
+    rows = read_sensor_table(write("name\nclass A\nclass B\n"))
+    assert [row for _, row in rows] == [{"name": "class A"}, {"name": "class B"}]
 
 
 @pytest.mark.parametrize("name", ["f.txt", "f.json"])
@@ -39,9 +76,18 @@ def test_as_a_frame(write, kind, text, name):
         read_frame(write(text, name), name)
 
 
+@pytest.mark.filterwarnings("error:.*looks like")
 @pytest.mark.parametrize(
     "text",
     [
+        "0 1 {'success': np.float64(0.9)}\n1 2 {'success': np.float64(0.8)}\n",
+        "00:12:74:01 00:12:74:02 0.9 -70\n00:12:74:02 00:12:74:03 0.9 -70\n",
+        "INFO-1 gw\nINFO-2 gw\n",
+        "static 1,gw\nclass A,gw\n",
+        "Kessel Haus Nord Wand; Haupt Gateway Ost\nPumpe Haus Sued Seite; Haupt Gateway Ost\n",
+        "Site: 4\nDate: today\nBy: me\nUnits: m\nA: b\n,A,B,C\nA,0,1,0\nB,1,0,1\nC,0,1,0\n",
+        '<?xml version="1.0"?><graphml><graph><desc><![CDATA[<div>]]><table/></desc>'
+        '<edge source="a" target="b"/><edge source="b" target="c"/></graph></graphml>',
         "Site: east\nDate: today\nBy: the night shift\nUnit: none\nfrom,to\na,b\nb,c\n",
         "Door of the north hall, Hub of the east wing\nHub of the east wing, Main gateway one\n",
         "pump(1),hub\npump(2),hub\n",
@@ -55,11 +101,12 @@ def test_tables_that_only_resemble_them(write, text):
     assert (len(graph), len(graph.edges)) == (3, 2)
 
 
-def test_a_stated_format_holds(write):
+def test_what_the_user_states_holds(write):
     path = write("import hub\nreturn hub\n")
-    with pytest.raises(aos.InputError, match="--format edges"):
-        aos.read_topology(path)
-    assert len(aos.read_topology(path, format="edges").edges) == 2
+    with pytest.warns(aos.AosWarning, match="looks like source code, but was read"):
+        assert len(aos.read_topology(path).edges) == 2
+    for options in ({"format": "edges"}, {"columns": {"source": 1}}):
+        assert not complaint(partial(aos.read_topology, path, **options))
 
 
 @pytest.mark.parametrize(

@@ -21,13 +21,15 @@ from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.opening import byte_pieces
-from aos_simpy._readers.text.other_kinds import other_kind
+from aos_simpy._readers.text.other_kinds import JSON_START, XML_START, doubting, other_kind
 from aos_simpy._readers.text.table import Table, best_header, file_content, read_table, usual_width
 
-_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"')
-_XML = re.compile(r"\s*<[?!\w][^<>]*>\s*<")
 _AS_FLOAT = re.compile(r"^([0-9]+)\.0+$")
 _SLOT = re.compile("slot|time.?offset", re.IGNORECASE)
+_WANTED = (
+    "frame: expected a table with the columns slot and sender, or JSON such as "
+    '[{"slot": 0, "sender": "a"}]'
+)
 _HEAD_CHARACTERS = 100_000
 _MOST_BYTES_FOR_A_HINT = 8 * 1024**2
 
@@ -75,15 +77,11 @@ def _table(path: FilePath, name: str, has_length: bool) -> Table:
     content = file_content(path, None, None, KNOWN, has_option=False)
     if not isinstance(content, str):
         return read_table(content, path, _locate)
-    other = other_kind(content, KNOWN) or ("XML" if _XML.match(content) else None)
-    if other:
-        raise InputError(
-            f"this looks like {other}, and is no frame that can be read; give a table with the "
-            'columns slot and sender, or JSON such as [{"slot": 0, "sender": "a"}]'
-        )
-    if _JSON.match(content) or os.fspath(path).lower().endswith(".json"):
-        return json_table(content, name, has_length)
-    return read_table(split_rows(content), path, _locate)
+    other = other_kind(content, KNOWN) or ("XML" if XML_START.match(content) else None)
+    with doubting(other, _WANTED, path):
+        if JSON_START.match(content) or os.fspath(path).lower().endswith(".json"):
+            return json_table(content, name, has_length)
+        return read_table(split_rows(content), path, _locate)
 
 
 def _locate(rows: list[list[str]], remark: list[bool]) -> tuple[int | None, int]:

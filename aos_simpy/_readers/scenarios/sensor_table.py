@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from aos_simpy._readers.text.columns import (
     warn_of_twins,
 )
 from aos_simpy._readers.text.decoding import FilePath
+from aos_simpy._readers.text.delimited import Rows, split_rows
 from aos_simpy._readers.text.messages import warn
 from aos_simpy._readers.text.numbers import (
     PLAIN,
@@ -34,10 +35,11 @@ from aos_simpy._readers.text.numbers import (
     parse_numbers,
     refuse_pair,
 )
+from aos_simpy._readers.text.other_kinds import JSON_START, XML_START, doubting, other_kind
 from aos_simpy._readers.text.table import (
     Table,
     best_header,
-    file_rows,
+    file_pieces,
     scaled,
     table_pieces,
     usual_width,
@@ -56,6 +58,11 @@ _WORDS["weights"] += ("weight",)
 _WORDS["success"] += ("successprobability",)
 _KNOWN = {word for group in _WORDS.values() for word in group}
 _ALL_NAMES = some(_WORDS, len(_WORDS))
+_WANTED = "table of sensors: expected CSV or xlsx, with a row for each"
+_NO_HEADER = (
+    f"no header was found; add a first row with names from {_ALL_NAMES}, or say which column is "
+    f"which, as in {mapping_option('arrival', '2')}"
+)
 _TEXT = ("name", "at", *TEXT_KEYS)
 _ALIKE = 0.7  # difflib's ratio, from which a column's name may be a misspelt meaning
 _STEM = 6  # letters of a meaning that are sought inside a column's name
@@ -87,10 +94,14 @@ def read_sensor_table(
     """
     with located(path):
         chosen = checked_meanings(columns, _WORDS)
-        source = file_rows(path, encoding, sheet, _KNOWN)
+        content = file_pieces(path, encoding, sheet, _KNOWN)
+        source, other = (content, None) if isinstance(content, Rows) else _rows_and_kind(content)
         asides = Asides(source, lambda rows, remark: _locate(rows, remark, chosen))
         pieces = table_pieces(source, path, asides.locate)
-        top = with_units_in_names(next(pieces), chosen)
+        with doubting(other, _WANTED, path, is_stated=bool(chosen)):
+            top = with_units_in_names(next(pieces), chosen)
+            if other and not chosen and other_kind(source.separator.join(top.names)):
+                raise InputError(_NO_HEADER)  # a line such as "- name: a" has its words
         words = _WORDS if has_slot else _WORDS | {"deadline": ("deadline",)}
         found = assign(top.names, words, chosen)
         cells, lines, is_filled = _columns_in_use(itertools.chain([top], pieces), found)
@@ -109,6 +120,17 @@ def read_sensor_table(
         for meaning in ("name", "group"):
             warn_of_twins({row[meaning]: 0 for row in rows if meaning in row}, f"{meaning}s", path)
         return [(table.place(row), values) for row, values in enumerate(rows)]
+
+
+def _rows_and_kind(text: Iterator[str]) -> tuple[Rows, str | None]:
+    """The rows, and what else the text looks like."""
+    start = next(text, "")
+    other = other_kind(start, _KNOWN)
+    if not other and XML_START.match(start):
+        other = "XML"
+    if not other and JSON_START.match(start):
+        other = "JSON"
+    return split_rows(itertools.chain([start], text)), other
 
 
 def _columns_in_use(
@@ -167,10 +189,7 @@ def _locate(
         at = best_header(candidates, (_KNOWN | named) - {""}, least)
         if at is not None:
             return at, at + 1
-    raise InputError(
-        f"no header was found; add a first row with names from {_ALL_NAMES}, or say which "
-        f"column is which, as in {mapping_option('arrival', '2')}"
-    )
+    raise InputError(_NO_HEADER)
 
 
 def _warn_unused(

@@ -4,28 +4,36 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
+from aos_simpy._errors import InputError
 from aos_simpy._readers.text.columns import key
+from aos_simpy._readers.text.messages import warn
 
-JSON_LINES = "JSON Lines"
 LOG = "a log"
+XML_START = re.compile(r"\s*<[?!\w][^<>]*>\s*<")
+JSON_START = re.compile(r'\s*(?:\[\s*)?\{\s*"')
 
 _HEAD_CHARACTERS = 20_000
 _LONGEST_LINE = 300  # characters, of which the rest is not looked at
 _TITLE_LINES = 5  # that a table may well have
-_BY_START = {
-    "HTML": r"(?is)(?:<[?!].{0,300}?>\s*){0,3}<(?:!doctype html|html|head|body|table|div)\b",
-    "source code": r"#!/|<\?php",
+# Told by the start of the text.
+BEYOND_DOUBT = {
+    "HTML": r"(?is)(?>(?:<!--.*?-->|<\?[^>]*>)\s*)*<(?:!doctype html|html|head|body|table|div)\b",
     "a pointer to a file in Git LFS": r"version https://git-lfs",
-    JSON_LINES: r'\{\s*".*\}[ \t]*\n\s*\{',
+    "JSON Lines": r'\{\s*".*\}[ \t]*\n\s*\{',
 }
+_BY_START = BEYOND_DOUBT | {"source code": r"#!/|<\?php"}
+_LINK_ATTRIBUTES = re.compile(r"(?<=\w )\{'.*\}$")  # as networkx writes them
 # The first that fits a line counts.
 _BY_LINE = {
-    LOG: r"^\W?(?:\d{4}[-/]\d\d[-/]\d\d[T ]|\w{3} +\d+ )\d\d:\d\d|^\d\d:\d\d[:.\d]*\s.*\s.*\s"
-    r"|^[(\[] *\d+\.\d+[)\]] |^\W?(?:DEBUG|INFO|WARN(?:ING)?|ERROR)\b|^\S+ - \S+ \[",
+    LOG: r"^\W?(?:\d{4}[-/]\d\d[-/]\d\d[T ]|\w{3} +\d+ )\d\d:\d\d"
+    r"|^\d\d:\d\d(?::\d\d)?(?:\.\d+)?\s.*\s.*\s|^[(\[] *\d+\.\d+[)\]] "
+    r"|^\W?(?:DEBUG|INFO|WARN(?:ING)?|ERROR)[\s:\]]|^\S+ - \S+ \[",
     "source code": r"^(?:def|class|import|return|raise|assert|const|var|static|void|package) "
-    r'|^from \S+ import |^(?:if|for|while|else)\b.*[:)]$|\w\.\w+\(|\);$|[(\[{]$|^[)\]}]|^"""',
+    r'|^from \S+ import |^(?:if|for|while|else)\b.*[:)]$|\w\.\w+\(|\);$|[(\[{]$|^[)\]}]|^"""'
+    r"|^\w+\([^()]*\)$|^\w+(?:, ?\w+)+ = ",
     "source code or settings, such as TOML": r"^\[+[A-Za-z][\w. -]*\]+$|^[\w.-]+(?:: \S+)? *[:+]?=",
     "YAML": r'^(?:- )?"?[\w-]+"?:(?: |$)|^- [\w\[{"]',
     "prose": r'^(?!.*(?:[\t|]|[,;]\S|  |^"))(?:.*?[^\W\d_]{2}[,.;:]? ){5}|^(?:[^\W\d]+ )+\w+[.!?]$',
@@ -40,7 +48,7 @@ def other_kind(text: str, words: Collection[str] = ()) -> str | None:
             return kind
     if re.match(r'[<{]|\[\s*[{"]', head):  # XML or JSON, which their own readers judge
         return None
-    lines = [line.strip()[:_LONGEST_LINE] for line in head.split("\n")]
+    lines = [_LINK_ATTRIBUTES.sub("{}", x.strip()[:_LONGEST_LINE]) for x in head.split("\n")]
     lines = [line for line in lines if re.search(r"[\w)\]}]", line) and line[0] not in "#%/"]
     kinds = [_kind_of(line) for line in lines]
     if any(_is_header(x, words) for x, kind in zip(lines, kinds, strict=True) if not kind):
@@ -50,11 +58,37 @@ def other_kind(text: str, words: Collection[str] = ()) -> str | None:
         is_mixed = counts.total() > _TITLE_LINES and not _has_columns(lines)
         return "text without columns" if is_mixed else None
     kind = counts.most_common(1)[0][0]
-    commas = {line.count(",") for line in lines}
-    has_even_commas = len(lines) > 1 and len(commas) == 1 and commas != {0}
-    if (kind == "prose" and has_even_commas) or (kind == LOG and kinds[0] is None):
-        return None  # long names; or times below a header
-    return kind
+    if kind == LOG:
+        return kind if kinds[0] else None  # or else times below a header
+    below = lines[counts.total() :]
+    is_title = counts.total() <= _TITLE_LINES and not any(kinds[counts.total() :])
+    if is_title and len(below) > 1 and _has_columns(below):
+        return None
+    is_even = any(
+        len({x.count(mark) for x in lines}) == 1 for mark in ",;" if mark in lines[0][:-1]
+    )
+    return None if is_even and len(lines) > 1 else kind
+
+
+@contextmanager
+def doubting(
+    kind: str | None, wanted: str, path: object, is_stated: bool = False
+) -> Iterator[None]:
+    """Around the reading of text that looks like `kind`: explain a failure, or warn of a success.
+
+    `wanted` follows "is no". `is_stated` is whether the user has said how to read the text.
+    """
+    refusal = f"this looks like {kind}, and is no {wanted}"
+    if kind in BEYOND_DOUBT and not is_stated:
+        raise InputError(refusal)
+    try:
+        yield
+    except InputError as error:
+        if kind is None:
+            raise
+        raise InputError(f"{refusal}. If it is a table: {error}") from None
+    if kind and not is_stated:
+        warn(path, f"this looks like {kind}, but was read as a table; check that it is one")
 
 
 def _kind_of(line: str) -> str | None:

@@ -19,7 +19,7 @@ from aos_simpy._readers.text.columns import Column, checked_meanings, mapping_op
 from aos_simpy._readers.text.decoding import FilePath, read_text
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import loose_number
-from aos_simpy._readers.text.other_kinds import JSON_LINES, other_kind
+from aos_simpy._readers.text.other_kinds import BEYOND_DOUBT, doubting, other_kind
 from aos_simpy._readers.topologies import attributes
 from aos_simpy._readers.topologies.gml import read_gml
 from aos_simpy._readers.topologies.graph_source import (
@@ -133,9 +133,12 @@ def read_topology_file(
             raise InputError("radio_range must be above 0")
         chosen = chosen if radio_range is None else with_degrees_named(chosen)
         text = read_text(path, encoding=encoding, limit=MAX_TOPOLOGY_BYTES)
-        source = _source(
-            text, path, format or _detect(text, chosen), chosen, radio_range is not None
-        )
+        other = None if format else other_kind(text, HEADER_WORDS)
+        format = format or _detect(text)
+        if format and other not in BEYOND_DOUBT:
+            other = None
+        with doubting(other, f"topology: expected {EXPECTED}", path, is_stated=bool(chosen)):
+            source = _source(text, path, format, chosen, radio_range is not None)
         del text
         _complete_nodes(source, path)
         tell_step(counted(len(source.nodes), "node"))
@@ -183,15 +186,14 @@ def _choice(value: Any, name: str, choices: tuple[str, ...]) -> str | None:
     return None if value is None else value.lower()
 
 
-def _detect(text: str, chosen: dict[str, Column]) -> str | None:
+def _detect(text: str) -> str | None:
     """The format that the content shows, or None for a table. Names of files are often wrong."""
     head = text[:_HEAD_CHARACTERS].lstrip()
-    other = None if chosen.keys() & STRUCTURE else other_kind(head, HEADER_WORDS)
-    if head.startswith("<") and not other:
+    if head.startswith("<"):
         return "graphml"
     if re.match(r'\{[^\n]*\}[ \t,;]*\n\s*[\w"]', head):
         return "k7"
-    if other != JSON_LINES and re.match(_JSON_START, head):
+    if re.match(_JSON_START, head):
         return "json"
     if re.search(r"(?im)^[ \t]*graph\s*\[|\bgraph\s*\[\s*(?:node|directed)\b", head):
         return "gml"
@@ -201,11 +203,6 @@ def _detect(text: str, chosen: dict[str, Column]) -> str | None:
         r"(?i)(?:strict\s+)?(?:di)?graph\b[^\n]{0,80}\s?\{|\*vertices|\*network|%%Matrix", head
     ):
         raise InputError("DOT, Pajek and Matrix Market are not supported; export GraphML or GML")
-    if other:
-        raise InputError(
-            f"this looks like {other}, and is no topology that can be read: expected {EXPECTED}. "
-            f"If it is such a table, say {option('format', 'edges')} or positions"
-        )
     return None
 
 
