@@ -35,8 +35,8 @@ def test_limits_of_size(write, monkeypatch, kind, limit, nodes):
 
 
 def test_a_far_too_long_table_is_refused_before_it_is_split(write):
-    with pytest.raises(aos.InputError, match=r"limit of 1,000,000 nodes or 1,000,000 links"):
-        aos.read_topology(write('from,to\n"never closed\n' + "a,b\n" * 1_100_000))
+    with pytest.raises(aos.InputError, match=r"limit of 1,000,000 nodes or 5,000,000 links"):
+        aos.read_topology(write('from,to\n"never closed\n' + "a,b\n" * 5_100_000))
 
 
 def lists(levels):
