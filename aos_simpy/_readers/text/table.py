@@ -21,7 +21,6 @@ from aos_simpy._readers.text.delimited import (
     Row,
     Rows,
     aligned,
-    split_rows,
 )
 from aos_simpy._readers.text.gathering import gathered, has_text
 from aos_simpy._readers.text.margins import TOP_ROWS, footer_length, is_like, is_units
@@ -82,18 +81,6 @@ class Table:
             warn(path, f"skipped {what}")
 
 
-def file_rows(
-    path: FilePath,
-    encoding: str | None,
-    sheet: str | int | None,
-    words: Collection[str] = (),
-    has_option: bool = True,
-) -> Rows:
-    """The rows of a text file, or of an xlsx sheet: by default, one whose header has `words`."""
-    content = file_pieces(path, encoding, sheet, words, has_option)
-    return content if isinstance(content, Rows) else split_rows(content)
-
-
 def file_content(
     path: FilePath,
     encoding: str | None,
@@ -101,7 +88,7 @@ def file_content(
     words: Collection[str] = (),
     has_option: bool = True,
 ) -> str | Rows:
-    """As `file_rows`, but a text file is left as text."""
+    """A file's text; or the rows of an xlsx sheet, by default one whose header has `words`."""
     content = file_pieces(path, encoding, sheet, words, has_option)
     return content if isinstance(content, Rows) else "".join(content)
 
