@@ -4,6 +4,7 @@ import warnings
 
 import networkx as nx
 import pytest
+import simpy
 
 import aos_simpy as aos
 from aos_simpy._readers.scenarios.scenario import load_scenario
@@ -118,13 +119,18 @@ def test_a_comment_without_one_changes_nothing(sensor_in, comment):
     assert sensor_in(f"name,arrival,deadline\n# {comment}\na,1,250\n").deadline == 250
 
 
-def test_a_deadline_with_a_suffix_is_left_out_aloud_until_there_is_a_slot(sensor_in, tmp_path):
+def test_a_deadline_with_a_suffix_is_left_out_aloud_until_there_is_a_slot(sensor_in):
     with pytest.warns(aos.AosWarning, match="ignored column 'deadline_ms'"):
         assert sensor_in("name,arrival,deadline_ms\na,1,250\n", slot=None).deadline is None
+
+
+def test_a_graph_with_such_a_deadline_still_serves_a_network_that_has_no_times(tmp_path):
     path = graphml(tmp_path, {"deadline_ms": 250})
-    with pytest.warns(aos.AosWarning, match="ignored deadline, since the length of a slot"):
-        assert network(path).sensors[0].deadline is None
-    assert network(path, slot="10ms").sensors[0].deadline == 25
+    with pytest.warns(aos.AosWarning, match=r"ignored 'deadline_ms'.*deadline=deadline_ms"):
+        graph = aos.read_topology(path)
+    with pytest.warns(aos.AosWarning, match="'deadline_ms' is ignored"):
+        hosted = aos.Network(simpy.Environment(), graph, sink="gw", sensors={"arrival": 0.5})
+    assert hosted.sensors["a"].spec.deadline is None
 
 
 def test_a_minimum_is_not_taken_for_minutes(sensor_in):

@@ -13,12 +13,9 @@ from aos_simpy._limits import MAX_PERIOD
 from aos_simpy._model.sensor_fields import DURATION_KEYS
 from aos_simpy._readers.scenarios.keys import numbers_in
 from aos_simpy._readers.scenarios.stack import in_force
-from aos_simpy._readers.text.columns import key as plain_name
+from aos_simpy._readers.text.column_units import OFTEN_FOREIGN
 from aos_simpy._readers.text.durations import SECOND, is_duration, nanoseconds, parse_duration
 from aos_simpy._readers.text.messages import warn
-from aos_simpy._readers.text.timed_cells import spellings
-
-_NO_SLOT = 'the length of a slot is not known; to use it, set one such as slot = "10ms"'
 
 
 def slot_of(settings: Mapping[str, Any]) -> int | None:
@@ -83,8 +80,8 @@ def delay_in_slots(value: Any, slot: int | None) -> Any:
 def drop_foreign_timing(
     rows: Sequence[dict[str, Any]], defaults: Mapping[str, Any], slot: int | None, place: object
 ) -> None:
-    """Leave out a file's `period`, `phase` or `deadline_ms`, where the model cannot use it."""
-    for key in DURATION_KEYS:
+    """Leave out a file's column `period` or `phase`, where it cannot be meant for the model."""
+    for key in OFTEN_FOREIGN:
         holders = [row for row in rows if key in row]
         if holders and (reason := _why_foreign(key, holders, defaults, slot)):
             warn(place, f"ignored {key}, since {reason}")
@@ -100,16 +97,10 @@ def _why_foreign(
 
     if key == "phase":
         return None if any(is_given("period")) else "there is no period"
-    if key == "deadline":
-        # A node keeps the attribute from which its deadline came. A plain one is surely meant.
-        names = {plain_name(name) for name in set().union(*holders)}
-        has_suffix = not names.isdisjoint(spellings(key)[1:])
-        is_timed = all(is_duration(row[key]) for row in holders)
-        return _NO_SLOT if slot is None and has_suffix and is_timed else None
     if not all(is_given("arrival")):  # then the sensors need their period
         return None
     if not any(isinstance(row[key], Real) or is_duration(row[key]) for row in holders):
-        return "it holds no number of slots, and no length of time"
+        return "its values are in neither slots nor a known unit of time"
     if slot is None and any(is_duration(row[key]) for row in holders):
-        return _NO_SLOT
+        return 'the length of a slot is not known; to use it, set one such as slot = "10ms"'
     return None

@@ -33,7 +33,7 @@ _TEXT = ("station", "policy", "label", *TEXT_KEYS)
 NODE_WORDS = {
     **{name: (key(name),) for name in ("role", *file_keys())},
     **{name: (name,) for name in ("capacity", "relay", "x", "y", "z", "station", "policy")},
-    **{name: spellings(name) for name in DURATION_KEYS},
+    **{name: spellings(name) for name in OFTEN_FOREIGN},
     "weights": ("weights", "weight"),
     "label": ("label", "name"),
 }
