@@ -28,6 +28,9 @@ MOST_HOPS = 100  # with more, the rivals' plans could take longer than the study
 WORTH_NAMING = 0.03  # the share of a policy's cost that a rival must save
 _QUICK_SLOTS = 10_000  # only the rivals that may still win go on
 _LONG_SLOTS = 100_000
+_WORTH_A_RUN_OFF = 0.05  # the share of the cost that a rival seems to save
+_RUN_OFF_SLOTS = 1_000_000
+_RUN_OFF_HOP_SLOTS = 20_000_000
 _MOST_STARTS = 50  # with outages; each lays its routes anew, which takes time
 _MOST_HOP_SLOTS = 1_000_000  # with outages or a replay, where a trial takes all the study's slots
 _CLEAR = 1.5  # half intervals; one alone would mislead, as several rivals are tried
@@ -103,6 +106,7 @@ def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans
     if rivals and scenario.is_steady and not depends_on_start:  # or its starts have as many slots
         for found in (own, *rivals):
             found.go_on(_LONG_SLOTS // (phases or 1))
+        rivals = _after_run_off(rivals, own, phases or 1)
     more_starts = min(_LONG_SLOTS // (scenario.slots * (phases or 1)), _MOST_STARTS)
     if rivals and has_outages and more_starts > starts:
         trial = replace(trial, replications=more_starts)
@@ -121,6 +125,21 @@ def _by_trial(scenario: Scenario, policy: Policy, names: list[str], plans: Plans
     if limits and policy.is_frame:
         text += f"; but only a frame keeps to {' and '.join(limits)}"
     return [Notice(NoticeKind.BETTER_POLICY, text)]
+
+
+def _after_run_off(
+    rivals: list[Replications], own: Replications, phases: int
+) -> list[Replications]:
+    """If none has clearly won, the leader goes on alone. Long queues can hide a large saving."""
+    leader = min(rivals, key=_cost)
+    is_ahead = _cost(leader) <= (1 - _WORTH_A_RUN_OFF) * _cost(own)
+    if not is_ahead or any(_wins(rival, own) for rival in rivals):
+        return rivals
+    hops = _setting_and_hops(own.scenario)[1]
+    slots = min(_RUN_OFF_SLOTS, _RUN_OFF_HOP_SLOTS // hops) // phases
+    for found in (own, leader):
+        found.go_on(slots)
+    return [leader]
 
 
 def _started(trial: Scenario, policy: Policy, plans: Plans) -> Replications:

@@ -140,3 +140,26 @@ def test_a_rival_that_drains_the_batteries_is_said_to():
     found = aos.run(lossy_pair(battery="2400mAh", lifetime="1y"), policies=["frame"])
     [note] = (note for note in found.warnings if "round-robin does better" in note)
     assert note.endswith("but only a frame keeps to lifetime")
+
+
+@pytest.mark.long
+def test_a_rival_is_named_whose_saving_long_backlogs_leave_in_doubt():
+    links = [("relay", "sink", 1), ("a", "relay", 0.8), ("hub", "a", 0.45), ("idle", "hub", 0.8)]
+    links += [("b", "idle", 0.45), ("b", "relay", 0.95)]
+    edges = [{"source": u, "target": v, "success": success} for u, v, success in links]
+    edges.append({"source": "b", "target": "a", "success": 0.8, "wired": True})
+    nodes = {"hub": {"role": "station"}, "relay": {"role": "relay"}}
+    topology = {"sink": "sink", "nodes": nodes, "edges": edges}
+    topology |= {"half_duplex": True, "interference": "neighbours"}
+    sensors = [
+        {"name": "c", "at": "hub", "arrival": 0.2},
+        {"nodes": ["a"], "arrival": 0.03, "chain": "cycle", "weights": 5},
+        {"nodes": ["b"], "arrival": 0.1, "chain": "cycle", "weights": [0, 3, 20]},
+        {"nodes": ["idle"], "arrival": 0.03, "weights": 0},
+    ]
+    scenario = {"slots": 3000, "buffer": "fifo", "buffer_size": 30, "seed": 1042}
+    scenario["chains"] = {"cycle": {"transitions": [[0, 1, 0], [0, 0, 1], [1, 0, 0]]}}
+    scenario |= {"topology": topology, "sensors": sensors}
+    [(better, worse)] = named(aos.run(scenario, policies=["end-to-end"]))
+    found = aos.run(scenario, {"slots": 200_000, "seed": 5}, policies=[better, worse])
+    assert found.results[better].cost < 0.95 * found.results[worse].cost
