@@ -105,3 +105,23 @@ def test_a_measure_inside_a_name_leaves_it_an_end(write, header):
 @pytest.mark.parametrize("ends", [("1.1.1001", "1.1.1002"), ("0012-74-01", "0012-74-02")])
 def test_ids_that_resemble_dates(write, ends):
     assert list(aos.read_topology(write("from,to\n" + ",".join(ends))).edges) == [ends]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        "start_time_s,end_time_s",
+        "tx_current,rx_current",
+        "validity_start,validity_end",
+        "tx_power_dbm,rx_power_dbm",
+    ],
+)
+def test_a_unit_does_not_hide_a_measure(write, pair):
+    with pytest.warns(aos.AosWarning, match="from column 'mote' to column 'peer'"):
+        graph = aos.read_topology(write(f"mote,peer,{pair}\na,b,17,19\nb,c,18,20\n"))
+    assert list(graph.edges) == [("a", "b"), ("b", "c")]
+
+
+def test_a_header_outranks_a_comment(write):
+    graph = aos.read_topology(write("# from,to,kind\nsource,target,kind\na,b,x\n"))
+    assert list(graph.edges) == [("a", "b")]

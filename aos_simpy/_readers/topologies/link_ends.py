@@ -24,9 +24,10 @@ _OF_A_LINK = re.compile(
 # As the last word of a name: tx_power is a measure, and power_meter is a node.
 _MEASURE = re.compile(
     "weight|cost|length|dist(?:ance)?|rssi|lqi|snr|gain|loss|quality|pdr|prr|etx|success|delay"
-    "|valid|date|(?:date)?time|timestamp|year|power|temp(?:erature)?|phase|volt(?:age)?"
-    "|packets|pkts|bytes|count|val|value"
+    "|valid(?:ity)?|date|(?:date)?time|timestamp|year|power|temp(?:erature)?|phase"
+    "|volt(?:age)?|current|packets|pkts|bytes|count|val|value"
 )
+_UNIT = re.compile("dbm?|[munk]?[svaw]|sec|min|hz|pct|percent|utc")
 # What is left of an end's name without its mark, where that leaves no doubt.
 _NODE = re.compile(
     "(?:bus|node|mote|vertex|junction|router|switch|host|device|station|site|gateway|ap|end|"
@@ -70,7 +71,7 @@ def paired(names: list[str], surely: bool = False) -> tuple[int, int] | None:
 
 def _is_measure(name: str) -> bool:
     words = [word.rstrip("0123456789") for word in words_in(re.sub(r"[(\[].*", "", name))]
-    words = [word for word in words if word and word not in _MARKS]
+    words = [word for word in words if word and word not in _MARKS and not _UNIT.fullmatch(word)]
     return bool(words and _MEASURE.fullmatch(words[-1]))
 
 
