@@ -193,3 +193,9 @@ def test_a_period_that_is_left_out_for_its_unit_says_so(sensor_in):
     with pytest.warns(aos.AosWarning) as said:
         assert sensor_in("name,arrival,period (ticks)\na,0.5,20\n").period is None
     assert "the unit 'ticks' cannot be converted" in str(said[0].message)
+
+
+def test_a_row_of_units_does_not_silence_a_comment_on_another_column(sensor_in):
+    with pytest.warns(aos.AosWarning) as caught:
+        sensor_in("# deadline in ms\nname,period,deadline\n,[slots],\na,20,300\n")
+    assert any("'deadline': read in slots" in str(warning.message) for warning in caught)

@@ -64,7 +64,7 @@ def _commented_units(table: Table) -> Sequence[str]:
         bare = [cell.lower().removeprefix("in ") for cell in cells if not is_units([cell])]
         # Letters alone, as in "# s d h", may as well be symbols.
         is_plain = len(bare) < len(cells) or all(len(cell) > 1 for cell in bare)
-        is_filled = any(map(str.isalpha, "".join(cells)))
+        is_filled = any(letter.isalpha() or letter == "%" for letter in "".join(cells))
         if is_plain and is_filled and all(is_of_time(cell.removeprefix("1/")) for cell in bare):
             return [cell if is_units([cell]) else f"[{cell}]" for cell in cells]
     return ()
@@ -97,12 +97,14 @@ class Asides:
             and not is_plainly_of_time(key(table.names[at]))
             and any(map(is_number, table.cells[:, at]))
         ]
-        if table.units or not bare:
+        if not bare:
             return
         asides = [("the title", row) for row in self._titles]
         asides += [(f"the comment on line {line}", row) for line, row in self._source.comments]
         for place, row in asides:
             cells = [cell.strip() for cell in row]
+            if table.units and len(cells) == len(table.names):
+                continue  # the row of units itself
             text = " ".join(filter(None, cells))
             if cells != self._header and _names_a_unit(text):
                 name = table.names[bare[0]] or "NAME"
