@@ -22,6 +22,19 @@ _ROUNDING = 1e-9  # as a share of a cost; runs with no chance in them have inter
 
 
 def of_comparison(comparison: Comparison) -> str:
+    return _doubted(_ranking(comparison), bool(comparison.results[comparison.best].warnings))
+
+
+def of_sweep(grid: Grid, has_warnings: bool) -> str:
+    return _doubted(_wins(grid), has_warnings)
+
+
+def _doubted(sentence: str, has_warnings: bool) -> str:
+    """A low cost may be that of a policy under which an age is still growing."""
+    return f"{sentence.removesuffix('.')}; see the warnings." if has_warnings else sentence
+
+
+def _ranking(comparison: Comparison) -> str:
     results = comparison.results
     names = _short(results)
     best = results[comparison.best]
@@ -48,8 +61,7 @@ def of_comparison(comparison: Comparison) -> str:
     if is_beaten.all():
         second = pairs["versus"].iloc[0]
         share = percent(lead.iloc[0] / results[second].cost)
-        doubt = "; but see the warnings" if best.warnings else ""  # its age may still be growing
-        return f"{name} has the lowest {cost}, {share} below {names[second]}{doubt}."
+        return f"{name} has the lowest {cost}, {share} below {names[second]}."
     close = pairs.loc[~is_beaten, "versus"].tolist()
     others = names[close[0]] if len(close) == 1 else f"{len(close):,} others"
     if (is_beaten | is_level).all():
@@ -57,7 +69,7 @@ def of_comparison(comparison: Comparison) -> str:
     return f"{name} and {others} are too close to call."
 
 
-def of_sweep(grid: Grid) -> str:
+def _wins(grid: Grid) -> str:
     if grid.points["cost"].isna().all():
         return "The sweep has no result."
     costs, errors = grid.by_policy()

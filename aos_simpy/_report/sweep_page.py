@@ -74,7 +74,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
             *([f"slots of {slot}"] if slot else []),
             *buffer_facts(grid.fixed, grid.varied),
         ],
-        headline=headlines.of_sweep(grid),
+        headline=headlines.of_sweep(grid, has_warnings=bool(_warnings(runs, grid))),
         finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
         warnings=_warnings(runs, grid),
         above=[],

@@ -100,7 +100,7 @@ def test_a_sweep_whose_intervals_are_1(swept, headline, costs, expected):
     runs = [
         like
         | {"capacity": point, "policy": policy, "cost": cost, "cost_ci95": 1.0}
-        | {"error": "broke" if math.isnan(cost) else ""}
+        | {"error": "broke" if math.isnan(cost) else "", "warnings": ""}
         for policy, own in costs.items()
         for point, cost in enumerate(own, 1)
     ]
@@ -114,4 +114,7 @@ def test_a_winner_that_starves_a_sensor_is_not_crowned_outright(headline):
     sensors = [{"arrival": 1, "weights": 1000}, {"arrival": 0.5, "weights": 0.5}]
     scenario = {"capacity": 1, "slots": 1000, "sensors": sensors, "engine": "simpy"}
     found = headline(aos.run(scenario, policies=[favour, "round-robin"]))
-    assert found.startswith("favour has the lowest") and found.endswith("but see the warnings.")
+    assert found.startswith("favour has the lowest") and found.endswith("; see the warnings.")
+    assert headline(aos.run(scenario, policies=[favour])).endswith("; see the warnings.")
+    swept = aos.sweep(scenario, grid={"seed": [1]}, policies=[favour, "round-robin"], jobs=1)
+    assert headline(swept) == "favour is clearly best at 1 of 1 point; see the warnings."
