@@ -99,7 +99,7 @@ CASES = [
     Case("A topology file", "bytes", limits.MAX_TOPOLOGY_BYTES, files.topology_of_bytes,
          named="256 MiB"),
     Case("A topology file", "nodes", limits.MAX_NODES, files.topology_of_nodes),
-    Case("A topology file", "links", limits.MAX_LINKS, files.topology_of_links, cap=2 * _CAP),
+    Case("A topology file", "links", limits.MAX_LINKS, files.topology_of_links),
     Case("A workbook", "bytes", limits.MAX_WORKBOOK_BYTES,
          lambda size: files.workbook(1000, size=size), named="128 MiB"),
     Case("A workbook", "cells", limits.MAX_WORKBOOK_CELLS, files.workbook),
