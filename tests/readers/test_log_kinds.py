@@ -244,7 +244,10 @@ def test_rows_may_be_numbered_with_a_point(write):
     ("cells", "changes"),
     [
         (["20.5", "-nan", "-NaN", "nan"], 0),
-        (["1e3", "1000", "1000.0", "1E03"], 0),
+        (["1e3", "1000", "1000.0", "1.0E3"], 0),
+        (["0E1", "0E2"], 19),
+        (["21.5", "00", "0000", "00E1"], 39),
+        (["On/Off", "on/off"], 0),
         (["05", "5", "5.0"], 0),
         (["Open", "OPEN", "open"], 0),
         (["AA==", "aA=="], 19),
@@ -296,3 +299,19 @@ def test_a_replay_says_any_guess_of_the_unit(write):
     scenario = {"capacity": 1, "sensors": [{"name": "a", "arrival": 0.5}], "replay": replay}
     with pytest.warns(aos.AosWarning, match="took the times to be in s since 1970"):
         aos.run(scenario, policies=["max-age"], engine="simpy")
+
+
+def test_a_sensor_that_is_nan_is_none(write):
+    path = write(as_lines([*RECORDS, {"time": EPOCH, "sensor": float("nan")}]))
+    assert events(path) == {"a": 12, "b": 11}
+
+
+def test_events_among_many_heartbeats_are_not_read_as_wide(write):
+    path = write(as_lines([*RECORDS, *({"time": EPOCH + k, "heap": k % 7} for k in range(200))]))
+    with pytest.raises(aos.InputError, match="most records have no 'sensor'"):
+        events(path)
+    assert events(path, sensor_column="sensor") == {"a": 12, "b": 11}
+
+
+def test_one_record_may_hold_a_short_list(write):
+    assert events(write(json.dumps(RECORDS[0] | {"tags": [{"k": 1}]}))) == {"a": 1}

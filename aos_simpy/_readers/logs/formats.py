@@ -21,7 +21,7 @@ from aos_simpy._readers.text.table import Locate, Table, table_pieces
 _HEAD_CHARACTERS = 200_000
 _HEAD_LINES = 100
 _TOLD_BY_RECORDS: tuple[type[LineFormat], ...] = (JsonLines, Cooja, Candump)
-_WRAPPED_LIST = re.compile(r'\s*\{.*?"([^"\n]*)"\s*:\s*\[\s*\{', re.DOTALL)
+_WRAPPED_LIST = re.compile(r'\s*\{.*?"([^"\n]*)"\s*:\s*\[\s*\{(?>.*?\},\s*\{){2}', re.DOTALL)
 _OTHER_JSON = "JSON, but no list of records"
 _OTHER_KINDS = {
     r"(?s)\s*<(?:[?!]|\w.*(?:</\w|/>))": "XML or HTML",

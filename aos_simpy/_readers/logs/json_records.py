@@ -22,7 +22,8 @@ _BETWEEN = re.compile(
 )  # records; with comments, and Markdown's fences
 LIST_START = re.compile(rf"{_BETWEEN.pattern}\[\s*\{{")
 # Numbers stay text, so that a time in nanoseconds keeps its digits.
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+_INFINITIES = {"Infinity": "inf", "-Infinity": "-inf"}  # and NaN is no value
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=_INFINITIES.get)
 
 
 class _Columns:

@@ -35,7 +35,7 @@ from aos_simpy._readers.logs.roles import (
     suggest_states,
 )
 from aos_simpy._readers.logs.times import Times
-from aos_simpy._readers.logs.values import NO_VALUE, Values, changes
+from aos_simpy._readers.logs.values import Values, are_values, changes
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import option, quoted, warn
@@ -170,7 +170,7 @@ class _Columns:
         title = table.title(self._value)
         table.notes.append(f"A row is an update if it changes the sensor's {title}.")
         keys = self._values.take(self._value)[order]
-        has_value = keys != NO_VALUE
+        has_value = are_values(keys)
         if not has_value.any():
             raise InputError(f"{title} holds no values; check {option('value_column')}")
         valued = ((name, rows[has_value[rows]]) for name, rows in readings.items())
@@ -184,7 +184,7 @@ class _Columns:
         for column in sensors.columns:
             name = self._last.names[column] or f"column {column + 1}"
             keys = self._values.take(column)[order]
-            has_value = keys != NO_VALUE
+            has_value = are_values(keys)
             if not has_value.any():
                 empty.append(self._last.names[column])
                 continue

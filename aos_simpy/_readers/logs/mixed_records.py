@@ -16,7 +16,9 @@ from aos_simpy._readers.text.messages import option, quoted
 from aos_simpy._readers.text.table import Table
 from aos_simpy._readers.text.tally import Tally
 
-_RARE = 0.25  # of the records
+# A rare key is in a record or so that opens or closes the log.
+_RARE_RECORDS = 3
+_RARE_SHARE = 0.25
 
 
 def with_late_keys(pieces: Iterator[Table], named: Sequence[str]) -> Iterator[Table]:
@@ -38,7 +40,7 @@ def with_late_keys(pieces: Iterator[Table], named: Sequence[str]) -> Iterator[Ta
 
 def without_rare_keys(table: Table, named: Sequence[str]) -> Table:
     """With those keys emptied that are too rare to be the time or the sensor."""
-    is_rare = (table.cells != "").mean(axis=0) <= _RARE
+    is_rare = (table.cells != "").sum(axis=0) <= min(_RARE_RECORDS, _RARE_SHARE * len(table.cells))
     for name in named:
         is_rare[matching(table.names, name)] = False
     return replace(table, cells=np.where(is_rare, "", table.cells))
@@ -64,6 +66,6 @@ def without_other_records(
     if 2 * others.count > records and getattr(options, role) is None:
         raise InputError(
             f"most records have no {name}; give {option(role)} the right key, or this one to "
-            "leave them out"
+            f"leave them out; or if each key is a sensor, give {option('layout', 'wide')}"
         )
     piece.note_skipped(others, f"with no {name}", path, is_doubtful=True)
