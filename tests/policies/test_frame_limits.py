@@ -175,3 +175,9 @@ def test_an_exported_frame_reads_back(write):
     }
     assert (back.length, len(back.rows), back.uplinks) == (7, 3, written.uplinks)
     assert "match" not in str(back.notes)
+
+
+@pytest.mark.parametrize(("stack", "length"), [("none", 2), ("tsch-sim", 3)])
+def test_the_shared_cell_of_a_wired_network_meets_every_channel(stack, length):
+    edges = [{"source": "b", "target": "gw", "wired": True}]
+    assert fitted("frame", edges=edges, stack=stack, shared_slots=1).length == length

@@ -14,7 +14,7 @@ from aos_simpy._model import routing
 from aos_simpy._model.cell import Cell, require_arrivals
 from aos_simpy._model.topology import Topology
 from aos_simpy._policies.frames.by_node.design import design_by_node, is_affordable
-from aos_simpy._policies.frames.by_node.lengths import check_length
+from aos_simpy._policies.frames.by_node.lengths import check_length, shortest_without_senders
 from aos_simpy._policies.frames.by_node.overloads import overloads
 from aos_simpy._policies.frames.by_node.tree import Tree
 from aos_simpy._policies.frames.by_origin import are_separate_cells, design_by_origin
@@ -36,7 +36,7 @@ def design(
     uplinks = routing.find_uplinks(topology)
     hops = [hop for hop in routing.find_hops(topology, uplinks) if not hop.link.wired]
     if not hops:
-        return Timetable([], length or 1 + topology.radios.shared_slots, uplinks)
+        return Timetable([], length or shortest_without_senders(topology), uplinks)
     is_unlimited = _is_plain(topology) and not topology.lifetimes
     if is_unlimited and _are_plain_cells(topology, hops, capacity):
         found = design_by_origin(topology, capacity, length)  # by its exact cost

@@ -42,6 +42,11 @@ def check_length(topology: Topology, length: int) -> None:
         )
 
 
+def shortest_without_senders(topology: Topology) -> int:
+    """The shared cells must hop too."""
+    return next(n for n in itertools.count(1 + topology.radios.shared_slots) if _hops(topology, n))
+
+
 def longest_length(tree: Tree) -> int:
     """Of those that are chosen freely, unless the senders need more."""
     most = min(longest_allowed(tree.topology), _MOST_ENTRIES // tree.size, _longest_in_sync(tree))
