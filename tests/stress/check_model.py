@@ -87,6 +87,7 @@ def _follow(case, results):
                 "weight": network.sensors[name].weights[state[name]],
                 "cost": model.cost(name, state[name]),
                 "wait": model.wait(hop),
+                "known_wait": model.known_wait(hop),
                 "granted": now[name].granted,
                 "generated": now[name].generated,
             }

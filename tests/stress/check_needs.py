@@ -89,7 +89,8 @@ def _other_states(case, rng, rows):
     states = {}
     for (slot, name), row in rows.items():
         chain = case.scenario.get("chains", {}).get(sensors[name].get("chain"))
-        is_silent = not row["granted"] and not ((asks_by_state or borrows_grants) and row["wait"])
+        has_packet = row["known_wait"] > 0  # a repeat after a lost ACK is one too
+        is_silent = not row["granted"] and not ((asks_by_state or borrows_grants) and has_packet)
         states[slot, name] = row["state"]
         if chain and not chain.get("shared") and is_silent:
             states[slot, name] = rng.randrange(len(chain["transitions"]))
