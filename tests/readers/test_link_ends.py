@@ -125,3 +125,9 @@ def test_a_unit_does_not_hide_a_measure(write, pair):
 def test_a_header_outranks_a_comment(write):
     graph = aos.read_topology(write("# from,to,kind\nsource,target,kind\na,b,x\n"))
     assert list(graph.edges) == [("a", "b")]
+
+
+@pytest.mark.parametrize("rows", ["node1,node2\nnode3,node4\n", "n1,n2\nsrc,dst\nn2,n3\n"])
+def test_no_link_is_taken_for_the_header_below_a_commented_one(write, rows):
+    graph = aos.read_topology(write("# from,to\n" + rows), directed=True)
+    assert set(graph.edges) == {tuple(row.split(",")) for row in rows.split()}

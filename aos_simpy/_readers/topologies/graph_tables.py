@@ -101,11 +101,11 @@ def locate(
         fits = width - 1 <= len(row) <= widest and not _recurs(line, rows)
         fitting.append(row if fits and not any(map(is_number, row)) else [])
     at = best_header(fitting, words, least=2)
-    if at is not None and remark[at]:  # a comment is the header only if no row is
-        uncommented = [
-            [] if is_remark else row for row, is_remark in zip(fitting, remark, strict=False)
-        ]
-        at = best_header(uncommented, words, least=2) or at
+    if at is not None and remark[at] and plain and at < plain[0] < len(fitting):
+        # A header outranks a comment. But node1 and node2 may well be the first link's ends.
+        top = fitting[plain[0]]
+        if best_header([top], words, least=2) == 0 and not re.search(r"\d", "".join(top)):
+            at = plain[0]
     full = [n for n in plain if len(rows[n]) == width and sum(map(bool, rows[n])) >= min(2, width)]
     if at is not None and not any(_same_shape(rows[n], rows[full[-1]]) for n in full if n < at):
         return at, at + 1
