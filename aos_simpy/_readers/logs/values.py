@@ -22,7 +22,7 @@ from aos_simpy._readers.text.table import Table
 _KEY = np.dtype([("value", np.int64), ("bytes", np.int32)])
 _NO_VALUE = -1  # the bits of a NaN, and no text's hash
 _NOT_BYTES = 0
-_BYTES = re.compile(r"0x[0-9a-f]*|(?:[0-9a-f]{2})+|0[0-9]*e[0-9]+", re.IGNORECASE)
+_BYTES = re.compile(r"0x[0-9a-f]*|(?:[0-9a-f]{2})+|0[0-9]*e[0-9]+|(?-i:[0-9A-F]{3})", re.IGNORECASE)
 _USUAL_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?")
 _PAST_A_FLOAT = re.compile(r"-?[0-9]{16,}")
 _PLAIN_WORDS = re.compile(r"[\w /-]+")
