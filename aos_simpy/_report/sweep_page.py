@@ -65,6 +65,7 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
     is_loose = "topology" in scenario and points["lower_bound"].notna().any()
     command = runs.attrs.get("command")
     slot = slot_length(grid.fixed)
+    warnings = _warnings(runs, grid)
     return Page(
         name=scenario.get("name", "sweep"),
         facts=[
@@ -74,9 +75,9 @@ def describe(runs: pd.DataFrame, with_pictures: bool) -> Page:
             *([f"slots of {slot}"] if slot else []),
             *buffer_facts(grid.fixed, grid.varied),
         ],
-        headline=headlines.of_sweep(grid, has_warnings=bool(_warnings(runs, grid))),
+        headline=headlines.of_sweep(grid, has_warnings=bool(warnings)),
         finding=f"{finding}. {LOOSE_IN_NETWORKS}" if is_loose else f"{finding}.",
-        warnings=_warnings(runs, grid),
+        warnings=warnings,
         above=[],
         pictures=_pictures(grid) if with_pictures else [],
         below=tables,
