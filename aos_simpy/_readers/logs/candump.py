@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from aos_simpy._errors import InputError
+from aos_simpy._readers.logs.layout import LEAST_EPOCH
 from aos_simpy._readers.logs.line_formats import LineFormat
 from aos_simpy._readers.text.delimited import Row
 from aos_simpy._readers.text.table import Table
@@ -22,7 +23,6 @@ WITHOUT_TIME = re.compile(rf"\s*(?:\S+\s+)?{_DIRECTION}{_ID}(?:#|{_PRINTED_LENGT
 _ERROR_FLAG = 0x20000000
 # What is no part of the data: CAN FD's flags, a raw length, the direction, the same bytes as text.
 _AROUND_DATA = re.compile(r"^#.|_.|(?:^| )[RT]$|\s{2,}['`].*|[\s.]")
-_LEAST_EPOCH = 1e8  # the year 1973
 _MOST_STALLED = 0.25  # of the times; any more, and they are steps between frames
 
 
@@ -85,7 +85,7 @@ class Candump(LineFormat):
 def _refuse_steps(table: Table) -> None:
     """-td and -tz look alike. But a clock is later at each frame of an id, and a step is not."""
     times = pd.Series(pd.to_numeric(table.cells[:, table.names.index("time_s")], errors="coerce"))
-    if not times.max() < _LEAST_EPOCH:
+    if not times.max() < LEAST_EPOCH:
         return
     is_in_order = times.is_monotonic_increasing or times.is_monotonic_decreasing
     if is_in_order and times.nunique() > 2:  # even steps, too, follow a first one of 0

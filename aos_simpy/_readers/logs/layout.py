@@ -54,7 +54,7 @@ _REPEAT_ROWS = 2000
 FEW_ROWS = 20  # in so few, values may all differ, or count up, by chance
 _MANY_IDS = 50  # more distinct ones than this number the rows, even if they skip some
 _MOST_UNIT_ROWS = 3
-_LEAST_EPOCH = 1e8  # the year 1973, in seconds
+LEAST_EPOCH = 1e8  # the year 1973, in seconds
 _RECENT_EPOCHS = (1e9, 3e9)  # 2001 to 2065
 _FEWEST_EPOCH_STEPS = 6
 _DISTINCT_TIMES = 0.7  # with a lower share, rows seem to be those of several sensors
@@ -189,7 +189,7 @@ def _likely_time(table: Table, parts: dict[int, set[str]]) -> int:
         if keys[c] in _TIME
         or re.fullmatch(r"(?:time(?:stamp)?|ts?|epoch|unix)[mnu]?s(?:ec\w*)?", keys[c])
     ]
-    epochs = [c for c in numeric if (loose_number(table.cells[0, c]) or 0) >= _LEAST_EPOCH]
+    epochs = [c for c in numeric if (loose_number(table.cells[0, c]) or 0) >= LEAST_EPOCH]
     named = [c for c in range(len(keys)) if keys[c] in _TIME]
     first = [0] if not any(keys) and 0 in numeric else []
     for group in (called, list(parts), epochs[:1] if len(epochs) == 1 else [], named, first):

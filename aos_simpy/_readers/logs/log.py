@@ -39,7 +39,7 @@ from aos_simpy._readers.logs.values import Values, are_values, changes
 from aos_simpy._readers.text.columns import key
 from aos_simpy._readers.text.decoding import FilePath
 from aos_simpy._readers.text.messages import option, quoted, warn
-from aos_simpy._readers.text.table import Table, file_pieces
+from aos_simpy._readers.text.table import NO_ROWS, Table, file_pieces
 
 Rows = dict[str, np.ndarray]
 _Order = np.ndarray | slice  # that puts the file's rows in order of time
@@ -105,7 +105,7 @@ def _source(path: FilePath, options: LogOptions) -> LogTable:
 def _first_piece(pieces: Iterator[Table]) -> Table:
     for piece in pieces:
         return piece
-    raise InputError("there are no rows below the header; check that the file was saved whole")
+    raise InputError(NO_ROWS)
 
 
 class _Columns:

@@ -34,6 +34,7 @@ from aos_simpy._readers.text.tally import Tally
 # first row of data.
 Locate = Callable[[list[list[str]], list[bool]], tuple[int | None, int]]
 
+NO_ROWS = "there are no rows below the header; check that the file was saved whole"
 _HEADER_CELLS = 200  # of a row, that are searched for known names
 _TWO_WORDS = re.compile(r"\b(date|day|start|end|sensor)\0(?=(?:time|id)\b)", re.IGNORECASE)
 
@@ -189,7 +190,7 @@ def _heading(source: Rows, path: object, locate: Locate) -> tuple[Table, int, li
     if body and at is not None and is_units(body[0][1]):
         units = body.pop(0)[1]
     if not body:
-        raise InputError("there are no rows below the header; check that the file was saved whole")
+        raise InputError(NO_ROWS)
     names = [""] * usual_width([row for _, row in body])
     header_line = 0 if at is None else both[at][0]
     if at is not None:

@@ -19,7 +19,7 @@ from aos_simpy._readers.text.columns import (
 from aos_simpy._readers.text.delimited import split_rows
 from aos_simpy._readers.text.messages import option, quoted, warn
 from aos_simpy._readers.text.numbers import is_number
-from aos_simpy._readers.text.table import Table, best_header, read_table, usual_width
+from aos_simpy._readers.text.table import NO_ROWS, Table, best_header, read_table, usual_width
 from aos_simpy._readers.text.timed_cells import Asides, with_units_in_names
 from aos_simpy._readers.topologies.graph_source import GraphSource, Link, check_size
 from aos_simpy._readers.topologies.link_ends import (
@@ -68,7 +68,7 @@ def read_graph_table(
     table = with_units_in_names(read_table(rows, path, asides.locate), chosen)
     asides.warn_of_units(table, chosen)
     if not len(table.cells) or (not chosen and _is_header_alone(table)):
-        raise InputError("there are no rows below the header; check that the file was saved whole")
+        raise InputError(NO_ROWS)
     kind = kind or _kind(table, chosen, has_range, path)
     source = GraphSource([f"Read as a list of {'links' if kind == 'edges' else kind}."])
     source.notes += table.notes
